@@ -1,0 +1,151 @@
+//! Regions of longitude and latitude. Stored longitudes lie in [-180, 180).
+
+use super::metric::Bounds;
+use super::region::{AxisBox, Overlap, Region};
+use super::sphere;
+
+const OPEN: f64 = f64::INFINITY;
+
+/// The overlap with the union of several regions.
+fn overlap_of_any(parts: impl Iterator<Item = Overlap>) -> Overlap {
+    parts.fold(Overlap::Outside, |any, part| {
+        if any == Overlap::Inside || part == Overlap::Outside { any } else { part }
+    })
+}
+
+/// A box whose west side is east of its east side if it crosses the antimeridian.
+pub(crate) struct MapBox {
+    pub lo: [f64; 2],
+    pub hi: [f64; 2],
+}
+
+impl MapBox {
+    /// A longitude more than two turns from Greenwich stands for an open side.
+    #[inline]
+    pub fn new(lo: &[f64], hi: &[f64]) -> Self {
+        let wrap = |side: f64| {
+            if side.abs() > 720.0 { OPEN.copysign(side) } else { sphere::wrap_longitude(side) }
+        };
+        let one_side_is_open = (lo[0] < -720.0) != (hi[0] > 720.0);
+        let (west, east) = match (lo[0], hi[0]) {
+            (west, east) if east - west >= 360.0 && !one_side_is_open => (-OPEN, OPEN),
+            // Coming from an open west side, the meridian at 180 is the end, not the start.
+            (west, 180.0) if west < -720.0 => (-OPEN, OPEN),
+            (west, east) => (wrap(west), wrap(east)),
+        };
+        Self { lo: [west, lo[1]], hi: [east, hi[1]] }
+    }
+
+    #[inline]
+    pub fn crosses_antimeridian(&self) -> bool {
+        self.lo[0] > self.hi[0]
+    }
+
+    fn parts<T>(&self, test: impl Fn(AxisBox) -> T) -> [T; 2] {
+        let (east, west) =
+            if self.crosses_antimeridian() { (OPEN, -OPEN) } else { (self.hi[0], self.lo[0]) };
+        [
+            test(AxisBox { lo: &self.lo, hi: &[east, self.hi[1]] }),
+            test(AxisBox { lo: &[west, self.lo[1]], hi: &self.hi }),
+        ]
+    }
+}
+
+impl Region for MapBox {
+    fn contains(&self, point: &[f64]) -> bool {
+        self.parts(|part| part.contains(point)).contains(&true)
+    }
+
+    fn overlap(&self, bounds: Bounds) -> Overlap {
+        overlap_of_any(self.parts(|part| part.overlap(bounds)).into_iter())
+    }
+}
+
+/// The points whose reported distance from a centre is at most a given one.
+pub(crate) struct Cap {
+    centre: [f64; 2],
+    distance: f64,
+    sphere_radius: f64,
+}
+
+impl Cap {
+    /// More than the error of a computed angle, in radians.
+    const SLACK: f64 = 1e-13;
+
+    pub fn new(centre: &[f64], distance: f64, sphere_radius: f64) -> Self {
+        Self { centre: [sphere::wrap_longitude(centre[0]), centre[1]], distance, sphere_radius }
+    }
+
+    fn angle(&self) -> f64 {
+        self.distance / self.sphere_radius
+    }
+
+    /// A box that holds the cap.
+    pub fn bounding_box(&self) -> MapBox {
+        let ([longitude, latitude], angle) = (self.centre, self.angle() + Self::SLACK);
+        let height = angle.to_degrees();
+        let sine = angle.sin() / latitude.to_radians().cos() * (1.0 + 1e-6);
+        let width = if latitude.abs() + height < 89.9 && sine < 1.0 {
+            sine.asin().to_degrees()
+        } else {
+            OPEN
+        };
+        MapBox::new(
+            &[longitude - width, latitude - height],
+            &[longitude + width, latitude + height],
+        )
+    }
+}
+
+impl Region for Cap {
+    fn contains(&self, point: &[f64]) -> bool {
+        self.sphere_radius * sphere::angle(sphere::key(&self.centre, point)) <= self.distance
+    }
+
+    fn overlap(&self, bounds: Bounds) -> Overlap {
+        let nearest = sphere::angle(sphere::box_key((&self.centre, &self.centre), bounds));
+        if nearest > self.angle() + Self::SLACK {
+            return Overlap::Outside;
+        }
+        Overlap::new(
+            false,
+            sphere::farthest_angle(&self.centre, bounds) < self.angle() - Self::SLACK,
+        )
+    }
+}
+
+/// A planar region drawn on the map with longitudes in any convention: a point is inside if it
+/// is so one turn to the east or the west.
+pub(crate) struct Repeating<'a> {
+    pub region: &'a dyn Region,
+    pub bounds: Bounds<'a>,
+}
+
+impl Repeating<'_> {
+    /// A box that holds the region.
+    pub fn bounding_box(&self) -> MapBox {
+        // Adding a turn rounds a longitude by less than this.
+        const ROUNDING: f64 = 1e-12;
+        let (lo, hi) = self.bounds;
+        MapBox::new(&[lo[0] - ROUNDING, lo[1]], &[hi[0] + ROUNDING, hi[1]])
+    }
+
+    /// The turns that bring some longitude from `west` to `east` within the region's bounds.
+    fn turns(&self, west: f64, east: f64) -> impl Iterator<Item = f64> {
+        let (lo, hi) = (self.bounds.0[0], self.bounds.1[0]);
+        [0.0, 360.0, -360.0].into_iter().filter(move |turn| west + turn <= hi && east + turn >= lo)
+    }
+}
+
+impl Region for Repeating<'_> {
+    fn contains(&self, point: &[f64]) -> bool {
+        self.turns(point[0], point[0])
+            .any(|turn| self.region.contains(&[point[0] + turn, point[1]]))
+    }
+
+    fn overlap(&self, (lo, hi): Bounds) -> Overlap {
+        let turned =
+            |turn: f64| self.region.overlap((&[lo[0] + turn, lo[1]], &[hi[0] + turn, hi[1]]));
+        overlap_of_any(self.turns(lo[0], hi[0]).map(turned))
+    }
+}

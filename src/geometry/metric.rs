@@ -1,0 +1,170 @@
+//! Distances, and the keys that stand for them in comparisons.
+
+use std::sync::Arc;
+
+use super::{MAX_DIM, sphere};
+
+/// A caller's norm of the absolute differences along each axis.
+pub(crate) type NormFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
+
+/// The key of a pair for which the caller's norm gave NaN or a negative number. It is less than
+/// every real key, so the fault surfaces in the answer instead of corrupting the order.
+pub(crate) const BROKEN_KEY: f64 = -1.0;
+
+/// How differences along the axes combine into a distance.
+#[derive(Clone, Default)]
+pub(crate) enum Norm {
+    #[default]
+    Euclidean,
+    Manhattan,
+    Chebyshev,
+    /// Lp for any other p.
+    Power(f64),
+    Custom(NormFn),
+    /// Great circles on a sphere of this radius; points are longitude and latitude.
+    Sphere(f64),
+}
+
+/// A norm with optional axis weights. The default is the plain Euclidean metric.
+#[derive(Clone, Default)]
+pub(crate) struct Metric {
+    pub norm: Norm,
+    pub weights: Option<Box<[f64]>>,
+}
+
+/// The key of two points under the plain Euclidean metric.
+#[inline(always)]
+pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    squared_length(a.len(), |k| a[k] - b[k])
+}
+
+#[inline(always)]
+fn squared_length(dim: usize, delta: impl Fn(usize) -> f64) -> f64 {
+    (1..dim).fold(delta(0) * delta(0), |sum, k| sum + delta(k) * delta(k))
+}
+
+/// The greater of two numbers that are not NaN, in one instruction.
+#[inline(always)]
+pub(crate) fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// The lesser of two numbers that are not NaN, in one instruction.
+#[inline(always)]
+pub(crate) fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// An axis-parallel box as its least and greatest corner. A point is `(p, p)`.
+pub(crate) type Bounds<'a> = (&'a [f64], &'a [f64]);
+
+/// How far apart two boxes are along one axis.
+#[inline(always)]
+pub(crate) fn gap(a: Bounds, b: Bounds, axis: usize) -> f64 {
+    greater(greater(a.0[axis] - b.1[axis], b.0[axis] - a.1[axis]), 0.0)
+}
+
+impl Metric {
+    #[inline(always)]
+    pub fn is_plain_euclidean(&self) -> bool {
+        matches!(self.norm, Norm::Euclidean) && self.weights.is_none()
+    }
+
+    pub fn is_geographic(&self) -> bool {
+        matches!(self.norm, Norm::Sphere(_))
+    }
+
+    pub fn weight(&self, axis: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[axis])
+    }
+
+    /// The key of two points.
+    #[inline(always)]
+    pub fn key(&self, a: &[f64], b: &[f64]) -> f64 {
+        if self.is_plain_euclidean() {
+            squared_distance(a, b)
+        } else if self.is_geographic() {
+            sphere::key(a, b)
+        } else {
+            self.key_of(a.len(), |k| (a[k] - b[k]).abs())
+        }
+    }
+
+    /// A lower bound on the key of a point in `a` and a point in `b`. Rounding is monotone, so
+    /// under L1, L2 and L-infinity this holds for the computed keys with no slack.
+    #[inline(always)]
+    pub fn box_key(&self, a: Bounds, b: Bounds) -> f64 {
+        if self.is_plain_euclidean() {
+            squared_length(a.0.len(), |k| gap(a, b, k))
+        } else if self.is_geographic() {
+            sphere::box_key(a, b)
+        } else {
+            self.key_of(a.0.len(), |k| gap(a, b, k))
+        }
+    }
+
+    /// A lower bound on the key of two points that are `gap` apart along `axis`.
+    #[inline(always)]
+    pub fn axis_key(&self, dim: usize, axis: usize, gap: f64) -> f64 {
+        if self.is_plain_euclidean() {
+            gap * gap
+        } else if self.is_geographic() {
+            if axis == 1 { sphere::meridian_key(gap) } else { 0.0 }
+        } else {
+            self.key_of(dim, |k| if k == axis { gap } else { 0.0 })
+        }
+    }
+
+    /// The key of a vector of absolute, unweighted differences. Not for the sphere.
+    #[inline]
+    pub fn key_of(&self, dim: usize, delta: impl Fn(usize) -> f64) -> f64 {
+        let delta = |k: usize| delta(k) * self.weight(k);
+        let longest = || (0..dim).map(delta).fold(0.0, greater);
+        match &self.norm {
+            Norm::Euclidean | Norm::Sphere(_) => squared_length(dim, delta),
+            Norm::Manhattan => (0..dim).map(delta).fold(0.0, |sum, d| sum + d),
+            Norm::Chebyshev => longest(),
+            Norm::Power(p) => power_norm(*p, longest(), (0..dim).map(delta)),
+            Norm::Custom(norm) => custom_norm(norm, (0..dim).map(delta)),
+        }
+    }
+
+    /// The distance that a key stands for.
+    #[inline]
+    pub fn distance(&self, key: f64) -> f64 {
+        match self.norm {
+            Norm::Euclidean => key.sqrt(),
+            Norm::Sphere(radius) => radius * sphere::angle(key),
+            _ => key,
+        }
+    }
+
+    /// A key that is at least that of every pair whose reported distance is within `distance`.
+    pub fn key_within(&self, distance: f64) -> f64 {
+        let generous = distance * (1.0 + 1e-13);
+        match self.norm {
+            Norm::Euclidean => generous * generous,
+            Norm::Sphere(radius) => sphere::key_of_angle(generous / radius),
+            _ => generous,
+        }
+    }
+}
+
+/// Dividing by the longest difference keeps a large `p` from overflowing.
+#[inline(never)]
+fn power_norm(p: f64, longest: f64, deltas: impl Iterator<Item = f64>) -> f64 {
+    if longest == 0.0 {
+        return 0.0;
+    }
+    let term = |d: f64| if d == longest { 1.0 } else { (d / longest).powf(p) };
+    longest * deltas.map(term).sum::<f64>().powf(p.recip())
+}
+
+#[inline(never)]
+fn custom_norm(norm: &NormFn, deltas: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let mut values = [0.0; MAX_DIM];
+    let values = &mut values[..deltas.len()];
+    values.iter_mut().zip(deltas).for_each(|(value, d)| *value = d);
+    let length = norm(values);
+    if length >= 0.0 { length.abs() } else { BROKEN_KEY }
+}

@@ -1,0 +1,216 @@
+//! Exact membership in a simplex of any dimension.
+//!
+//! A point is inside when none of its barycentric coordinates is negative, and those are the
+//! rows of the inverse of the edge matrix. The inverse is taken in floating point with error
+//! bounds. It is taken again exactly, by fraction-free elimination, only if the simplex is
+//! nearly flat or a point is too near a facet to tell.
+
+use std::cell::OnceCell;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::exact::{Bounded, Exact};
+use super::metric::{Bounds, greater, lesser};
+use super::region::{AxisBox, Halfspace, Overlap, Region};
+use crate::error::{Error, Result};
+
+/// A simplex that is not flat. Up to four dimensions it lives on the stack.
+pub(crate) struct Simplex<'a> {
+    dim: usize,
+    vertices: &'a [f64],
+    /// The bounding box: least corner, then greatest.
+    bounds: SmallVec<[f64; 8]>,
+    /// For each facet a normal, an offset and a slack. See [`Simplex::facets`].
+    facets: SmallVec<[f64; 30]>,
+    /// For each facet a normal and an offset, relative to the first vertex.
+    exact_facets: OnceCell<Option<Vec<Exact>>>,
+}
+
+impl<'a> Simplex<'a> {
+    /// Takes `dim + 1` checked vertices, and refuses a flat simplex.
+    #[inline]
+    pub fn new(vertices: &'a [f64], dim: usize) -> Result<Self> {
+        let mut bounds: SmallVec<[f64; 8]> = smallvec![0.0; 2 * dim];
+        for k in 0..dim {
+            let along = (1..=dim).map(|vertex| vertices[vertex * dim + k]);
+            bounds[k] = along.clone().fold(vertices[k], lesser);
+            bounds[dim + k] = along.fold(vertices[k], greater);
+        }
+        let facets = smallvec![0.0; (dim + 1) * (dim + 2)];
+        let mut simplex = Self { dim, vertices, bounds, facets, exact_facets: OnceCell::new() };
+        if simplex.invert_in_floats().is_none() {
+            simplex.round_exact_facets()?;
+        }
+        Ok(simplex)
+    }
+
+    /// The first vertex, which the facets are relative to.
+    #[inline(always)]
+    pub fn origin(&self) -> &'a [f64] {
+        &self.vertices[..self.dim]
+    }
+
+    #[inline(always)]
+    pub fn bounding_box(&self) -> AxisBox<'_> {
+        let (lo, hi) = self.bounds.split_at(self.dim);
+        AxisBox { lo, hi }
+    }
+
+    /// Each facet as a rounded halfspace in `x - origin`, and a slack: within the bounding box
+    /// the true height differs from the rounded facet's by no more.
+    #[inline(always)]
+    pub fn facets(&self) -> impl Iterator<Item = (Halfspace<'_>, f64)> {
+        let dim = self.dim;
+        (0..=dim).map(move |facet| {
+            let row = &self.facets[facet * (dim + 2)..][..dim + 2];
+            (Halfspace::from_row(&row[..=dim]), row[dim + 1])
+        })
+    }
+
+    #[inline(always)]
+    fn set_facet(
+        &mut self,
+        facet: usize,
+        normal: impl Fn(usize) -> Bounded,
+        offset: Bounded,
+    ) -> f64 {
+        let dim = self.dim;
+        let (row, bounds) = (&mut self.facets[facet * (dim + 2)..][..dim + 2], &self.bounds[..]);
+        let mut slack = offset.error;
+        for k in 0..dim {
+            let slope = normal(k);
+            row[k] = slope.value;
+            slack += slope.error * (bounds[dim + k] - bounds[k]);
+        }
+        row[dim] = offset.value;
+        row[dim + 1] = 2.0 * slack;
+        slack
+    }
+
+    /// Gauss-Jordan elimination of the edge matrix beside the identity. `None` if it is too rough.
+    #[inline(always)]
+    fn invert_in_floats(&mut self) -> Option<()> {
+        let (dim, width) = (self.dim, 2 * self.dim);
+        let mut matrix: SmallVec<[Bounded; 32]> = smallvec![Bounded::new(0.0); dim * width];
+        let matrix = &mut matrix[..];
+        for k in 0..dim {
+            for edge in 0..dim {
+                let end = self.vertices[(edge + 1) * dim + k];
+                matrix[k * width + edge] = Bounded::new(end) - Bounded::new(self.vertices[k]);
+            }
+            matrix[k * width + dim + k] = Bounded::new(1.0);
+        }
+        for step in 0..dim {
+            let size = |row: usize| matrix[row * width + step].value.abs();
+            let best = (step..dim).reduce(|a, b| if size(b) > size(a) { b } else { a })?;
+            (step..width)
+                .for_each(|column| matrix.swap(step * width + column, best * width + column));
+            let pivot = matrix[step * width + step];
+            pivot.sign()?;
+            for column in step + 1..width {
+                let scaled = matrix[step * width + column] / pivot;
+                matrix[step * width + column] = scaled;
+                for row in (0..dim).filter(|&row| row != step) {
+                    let at = row * width + column;
+                    matrix[at] = matrix[at] - matrix[row * width + step] * scaled;
+                }
+            }
+        }
+        let inverse = |row: usize, k: usize| matrix[row * width + dim + k];
+        for row in 0..dim {
+            self.set_facet(row, |k| -inverse(row, k), Bounded::new(0.0));
+        }
+        // The last facet sums the others, errors included, and barycentric heights are about 1.
+        let sum = |k| (1..dim).fold(inverse(0, k), |sum, row| sum + inverse(row, k));
+        (self.set_facet(dim, sum, Bounded::new(1.0)) < 1e-7).then_some(())
+    }
+
+    #[cold]
+    fn round_exact_facets(&mut self) -> Result<()> {
+        let dim = self.dim;
+        let exact = exact_facets(self.vertices, dim).ok_or_else(|| {
+            Error::InvalidArgument("the simplex is flat: its vertices lie in one hyperplane".into())
+        })?;
+        for (facet, row) in exact.chunks(dim + 1).enumerate() {
+            let scale = row.iter().filter_map(Exact::scale).max().unwrap_or(0);
+            self.set_facet(facet, |k| row[k].scaled_down(scale), row[dim].scaled_down(scale));
+        }
+        self.exact_facets = OnceCell::from(Some(exact));
+        Ok(())
+    }
+
+    #[cold]
+    fn facet_holds(&self, facet: usize, point: &[f64]) -> bool {
+        let facets = self.exact_facets.get_or_init(|| exact_facets(self.vertices, self.dim));
+        let facets = facets.as_ref().expect("the simplex is not flat");
+        let row = &facets[facet * (self.dim + 1)..][..=self.dim];
+        let term =
+            |k: usize| row[k].clone() * (Exact::new(point[k]) - Exact::new(self.vertices[k]));
+        (0..self.dim).fold(-row[self.dim].clone(), |sum, k| sum + term(k)).sign().is_le()
+    }
+}
+
+/// The outward facets relative to the first vertex, or `None` for a flat simplex.
+///
+/// Bareiss's elimination leaves a determinant times the inverse, and all its divisions are exact.
+fn exact_facets(vertices: &[f64], dim: usize) -> Option<Vec<Exact>> {
+    let entry = |k: usize, column: usize| match column.checked_sub(dim) {
+        None => Exact::new(vertices[(column + 1) * dim + k]) - Exact::new(vertices[k]),
+        Some(unit) => Exact::new(f64::from(unit == k)),
+    };
+    let mut matrix: Vec<Vec<Exact>> =
+        (0..dim).map(|k| (0..2 * dim).map(|column| entry(k, column)).collect()).collect();
+    let mut determinant = Exact::new(1.0);
+    for step in 0..dim {
+        let nonzero = (step..dim).find(|&row| matrix[row][step].sign().is_ne())?;
+        matrix.swap(step, nonzero);
+        let pivots = matrix[step].clone();
+        for (_, row) in matrix.iter_mut().enumerate().filter(|&(row, _)| row != step) {
+            for column in step + 1..2 * dim {
+                let cross = row[column].clone() * pivots[step].clone()
+                    - row[step].clone() * pivots[column].clone();
+                row[column] = cross.divide_exactly(&determinant);
+            }
+        }
+        determinant = pivots[step].clone();
+    }
+    let oriented = |n: &Exact| if determinant.sign().is_lt() { -n.clone() } else { n.clone() };
+    let mut facets = Vec::with_capacity((dim + 1) * (dim + 1));
+    for row in &matrix {
+        facets.extend(row[dim..].iter().map(|n| -oriented(n)));
+        facets.push(Exact::new(0.0));
+    }
+    facets
+        .extend((0..dim).map(|k| {
+            matrix.iter().fold(Exact::new(0.0), |sum, row| sum + oriented(&row[dim + k]))
+        }));
+    facets.push(oriented(&determinant));
+    Some(facets)
+}
+
+impl Region for Simplex<'_> {
+    #[inline]
+    fn contains(&self, point: &[f64]) -> bool {
+        let origin = self.origin();
+        self.bounding_box().contains(point)
+            && self.facets().enumerate().all(|(number, (facet, slack))| {
+                let (height, error) = facet.height(point.len(), |k| point[k] - origin[k]);
+                if height.abs() > error + slack {
+                    height < 0.0
+                } else {
+                    self.facet_holds(number, point)
+                }
+            })
+    }
+
+    #[inline]
+    fn overlap(&self, bounds: Bounds) -> Overlap {
+        let (origin, hull) = (self.origin(), self.bounding_box());
+        // The slack holds only within the bounding box, so clip to it.
+        let lo = |k: usize| greater(bounds.0[k], hull.lo[k]) - origin[k];
+        let hi = |k: usize| lesser(bounds.1[k], hull.hi[k]) - origin[k];
+        let facets =
+            self.facets().map(|(facet, slack)| facet.overlap_within(bounds.0.len(), lo, hi, slack));
+        Overlap::of_all(std::iter::once(hull.overlap(bounds)).chain(facets))
+    }
+}
