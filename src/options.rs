@@ -1,0 +1,176 @@
+//! Settings for a build.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::blocks::job::ProgressFn;
+use crate::error::{Result, refuse};
+use crate::geometry::MAX_DIM;
+use crate::geometry::metric::{Metric, Norm};
+
+/// Settings for a build. An index does not refer to them afterwards.
+///
+/// A setter that fails leaves the options as they were. Of [`set_metric`](Self::set_metric),
+/// [`set_norm`](Self::set_norm) and [`set_geographic`](Self::set_geographic), the last call wins.
+#[derive(Clone)]
+pub struct Options {
+    metric: Metric,
+    pub(crate) epsilon: f64,
+    pub(crate) threads: usize,
+    pub(crate) memory_limit: usize,
+    pub(crate) progress: Option<Arc<ProgressFn>>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            metric: Metric::default(),
+            epsilon: 0.25,
+            threads: 0,
+            memory_limit: 0,
+            progress: None,
+        }
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Options")
+            .field("weights", &self.metric.weights)
+            .field("epsilon", &self.epsilon)
+            .field("threads", &self.threads)
+            .field("memory_limit", &self.memory_limit)
+            .finish_non_exhaustive()
+    }
+}
+
+#[inline]
+pub(crate) fn check_positive(name: &str, value: f64) -> Result<()> {
+    if !(value > 0.0 && value.is_finite()) {
+        refuse!(InvalidArgument, "{name} is {value:?}, but must be positive and finite");
+    }
+    Ok(())
+}
+
+impl Options {
+    /// The defaults: Euclidean distances, one thread per core, and the machine's memory.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Measures distances in Lp, for any `p > 0` or infinity. The default is 2.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless `p > 0`.
+    pub fn set_metric(&mut self, p: f64) -> Result<&mut Self> {
+        self.metric.norm = match p {
+            1.0 => Norm::Manhattan,
+            2.0 => Norm::Euclidean,
+            f64::INFINITY => Norm::Chebyshev,
+            _ if p > 0.0 => Norm::Power(p),
+            _ => refuse!(InvalidArgument, "p is {p:?}, but must be greater than 0"),
+        };
+        Ok(self)
+    }
+
+    /// Multiplies the difference along each axis by its weight. A weight of 0 makes an axis, such
+    /// as time, that ranges filter on and distances ignore.
+    ///
+    /// # Errors
+    /// `InvalidArgument` for no weights or a weight that is negative or not finite, and `Limit`
+    /// for more than [`MAX_DIM`].
+    pub fn set_weights(&mut self, weights: &[f64]) -> Result<&mut Self> {
+        check_dim(weights.len())?;
+        if let Some(axis) =
+            weights.iter().position(|&weight| !(weight >= 0.0 && weight.is_finite()))
+        {
+            refuse!(
+                InvalidArgument,
+                "weights[{axis}] is {:?}, but must be finite and at least 0",
+                weights[axis]
+            );
+        }
+        self.metric.weights = Some(weights.iter().map(|weight| weight.abs()).collect());
+        Ok(self)
+    }
+
+    /// Measures distances with a norm of the weighted absolute differences along the axes. It
+    /// must not fall when a difference grows. It is called from any thread, by builds and queries.
+    pub fn set_norm(&mut self, norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> &mut Self {
+        self.metric.norm = Norm::Custom(Arc::new(norm));
+        self
+    }
+
+    /// Takes points as longitude and latitude in degrees, and measures great circles on a sphere
+    /// of this radius. Longitudes may be written from -180 to 180 or from 0 to 360.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless the radius is positive and finite, and `Limit` beyond
+    /// [`MAX_COORD`](crate::MAX_COORD).
+    pub fn set_geographic(&mut self, sphere_radius: f64) -> Result<&mut Self> {
+        check_positive("sphere_radius", sphere_radius)?;
+        crate::geometry::range::check_values("sphere_radius", &[sphere_radius])?;
+        self.metric.norm = Norm::Sphere(sphere_radius);
+        Ok(self)
+    }
+
+    /// Lets the coloured structures answer within `1 + epsilon` of the closest pair. The default
+    /// is 0.25.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless `epsilon` is positive and finite.
+    pub fn set_epsilon(&mut self, epsilon: f64) -> Result<&mut Self> {
+        check_positive("epsilon", epsilon)?;
+        self.epsilon = epsilon;
+        Ok(self)
+    }
+
+    /// Builds on this many threads. The default, 0, is one per available core.
+    pub fn set_threads(&mut self, threads: usize) -> &mut Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Stops a build that would hold more bytes at once. The default, 0, is the machine's memory.
+    pub fn set_memory_limit(&mut self, bytes: usize) -> &mut Self {
+        self.memory_limit = bytes;
+        self
+    }
+
+    /// Reports progress on the building thread, with a fraction that rises from 0 to 1 and never
+    /// falls. Returning [`ControlFlow::Break`](std::ops::ControlFlow) cancels the build.
+    pub fn set_progress(
+        &mut self,
+        progress: impl Fn(f64) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
+    ) -> &mut Self {
+        self.progress = Some(Arc::new(move |fraction| progress(fraction).is_break()));
+        self
+    }
+
+    /// The metric for points of `dim` dimensions. Weights that are all 1 are dropped.
+    pub(crate) fn metric(&self, dim: usize) -> Result<Metric> {
+        let mut metric = self.metric.clone();
+        if let Some(weights) = metric.weights.as_ref().filter(|weights| weights.len() != dim) {
+            refuse!(InvalidArgument, "there are {} weights, but dim is {dim}", weights.len());
+        }
+        metric.weights.take_if(|weights| weights.iter().all(|&weight| weight == 1.0));
+        if metric.is_geographic() && dim != 2 {
+            refuse!(
+                InvalidArgument,
+                "dim is {dim}, but geographic points have 2: longitude and latitude"
+            );
+        }
+        if metric.is_geographic() && metric.weights.is_some() {
+            refuse!(InvalidArgument, "weights cannot be combined with geographic distances");
+        }
+        Ok(metric)
+    }
+}
+
+pub(crate) fn check_dim(dim: usize) -> Result<()> {
+    match dim {
+        0 => refuse!(InvalidArgument, "dim is 0, but must be at least 1"),
+        1..=MAX_DIM => Ok(()),
+        _ => refuse!(Limit, "dim is {dim}, beyond the limit of {MAX_DIM}"),
+    }
+}

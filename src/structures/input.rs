@@ -1,0 +1,85 @@
+//! The caller's points, copied and checked.
+
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::extent;
+use crate::error::{Result, refuse};
+use crate::geometry::MAX_COORD;
+use crate::geometry::metric::Metric;
+use crate::geometry::range::{is_coordinate, refuse_coordinate};
+use crate::geometry::sphere::{check_latitude, wrap_longitude};
+
+/// What a structure is built from. The structure serves its dimension, metric and colouring. It
+/// may hold any number of points, 0 included.
+pub(crate) struct Input {
+    pub dim: usize,
+    /// Packed, within the coordinate limit, and free of negative zeros.
+    pub coords: Buffer<f64>,
+    pub colors: Option<Buffer<u32>>,
+    pub metric: Metric,
+    /// The slack of the coloured structures: positive and finite.
+    pub epsilon: f64,
+}
+
+impl Input {
+    pub fn len(&self) -> usize {
+        self.coords.len() / self.dim
+    }
+}
+
+/// Copies `count` points and refuses the first bad coordinate.
+pub(crate) fn copy_points(
+    count: usize,
+    dim: usize,
+    coordinate: impl Fn(usize, usize) -> f64,
+    metric: &Metric,
+    job: &Job,
+) -> Result<Buffer<f64>> {
+    let mut coords = job.buffer(count.saturating_mul(dim))?;
+    for point in 0..count {
+        job.tick(point, count)?;
+        for axis in 0..dim {
+            let value = coordinate(point, axis);
+            if !is_coordinate(value) {
+                refuse_coordinate(format_args!("point {point}, axis {axis}"), value)?;
+            }
+            // Adding zero turns a negative zero into a positive one.
+            coords.push(value + 0.0)?;
+        }
+    }
+    if metric.is_geographic() {
+        wrap_longitudes(&mut coords)?;
+    }
+    check_weighted_extents(&coords, metric)?;
+    Ok(coords)
+}
+
+fn wrap_longitudes(coords: &mut [f64]) -> Result<()> {
+    for (number, point) in coords.chunks_exact_mut(2).enumerate() {
+        check_latitude(format_args!("point {number}"), point[1])?;
+        if point[0].abs() > 360.0 {
+            refuse!(
+                InvalidArgument,
+                "point {number} has longitude {:?}, beyond 360 degrees",
+                point[0]
+            );
+        }
+        point[0] = wrap_longitude(point[0]) + 0.0;
+    }
+    Ok(())
+}
+
+/// Weights must not carry a difference past what the coordinate limit allows without them.
+fn check_weighted_extents(coords: &[f64], metric: &Metric) -> Result<()> {
+    let weights = metric.weights.as_deref().unwrap_or_default();
+    for (axis, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 1.0) {
+        let (lo, hi) = extent(coords.iter().skip(axis).step_by(weights.len()).copied());
+        if (hi - lo) * weight > 2.0 * MAX_COORD {
+            refuse!(
+                Limit,
+                "weights[{axis}] is {weight:e}, which stretches the points beyond the limit of {MAX_COORD:e}"
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,260 @@
+//! The list of structures, and what each one serves.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use super::higher;
+use crate::error::{Result, refuse};
+use crate::geometry::MAX_DIM;
+use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::range::Range;
+
+/// Which structure an index is.
+///
+/// The exact ones give the same answers as [`Structure::General`]. The others each serve one kind
+/// of range, and hold their bound on data that makes the general index slow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Structure {
+    /// Exact. Every shape, dimension and metric, with or without colours, in linear space.
+    #[default]
+    General,
+    /// Exact, Euclidean, 2D: a box with at most one finite side per axis.
+    Quadrant,
+    /// Exact, Euclidean, 2D: a box that is finite on at most one axis.
+    Strip,
+    /// Exact, Euclidean, 2D: any box. The average-case structure if it fits its budget, else the
+    /// worst-case one.
+    Rectangle,
+    /// Exact, Euclidean, 2D: any box, with bounds that hold on any data.
+    RectangleWorstCase,
+    /// Exact, Euclidean, 2D: any box. The build refuses data that would blow it up.
+    RectangleAverageCase,
+    /// Exact, Euclidean, 2D: any box, in time that grows with its aspect ratio.
+    FatRectangle,
+    /// Exact, Euclidean, 2D: a halfspace.
+    Halfplane,
+    /// As [`Structure::Halfplane`], but only the pairs of points `2i` and `2i + 1` count.
+    SegmentsHalfplane,
+    /// The shortest such segment in a box with at least one open side.
+    SegmentsThreeSided,
+    /// Exact, Euclidean, low dimensions: any box.
+    Orthogonal,
+    /// Exact, Euclidean, low dimensions: a simplex, polytope or halfspace.
+    Simplex,
+    /// Exact, Euclidean, low dimensions: a halfspace.
+    Halfspace,
+    /// Exact, Euclidean, low dimensions: a ball.
+    Ball,
+    /// Euclidean, any dimension: for [`Index::closest_pair_approx`](crate::Index::closest_pair_approx) only.
+    Approximate,
+    /// Two colours, within `1 + epsilon`: a box that is finite on at most one axis.
+    ColoredSlab,
+    /// Two colours, within `1 + epsilon`: a box with at most two finite sides, on two axes.
+    ColoredTwoBox,
+    /// Two colours, within `1 + epsilon`, 2D: any box.
+    ColoredRectangle,
+    /// As [`Structure::ColoredRectangle`], smaller and slower.
+    ColoredRectangleCompact,
+    /// Two colours, within `1 + epsilon`, 3D: a box that is open above on every axis.
+    ColoredDominance,
+    /// Two colours, within `1 + epsilon`, 2D or 3D: for
+    /// [`Index::closest_pair_anchored`](crate::Index::closest_pair_anchored) only.
+    ColoredAnchored,
+}
+
+/// Writes the name of the C constant.
+impl fmt::Display for Structure {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("RCP_STRUCTURE")?;
+        format!("{self:?}").chars().try_for_each(|letter| {
+            let gap = if letter.is_ascii_uppercase() { "_" } else { "" };
+            write!(out, "{gap}{}", letter.to_ascii_uppercase())
+        })
+    }
+}
+
+/// The ranges that a structure serves.
+#[derive(Clone, Copy)]
+enum Serves {
+    Everything,
+    AnyBox,
+    TwoSides,
+    Slab,
+    OpenSide,
+    Dominance,
+    Halfspace,
+    FlatSides,
+    Ball,
+    Bounded,
+}
+
+impl Serves {
+    #[inline]
+    fn admits(self, range: &Range) -> bool {
+        let Range::Box { lo, hi } = range else {
+            return matches!(
+                (self, range),
+                (Self::Everything, _)
+                    | (Self::Halfspace | Self::FlatSides, Range::Halfspace { .. })
+                    | (Self::FlatSides, Range::Polytope(_))
+                    | (Self::FlatSides | Self::Bounded, Range::Simplex(_))
+                    | (Self::Ball | Self::Bounded, Range::Ball { .. })
+            );
+        };
+        let finite_sides = || {
+            lo.iter().zip(*hi).map(|(lo, hi)| u8::from(lo.is_finite()) + u8::from(hi.is_finite()))
+        };
+        let finite_axes = || finite_sides().filter(|&sides| sides > 0).count();
+        match self {
+            Self::Everything | Self::AnyBox => true,
+            Self::TwoSides => finite_sides().all(|sides| sides < 2) && finite_axes() <= 2,
+            Self::Slab => finite_axes() <= 1,
+            Self::OpenSide => finite_sides().any(|sides| sides < 2),
+            Self::Dominance => hi.iter().all(|hi| hi.is_infinite()),
+            Self::Bounded => finite_sides().all(|sides| sides == 2),
+            Self::Halfspace | Self::FlatSides | Self::Ball => false,
+        }
+    }
+
+    fn description(self) -> &'static str {
+        match self {
+            Self::Everything => "every range",
+            Self::AnyBox => "a box",
+            Self::TwoSides => "a box with at most two finite sides, on different axes",
+            Self::Slab => "a box that is finite on at most one axis",
+            Self::OpenSide => "a box with at least one open side",
+            Self::Dominance => "a box whose hi is infinite on every axis",
+            Self::Halfspace => "a halfspace",
+            Self::FlatSides => "a simplex, polytope or halfspace",
+            Self::Ball => "a ball",
+            Self::Bounded => "a ball, a finite box or a simplex",
+        }
+    }
+}
+
+impl Structure {
+    /// Every structure, in the order of the C constants.
+    pub const ALL: &[Self] = &[
+        Self::General,
+        Self::Quadrant,
+        Self::Strip,
+        Self::Rectangle,
+        Self::RectangleWorstCase,
+        Self::RectangleAverageCase,
+        Self::FatRectangle,
+        Self::Halfplane,
+        Self::SegmentsHalfplane,
+        Self::SegmentsThreeSided,
+        Self::Orthogonal,
+        Self::Simplex,
+        Self::Halfspace,
+        Self::Ball,
+        Self::Approximate,
+        Self::ColoredSlab,
+        Self::ColoredTwoBox,
+        Self::ColoredRectangle,
+        Self::ColoredRectangleCompact,
+        Self::ColoredDominance,
+        Self::ColoredAnchored,
+    ];
+
+    #[inline]
+    fn serves(self) -> Serves {
+        match self {
+            Self::General => Serves::Everything,
+            Self::Quadrant | Self::ColoredTwoBox => Serves::TwoSides,
+            Self::Strip | Self::ColoredSlab => Serves::Slab,
+            Self::Halfplane | Self::SegmentsHalfplane | Self::Halfspace => Serves::Halfspace,
+            Self::SegmentsThreeSided => Serves::OpenSide,
+            Self::Simplex => Serves::FlatSides,
+            Self::Ball => Serves::Ball,
+            Self::Approximate => Serves::Bounded,
+            Self::ColoredDominance => Serves::Dominance,
+            _ => Serves::AnyBox,
+        }
+    }
+
+    fn dims(self) -> RangeInclusive<usize> {
+        match self {
+            Self::General | Self::Approximate => 1..=MAX_DIM,
+            _ if self.is_higher() => 1..=higher::MAX_DIM,
+            Self::ColoredSlab | Self::ColoredTwoBox => 2..=MAX_DIM,
+            Self::ColoredDominance => 3..=3,
+            Self::ColoredAnchored => 2..=3,
+            _ => 2..=2,
+        }
+    }
+
+    pub(crate) fn is_higher(self) -> bool {
+        matches!(self, Self::Orthogonal | Self::Simplex | Self::Halfspace | Self::Ball)
+    }
+
+    pub(crate) fn is_colored(self) -> bool {
+        (Self::ColoredSlab as u8..=Self::ColoredAnchored as u8).contains(&(self as u8))
+    }
+
+    /// Checks that this structure can be built from such points.
+    pub(crate) fn check_input(
+        self,
+        count: usize,
+        dim: usize,
+        colored: bool,
+        metric: &Metric,
+    ) -> Result<()> {
+        let general = Self::General;
+        let (least, most) = self.dims().into_inner();
+        if !(least..=most).contains(&dim) {
+            let served =
+                if least == most { format!("{least}") } else { format!("{least} to {most}") };
+            refuse!(
+                Unsupported,
+                "dim is {dim}, but {self} serves {served} dimensions; {general} serves {dim}"
+            );
+        }
+        if self.is_colored() {
+            let breaks_triangles = matches!(metric.norm, Norm::Power(p) if p < 1.0);
+            if breaks_triangles
+                || metric.is_geographic()
+                || (0..dim).any(|axis| metric.weight(axis) == 0.0)
+            {
+                refuse!(
+                    Unsupported,
+                    "{self} needs a norm: p >= 1, no weight of 0, not geographic; {general} serves every metric"
+                );
+            }
+            if !colored && count > 0 {
+                refuse!(Unsupported, "{self} needs colors; {general} serves points without them");
+            }
+        } else if self != general {
+            if !metric.is_plain_euclidean() {
+                refuse!(
+                    Unsupported,
+                    "{self} serves only the unweighted Euclidean metric; {general} serves every metric"
+                );
+            }
+            if colored {
+                refuse!(Unsupported, "{self} takes no colors; {general} does");
+            }
+        }
+        if matches!(self, Self::SegmentsHalfplane | Self::SegmentsThreeSided) && count % 2 == 1 {
+            refuse!(
+                InvalidArgument,
+                "count is {count}, but {self} needs an even number of points, two per segment"
+            );
+        }
+        Ok(())
+    }
+
+    /// Checks that this structure serves a valid range.
+    #[inline]
+    pub(crate) fn check_range(self, range: &Range) -> Result<()> {
+        if self.serves().admits(range) { Ok(()) } else { self.refuse_range(range) }
+    }
+
+    #[cold]
+    fn refuse_range(self, range: &Range) -> Result<()> {
+        let (served, shape) = (self.serves().description(), range.shape().name());
+        refuse!(Unsupported, "{self} serves only {served}; {} serves this {shape}", Self::General)
+    }
+}

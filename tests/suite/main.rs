@@ -1,0 +1,5 @@
+//! The safe API against brute force. One binary, so that it links once.
+#![allow(dead_code)]
+
+mod inputs;
+mod oracle;
