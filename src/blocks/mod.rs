@@ -2,10 +2,17 @@
 
 pub(crate) mod buffer;
 pub(crate) mod closest;
+pub(crate) mod frontier;
 pub(crate) mod job;
 pub(crate) mod kd_tree;
 pub(crate) mod labels;
+pub(crate) mod lists;
 pub(crate) mod nearest;
 pub(crate) mod parallel;
+pub(crate) mod range_tree;
 pub(crate) mod sinks;
+pub(crate) mod site;
+pub(crate) mod staircase;
+pub(crate) mod sweep;
 pub(crate) mod system;
+pub(crate) mod wavelet;

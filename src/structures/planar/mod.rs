@@ -1,14 +1,54 @@
-//! The planar structures.
+//! The exact Euclidean structures of the plane.
+//!
+//! All but one are from Xue, Li, Rahul and Janardan, "New Bounds for Range Closest-Pair Problems",
+//! to which the theorem numbers here refer. The fat rectangles are Bae and Smid's.
+
+mod candidates;
+mod quadrant;
+mod strip;
 
 use super::kind::Structure;
 use super::{Input, Search};
+use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
+use crate::blocks::site::Site;
 use crate::error::{Result, refuse};
+use crate::geometry::range::Range;
 
-pub(crate) fn build(structure: Structure, _input: Input, _job: &Job) -> Result<Box<dyn Search>> {
-    refuse!(
-        Unsupported,
-        "this version has no {structure}; {} serves its ranges",
-        Structure::General
-    )
+pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+    let mut sites = Site::all(&input.coords, job)?;
+    drop(input);
+    thin_out(&mut sites, &job.part(0.0, 0.05))?;
+    let job = &job.part(0.05, 1.0);
+    Ok(match structure {
+        Structure::Quadrant => Box::new(quadrant::Quadrants::build(&sites, job)?),
+        Structure::Strip => Box::new(strip::Strips::build(&sites, job)?),
+        _ => refuse!(
+            Unsupported,
+            "this version has no {structure}; {} serves its ranges",
+            Structure::General
+        ),
+    })
+}
+
+/// Sorts the sites along the first axis and keeps the two least indices at each place. A third
+/// copy is in no answer, and without it a crowd of points has a positive size.
+fn thin_out(sites: &mut Buffer<Site>, job: &Job) -> Result<()> {
+    job.sort_by(sites, &|a, b| a.order(b, 0))?;
+    let mut before = [None; 2];
+    sites.retain(|site| {
+        let is_third = before[0] == Some(site.at);
+        before = [before[1], Some(site.at)];
+        !is_third
+    });
+    Ok(())
+}
+
+/// The least and the greatest corner of a range that is known to be a planar box.
+#[inline(always)]
+fn corners(range: &Range) -> ([f64; 2], [f64; 2]) {
+    match *range {
+        Range::Box { lo: &[left, bottom], hi: &[right, top] } => ([left, bottom], [right, top]),
+        _ => unreachable!("the index passes only planar boxes"),
+    }
 }

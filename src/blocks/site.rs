@@ -1,0 +1,89 @@
+//! A point of the plane that knows its index.
+
+use std::cmp::Ordering;
+
+use super::buffer::Buffer;
+use super::job::Job;
+use crate::error::Result;
+use crate::geometry::metric::squared_distance;
+use crate::geometry::pair::KeyedPair;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Site {
+    pub at: [f64; 2],
+    pub id: u32,
+}
+
+impl Site {
+    /// The sites of packed planar coordinates.
+    pub fn all(coords: &[f64], job: &Job) -> Result<Buffer<Self>> {
+        let points = coords.as_chunks().0.iter().enumerate();
+        job.collect(points.map(|(id, &at)| Self { at, id: id as u32 }))
+    }
+
+    /// The order along an axis. Ties go by the other axis and then by index.
+    #[inline(always)]
+    pub fn order(&self, other: &Self, axis: usize) -> Ordering {
+        let along = |k: usize| self.at[k].partial_cmp(&other.at[k]).unwrap_or(Ordering::Equal);
+        along(axis).then_with(|| along(1 - axis)).then_with(|| self.id.cmp(&other.id))
+    }
+
+    /// The Euclidean pair of two sites.
+    #[inline(always)]
+    pub fn pair(&self, other: &Self) -> KeyedPair {
+        KeyedPair::new(squared_distance(&self.at, &other.at), self.id, other.id)
+    }
+}
+
+/// The positions of the sites in their order along an axis.
+pub(crate) fn order_along(sites: &[Site], axis: usize, job: &Job) -> Result<Buffer<u32>> {
+    let keyed = sites.iter().enumerate().map(|(at, site)| (site.at[axis] + 0.0, at as u32));
+    let mut keyed = job.collect(keyed)?;
+    job.sort_by(&mut keyed, &|a, b| {
+        a.0.total_cmp(&b.0).then_with(|| sites[a.1 as usize].order(&sites[b.1 as usize], axis))
+    })?;
+    job.collect(keyed.iter().map(|&(_, at)| at))
+}
+
+/// The inverse of a permutation.
+pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
+    let mut ranks = job.filled(order.len(), 0)?;
+    order.iter().enumerate().for_each(|(rank, &at)| ranks[at as usize] = rank as u32);
+    Ok(ranks)
+}
+
+/// One of the four diagonal directions. Bit `k` is set if it points up axis `k`.
+///
+/// Mirroring turns it into the direction up both axes, where a box's sides are upper bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Heading(pub usize);
+
+impl Heading {
+    pub const ALL: [Self; 4] = [Self(0), Self(1), Self(2), Self(3)];
+
+    #[inline(always)]
+    pub fn rises(self, axis: usize) -> bool {
+        self.0 >> axis & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn opposite(self) -> Self {
+        Self(self.0 ^ 3)
+    }
+
+    #[inline(always)]
+    pub fn mirror(self, at: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|k| if self.rises(k) { at[k] } else { -at[k] })
+    }
+
+    #[inline(always)]
+    pub fn mirror_site(self, site: Site) -> Site {
+        Site { at: self.mirror(site.at), ..site }
+    }
+
+    /// The mirrored corner of a box that lies in this direction.
+    #[inline(always)]
+    pub fn corner(self, lo: [f64; 2], hi: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|k| if self.rises(k) { hi[k] } else { -lo[k] })
+    }
+}

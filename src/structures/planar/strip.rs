@@ -1,0 +1,39 @@
+//! Strips (Theorem 3.3).
+//!
+//! Only O(n log n) pairs are the answer in some strip, and O(n) of them on uniform points. A pair
+//! lies in a strip if its interval on the strip's axis does, which is dominance between the two
+//! ends. So the candidates of each axis form one staircase.
+//!
+//! O(n log n) space and O(log n) query. The build is a sort and a sweep per axis.
+
+use super::candidates::{strip_point, strip_steps};
+use super::corners;
+use crate::blocks::job::Job;
+use crate::blocks::site::Site;
+use crate::blocks::staircase::Staircases;
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::structures::Search;
+
+/// A staircase for each axis on which a strip can be finite.
+pub(super) struct Strips(Staircases);
+
+impl Strips {
+    pub fn build(sites: &[Site], job: &Job) -> Result<Self> {
+        let staircases = Staircases::build(2, job, |axis, steps, job| {
+            let mut sites = job.collect(sites.iter().copied())?;
+            job.part(0.0, 0.2).sort_by(&mut sites, &|a, b| a.order(b, axis))?;
+            strip_steps(&sites, axis, steps, &job.part(0.2, 1.0))
+        });
+        staircases.map(Self)
+    }
+}
+
+impl Search for Strips {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let (lo, hi) = corners(range);
+        let axis = usize::from(lo[1].is_finite() | hi[1].is_finite());
+        Ok(self.0.least(axis, strip_point(lo[axis], hi[axis]), KeyedPair::NONE))
+    }
+}
