@@ -9,6 +9,7 @@ pub(crate) mod labels;
 pub(crate) mod lists;
 pub(crate) mod nearest;
 pub(crate) mod parallel;
+pub(crate) mod range_min;
 pub(crate) mod range_tree;
 pub(crate) mod sinks;
 pub(crate) mod site;

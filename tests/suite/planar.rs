@@ -1,16 +1,94 @@
 //! The planar structures.
 
-use rcp::Structure;
+use std::f64::consts::{FRAC_PI_4, PI, TAU};
 
-use crate::inputs::{slab, two_sides};
-use crate::oracle::check_exact;
+use rcp::{Error, Index, Options, Shape, Structure};
 
-#[test]
-fn quadrants_agree_with_brute_force() {
-    check_exact(Structure::Quadrant, 2, 1200, &[two_sides], 600);
+use crate::inputs::{
+    Maker, Points, Query, Rng, any_box, halfspace, point_sets, slab, three_sides, two_sides,
+};
+use crate::oracle::{Oracle, build};
+
+const COUNT: usize = 1100;
+
+fn planar(name: &'static str, count: usize, mut at: impl FnMut(usize) -> [f64; 2]) -> Points {
+    Points { name, dim: 2, coords: (0..count).flat_map(&mut at).collect() }
+}
+
+fn polar(radius: f64, angle: f64) -> [f64; 2] {
+    [radius * angle.cos(), radius * angle.sin()]
+}
+
+/// Lemma 8 of Bae and Smid: every pair between the two arcs is the answer in some fat box.
+fn two_arcs(count: usize) -> Points {
+    planar("two arcs", count, |i| {
+        polar(1.0, FRAC_PI_4 + (i % 2) as f64 * PI + 1e-4 * i as f64 / count as f64)
+    })
+}
+
+/// Sets with many candidate pairs, or with points that never drop out of a search.
+fn curves(rng: &mut Rng, count: usize) -> Vec<Points> {
+    let share = |i: usize| i as f64 / count as f64;
+    vec![
+        two_arcs(count),
+        planar("regular polygon", count, |i| polar(1.0, TAU * share(i))),
+        planar("spiral", count, |i| polar(1.0 + 9.0 * share(i), 60.0 * share(i))),
+        planar("growing spiral", count, |i| polar((200.0 * share(i)).exp(), 900.0 * share(i))),
+        planar("parabola", count, |i| [i as f64, (i * i) as f64]),
+        planar("rounded diagonal", count, |i| [0.1 * i as f64, -0.3 * i as f64]),
+        planar("growing gaps", count, |i| [(300.0 * share(i)).exp(), (i % 2) as f64]),
+        planar("two rows", count, |i| [share(i) + (i % 2) as f64, (i % 2) as f64 - share(i)]),
+        planar("plus", count, |i| polar(rng.f64(), (i % 4) as f64 * PI / 2.0)),
+    ]
+}
+
+fn all_sets(rng: &mut Rng, count: usize) -> Vec<Points> {
+    let mut sets = point_sets(rng, count, 2);
+    sets.extend(curves(rng, count));
+    sets
+}
+
+/// A square around a point, with a side of any scale down to the gaps between points.
+fn square(rng: &mut Rng, points: &Points) -> Query {
+    let (at, other) = (points.spot(rng), points.spot(rng));
+    let side = ((at[0] - other[0]).abs() + (at[1] - other[1]).abs()) * rng.f64().powi(2);
+    let lo = [at[0] - side * rng.f64(), at[1] - side * f64::from(rng.u8(..3)) / 2.0];
+    Query { shape: Shape::Box, dim: 2, values: vec![lo[0], lo[1], lo[0] + side, lo[1] + side] }
 }
 
 #[test]
-fn strips_agree_with_brute_force() {
-    check_exact(Structure::Strip, 2, 1200, &[slab], 600);
+fn every_structure_of_points_agrees_with_brute_force() {
+    let structures: [(Structure, &[Maker]); 6] = [
+        (Structure::Quadrant, &[two_sides]),
+        (Structure::Strip, &[slab]),
+        (Structure::Rectangle, &[any_box, square]),
+        (Structure::RectangleWorstCase, &[any_box, square]),
+        (Structure::RectangleAverageCase, &[any_box, square]),
+        (Structure::FatRectangle, &[any_box, square]),
+    ];
+    let rng = &mut Rng::with_seed(3);
+    for points in all_sets(rng, COUNT) {
+        let oracle = Oracle::euclidean(&points, |_, _| true);
+        for (structure, makers) in structures {
+            match Index::new(structure, &points.coords, 2, None, &Options::new()) {
+                // A quarter of these points are all at distance 0 from each other.
+                Err(Error::Limit(_)) if structure == Structure::RectangleAverageCase => {
+                    assert_eq!(points.name, "extremes");
+                }
+                index => oracle.check(&index.unwrap(), rng, makers, 400),
+            }
+        }
+    }
+}
+
+#[test]
+fn segments_agree_with_brute_force_whether_or_not_they_cross() {
+    let rng = &mut Rng::with_seed(4);
+    let mut sets = all_sets(rng, 1400);
+    sets.retain(|points| points.len() % 2 == 0);
+    for points in sets {
+        let oracle = Oracle::euclidean(&points, |first, second| first ^ 1 == second);
+        let index = build(Structure::SegmentsThreeSided, &points, None, &Options::new());
+        oracle.check(&index, rng, &[three_sides], 400);
+    }
 }

@@ -4,8 +4,12 @@
 //! to which the theorem numbers here refer. The fat rectangles are Bae and Smid's.
 
 mod candidates;
+mod fat_rectangle;
 mod quadrant;
+mod rectangle;
+mod report;
 mod strip;
+mod three_sided;
 
 use super::kind::Structure;
 use super::{Input, Search};
@@ -18,11 +22,18 @@ use crate::geometry::range::Range;
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
     let mut sites = Site::all(&input.coords, job)?;
     drop(input);
-    thin_out(&mut sites, &job.part(0.0, 0.05))?;
+    if !matches!(structure, Structure::SegmentsHalfplane | Structure::SegmentsThreeSided) {
+        thin_out(&mut sites, &job.part(0.0, 0.05))?;
+    }
     let job = &job.part(0.05, 1.0);
     Ok(match structure {
         Structure::Quadrant => Box::new(quadrant::Quadrants::build(&sites, job)?),
         Structure::Strip => Box::new(strip::Strips::build(&sites, job)?),
+        Structure::FatRectangle => Box::new(fat_rectangle::FatRectangles::build(&sites, job)?),
+        Structure::SegmentsThreeSided => Box::new(three_sided::ThreeSided::build(&sites, job)?),
+        Structure::Rectangle | Structure::RectangleWorstCase | Structure::RectangleAverageCase => {
+            Box::new(rectangle::Rectangles::build(structure, &sites, job)?)
+        }
         _ => refuse!(
             Unsupported,
             "this version has no {structure}; {} serves its ranges",
@@ -51,4 +62,9 @@ fn corners(range: &Range) -> ([f64; 2], [f64; 2]) {
         Range::Box { lo: &[left, bottom], hi: &[right, top] } => ([left, bottom], [right, top]),
         _ => unreachable!("the index passes only planar boxes"),
     }
+}
+
+/// Points `2i` and `2i + 1` as segment `i`.
+fn segments(ends: &[Site]) -> &[[Site; 2]] {
+    ends.as_chunks().0
 }

@@ -1,0 +1,100 @@
+//! The least weight in any part of a range tree, in constant time and O(n log n) space.
+//!
+//! Each level's lists are cut into blocks of 32. A sparse table holds the least weight of every
+//! run of 2^k blocks, and the two ends of a part are scanned.
+
+use std::ops::Range;
+
+use super::buffer::Buffer;
+use super::job::Job;
+use super::lists::Lists;
+use super::range_tree::{FEW, LARGE_LEVEL, RangeTree, Window};
+use crate::error::Result;
+
+const BLOCK: usize = 32;
+
+pub(crate) struct RangeMin {
+    /// By entry.
+    weights: Buffer<u32>,
+    /// For each level from [`LARGE_LEVEL`] up, a row for each length of run that fits in a node.
+    tables: Lists<u32>,
+}
+
+impl RangeMin {
+    /// `weights` has one weight per entry of the tree, which every query must be given again.
+    pub fn build(tree: &RangeTree, weights: Buffer<u32>, job: &Job) -> Result<Self> {
+        let levels = (tree.root().level + 1).saturating_sub(LARGE_LEVEL);
+        let blocks = tree.len().div_ceil(BLOCK);
+        let tables = Lists::build(levels as usize, job, |number, table, job| {
+            let level = LARGE_LEVEL + number as u32;
+            for (done, block) in tree.level(level).chunks(BLOCK).enumerate() {
+                job.tick(done, blocks)?;
+                table.extend(block.iter().map(|&entry| weights[entry as usize]).min())?;
+            }
+            for row in 0..(level - BLOCK.ilog2()) as usize {
+                for block in 0..blocks {
+                    let halves = [block, (block + (1 << row)).min(blocks - 1)];
+                    let [first, second] = halves.map(|half| table[row * blocks + half]);
+                    table.push(first.min(second))?;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Self { weights, tables })
+    }
+
+    /// The least weight in one or more blocks of one node.
+    #[inline]
+    fn of_blocks(&self, tree: &RangeTree, level: u32, blocks: Range<usize>) -> u32 {
+        let (table, row) = (self.tables.get((level - LARGE_LEVEL) as usize), blocks.len().ilog2());
+        let runs = &table[row as usize * tree.len().div_ceil(BLOCK)..];
+        runs[blocks.start].min(runs[blocks.end - (1 << row)])
+    }
+
+    /// The least of `bound` and the weights in a window.
+    pub fn least(&self, tree: &RangeTree, window: &Window, mut bound: u32) -> Result<u32> {
+        let lighter = |bound: u32, entry: u32| bound.min(self.weights[entry as usize]);
+        tree.cover(window, |part| {
+            let (level, Range { start, end }) = (part.node.level, part.positions.clone());
+            if end - start <= FEW {
+                bound = tree.members(&part, window).fold(bound, lighter);
+                return Ok(());
+            }
+            let inner = start.div_ceil(BLOCK)..end / BLOCK;
+            bound = bound.min(self.of_blocks(tree, level, inner.clone()));
+            for rest in [start..inner.start * BLOCK, inner.end * BLOCK..end] {
+                let block = rest.start / BLOCK;
+                if !rest.is_empty() && self.of_blocks(tree, level, block..block + 1) < bound {
+                    bound = tree.level(level)[rest].iter().copied().fold(bound, lighter);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(bound)
+    }
+
+    /// Visits the entries with a light weight at some positions of one node, in O(log n) time
+    /// each. `is_light` must hold for every weight below one for which it holds.
+    pub fn for_each_light(
+        &self,
+        tree: &RangeTree,
+        level: u32,
+        positions: Range<usize>,
+        is_light: &impl Fn(u32) -> bool,
+        visit: &mut impl FnMut(u32) -> Result<()>,
+    ) -> Result<()> {
+        let blocks = positions.start / BLOCK..positions.end.div_ceil(BLOCK);
+        if !is_light(self.of_blocks(tree, level, blocks.clone())) {
+            return Ok(());
+        }
+        if blocks.len() == 1 {
+            let listed = tree.level(level)[positions].iter().copied();
+            return listed
+                .filter(|&entry| is_light(self.weights[entry as usize]))
+                .try_for_each(visit);
+        }
+        let middle = blocks.start.midpoint(blocks.end) * BLOCK;
+        self.for_each_light(tree, level, positions.start..middle, is_light, visit)?;
+        self.for_each_light(tree, level, middle..positions.end, is_light, visit)
+    }
+}

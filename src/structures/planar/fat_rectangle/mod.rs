@@ -1,0 +1,153 @@
+//! Any box, in time that grows with its aspect ratio f (Bae and Smid, "Closest-Pair Queries in Fat
+//! Rectangles", Theorem 1).
+//!
+//! Take a margin that is longer than the closest pair, at most half the box's shorter side, and so
+//! short that the square of that size in each corner holds few points. Then the closest pair lies
+//! in one of those squares, or it joins a point to its nearest neighbour in one of its quadrants,
+//! and that point is a margin away from the two sides that the quadrant faces. So four range
+//! minima over the edges of the four-cone Yao graph finish the search.
+//!
+//! The paper first counts the points, to see whether half the shorter side is longer than the
+//! closest pair. Here the search is tried first. If it finds no pair, the box has O(f) points, and
+//! they are listed. So many thin boxes take logarithmic time too.
+//!
+//! O(n log n) space and build, O(log n + f log f) query.
+
+mod square;
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use self::square::Square;
+use super::corners;
+use super::report::closest_in;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::range_min::RangeMin;
+use crate::blocks::range_tree::{RangeTree, Window};
+use crate::blocks::site::{Heading, Site};
+use crate::error::Result;
+use crate::geometry::MAX_COORD;
+use crate::geometry::metric::lesser;
+use crate::geometry::pair::{KeyedPair, Sink};
+use crate::geometry::range::Range;
+use crate::geometry::region::{AxisBox, Region};
+use crate::structures::Search;
+
+/// Below this length squared distances may underflow, and packing says nothing.
+const TINY: f64 = 1e-150;
+
+/// Five points in a square have a pair within this share of its side: 1 / √2 and some slack.
+const PAIR_SHARE: f64 = 0.72;
+
+/// The margin as a share of that side, strictly between the pair and the side.
+const MARGIN_SHARE: f64 = 0.75;
+
+pub(super) struct FatRectangles {
+    tree: RangeTree,
+    /// By [`Heading`].
+    cones: Buffer<Cone>,
+    /// Whether some five points lie within a [`TINY`] square.
+    crowded: bool,
+}
+
+/// The edges of the Yao graph in one direction.
+struct Cone {
+    /// In pair order. A point with no edge has [`KeyedPair::NONE`].
+    edges: Buffer<KeyedPair>,
+    /// A point's weight is the position of its edge.
+    least: RangeMin,
+}
+
+impl Cone {
+    /// Takes each point's edge from the five-point square at that point. That is its Yao edge
+    /// whenever a query can return it: the square that the edge spans then holds no shorter pair,
+    /// and so at most four points. This needs no Voronoi diagram.
+    fn build(tree: &RangeTree, heading: Heading, crowded: &AtomicBool, job: &Job) -> Result<Self> {
+        const CHUNK: usize = 1024;
+        let mut edges =
+            job.collect((0..tree.len() as u32).map(|entry| (KeyedPair::NONE, entry)))?;
+        job.part(0.0, 0.8).for_each(edges.chunks_mut(CHUNK), |edges, _| {
+            for (edge, entry) in edges {
+                let (rank, entry) = (tree.rank_of(*entry) as usize, *entry as usize);
+                let own = &tree.sites()[entry];
+                let window = Window { ranks: rank..rank + 1, entries: entry..entry + 1 };
+                let square = Square::grow(tree, &window, own.at, heading);
+                let others = square.sites().filter(|site| site.id != own.id);
+                others.for_each(|site| edge.offer(own.pair(site)));
+                if square.side() < TINY {
+                    crowded.store(true, Relaxed);
+                }
+            }
+            Ok(())
+        })?;
+        job.part(0.8, 0.9).sort_by(&mut edges, &|a, b| a.0.cmp(&b.0))?;
+        let mut weights = job.filled(edges.len(), 0)?;
+        edges.iter().zip(0..).for_each(|(&(_, entry), weight)| weights[entry as usize] = weight);
+        Ok(Self {
+            edges: job.collect(edges.iter().map(|&(edge, _)| edge))?,
+            least: RangeMin::build(tree, weights, &job.part(0.9, 1.0))?,
+        })
+    }
+}
+
+impl FatRectangles {
+    pub fn build(sites: &[Site], job: &Job) -> Result<Self> {
+        let (tree, crowded) =
+            (RangeTree::build(sites, 0, &job.part(0.0, 0.1))?, AtomicBool::new(false));
+        let cone = |heading, job: &Job| Cone::build(&tree, Heading(heading), &crowded, job);
+        let cones = job.part(0.1, 1.0).map(Heading::ALL.len(), cone)?;
+        Ok(Self { tree, cones, crowded: crowded.into_inner() })
+    }
+
+    /// The closest pair in a finite box, unless its points are too sparse or too crowded.
+    fn search(&self, lo: [f64; 2], hi: [f64; 2], window: &Window) -> Result<Option<KeyedPair>> {
+        let squares = Heading::ALL.map(|heading| {
+            let corner = [0, 1].map(|k| if heading.rises(k) { lo[k] } else { hi[k] });
+            Square::grow(&self.tree, window, corner, heading)
+        });
+        let half = lesser(hi[0] - lo[0], hi[1] - lo[1]) / 2.0;
+        let side = squares.iter().map(Square::side).fold(half, lesser);
+        if side < 4.0 * TINY {
+            return Ok(None);
+        }
+        let mut best = KeyedPair::last_with_key((PAIR_SHARE * side).powi(2));
+        for square in &squares {
+            let bounds = AxisBox { lo: &lo, hi: &hi };
+            let mut inside = square.sites().filter(|site| bounds.contains(&site.at));
+            while let Some(site) = inside.next() {
+                inside.clone().for_each(|other| best.offer(site.pair(other)));
+            }
+        }
+
+        // On each axis, the points that are a margin away from the lower and from the upper side.
+        let margin = MARGIN_SHARE * side;
+        let clear = [(0, &window.ranks), (1, &window.entries)].map(|(k, within)| {
+            let sorted = &self.tree.sorted(k)[within.clone()];
+            let start = within.start + sorted.partition_point(|&x| x - lo[k] < margin);
+            let end = within.start + sorted.partition_point(|&x| hi[k] - x >= margin);
+            [start..within.end, within.start..end]
+        });
+        for (heading, cone) in Heading::ALL.into_iter().zip(self.cones.iter()) {
+            let [ranks, entries] = [0, 1].map(|k| clear[k][usize::from(heading.rises(k))].clone());
+            let least = cone.least.least(&self.tree, &Window { ranks, entries }, u32::MAX)?;
+            best.offer(cone.edges.get(least as usize).copied().unwrap_or(KeyedPair::NONE));
+        }
+        let is_doubtful = self.crowded && best.key < 4.0 * TINY * TINY;
+        Ok((!best.is_none() && !is_doubtful).then_some(best))
+    }
+}
+
+impl Search for FatRectangles {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let (lo, hi) = corners(range);
+        let window = self.tree.window(lo, hi);
+        if self.tree.cross_of(&window).is_some() {
+            // An open side moves to where it is far from every point, yet nothing overflows.
+            let finite = |at: [f64; 2]| at.map(|x| x.clamp(-10.0 * MAX_COORD, 10.0 * MAX_COORD));
+            if let Some(best) = self.search(finite(lo), finite(hi), &window)? {
+                return Ok(best);
+            }
+        }
+        closest_in(&self.tree, &window, KeyedPair::NONE)
+    }
+}

@@ -1,0 +1,123 @@
+//! The smallest square at a given corner that holds five points (Bae and Smid, Lemma 5).
+//!
+//! The paper keeps two more range trees per direction, sorted along the diagonal. The plain tree
+//! is enough. Walk away from the corner along the first axis, a whole node at a time, and keep the
+//! five points that are nearest along the second. Enter a node only if those five would fit in the
+//! square that reaches its far edge. That is one way up and one way down: O(log n) time.
+
+use crate::blocks::range_tree::{LEAF_LEVEL, Node, RangeTree, Window};
+use crate::blocks::site::{Heading, Site};
+use crate::geometry::metric::greater;
+
+/// Among this many points in a square, two are within its side over √2.
+const POINTS: usize = 5;
+
+/// Stands for a point that has not been found.
+const MISSING: u32 = u32::MAX;
+
+/// A square that grows from a corner. The tree must cut the first axis.
+pub(super) struct Square<'a> {
+    tree: &'a RangeTree,
+    heading: Heading,
+    corner: [f64; 2],
+    /// The rank at which the points in front of the corner start or end.
+    edge: usize,
+    /// The heights of the points so far, in order.
+    nearest: [u32; POINTS],
+}
+
+impl<'a> Square<'a> {
+    /// Grows a square from the corner of a window that lies opposite to `heading`. It may grow out
+    /// of the window's other two sides.
+    pub fn grow(tree: &'a RangeTree, window: &Window, corner: [f64; 2], heading: Heading) -> Self {
+        let edge = if heading.rises(0) { window.ranks.start } else { window.ranks.end };
+        let prefix = if heading.rises(1) { window.entries.start } else { window.entries.end };
+        let mut square = Self { tree, heading, corner, edge, nearest: [MISSING; POINTS] };
+        square.walk(tree.root(), prefix);
+        square
+    }
+
+    /// The points in the square. No other point is strictly inside it.
+    pub fn sites(&self) -> impl Iterator<Item = &'a Site> + Clone {
+        let found = self.nearest.iter().take_while(|&&height| height != MISSING);
+        found.map(|&height| &self.tree.sites()[self.flip(height) as usize])
+    }
+
+    /// The side, which is infinite if there are too few points.
+    pub fn side(&self) -> f64 {
+        let widths = self.sites().map(|site| (site.at[0] - self.corner[0]).abs());
+        widths.fold(self.depth(&self.nearest), greater)
+    }
+
+    /// Turns an entry into a height, which grows away from the corner, and back.
+    #[inline(always)]
+    fn flip(&self, entry: u32) -> u32 {
+        if self.heading.rises(1) { entry } else { MISSING - 1 - entry }
+    }
+
+    /// How far the last of some points is from the corner along the second axis.
+    #[inline(always)]
+    fn depth(&self, nearest: &[u32; POINTS]) -> f64 {
+        match nearest[POINTS - 1] {
+            MISSING => f64::INFINITY,
+            last => (self.tree.sorted(1)[self.flip(last) as usize] - self.corner[1]).abs(),
+        }
+    }
+
+    /// Whether some points fit in the square that reaches a rank.
+    #[inline(always)]
+    fn fit(&self, nearest: &[u32; POINTS], rank: usize) -> bool {
+        self.depth(nearest) <= (self.tree.sorted(0)[rank] - self.corner[0]).abs()
+    }
+
+    /// Passes over a node, whose list the corner splits after `prefix`. Returns whether the square
+    /// is complete.
+    fn walk(&mut self, node: Node, prefix: usize) -> bool {
+        let (span, right, up) =
+            (self.tree.span(node), self.heading.rises(0), self.heading.rises(1));
+        let ahead = if right {
+            span.start.max(self.edge)..span.end
+        } else {
+            span.start..span.end.min(self.edge)
+        };
+        let (below, above) = self.tree.level(node.level)[span.clone()].split_at(prefix);
+        let listed = if up { above } else { below };
+        if ahead.is_empty() || listed.is_empty() {
+            return false;
+        }
+        let nth = |n: usize| self.flip(listed[if up { n } else { listed.len() - 1 - n }]);
+        if ahead == span {
+            let mut nearest = self.nearest;
+            (0..listed.len().min(POINTS)).for_each(|n| insert(&mut nearest, nth(n)));
+            if !self.fit(&nearest, if right { span.end - 1 } else { span.start }) {
+                self.nearest = nearest;
+                return false;
+            }
+        }
+        if node.level > LEAF_LEVEL {
+            let (children, prefixes) = (node.children(), self.tree.cascade(node, prefix));
+            let first = usize::from(!right);
+            return [first, 1 - first].into_iter().any(|k| self.walk(children[k], prefixes[k]));
+        }
+        let lowest = nth(0);
+        for n in 0..ahead.len() {
+            let rank = if right { ahead.start + n } else { ahead.end - 1 - n };
+            let height = self.flip(self.tree.entry_of(rank));
+            if (lowest..self.nearest[POINTS - 1]).contains(&height) {
+                if self.fit(&self.nearest, rank) {
+                    return true;
+                }
+                insert(&mut self.nearest, height);
+            }
+        }
+        self.fit(&self.nearest, if right { ahead.end - 1 } else { ahead.start })
+    }
+}
+
+/// Keeps the least heights in order, without a branch.
+#[inline(always)]
+fn insert(nearest: &mut [u32; POINTS], mut height: u32) {
+    for held in nearest {
+        (*held, height) = (height.min(*held), height.max(*held));
+    }
+}
