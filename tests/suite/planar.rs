@@ -56,9 +56,24 @@ fn square(rng: &mut Rng, points: &Points) -> Query {
     Query { shape: Shape::Box, dim: 2, values: vec![lo[0], lo[1], lo[0] + side, lo[1] + side] }
 }
 
+/// A halfplane that cuts off only a few points. Its edge is often level with two of them.
+fn shallow_halfplane(rng: &mut Rng, points: &Points) -> Query {
+    let (a, b) = (points.spot(rng), points.spot(rng));
+    let mut normal = [a[1] - b[1], b[0] - a[0]].map(|x| x.clamp(-1e150, 1e150));
+    if normal == [0.0; 2] || rng.bool() {
+        normal = polar(1.0, TAU * rng.f64());
+    }
+    let height = |point: &[f64]| normal[0] * point[0] + normal[1] * point[1];
+    let mut heights: Vec<f64> = points.coords.chunks(2).map(height).chain([height(&a)]).collect();
+    let depth = (heights.len() as f64 * rng.f64().powi(6)) as usize;
+    let offset = heights.select_nth_unstable_by(depth, f64::total_cmp).1.clamp(-1e150, 1e150);
+    Query { shape: Shape::Halfspace, dim: 2, values: vec![normal[0], normal[1], offset] }
+}
+
 #[test]
 fn every_structure_of_points_agrees_with_brute_force() {
-    let structures: [(Structure, &[Maker]); 6] = [
+    let structures: [(Structure, &[Maker]); 7] = [
+        (Structure::Halfplane, &[halfspace, shallow_halfplane]),
         (Structure::Quadrant, &[two_sides]),
         (Structure::Strip, &[slab]),
         (Structure::Rectangle, &[any_box, square]),
@@ -90,5 +105,7 @@ fn segments_agree_with_brute_force_whether_or_not_they_cross() {
         let oracle = Oracle::euclidean(&points, |first, second| first ^ 1 == second);
         let index = build(Structure::SegmentsThreeSided, &points, None, &Options::new());
         oracle.check(&index, rng, &[three_sides], 400);
+        let index = build(Structure::SegmentsHalfplane, &points, None, &Options::new());
+        oracle.check(&index, rng, &[halfspace, shallow_halfplane], 400);
     }
 }

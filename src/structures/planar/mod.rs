@@ -5,6 +5,7 @@
 
 mod candidates;
 mod fat_rectangle;
+mod halfplane;
 mod quadrant;
 mod rectangle;
 mod report;
@@ -16,7 +17,7 @@ use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::site::Site;
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::geometry::range::Range;
 
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
@@ -34,11 +35,9 @@ pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box
         Structure::Rectangle | Structure::RectangleWorstCase | Structure::RectangleAverageCase => {
             Box::new(rectangle::Rectangles::build(structure, &sites, job)?)
         }
-        _ => refuse!(
-            Unsupported,
-            "this version has no {structure}; {} serves its ranges",
-            Structure::General
-        ),
+        Structure::Halfplane => Box::new(halfplane::Halfplanes::of_points(&sites, job)?),
+        Structure::SegmentsHalfplane => Box::new(halfplane::Halfplanes::of_segments(&sites, job)?),
+        _ => unreachable!("{structure} is not planar"),
     })
 }
 
