@@ -31,7 +31,7 @@ impl Label {
 
     /// The least index whose colour is not `color`.
     #[inline(always)]
-    fn least_unlike(self, color: u32) -> u32 {
+    pub fn least_unlike(self, color: u32) -> u32 {
         if self.color == color { self.other } else { self.least }
     }
 

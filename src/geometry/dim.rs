@@ -2,7 +2,12 @@
 
 /// A number of axes.
 pub(crate) trait Dim: Copy + Send + Sync + 'static {
+    /// Room for one value per axis. It may be longer than the dimension.
+    type Array<T: Copy + Send + Sync>: AsRef<[T]> + AsMut<[T]> + Copy + Send + Sync;
+
     fn get(self) -> usize;
+
+    fn array<T: Copy + Send + Sync>(self, value: T) -> Self::Array<T>;
 
     /// Point `index` of packed coordinates.
     #[inline(always)]
@@ -16,6 +21,13 @@ pub(crate) trait Dim: Copy + Send + Sync + 'static {
 pub(crate) struct Fixed<const N: usize>;
 
 impl<const N: usize> Dim for Fixed<N> {
+    type Array<T: Copy + Send + Sync> = [T; N];
+
+    #[inline(always)]
+    fn array<T: Copy + Send + Sync>(self, value: T) -> [T; N] {
+        [value; N]
+    }
+
     #[inline(always)]
     fn get(self) -> usize {
         N
@@ -23,6 +35,13 @@ impl<const N: usize> Dim for Fixed<N> {
 }
 
 impl Dim for usize {
+    type Array<T: Copy + Send + Sync> = [T; super::MAX_DIM];
+
+    #[inline(always)]
+    fn array<T: Copy + Send + Sync>(self, value: T) -> Self::Array<T> {
+        [value; super::MAX_DIM]
+    }
+
     #[inline(always)]
     fn get(self) -> usize {
         self

@@ -95,6 +95,18 @@ impl Cap {
             &[longitude + width, latitude + height],
         )
     }
+
+    /// A box within the cap. Its height and its width each use up nearly half of the haversine.
+    pub fn inscribed_box(&self) -> Option<MapBox> {
+        let [longitude, latitude] = self.centre;
+        let half_sine = 0.7 * (self.angle().min(3.0) / 2.0).sin();
+        let height = 2.0 * half_sine.asin().to_degrees();
+        let widest_parallel = (latitude.abs() - height).max(0.0).to_radians().cos();
+        let width = 2.0 * (half_sine / widest_parallel).min(1.0).asin().to_degrees();
+        let (lo, hi) =
+            ([longitude - width, latitude - height], [longitude + width, latitude + height]);
+        (height > 1e-9).then(|| MapBox::new(&lo, &hi))
+    }
 }
 
 impl Region for Cap {

@@ -208,3 +208,15 @@ impl Region for Polytope<'_> {
         Overlap::of_all(self.halfspaces(bounds.0.len()).map(|halfspace| halfspace.overlap(bounds)))
     }
 }
+
+impl<R: Region + ?Sized> Region for &R {
+    #[inline(always)]
+    fn contains(&self, point: &[f64]) -> bool {
+        (**self).contains(point)
+    }
+
+    #[inline(always)]
+    fn overlap(&self, bounds: Bounds) -> Overlap {
+        (**self).overlap(bounds)
+    }
+}

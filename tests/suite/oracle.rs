@@ -210,3 +210,55 @@ pub fn check_exact(
         Oracle::euclidean(&points, |_, _| true).check(&index, rng, makers, queries);
     }
 }
+
+/// The Euclidean closest pair by report and sweep, for sets too large to list all pairs of.
+pub fn sweep(points: &Points, query: &Query) -> Option<Pair> {
+    let mut inside: Vec<usize> =
+        (0..points.len()).filter(|&at| contains(&query.range(), points.get(at))).collect();
+    let distinct = |axis: &usize| {
+        inside
+            .iter()
+            .take(200)
+            .map(|&at| points.get(at)[*axis].to_bits())
+            .collect::<std::collections::HashSet<_>>()
+            .len()
+    };
+    let axis = (0..points.dim).max_by_key(distinct)?;
+    inside.sort_by(|&a, &b| points.get(a)[axis].total_cmp(&points.get(b)[axis]));
+    let mut best = (f64::INFINITY, 0, 0);
+    for (nth, &a) in inside.iter().enumerate() {
+        for &b in &inside[nth + 1..] {
+            if (points.get(b)[axis] - points.get(a)[axis]).powi(2) > best.0 {
+                break;
+            }
+            let pair = (squared(points.get(a), points.get(b)), a.min(b), a.max(b));
+            best = if pair < best { pair } else { best };
+        }
+    }
+    best.0.is_finite().then(|| Pair { first: best.1, second: best.2, distance: best.0.sqrt() })
+}
+
+impl Oracle<'_> {
+    /// Asserts that `got` is one of the `ranked` pairs, and as short as the first up to rounding
+    /// and an absolute `margin`.
+    pub fn check_near(
+        &self,
+        got: Option<Pair>,
+        ranked: impl Iterator<Item = Pair>,
+        margin: f64,
+        query: &Query,
+    ) {
+        let mut ranked = ranked.peekable();
+        let best = ranked.peek().copied();
+        let context = format!("{}: got {got:?}, expected {best:?} in {query:?}", self.points.name);
+        assert_eq!(got.is_some(), best.is_some(), "{context}");
+        if let (Some(got), Some(best)) = (got, best) {
+            let own = ranked
+                .find(|pair| (pair.first, pair.second) == (got.first, got.second))
+                .expect(&context);
+            let near =
+                |pair: Pair| (pair.distance - got.distance).abs() <= 1e-12 * got.distance + margin;
+            assert!(near(own) && near(best), "{context}");
+        }
+    }
+}

@@ -1,18 +1,169 @@
-//! The general index.
+//! The general index: any range, dimension, metric and colouring, exactly, in linear space.
+//!
+//! Each point knows the least pair that it belongs to, and no pair is less than that of either of
+//! its ends. So a query first looks for the least such pair that lies in the range (`sieve`, or
+//! `slabs` for a thin box). A lesser pair can only join two *suspects*: points of the range whose
+//! own pair is lesser still, but leaves the range. There are usually none or a few (`gather`). If
+//! there are many, the query searches the tree node against node (`pairing`).
+//!
+//! Space is O(n). The build is a kd-tree and a nearest-neighbour search per point. A query
+//! usually costs O(log n), but hostile data can make it visit every point of the range.
 
-use super::kind::Structure;
+mod build;
+mod gather;
+mod pairing;
+mod ranges;
+mod sieve;
+mod slabs;
+
+use self::gather::{Gather, Lightest, Several};
+use self::ranges::Question;
+use self::sieve::ChildColors;
+use self::slabs::Slabs;
 use super::{Input, Search};
+use crate::blocks::buffer::Buffer;
+use crate::blocks::filter::Filter;
 use crate::blocks::job::Job;
+use crate::blocks::kd_tree::KdTree;
+use crate::blocks::labels::Labels;
+use crate::blocks::ranks::NO_RANK;
+use crate::blocks::simd::Cpu;
 use crate::blocks::sinks::Least;
-use crate::error::{Result, refuse};
-use crate::geometry::pair::Sink;
+use crate::blocks::wide_tree::WideTree;
+use crate::error::Result;
+use crate::geometry::dim::{Dim, with_dim};
+use crate::geometry::metric::Metric;
+use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::range::Range;
+use crate::geometry::region::{AxisBox, Region};
 
+/// The queries that only the general index answers.
 pub(crate) trait GeneralSearch: Search {
+    /// Fills `least` with the least pairs in a checked range.
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()>;
+
+    /// Gives `sink` every pair in a checked range that is below its bound, once.
     fn all_pairs(&self, range: &Range, sink: &mut dyn Sink) -> Result<()>;
 }
 
-pub(crate) fn build(_input: Input, _job: &Job) -> Result<Box<dyn GeneralSearch>> {
-    refuse!(Unsupported, "this version has no {}", Structure::General)
+pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn GeneralSearch>> {
+    with_dim!(input.dim, |dim| Ok(Box::new(General::build(dim, input, job)?)))
+}
+
+struct General<D: Dim> {
+    tree: KdTree<D>,
+    labels: Labels,
+    metric: Metric,
+    /// By position: the rank of the point's least pair, and the position of its other end.
+    ranks: Buffer<u32>,
+    partners: Buffer<u32>,
+    /// By node: the least pair with an end below it.
+    least: Buffer<KeyedPair>,
+    wide: WideTree<D>,
+    /// By slot of the wide tree. Empty without colours.
+    child_colors: Buffer<ChildColors>,
+    slabs: Slabs,
+    cpu: Cpu,
+}
+
+impl<D: Dim> General<D> {
+    /// The pair of the points at two positions.
+    #[inline(always)]
+    fn pair(&self, a: usize, b: usize) -> KeyedPair {
+        let (tree, ids) = (&self.tree, self.tree.ids());
+        KeyedPair::new(self.metric.key(tree.point(a), tree.point(b)), ids[a], ids[b])
+    }
+
+    /// Shows `gather` every point of the range whose rank is below its limit. `false` if there
+    /// were too many.
+    #[inline(always)]
+    fn collect<R: Region + ?Sized, F: Filter, G: Gather>(
+        &self,
+        region: &R,
+        filter: &F,
+        as_box: Option<AxisBox>,
+        gather: &mut G,
+    ) -> bool {
+        match as_box.and_then(|range| self.slabs.narrow_enough(self.wide.frame(), range)) {
+            Some(slab) => self.scan(slab, region, gather),
+            None => self.sift(region, filter, gather),
+        }
+    }
+}
+
+/// Asks for the least pair.
+struct Closest;
+
+impl<D: Dim> Question<D> for Closest {
+    type Answer = KeyedPair;
+
+    #[inline(always)]
+    fn ask<R: Region + ?Sized, F: Filter>(
+        self,
+        index: &General<D>,
+        region: &R,
+        filter: &F,
+        as_box: Option<AxisBox>,
+    ) -> KeyedPair {
+        let mut gather = Lightest::default();
+        let complete = index.collect(region, filter, as_box, &mut gather);
+        let mut best = gather.best(index);
+        if complete {
+            gather.suspects.pair_up(index, gather.limit(), &mut best);
+        } else {
+            index.pair_nodes(region, gather.limit(), &mut best);
+        }
+        best
+    }
+}
+
+impl<D: Dim> Question<D> for &mut Least {
+    type Answer = ();
+
+    fn ask<R: Region + ?Sized, F: Filter>(
+        self,
+        index: &General<D>,
+        region: &R,
+        filter: &F,
+        as_box: Option<AxisBox>,
+    ) {
+        let Some(mut gather) = Several::new(self.k()) else {
+            return (self as &mut dyn Sink).ask(index, region, filter, as_box);
+        };
+        if index.collect(region, filter, as_box, &mut gather) {
+            gather.suspects.pair_up(index, gather.limit(), self);
+        } else {
+            index.pair_nodes(&region as &dyn Region, gather.limit(), self as &mut dyn Sink);
+        }
+    }
+}
+
+impl<D: Dim> Question<D> for &mut dyn Sink {
+    type Answer = ();
+
+    fn ask<R: Region + ?Sized, F: Filter>(
+        self,
+        index: &General<D>,
+        region: &R,
+        _: &F,
+        _: Option<AxisBox>,
+    ) {
+        index.pair_nodes(&region as &dyn Region, NO_RANK, self);
+    }
+}
+
+impl<D: Dim> Search for General<D> {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        self.answer(range, Closest)
+    }
+}
+
+impl<D: Dim> GeneralSearch for General<D> {
+    fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()> {
+        self.answer(range, least)
+    }
+
+    fn all_pairs(&self, range: &Range, sink: &mut dyn Sink) -> Result<()> {
+        self.answer(range, sink)
+    }
 }

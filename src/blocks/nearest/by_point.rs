@@ -1,63 +1,13 @@
-//! Each point's least pair: its nearest neighbour of another colour, with ties to the least index.
+//! The search for one point's partner, under any metric.
 
-use super::buffer::Buffer;
-use super::job::Job;
-use super::kd_tree::{KdTree, ROOT};
-use super::labels::{Label, Labels};
-use crate::error::Result;
+use super::Nearest;
+use crate::blocks::kd_tree::{KdTree, ROOT};
+use crate::blocks::labels::{Label, Labels};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
-use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::pair::KeyedPair;
 
-/// The other end of a point's least pair.
-#[derive(Clone, Copy)]
-pub(crate) struct Nearest {
-    pub key: f64,
-    /// The partner's position in the tree, or [`NO_POINT`] if the point is in no pair.
-    pub position: u32,
-    /// The partner's index in the input, or [`NO_POINT`].
-    pub id: u32,
-}
-
-impl Nearest {
-    pub const NONE: Self = Self { key: f64::INFINITY, position: NO_POINT, id: NO_POINT };
-
-    /// The least pair of the point with index `own`.
-    #[inline(always)]
-    pub fn pair(self, own: u32) -> KeyedPair {
-        if self.id == NO_POINT { KeyedPair::NONE } else { KeyedPair::new(self.key, own, self.id) }
-    }
-}
-
-/// The partner of every point, by position.
-pub(crate) fn all_nearest<D: Dim>(
-    tree: &KdTree<D>,
-    labels: &Labels,
-    metric: &Metric,
-    job: &Job,
-) -> Result<Buffer<Nearest>> {
-    const LEVELS_PER_JOB: u32 = 6;
-    let mut all = job.filled(tree.len(), Nearest::NONE)?;
-    let levels = LEVELS_PER_JOB.min(tree.depth());
-    let mut rest = &mut all[..];
-    let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
-        (node, rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"))
-    });
-    job.for_each(subtrees, |(node, found), job| {
-        let start = tree.span(node).start;
-        for leaf in node << levels..(node + 1) << levels {
-            for position in tree.span(leaf) {
-                found[position - start] = Search::from_leaf(tree, labels, metric, leaf, position);
-            }
-            job.check()?;
-        }
-        Ok(())
-    })?;
-    Ok(all)
-}
-
-/// The search for one point's partner, under any metric.
-struct Search<'a, D> {
+pub(super) struct Search<'a, D> {
     tree: &'a KdTree<D>,
     labels: &'a Labels,
     metric: &'a Metric,
@@ -69,7 +19,7 @@ struct Search<'a, D> {
 
 impl<'a, D: Dim> Search<'a, D> {
     /// Scans the point's own leaf, then the sibling of each ancestor.
-    fn from_leaf(
+    pub fn from_leaf(
         tree: &'a KdTree<D>,
         labels: &'a Labels,
         metric: &'a Metric,

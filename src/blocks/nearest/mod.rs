@@ -1,0 +1,68 @@
+//! Each point's least pair: its nearest neighbour of another colour, with ties to the least index.
+
+mod by_leaf;
+mod by_point;
+
+use super::buffer::Buffer;
+use super::job::Job;
+use super::kd_tree::KdTree;
+use super::labels::Labels;
+use super::simd::Cpu;
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::Metric;
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+
+/// The other end of a point's least pair.
+#[derive(Clone, Copy)]
+pub(crate) struct Nearest {
+    pub key: f64,
+    /// The partner's position in the tree, or [`NO_POINT`] if the point is in no pair.
+    pub position: u32,
+    /// The partner's index in the input, or [`NO_POINT`].
+    pub id: u32,
+}
+
+impl Nearest {
+    pub const NONE: Self = Self { key: f64::INFINITY, position: NO_POINT, id: NO_POINT };
+
+    /// The least pair of the point with index `own`.
+    #[inline(always)]
+    pub fn pair(self, own: u32) -> KeyedPair {
+        if self.id == NO_POINT { KeyedPair::NONE } else { KeyedPair::new(self.key, own, self.id) }
+    }
+}
+
+/// The partner of every point, by position.
+pub(crate) fn all_nearest<D: Dim>(
+    tree: &KdTree<D>,
+    labels: &Labels,
+    metric: &Metric,
+    job: &Job,
+) -> Result<Buffer<Nearest>> {
+    const LEVELS_PER_JOB: u32 = 6;
+    let mut all = job.filled(tree.len(), Nearest::NONE)?;
+    let levels = LEVELS_PER_JOB.min(tree.depth());
+    let cpu = Cpu::detect();
+    let mut rest = &mut all[..];
+    let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
+        (node, rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"))
+    });
+    job.for_each(subtrees, |(node, found), job| {
+        let start = tree.span(node).start;
+        for leaf in node << levels..(node + 1) << levels {
+            let span = tree.span(leaf);
+            let found = &mut found[span.start - start..span.end - start];
+            if metric.is_plain_euclidean() {
+                cpu.run(by_leaf::Search { tree, labels, leaf, found });
+            } else {
+                for (found, position) in found.iter_mut().zip(span) {
+                    *found = by_point::Search::from_leaf(tree, labels, metric, leaf, position);
+                }
+            }
+            job.check()?;
+        }
+        Ok(())
+    })?;
+    Ok(all)
+}

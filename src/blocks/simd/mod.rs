@@ -1,0 +1,139 @@
+//! Sixteen lanes at a time, on the best instructions that the CPU has.
+//!
+//! A [`Kernel`] is written once over an [`Isa`] and compiled for each. All of them do the same
+//! rounded operations in the same order, so their results are identical.
+
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+pub(crate) const LANES: usize = 16;
+
+/// One cache line of ranks, colours or the bits of `f32` values.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(crate) struct Line(pub [u32; LANES]);
+
+/// Lane-wise operations. A set of lanes is a `u32` with bit `i` for lane `i`.
+pub(crate) trait Isa: Copy {
+    type Floats: Copy;
+    type Mask: Copy;
+
+    fn load(self, line: &Line) -> Self::Floats;
+    fn splat(self, value: f32) -> Self::Floats;
+    fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    fn sub(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    /// `b` where either is NaN.
+    fn max(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
+    fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
+    fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask;
+    fn lanes(self, mask: Self::Mask) -> u32;
+    /// The lanes whose integer is less than `limit`.
+    fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32;
+    /// The lanes whose integer is `value`.
+    fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32;
+}
+
+/// Work to run on one [`Isa`]. `run`, and what it calls, must be `#[inline(always)]`: only
+/// inlined code is compiled with the wider instructions.
+pub(crate) trait Kernel {
+    type Output;
+    fn run<I: Isa>(self, isa: I) -> Self::Output;
+}
+
+/// An instruction set that this CPU has.
+#[derive(Clone, Copy)]
+pub(crate) enum Cpu {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(x86::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(x86::Avx512),
+}
+
+impl Cpu {
+    /// The best one, held down to `RCP_SIMD` if that is `portable` or `avx2`.
+    pub fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        {
+            let cap = std::env::var_os("RCP_SIMD").unwrap_or_default();
+            let avx2 = x86::Avx2::detect().filter(|_| cap != "portable");
+            let avx512 = avx2.and_then(x86::Avx512::detect).filter(|_| cap != "avx2");
+            if let Some(cpu) = avx512.map(Self::Avx512).or(avx2.map(Self::Avx2)) {
+                return cpu;
+            }
+        }
+        Self::Portable
+    }
+
+    #[inline(always)]
+    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        match self {
+            Self::Portable => Portable.run(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(isa) => isa.run(kernel),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(isa) => isa.run(kernel),
+        }
+    }
+}
+
+/// Asks for the cache line that holds the start of `item`. It changes no result.
+#[inline(always)]
+pub(crate) fn prefetch<T>(item: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    x86::prefetch(item.cast());
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = item;
+}
+
+/// The lanes of a set, lowest first.
+#[derive(Clone, Copy)]
+pub(crate) struct Lanes(pub u32);
+
+impl Iterator for Lanes {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lane = (self.0 != 0).then_some(self.0.trailing_zeros() as usize % LANES)?;
+        self.0 &= self.0 - 1;
+        Some(lane)
+    }
+}
+
+/// Plain arrays, which the compiler vectorises as far as the target allows.
+#[derive(Clone, Copy)]
+struct Portable;
+
+impl Portable {
+    #[inline(never)]
+    fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        kernel.run(self)
+    }
+}
+
+#[inline(always)]
+fn zip<A: Copy, T>(a: [A; LANES], b: [A; LANES], combine: impl Fn(A, A) -> T) -> [T; LANES] {
+    std::array::from_fn(|lane| combine(a[lane], b[lane]))
+}
+
+#[rustfmt::skip]
+impl Isa for Portable {
+    type Floats = [f32; LANES];
+    type Mask = [bool; LANES];
+
+    #[inline(always)] fn load(self, line: &Line) -> Self::Floats { line.0.map(f32::from_bits) }
+    #[inline(always)] fn splat(self, value: f32) -> Self::Floats { [value; LANES] }
+    #[inline(always)] fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a + b) }
+    #[inline(always)] fn sub(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a - b) }
+    #[inline(always)] fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a * b) }
+    #[inline(always)] fn max(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| if a > b { a } else { b }) }
+    #[inline(always)] fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a <= b) }
+    #[inline(always)] fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a < b) }
+    #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }
+    #[inline(always)] fn lanes(self, mask: Self::Mask) -> u32 { (0..LANES).fold(0, |set, lane| set | u32::from(mask[lane]) << lane) }
+    #[inline(always)] fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 { self.lanes(values.map(|value| value < limit)) }
+    #[inline(always)] fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32 { self.lanes(values.map(|other| other == value)) }
+}

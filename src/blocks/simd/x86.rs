@@ -1,0 +1,132 @@
+//! The AVX2 and AVX-512 lanes. A value of either type exists only if the CPU has its instructions.
+#![allow(unsafe_code)]
+
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+use super::{Isa, Kernel, LANES, Line};
+
+#[inline(always)]
+pub(super) fn prefetch(address: *const i8) {
+    // SAFETY: a prefetch never faults, whatever the address, and every x86-64 CPU has it.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(address) }
+}
+
+/// Defines methods whose bodies are intrinsics of the implementing type's instruction set.
+macro_rules! intrinsics {
+    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $output:ty { $body:expr })*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: $type),*) -> $output {
+            // SAFETY: `self` proves that the CPU has the instructions. They touch no memory, and
+            // every transmute is between plain numbers of one size.
+            unsafe { $body }
+        }
+    )*};
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Avx2(());
+
+impl Avx2 {
+    pub(super) fn detect() -> Option<Self> {
+        let present = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt");
+        present.then_some(Self(()))
+    }
+
+    #[inline(always)]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+        fn enabled<K: Kernel>(isa: Avx2, kernel: K) -> K::Output {
+            kernel.run(isa)
+        }
+        // SAFETY: `detect` found these features.
+        unsafe { enabled(self, kernel) }
+    }
+}
+
+/// Applies an intrinsic to the low and the high eight lanes.
+macro_rules! halves {
+    ($intrinsic:expr, $a:expr, $b:expr) => {
+        [$intrinsic($a[0], $b[0]), $intrinsic($a[1], $b[1])]
+    };
+}
+
+impl Isa for Avx2 {
+    type Floats = [__m256; 2];
+    type Mask = [__m256; 2];
+
+    intrinsics! {
+        fn load(line: &Line) -> Self::Floats { transmute::<Line, Self::Floats>(*line) }
+        fn splat(value: f32) -> Self::Floats { [_mm256_set1_ps(value); 2] }
+        fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_add_ps, a, b) }
+        fn sub(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_sub_ps, a, b) }
+        fn mul(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_mul_ps, a, b) }
+        fn max(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_max_ps, a, b) }
+        fn at_most(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LE_OQ>, a, b) }
+        fn below(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, a, b) }
+        fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask { halves!(_mm256_and_ps, a, b) }
+        fn lanes(mask: Self::Mask) -> u32 { (_mm256_movemask_ps(mask[0]) | _mm256_movemask_ps(mask[1]) << 8) as u32 }
+        fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {{
+            // There is no unsigned compare: a value is not below the limit if it is their maximum.
+            let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
+            let greater = halves!(_mm256_max_epu32, values, [_mm256_set1_epi32(limit as i32); 2]);
+            let equal = transmute::<[__m256i; 2], Self::Mask>(halves!(_mm256_cmpeq_epi32, values, greater));
+            Self(()).lanes(equal) ^ 0xffff
+        }}
+        fn lanes_equal(values: &[u32; LANES], value: u32) -> u32 {{
+            let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
+            let equal = halves!(_mm256_cmpeq_epi32, values, [_mm256_set1_epi32(value as i32); 2]);
+            Self(()).lanes(transmute::<[__m256i; 2], Self::Mask>(equal))
+        }}
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Avx512(());
+
+impl Avx512 {
+    pub(super) fn detect(_: Avx2) -> Option<Self> {
+        let present = is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512vl")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512bw");
+        present.then_some(Self(()))
+    }
+
+    #[inline(always)]
+    pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        #[target_feature(enable = "avx512f,avx512vl,avx512dq,avx512bw,bmi1,bmi2,lzcnt")]
+        fn enabled<K: Kernel>(isa: Avx512, kernel: K) -> K::Output {
+            kernel.run(isa)
+        }
+        // SAFETY: `detect` found these features, here and for `Avx2`.
+        unsafe { enabled(self, kernel) }
+    }
+}
+
+impl Isa for Avx512 {
+    type Floats = __m512;
+    type Mask = __mmask16;
+
+    intrinsics! {
+        fn load(line: &Line) -> __m512 { transmute::<Line, __m512>(*line) }
+        fn splat(value: f32) -> __m512 { _mm512_set1_ps(value) }
+        fn add(a: __m512, b: __m512) -> __m512 { _mm512_add_ps(a, b) }
+        fn sub(a: __m512, b: __m512) -> __m512 { _mm512_sub_ps(a, b) }
+        fn mul(a: __m512, b: __m512) -> __m512 { _mm512_mul_ps(a, b) }
+        fn max(a: __m512, b: __m512) -> __m512 { _mm512_max_ps(a, b) }
+        fn at_most(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LE_OQ>(a, b) }
+        fn below(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LT_OQ>(a, b) }
+        fn both(a: __mmask16, b: __mmask16) -> __mmask16 { _kand_mask16(a, b) }
+        fn lanes(mask: __mmask16) -> u32 { _cvtmask16_u32(mask) }
+        fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {
+            _mm512_cmplt_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(limit as i32)).into()
+        }
+        fn lanes_equal(values: &[u32; LANES], value: u32) -> u32 {
+            _mm512_cmpeq_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(value as i32)).into()
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! A kd-tree seen four levels at a time, so that one vector compare covers a node's children.
+//!
+//! For each child a node keeps, in single precision, the bounding box and both ends of the least
+//! pair that starts below it, and that pair's rank. Children lie in order of rank, so the lowest
+//! lane that passes a test is the best. Nodes go by their numbers in the kd-tree.
+
+use super::buffer::Buffer;
+use super::filter::Frame;
+use super::job::Job;
+use super::kd_tree::{KdTree, ROOT};
+use super::ranks::NO_RANK;
+use super::simd::{LANES, Line, prefetch};
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+
+/// The kd-tree levels that one wide node spans. The root spans what is left over.
+const LEVELS: u32 = LANES.ilog2();
+
+pub(crate) struct WideTree<D: Dim> {
+    dim: D,
+    frame: Frame<D>,
+    root_levels: u32,
+    /// By depth, what to subtract from a node's number to get its slot.
+    offsets: [u32; 32],
+    /// By slot: the ranks, then one line per axis for each of lo, hi, point and partner.
+    lines: Buffer<Line>,
+    /// By slot: four bits per lane that say which child it is.
+    orders: Buffer<u64>,
+}
+
+/// The children of one node.
+#[derive(Clone, Copy)]
+pub(crate) struct WideNode<'a> {
+    pub slot: usize,
+    pub ranks: &'a [u32; LANES],
+    pub lo: &'a [Line],
+    pub hi: &'a [Line],
+    /// The end of each child's least pair that lies in the child.
+    pub point: &'a [Line],
+    pub partner: &'a [Line],
+    first_child: usize,
+    order: u64,
+}
+
+impl WideNode<'_> {
+    /// The kd-tree node in a lane whose rank is not [`NO_RANK`].
+    #[inline(always)]
+    pub fn child(&self, lane: usize) -> usize {
+        self.first_child + (self.order >> (4 * lane)) as usize % LANES
+    }
+}
+
+impl<D: Dim> WideTree<D> {
+    /// `ranks` and `partners` are by position.
+    pub fn build(tree: &KdTree<D>, ranks: &[u32], partners: &[u32], job: &Job) -> Result<Self> {
+        let dim = tree.dim();
+        let root_levels = tree.depth().checked_sub(1).map_or(0, |depth| depth % LEVELS + 1);
+        let (mut offsets, mut nodes) = ([ROOT as u32; 32], job.collect([ROOT as u32])?);
+        for depth in (root_levels..tree.depth()).step_by(LEVELS as usize) {
+            offsets[depth as usize] = (1 << depth) - nodes.len() as u32;
+            nodes.extend(1 << depth..2 << depth)?;
+        }
+        let stride = 4 * dim.get() + 1;
+        let mut lines = job.filled(nodes.len() * stride, Line([0; LANES]))?;
+        let mut orders = job.filled(nodes.len(), 0)?;
+        let leaf = |leaf| {
+            tree.span(leaf)
+                .map(|at| u64::from(ranks[at]) << 32 | at as u64)
+                .fold(u64::MAX, u64::min)
+        };
+        let lightest = tree.fold_nodes(u64::MAX, leaf, u64::min, &job.part(0.0, 0.5))?;
+        let frame = Frame::new(tree);
+
+        let fill = |node: usize, lines: &mut [Line]| {
+            let levels = if node == ROOT { root_levels } else { LEVELS };
+            let weight = |child: usize| {
+                if child >> levels == 0 { lightest[(node << levels) + child] } else { u64::MAX }
+            };
+            let mut children: [usize; LANES] = std::array::from_fn(|child| child);
+            children.sort_unstable_by_key(|&child| weight(child));
+            for (lane, &child) in children.iter().enumerate() {
+                let (rank, at) = ((weight(child) >> 32) as u32, weight(child) as u32 as usize);
+                lines[0].0[lane] = rank;
+                if rank != NO_RANK {
+                    let (lo, hi) = tree.bounds((node << levels) + child);
+                    let corners = [lo, hi, tree.point(at), tree.point(partners[at] as usize)];
+                    for (lines, corner) in lines[1..].chunks_mut(dim.get()).zip(corners) {
+                        (0..dim.get())
+                            .for_each(|k| lines[k].0[lane] = frame.apply(k, corner[k]).to_bits());
+                    }
+                }
+            }
+            children.iter().rev().fold(0, |order, &child| order << 4 | child as u64)
+        };
+        const BLOCK: usize = 128;
+        let blocks =
+            nodes.chunks(BLOCK).zip(lines.chunks_mut(BLOCK * stride)).zip(orders.chunks_mut(BLOCK));
+        job.part(0.5, 1.0).for_each(blocks, |((nodes, lines), orders), _| {
+            for ((&node, lines), order) in nodes.iter().zip(lines.chunks_mut(stride)).zip(orders) {
+                *order = fill(node as usize, lines);
+            }
+            Ok(())
+        })?;
+        Ok(Self { dim, frame, root_levels, offsets, lines, orders })
+    }
+
+    #[inline(always)]
+    pub fn frame(&self) -> &Frame<D> {
+        &self.frame
+    }
+
+    /// The kd-tree numbers of the wide nodes, in order of slot.
+    pub fn nodes(&self, tree: &KdTree<D>) -> impl Iterator<Item = usize> + use<D> {
+        let depths = (self.root_levels..tree.depth()).step_by(LEVELS as usize);
+        std::iter::once(ROOT).chain(depths.flat_map(|depth| 1 << depth..2 << depth))
+    }
+
+    #[inline(always)]
+    fn slot(&self, node: usize) -> usize {
+        node - self.offsets[(node as u32 | 1).ilog2() as usize] as usize
+    }
+
+    #[inline(always)]
+    fn stride(&self) -> usize {
+        4 * self.dim.get() + 1
+    }
+
+    /// The root, whose only child is itself if it is a leaf, or a child that is not a leaf.
+    #[inline(always)]
+    pub fn node(&self, node: usize) -> WideNode<'_> {
+        let (slot, dim) = (self.slot(node), self.dim.get());
+        let lines = &self.lines[slot * self.stride()..][..self.stride()];
+        let part = |nth: usize| &lines[1 + nth * dim..][..dim];
+        WideNode {
+            slot,
+            ranks: &lines[0].0,
+            lo: part(0),
+            hi: part(1),
+            point: part(2),
+            partner: part(3),
+            first_child: node << if node == ROOT { self.root_levels } else { LEVELS },
+            order: self.orders[slot],
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, node: usize) {
+        let slot = self.slot(node);
+        for line in 0..self.stride().min(13) {
+            prefetch(self.lines.as_ptr().wrapping_add(slot * self.stride() + line));
+        }
+        prefetch(self.orders.as_ptr().wrapping_add(slot));
+    }
+}

@@ -1,0 +1,111 @@
+//! Builds the general index.
+
+use super::General;
+use super::sieve::ChildColors;
+use super::slabs::Slabs;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::{KdTree, ROOT, extent};
+use crate::blocks::labels::Labels;
+use crate::blocks::nearest::{Nearest, all_nearest};
+use crate::blocks::ranks::rank_pairs;
+use crate::blocks::simd::Cpu;
+use crate::blocks::wide_tree::WideTree;
+use crate::error::{Error, Result};
+use crate::geometry::MAX_DIM;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{BROKEN_KEY, Metric};
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::structures::Input;
+
+/// A tree, its labels, and the partner of each of its positions.
+struct Partnered<D> {
+    tree: KdTree<D>,
+    labels: Labels,
+    nearest: Buffer<Nearest>,
+}
+
+impl<D: Dim> Partnered<D> {
+    /// Partners are found in a tree that is cut by the weighted widths of the axes. That tree
+    /// never cuts an axis of weight 0, which ranges do filter on, so then queries get another.
+    fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
+        let Input { coords, colors, metric, .. } = input;
+        let weights: [f64; MAX_DIM] =
+            std::array::from_fn(|k| if k < dim.get() { metric.weight(k) } else { 1.0 });
+        let tree = KdTree::build_scaled(dim, &coords, &weights, &job.part(0.0, 0.4))?;
+        let coords = weights.contains(&0.0).then_some(coords);
+        let labels = Labels::new(&tree, colors.as_deref(), &job.part(0.4, 0.42))?;
+        let nearest = all_nearest(&tree, &labels, &metric, &job.part(0.42, 0.9))?;
+        let Some(coords) = coords else { return Ok(Self { tree, labels, nearest }) };
+
+        let job = job.part(0.9, 1.0);
+        let ranged =
+            KdTree::build_scaled(dim, &coords, &range_scales(dim, &coords, &metric), &job)?;
+        let mut positions = job.filled(tree.len(), 0)?;
+        ranged.ids().iter().zip(0..).for_each(|(&id, position)| positions[id as usize] = position);
+        let mut moved = job.filled(tree.len(), Nearest::NONE)?;
+        for (&id, &partner) in
+            tree.ids().iter().zip(&*nearest).filter(|(_, partner)| partner.id != NO_POINT)
+        {
+            moved[positions[id as usize] as usize] =
+                Nearest { position: positions[partner.id as usize], ..partner };
+        }
+        Ok(Self {
+            labels: Labels::new(&ranged, colors.as_deref(), &job)?,
+            tree: ranged,
+            nearest: moved,
+        })
+    }
+}
+
+/// The weights, with each 0 replaced so that its axis is as wide as the widest weighted one.
+fn range_scales<D: Dim>(dim: D, coords: &[f64], metric: &Metric) -> [f64; MAX_DIM] {
+    let mut widths = [0.0; MAX_DIM];
+    for (k, width) in widths[..dim.get()].iter_mut().enumerate() {
+        let (lo, hi) = extent(coords.iter().skip(k).step_by(dim.get()).copied());
+        *width = hi - lo;
+    }
+    let widest =
+        (0..dim.get()).map(|k| widths[k] * metric.weight(k)).fold(f64::MIN_POSITIVE, f64::max);
+    std::array::from_fn(|k| match k < dim.get() && metric.weight(k) > 0.0 {
+        true => metric.weight(k),
+        false => (widest / widths[k]).min(f64::MAX),
+    })
+}
+
+impl<D: Dim> General<D> {
+    pub(super) fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
+        let metric = input.metric.clone();
+        let Partnered { tree, labels, nearest } =
+            Partnered::build(dim, input, &job.part(0.0, 0.75))?;
+        let ids = tree.ids();
+        let of_leaf = |leaf| {
+            tree.span(leaf)
+                .map(|at| nearest[at].pair(ids[at]))
+                .fold(KeyedPair::NONE, KeyedPair::min)
+        };
+        let least =
+            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.75, 0.77))?;
+        if least[ROOT].key == BROKEN_KEY {
+            return Err(Error::broken_norm());
+        }
+        let ranks = rank_pairs(&nearest, ids, &job.part(0.77, 0.85))?;
+        let partners = job.collect(nearest.iter().map(|partner| partner.position))?;
+        drop(nearest);
+        let wide = WideTree::build(&tree, &ranks, &partners, &job.part(0.85, 0.88))?;
+        let child_colors = ChildColors::of_all(&tree, &wide, &labels, job)?;
+        let slabs = Slabs::build(&tree, wide.frame(), &ranks, &job.part(0.88, 1.0))?;
+        Ok(Self {
+            tree,
+            labels,
+            metric,
+            ranks,
+            partners,
+            least,
+            wide,
+            child_colors,
+            slabs,
+            cpu: Cpu::detect(),
+        })
+    }
+}

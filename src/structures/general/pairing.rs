@@ -1,0 +1,186 @@
+//! The search of the kd-tree against itself, in double precision.
+//!
+//! It finds every pair in a range that is below a sink's bound, once, and holds no memory. Nodes
+//! are passed over if they miss the range, if their least pair is not below the bound, or if they
+//! are too far apart or of one colour.
+
+use super::General;
+use crate::blocks::kd_tree::{LEAF_SIZE, ROOT};
+use crate::blocks::simd::Lanes;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::{KeyedPair, Sink};
+use crate::geometry::region::{Overlap, Region};
+
+/// A node that may touch the range.
+#[derive(Clone, Copy)]
+struct Node {
+    number: usize,
+    inside: bool,
+}
+
+/// The colours that a node's points of interest may have.
+#[derive(Clone, Copy, PartialEq)]
+enum Present {
+    Nothing,
+    One(u32),
+    Several,
+}
+
+impl Present {
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Nothing, any) | (any, Self::Nothing) => any,
+            _ if self == other => self,
+            _ => Self::Several,
+        }
+    }
+}
+
+struct Pairing<'a, D: Dim, R: ?Sized, S: ?Sized> {
+    index: &'a General<D>,
+    region: &'a R,
+    limit: u32,
+    sink: &'a mut S,
+    /// The sink's bound, which is read far more often than it changes.
+    bound: KeyedPair,
+}
+
+impl<D: Dim> General<D> {
+    /// Gives `sink` the pairs in the region. Points whose rank is not below `limit` are ignored.
+    #[inline(never)]
+    pub(super) fn pair_nodes<R: Region + ?Sized, S: Sink + ?Sized>(
+        &self,
+        region: &R,
+        limit: u32,
+        sink: &mut S,
+    ) {
+        let mut pairing = Pairing { index: self, region, limit, bound: sink.bound(), sink };
+        if let Some(root) = pairing.enter(ROOT, false) {
+            pairing.within(root);
+        }
+    }
+}
+
+impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
+    #[inline(always)]
+    fn enter(&self, number: usize, inside: bool) -> Option<Node> {
+        if self.index.least[number] >= self.bound {
+            return None;
+        }
+        let overlap = if inside {
+            Overlap::Inside
+        } else {
+            self.region.overlap(self.index.tree.bounds(number))
+        };
+        (overlap != Overlap::Outside).then_some(Node { number, inside: overlap == Overlap::Inside })
+    }
+
+    /// The first position of a leaf, and the lanes of its points that count.
+    #[inline(always)]
+    fn points(&self, leaf: Node) -> (usize, u32) {
+        let (tree, span) = (&self.index.tree, self.index.tree.span(leaf.number));
+        let points = tree.coords()[span.start * tree.dim().get()..].chunks_exact(tree.dim().get());
+        let mut lanes = 0;
+        for (lane, (point, &rank)) in
+            points.zip(&self.index.ranks[span.clone()]).enumerate().take(LEAF_SIZE)
+        {
+            lanes |= u32::from(rank < self.limit && (leaf.inside || self.region.contains(point)))
+                << lane;
+        }
+        (span.start, lanes)
+    }
+
+    /// Offers the pairs of the point at `a` with those in `lanes` from position `start`.
+    #[inline(always)]
+    fn offer(&mut self, a: usize, start: usize, lanes: u32) {
+        let General { tree, labels, metric, .. } = self.index;
+        for b in Lanes(lanes).map(|lane| start + lane) {
+            let key = metric.key(tree.point(a), tree.point(b));
+            if key <= self.bound.key && labels.differ(a, b) {
+                self.sink.offer(KeyedPair::new(key, tree.ids()[a], tree.ids()[b]));
+                self.bound = self.sink.bound();
+            }
+        }
+    }
+
+    /// Finds the pairs with both ends in one node.
+    fn within(&mut self, node: Node) -> Present {
+        let General { tree, labels, least, .. } = self.index;
+        let label = labels.of_node(node.number);
+        if label.is_one_color() {
+            return Present::One(label.color);
+        }
+        if tree.is_leaf(node.number) {
+            let (start, lanes) = self.points(node);
+            let present = match labels.colors() {
+                Some(colors) => Lanes(lanes)
+                    .map(|lane| Present::One(colors[start + lane]))
+                    .fold(Present::Nothing, Present::and),
+                None if lanes == 0 => Present::Nothing,
+                None => Present::Several,
+            };
+            let mut rest = Lanes(if present == Present::Several { lanes } else { 0 });
+            while let Some(lane) = rest.next() {
+                self.offer(start + lane, start, rest.0);
+            }
+            return present;
+        }
+        let lighter =
+            2 * node.number + usize::from(least[2 * node.number + 1] < least[2 * node.number]);
+        let mut search = |number: usize| {
+            let child = self.enter(number, node.inside);
+            (child, child.map_or(Present::Nothing, |child| self.within(child)))
+        };
+        let ((a, in_a), (b, in_b)) = (search(lighter), search(lighter ^ 1));
+        let present = in_a.and(in_b);
+        if let (Some(a), Some(b)) = (a, b)
+            && present == Present::Several
+            && in_a != Present::Nothing
+            && in_b != Present::Nothing
+            && self.floor(a.number, b.number) < self.bound
+        {
+            self.between(a, b);
+        }
+        present
+    }
+
+    /// A lower bound on the pairs with one end in each node.
+    #[inline(always)]
+    fn floor(&self, a: usize, b: usize) -> KeyedPair {
+        let General { tree, labels, metric, least, .. } = self.index;
+        let key = metric.box_key(tree.bounds(a), tree.bounds(b));
+        if key > self.bound.key {
+            return KeyedPair::NONE;
+        }
+        labels.of_node(a).least_pair(labels.of_node(b), key).max(least[a]).max(least[b])
+    }
+
+    /// Finds the pairs with one end in each node.
+    fn between(&mut self, a: Node, b: Node) {
+        let General { tree, metric, .. } = self.index;
+        let (upper, lower) = if a.number < b.number { (a, b) } else { (b, a) };
+        if tree.is_leaf(upper.number) {
+            let (start, lanes) = self.points(upper);
+            let mut others = None;
+            for position in Lanes(lanes).map(|lane| start + lane) {
+                let point = tree.point(position);
+                if metric.box_key((point, point), tree.bounds(lower.number)) <= self.bound.key {
+                    let (start, lanes) = *others.get_or_insert_with(|| self.points(lower));
+                    self.offer(position, start, lanes);
+                }
+            }
+            return;
+        }
+        let [left, right] = [0, 1]
+            .map(|side| 2 * upper.number + side)
+            .map(|child| (self.floor(child, lower.number), child));
+        for (floor, child) in if left <= right { [left, right] } else { [right, left] } {
+            if floor < self.bound
+                && let Some(child) = self.enter(child, upper.inside)
+            {
+                self.between(child, lower);
+            }
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! The points in order along each axis, for boxes that are thin.
+//!
+//! A thin box holds few points but cuts many leaves. Its points are a short run of one of these
+//! orders, whose ranks are scanned sixteen at a time.
+
+use std::ops::Range;
+
+use super::General;
+use super::gather::Gather;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::filter::Frame;
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::KdTree;
+use crate::blocks::radix::{self, float_digit, tagged};
+use crate::blocks::ranks::NO_RANK;
+use crate::blocks::simd::{Isa, Kernel, LANES, Lanes};
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{greater, lesser};
+use crate::geometry::region::{AxisBox, Region};
+
+/// Every so many points of an order, one has its coordinate kept for the binary search.
+const MARK_EVERY: usize = 8;
+/// A box is thin if one side is this many times shorter than another, and than the data.
+const THIN: f64 = 64.0;
+/// Beyond this the orders would outweigh the rest of the index.
+const MOST_AXES: usize = 4;
+
+struct Order {
+    /// Framed coordinates, as digits.
+    marks: Buffer<u32>,
+    positions: Buffer<u32>,
+    /// Padded as the ranks by position are.
+    ranks: Buffer<u32>,
+}
+
+pub(super) struct Slabs(Buffer<Order>);
+
+/// A run of an order that has all points of a box.
+pub(super) struct Slab<'a> {
+    order: &'a Order,
+    run: Range<usize>,
+}
+
+impl Slabs {
+    pub fn build<D: Dim>(
+        tree: &KdTree<D>,
+        frame: &Frame<D>,
+        ranks: &[u32],
+        job: &Job,
+    ) -> Result<Self> {
+        let axes = Some(tree.dim().get()).filter(|dim| (2..=MOST_AXES).contains(dim));
+        let order = |axis: usize, job: &Job| {
+            let item = |at: usize| tagged(float_digit(frame.apply(axis, tree.point(at)[axis])), at);
+            let mut items = job.collect((0..tree.len()).map(item))?;
+            radix::sort(&mut items, &mut job.filled(tree.len(), 0)?, job)?;
+            let positions = || items.iter().map(|&item| radix::position(item));
+            Ok(Order {
+                marks: job
+                    .collect(items.iter().step_by(MARK_EVERY).map(|&item| radix::digit(item)))?,
+                positions: job.collect(positions().map(|at| at as u32))?,
+                ranks: job.collect(positions().map(|at| ranks[at]).chain([NO_RANK; LANES]))?,
+            })
+        };
+        job.map(axes.unwrap_or(0), order).map(Self)
+    }
+
+    /// The slab of a box, if scanning it is likely to beat the tree.
+    #[inline(always)]
+    pub fn narrow_enough<D: Dim>(&self, frame: &Frame<D>, range: AxisBox) -> Option<Slab<'_>> {
+        let (lo, hi) = frame.bounds();
+        let width = |k: usize| lesser(range.hi[k], hi[k]) - greater(range.lo[k], lo[k]);
+        let longest = (0..lo.len()).map(width).fold(0.0, greater);
+        let is_thin = |&k: &usize| width(k) * THIN < lesser(longest, hi[k] - lo[k]);
+        let axis = (0..lo.len()).find(is_thin)?;
+        let share =
+            |k: usize| if k == axis || lo[k] == hi[k] { 1.0 } else { width(k) / (hi[k] - lo[k]) };
+        let sides =
+            [range.lo[axis], range.hi[axis]].map(|side| float_digit(frame.apply(axis, side)));
+        self.0.get(axis)?.slab(sides, (0..lo.len()).map(share).product())
+    }
+}
+
+impl Order {
+    /// The slab between two digits, of whose points about `share` are in the box.
+    #[inline(never)]
+    fn slab(&self, [from, to]: [u32; 2], share: f64) -> Option<Slab<'_>> {
+        let most_marks = (share * (64 + self.marks.len() / 256) as f64) as usize;
+        let first = self.marks.partition_point(|&mark| mark < from);
+        let near = &self.marks[first..self.marks.len().min(first + most_marks + 1)];
+        let marks = near.partition_point(|&mark| mark <= to);
+        let run = (first * MARK_EVERY).saturating_sub(MARK_EVERY - 1)
+            ..self.positions.len().min((first + marks) * MARK_EVERY);
+        (marks <= most_marks).then_some(Slab { order: self, run })
+    }
+}
+
+struct Scan<'a, D: Dim, R: ?Sized, G> {
+    index: &'a General<D>,
+    slab: Slab<'a>,
+    region: &'a R,
+    gather: &'a mut G,
+}
+
+impl<D: Dim> General<D> {
+    /// See [`General::collect`].
+    pub(super) fn scan<R: Region + ?Sized, G: Gather>(
+        &self,
+        slab: Slab,
+        region: &R,
+        gather: &mut G,
+    ) -> bool {
+        self.cpu.run(Scan { index: self, slab, region, gather })
+    }
+}
+
+impl<D: Dim, R: Region + ?Sized, G: Gather> Kernel for Scan<'_, D, R, G> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> bool {
+        let Self { index, slab: Slab { order, run }, region, gather } = self;
+        for start in run.clone().step_by(LANES) {
+            let ranks = order.ranks[start..].first_chunk().expect("ranks are padded");
+            let mut light =
+                isa.lanes_below(ranks, gather.limit()) & !(!0 << (run.end - start).min(LANES));
+            while let Some(lane) = Lanes(light).next() {
+                let position = order.positions[start + lane] as usize;
+                if region.contains(index.tree.point(position)) {
+                    let partner_inside =
+                        region.contains(index.tree.point(index.partners[position] as usize));
+                    if !gather.take_point(position, ranks[lane], partner_inside) {
+                        return false;
+                    }
+                }
+                light &= (light - 1) & isa.lanes_below(ranks, gather.limit());
+            }
+        }
+        true
+    }
+}
