@@ -2,8 +2,8 @@
 
 pub(crate) mod buffer;
 pub(crate) mod closest;
-pub(crate) mod frontier;
 pub(crate) mod filter;
+pub(crate) mod frontier;
 pub(crate) mod job;
 pub(crate) mod kd_tree;
 pub(crate) mod labels;
@@ -13,6 +13,7 @@ pub(crate) mod parallel;
 pub(crate) mod range_min;
 pub(crate) mod range_tree;
 pub(crate) mod radix;
+pub(crate) mod range_tree;
 pub(crate) mod ranks;
 pub(crate) mod simd;
 pub(crate) mod sinks;

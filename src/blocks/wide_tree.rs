@@ -5,11 +5,11 @@
 //! lane that passes a test is the best. Nodes go by their numbers in the kd-tree.
 
 use super::buffer::Buffer;
-use super::filter::Frame;
+use super::filter::{Filter, Frame};
 use super::job::Job;
 use super::kd_tree::{KdTree, ROOT};
 use super::ranks::NO_RANK;
-use super::simd::{LANES, Line, prefetch};
+use super::simd::{Cpu, Isa, Kernel, LANES, Line, prefetch};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 
@@ -33,11 +33,7 @@ pub(crate) struct WideTree<D: Dim> {
 pub(crate) struct WideNode<'a> {
     pub slot: usize,
     pub ranks: &'a [u32; LANES],
-    pub lo: &'a [Line],
-    pub hi: &'a [Line],
-    /// The end of each child's least pair that lies in the child.
-    pub point: &'a [Line],
-    pub partner: &'a [Line],
+    lines: &'a [Line],
     first_child: usize,
     order: u64,
 }
@@ -47,6 +43,53 @@ impl WideNode<'_> {
     #[inline(always)]
     pub fn child(&self, lane: usize) -> usize {
         self.first_child + (self.order >> (4 * lane)) as usize % LANES
+    }
+}
+
+/// What a filter says of a node's children.
+#[derive(Clone, Copy)]
+pub(crate) struct Sifted {
+    /// The lanes whose least pair certainly lies in the range.
+    pub inside: u32,
+    /// The lanes that may touch the range and whose rank is below the limit.
+    pub touching: u32,
+}
+
+/// A [`Filter`] of any type, applied to whole nodes.
+pub(crate) trait NodeFilter<D> {
+    /// See [`Filter::is_tight`].
+    fn tight(&self) -> bool;
+
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted;
+}
+
+struct Sift<'a, D, F>(&'a F, D, &'a [Line], u32);
+
+impl<D: Dim, F: Filter> Kernel for Sift<'_, D, F> {
+    type Output = Sifted;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> Sifted {
+        let Self(filter, dim, lines, limit) = self;
+        let (ranks, rest) = lines[..=4 * dim.get()].split_at(1);
+        let (bounds, pairs) = rest.split_at(2 * dim.get());
+        let ((lo, hi), (point, partner)) = (bounds.split_at(dim.get()), pairs.split_at(dim.get()));
+        Sifted {
+            inside: filter.holds(isa, point) & filter.holds(isa, partner),
+            touching: filter.touches(isa, lo, hi) & isa.lanes_below(&ranks[0].0, limit),
+        }
+    }
+}
+
+impl<D: Dim, F: Filter> NodeFilter<D> for F {
+    #[inline(always)]
+    fn tight(&self) -> bool {
+        self.is_tight()
+    }
+
+    #[inline(always)]
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted {
+        cpu.run(Sift(self, dim, node.lines, limit))
     }
 }
 
@@ -128,16 +171,12 @@ impl<D: Dim> WideTree<D> {
     /// The root, whose only child is itself if it is a leaf, or a child that is not a leaf.
     #[inline(always)]
     pub fn node(&self, node: usize) -> WideNode<'_> {
-        let (slot, dim) = (self.slot(node), self.dim.get());
+        let slot = self.slot(node);
         let lines = &self.lines[slot * self.stride()..][..self.stride()];
-        let part = |nth: usize| &lines[1 + nth * dim..][..dim];
         WideNode {
             slot,
             ranks: &lines[0].0,
-            lo: part(0),
-            hi: part(1),
-            point: part(2),
-            partner: part(3),
+            lines,
             first_child: node << if node == ROOT { self.root_levels } else { LEVELS },
             order: self.orders[slot],
         }
@@ -150,5 +189,17 @@ impl<D: Dim> WideTree<D> {
             prefetch(self.lines.as_ptr().wrapping_add(slot * self.stride() + line));
         }
         prefetch(self.orders.as_ptr().wrapping_add(slot));
+    }
+}
+
+impl<D> NodeFilter<D> for &dyn NodeFilter<D> {
+    #[inline(always)]
+    fn tight(&self) -> bool {
+        (**self).tight()
+    }
+
+    #[inline(always)]
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted {
+        (**self).sift(cpu, dim, node, limit)
     }
 }

@@ -31,8 +31,6 @@ pub(crate) trait Isa: Copy {
     fn lanes(self, mask: Self::Mask) -> u32;
     /// The lanes whose integer is less than `limit`.
     fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32;
-    /// The lanes whose integer is `value`.
-    fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32;
 }
 
 /// Work to run on one [`Isa`]. `run`, and what it calls, must be `#[inline(always)]`: only
@@ -76,6 +74,41 @@ impl Cpu {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(isa) => isa.run(kernel),
         }
+    }
+
+    /// The lanes whose integer is less than `limit`.
+    #[inline]
+    pub fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 {
+        self.next_below(values, 0, limit).1
+    }
+
+    /// The first group of lanes from `start` on with an integer less than `limit`: where it
+    /// starts, and those lanes. With none, the lanes are empty. A last partial group is ignored.
+    #[inline]
+    pub fn next_below(self, values: &[u32], start: usize, limit: u32) -> (usize, u32) {
+        struct Below<'a>(&'a [u32], u32);
+        impl Kernel for Below<'_> {
+            type Output = (usize, u32);
+
+            #[inline(always)]
+            fn run<I: Isa>(self, isa: I) -> (usize, u32) {
+                for (nth, group) in self.0.as_chunks().0.iter().enumerate() {
+                    let lanes = isa.lanes_below(group, self.1);
+                    if lanes != 0 {
+                        return (nth * LANES, lanes);
+                    }
+                }
+                (0, 0)
+            }
+        }
+        let (skipped, lanes) = self.run(Below(&values[start..], limit));
+        (start + skipped, lanes)
+    }
+
+    /// The lanes whose integer is `value`.
+    #[inline]
+    pub fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32 {
+        self.lanes_below(&values.map(|other| other ^ value), 1)
     }
 }
 
@@ -135,5 +168,4 @@ impl Isa for Portable {
     #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }
     #[inline(always)] fn lanes(self, mask: Self::Mask) -> u32 { (0..LANES).fold(0, |set, lane| set | u32::from(mask[lane]) << lane) }
     #[inline(always)] fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 { self.lanes(values.map(|value| value < limit)) }
-    #[inline(always)] fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32 { self.lanes(values.map(|other| other == value)) }
-}
+    }

@@ -76,11 +76,6 @@ impl Isa for Avx2 {
             let equal = transmute::<[__m256i; 2], Self::Mask>(halves!(_mm256_cmpeq_epi32, values, greater));
             Self(()).lanes(equal) ^ 0xffff
         }}
-        fn lanes_equal(values: &[u32; LANES], value: u32) -> u32 {{
-            let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
-            let equal = halves!(_mm256_cmpeq_epi32, values, [_mm256_set1_epi32(value as i32); 2]);
-            Self(()).lanes(transmute::<[__m256i; 2], Self::Mask>(equal))
-        }}
     }
 }
 
@@ -124,9 +119,6 @@ impl Isa for Avx512 {
         fn lanes(mask: __mmask16) -> u32 { _cvtmask16_u32(mask) }
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {
             _mm512_cmplt_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(limit as i32)).into()
-        }
-        fn lanes_equal(values: &[u32; LANES], value: u32) -> u32 {
-            _mm512_cmpeq_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(value as i32)).into()
         }
     }
 }

@@ -18,8 +18,9 @@ pub(super) trait Gather {
     /// Points of this rank or above are in no pair that matters.
     fn limit(&self) -> u32;
 
-    /// Takes the least pairs of the children in `lanes`, which lie in the range.
-    fn take_children(&mut self, node: &WideNode, lanes: u32);
+    /// Takes the least pairs of the children in `lanes`, which lie in the range. Returns the
+    /// lanes that this leaves worth opening.
+    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32;
 
     /// Takes a point of the range whose rank is below the limit. `false` if there is no room.
     fn take_point(&mut self, position: usize, rank: u32, partner_inside: bool) -> bool;
@@ -156,11 +157,12 @@ impl Gather for Lightest {
     }
 
     #[inline(always)]
-    fn take_children(&mut self, node: &WideNode, lanes: u32) {
+    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32 {
         let lane = lanes.trailing_zeros() as usize % node.ranks.len();
         let better = (lanes != 0) & (node.ranks[lane] < self.rank);
         self.rank = std::hint::select_unpredictable(better, node.ranks[lane], self.rank);
         self.node = std::hint::select_unpredictable(better, node.child(lane), self.node);
+        !lanes & lanes.wrapping_sub(1)
     }
 
     #[inline(always)]
@@ -220,13 +222,14 @@ impl Gather for Several {
     }
 
     #[inline(always)]
-    fn take_children(&mut self, node: &WideNode, lanes: u32) {
+    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32 {
         for lane in Lanes(lanes) {
             if node.ranks[lane] >= self.ranks[self.k - 1] {
                 break;
             }
             self.insert(node.ranks[lane]);
         }
+        !(!0 << node.ranks.iter().filter(|&&rank| rank < self.limit()).count())
     }
 
     #[inline(always)]

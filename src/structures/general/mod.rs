@@ -22,14 +22,14 @@ use self::sieve::ChildColors;
 use self::slabs::Slabs;
 use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
-use crate::blocks::filter::Filter;
+
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
 use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::Cpu;
 use crate::blocks::sinks::Least;
-use crate::blocks::wide_tree::WideTree;
+use crate::blocks::wide_tree::{NodeFilter, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
@@ -77,17 +77,19 @@ impl<D: Dim> General<D> {
     /// Shows `gather` every point of the range whose rank is below its limit. `false` if there
     /// were too many.
     #[inline(always)]
-    fn collect<R: Region + ?Sized, F: Filter, G: Gather>(
+    fn collect<R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather>(
         &self,
         region: &R,
         filter: &F,
         as_box: Option<AxisBox>,
         gather: &mut G,
     ) -> bool {
-        match as_box.and_then(|range| self.slabs.narrow_enough(self.wide.frame(), range)) {
-            Some(slab) => self.scan(slab, region, gather),
-            None => self.sift(region, filter, gather),
+        if let Some(range) = as_box
+            && let Some(slab) = self.slabs.narrow_enough(self.wide.frame(), range)
+        {
+            return self.scan(slab, range, gather);
         }
+        self.sift(region, filter, gather)
     }
 }
 
@@ -98,7 +100,7 @@ impl<D: Dim> Question<D> for Closest {
     type Answer = KeyedPair;
 
     #[inline(always)]
-    fn ask<R: Region + ?Sized, F: Filter>(
+    fn ask<R: Region, F: NodeFilter<D>>(
         self,
         index: &General<D>,
         region: &R,
@@ -117,38 +119,49 @@ impl<D: Dim> Question<D> for Closest {
     }
 }
 
-impl<D: Dim> Question<D> for &mut Least {
+/// Asks for many pairs. It is compiled once for all regions.
+enum Many<'a> {
+    Least(&'a mut Least),
+    All(&'a mut dyn Sink),
+}
+
+impl<D: Dim> Question<D> for Many<'_> {
     type Answer = ();
 
-    fn ask<R: Region + ?Sized, F: Filter>(
+    #[inline(always)]
+    fn ask<R: Region, F: NodeFilter<D>>(
         self,
         index: &General<D>,
         region: &R,
         filter: &F,
         as_box: Option<AxisBox>,
     ) {
-        let Some(mut gather) = Several::new(self.k()) else {
-            return (self as &mut dyn Sink).ask(index, region, filter, as_box);
-        };
-        if index.collect(region, filter, as_box, &mut gather) {
-            gather.suspects.pair_up(index, gather.limit(), self);
-        } else {
-            index.pair_nodes(&region as &dyn Region, gather.limit(), self as &mut dyn Sink);
-        }
+        index.many(self, region, filter, as_box);
     }
 }
 
-impl<D: Dim> Question<D> for &mut dyn Sink {
-    type Answer = ();
-
-    fn ask<R: Region + ?Sized, F: Filter>(
-        self,
-        index: &General<D>,
-        region: &R,
-        _: &F,
-        _: Option<AxisBox>,
+impl<D: Dim> General<D> {
+    fn many(
+        &self,
+        wanted: Many,
+        region: &dyn Region,
+        filter: &dyn NodeFilter<D>,
+        as_box: Option<AxisBox>,
     ) {
-        index.pair_nodes(&region as &dyn Region, NO_RANK, self);
+        let (sink, limit): (&mut dyn Sink, _) = match wanted {
+            Many::All(sink) => (sink, NO_RANK),
+            Many::Least(least) => match &mut Several::new(least.k()) {
+                None => (least, NO_RANK),
+                Some(gather) => {
+                    if self.collect(region, filter, as_box, gather) {
+                        let limit = gather.limit();
+                        return gather.suspects.pair_up(self, limit, least);
+                    }
+                    (least, gather.limit())
+                }
+            },
+        };
+        self.pair_nodes(region, limit, sink);
     }
 }
 
@@ -160,10 +173,10 @@ impl<D: Dim> Search for General<D> {
 
 impl<D: Dim> GeneralSearch for General<D> {
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()> {
-        self.answer(range, least)
+        self.answer(range, Many::Least(least))
     }
 
     fn all_pairs(&self, range: &Range, sink: &mut dyn Sink) -> Result<()> {
-        self.answer(range, sink)
+        self.answer(range, Many::All(sink))
     }
 }

@@ -1,9 +1,8 @@
 //! Turns a range into its exact region and its vector filter.
 
 use super::General;
-use crate::blocks::filter::{
-    BallFilter, BoxFilter, Filter, HullFilter, PlaneFilter, PolytopeFilter,
-};
+use crate::blocks::filter::{BallFilter, BoxFilter, HullFilter, PlaneFilter, PolytopeFilter};
+use crate::blocks::wide_tree::NodeFilter;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::globe::{Cap, MapBox, Repeating};
@@ -19,7 +18,7 @@ pub(super) trait Question<D: Dim> {
     type Answer;
 
     /// `as_box` is the region again, if it is a plain box.
-    fn ask<R: Region + ?Sized, F: Filter>(
+    fn ask<R: Region, F: NodeFilter<D>>(
         self,
         index: &General<D>,
         region: &R,
@@ -73,11 +72,10 @@ impl<D: Dim> General<D> {
         Ok(match *range {
             Range::Polytope(rows) => {
                 let polytope = Polytope(rows);
-                question.ask(
-                    self,
-                    &polytope as &dyn Region,
+                self.ask_any(
+                    question,
+                    &polytope,
                     &PolytopeFilter::new(frame, polytope.halfspaces(dim)),
-                    None,
                 )
             }
             Range::Simplex(vertices) => {
@@ -86,24 +84,14 @@ impl<D: Dim> General<D> {
                     let AxisBox { lo, hi } = simplex.bounding_box();
                     return self.ask_repeating(question, &simplex, vertices, (lo, hi));
                 }
-                question.ask(
-                    self,
-                    &simplex as &dyn Region,
-                    &PolytopeFilter::of_simplex(frame, &simplex),
-                    None,
-                )
+                self.ask_any(question, &simplex, &PolytopeFilter::of_simplex(frame, &simplex))
             }
             Range::Polygon(vertices) => {
                 let polygon = Polygon::new(vertices)?;
                 if self.metric.is_geographic() {
                     return self.ask_repeating(question, &polygon, vertices, polygon.bounds());
                 }
-                question.ask(
-                    self,
-                    &polygon as &dyn Region,
-                    &HullFilter::around(frame, polygon.bounds()),
-                    None,
-                )
+                self.ask_any(question, &polygon, &HullFilter::around(frame, polygon.bounds()))
             }
             _ => unreachable!("boxes, balls and halfspaces are answered before"),
         })
@@ -131,6 +119,17 @@ impl<D: Dim> General<D> {
         outer: &MapBox,
         inner: Option<&MapBox>,
     ) -> Q::Answer {
-        question.ask(self, region, &HullFilter::on_map(self.wide.frame(), outer, inner), None)
+        self.ask_any(question, region, &HullFilter::on_map(self.wide.frame(), outer, inner))
+    }
+
+    /// The rarer shapes share one copy of the search.
+    #[inline(never)]
+    fn ask_any<Q: Question<D>>(
+        &self,
+        question: Q,
+        region: &dyn Region,
+        filter: &dyn NodeFilter<D>,
+    ) -> Q::Answer {
+        question.ask(self, &region, &filter, None)
     }
 }

@@ -8,13 +8,13 @@ use smallvec::SmallVec;
 use super::General;
 use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
-use crate::blocks::filter::Filter;
+
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{Isa, Kernel, LANES, Lanes, prefetch};
-use crate::blocks::wide_tree::{WideNode, WideTree};
+use crate::blocks::simd::{LANES, Lanes, prefetch};
+use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::region::Region;
@@ -72,7 +72,7 @@ struct Pending {
     node: u32,
 }
 
-struct Sieve<'a, D: Dim, R: ?Sized, F, G> {
+struct Sieve<'a, D: Dim, R: ?Sized, F: ?Sized, G> {
     index: &'a General<D>,
     region: &'a R,
     filter: &'a F,
@@ -83,7 +83,7 @@ struct Sieve<'a, D: Dim, R: ?Sized, F, G> {
 impl<D: Dim> General<D> {
     /// See [`General::collect`].
     #[inline(always)]
-    pub(super) fn sift<R: Region + ?Sized, F: Filter, G: Gather>(
+    pub(super) fn sift<R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather>(
         &self,
         region: &R,
         filter: &F,
@@ -95,8 +95,7 @@ impl<D: Dim> General<D> {
             Mute::Off
         };
         loop {
-            let complete =
-                self.cpu.run(Sieve { index: self, region, filter, gather, mute: &mut mute });
+            let complete = Sieve { index: self, region, filter, gather, mute: &mut mute }.walk();
             let (Mute::On(muted, passed), Some(colors)) = (mute, self.labels.colors()) else {
                 return complete;
             };
@@ -113,14 +112,14 @@ impl<D: Dim> General<D> {
     }
 }
 
-impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Sieve<'_, D, R, F, G> {
+impl<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather> Sieve<'_, D, R, F, G> {
     /// Takes the children's pairs that lie in the range, and returns the lanes still to be opened.
     #[inline(always)]
-    fn open<I: Isa>(&mut self, isa: I, node: &WideNode) -> u32 {
-        let inside = self.filter.holds(isa, node.point) & self.filter.holds(isa, node.partner);
-        self.gather.take_children(node, inside);
-        let lanes = self.filter.touches(isa, node.lo, node.hi)
-            & isa.lanes_below(node.ranks, self.gather.limit());
+    fn open(&mut self, node: &WideNode) -> u32 {
+        let General { cpu, tree, .. } = self.index;
+        let Sifted { inside, touching } =
+            self.filter.sift(*cpu, tree.dim(), node, self.gather.limit());
+        let lanes = touching & self.gather.take_children(node, inside);
         if matches!(self.mute, Mute::Off) {
             return lanes;
         }
@@ -130,7 +129,7 @@ impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Sieve<'_, D, R, F, G> {
             Mute::On(color, passed) => (color, passed),
             _ => (children.colors[first], NO_RANK),
         };
-        let muted = lanes & children.one_color & isa.lanes_equal(&children.colors, color);
+        let muted = lanes & children.one_color & cpu.lanes_equal(&children.colors, color);
         *self.mute = Mute::On(
             color,
             Lanes(muted).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
@@ -140,21 +139,23 @@ impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Sieve<'_, D, R, F, G> {
 
     /// `false` if the suspects overflow.
     #[inline(always)]
-    fn scan_leaf<I: Isa>(&mut self, isa: I, leaf: usize) -> bool {
-        let General { tree, ranks, partners, .. } = self.index;
+    fn scan_leaf(&mut self, leaf: usize) -> bool {
+        let General { cpu, tree, ranks, partners, .. } = self.index;
         let span = tree.span(leaf);
         let ranks = ranks[span.start..].first_chunk().expect("ranks are padded");
         let mut inside = 0;
-        for lane in Lanes(isa.lanes_below(ranks, self.gather.limit()) & !(!0 << span.len())) {
+        for lane in Lanes(cpu.lanes_below(ranks, self.gather.limit()) & !(!0 << span.len())) {
             inside |= u32::from(self.region.contains(tree.point(span.start + lane))) << lane;
         }
-        while let Some(lane) = Lanes(inside).next() {
+        for lane in Lanes(inside) {
+            if ranks[lane] >= self.gather.limit() {
+                continue;
+            }
             let position = span.start + lane;
             let partner_inside = self.region.contains(tree.point(partners[position] as usize));
             if !self.gather.take_point(position, ranks[lane], partner_inside) {
                 return false;
             }
-            inside &= (inside - 1) & isa.lanes_below(ranks, self.gather.limit());
         }
         true
     }
@@ -174,21 +175,17 @@ impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Sieve<'_, D, R, F, G> {
             prefetch(tree.coords().as_ptr().wrapping_add(start * dim + 8 * line));
         }
     }
-}
-
-impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Kernel for Sieve<'_, D, R, F, G> {
-    type Output = bool;
 
     #[inline(always)]
-    fn run<I: Isa>(mut self, isa: I) -> bool {
-        let (index, tight) = (self.index, self.filter.is_tight());
+    fn walk(mut self) -> bool {
+        let (index, tight) = (self.index, self.filter.tight());
         let (breadth, mut leaves_left) =
             if tight { (BREADTH, usize::MAX) } else { (0, LOOSE_LEAVES) };
         let mut pending: SmallVec<[Pending; PENDING]> = SmallVec::new();
         let (mut front, mut current) = (0, ROOT);
         loop {
             let node = index.wide.node(current);
-            let (lanes, start) = (self.open(isa, &node), pending.len());
+            let (lanes, start) = (self.open(&node), pending.len());
             for lane in Lanes(lanes) {
                 self.prefetch(node.child(lane));
                 pending.push(Pending { rank: node.ranks[lane], node: node.child(lane) as u32 });
@@ -213,7 +210,7 @@ impl<D: Dim, R: Region + ?Sized, F: Filter, G: Gather> Kernel for Sieve<'_, D, R
                     break next.node as usize;
                 }
                 leaves_left -= 1;
-                if leaves_left == 0 || !self.scan_leaf(isa, next.node as usize) {
+                if leaves_left == 0 || !self.scan_leaf(next.node as usize) {
                     return false;
                 }
             };

@@ -13,7 +13,7 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
 use crate::blocks::radix::{self, float_digit, tagged};
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{Isa, Kernel, LANES, Lanes};
+use crate::blocks::simd::{LANES, Lanes};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{greater, lesser};
@@ -95,46 +95,28 @@ impl Order {
     }
 }
 
-struct Scan<'a, D: Dim, R: ?Sized, G> {
-    index: &'a General<D>,
-    slab: Slab<'a>,
-    region: &'a R,
-    gather: &'a mut G,
-}
-
 impl<D: Dim> General<D> {
     /// See [`General::collect`].
-    pub(super) fn scan<R: Region + ?Sized, G: Gather>(
-        &self,
-        slab: Slab,
-        region: &R,
-        gather: &mut G,
-    ) -> bool {
-        self.cpu.run(Scan { index: self, slab, region, gather })
-    }
-}
-
-impl<D: Dim, R: Region + ?Sized, G: Gather> Kernel for Scan<'_, D, R, G> {
-    type Output = bool;
-
-    #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> bool {
-        let Self { index, slab: Slab { order, run }, region, gather } = self;
-        for start in run.clone().step_by(LANES) {
-            let ranks = order.ranks[start..].first_chunk().expect("ranks are padded");
-            let mut light =
-                isa.lanes_below(ranks, gather.limit()) & !(!0 << (run.end - start).min(LANES));
-            while let Some(lane) = Lanes(light).next() {
-                let position = order.positions[start + lane] as usize;
-                if region.contains(index.tree.point(position)) {
+    #[inline(never)]
+    pub(super) fn scan(&self, slab: Slab, range: AxisBox, gather: &mut impl Gather) -> bool {
+        let Slab { order, run } = slab;
+        let (ranks, mut next) = (&order.ranks[..run.end + LANES - 1], run.start);
+        while next < run.end {
+            let (start, light) = self.cpu.next_below(ranks, next, gather.limit());
+            if light == 0 {
+                break;
+            }
+            for at in Lanes(light).map(|lane| start + lane).take_while(|&at| at < run.end) {
+                let position = order.positions[at] as usize;
+                if ranks[at] < gather.limit() && range.contains(self.tree.point(position)) {
                     let partner_inside =
-                        region.contains(index.tree.point(index.partners[position] as usize));
-                    if !gather.take_point(position, ranks[lane], partner_inside) {
+                        range.contains(self.tree.point(self.partners[position] as usize));
+                    if !gather.take_point(position, ranks[at], partner_inside) {
                         return false;
                     }
                 }
-                light &= (light - 1) & isa.lanes_below(ranks, gather.limit());
             }
+            next = start + LANES;
         }
         true
     }
