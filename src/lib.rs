@@ -22,6 +22,7 @@
 
 mod blocks;
 mod error;
+mod ffi;
 mod geometry;
 mod index;
 mod options;

@@ -1,0 +1,156 @@
+//! The edge of the library: raw pointers in, statuses and messages out, and no panic across.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char};
+use std::io::Write;
+use std::sync::OnceLock;
+
+use super::constants::*;
+use crate::blocks::parallel::workers_are_running;
+use crate::error::{Error, Result, catch_panic, refuse};
+
+const MESSAGE_BYTES: usize = 512;
+
+// Neither has a destructor, which would block dlclose.
+thread_local! {
+    static LAST_ERROR: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
+    static IN_CALL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs the body of an entry point.
+#[inline(always)]
+pub(super) fn guard(body: impl FnOnce() -> Result<()>) -> rcp_status {
+    IN_CALL.with(|in_call| {
+        let outer = in_call.replace(true);
+        let status = catch_panic(body).map_or_else(report, |()| RCP_OK);
+        in_call.set(outer);
+        status
+    })
+}
+
+/// Keeps the message without allocating, since it may say that memory ran out.
+#[cold]
+fn report(error: Error) -> rcp_status {
+    let mut message = [0; MESSAGE_BYTES];
+    // A message that does not fit is cut short.
+    let _ = write!(&mut message[..MESSAGE_BYTES - 1], "{error}");
+    LAST_ERROR.set(message);
+    match error {
+        Error::NullPointer(_) => RCP_ERR_NULL_POINTER,
+        Error::InvalidArgument(_) => RCP_ERR_INVALID_ARGUMENT,
+        Error::Unsupported(_) => RCP_ERR_UNSUPPORTED,
+        Error::Limit(_) => RCP_ERR_LIMIT,
+        Error::OutOfMemory(_) => RCP_ERR_OUT_OF_MEMORY,
+        Error::Cancelled => RCP_ERR_CANCELLED,
+        Error::Internal(_) => RCP_ERR_INTERNAL,
+    }
+}
+
+/// Stops a panic inside a call from printing. Other panics still reach the hook that was set.
+pub(super) fn silence_panics() {
+    type Hook = Box<dyn Fn(&std::panic::PanicHookInfo) + Send + Sync>;
+    static PREVIOUS: OnceLock<Hook> = OnceLock::new();
+    PREVIOUS.get_or_init(|| {
+        let previous = std::panic::take_hook();
+        std::panic::set_hook(Box::new(|panic| {
+            if let Some(previous) =
+                PREVIOUS.get().filter(|_| !IN_CALL.get() && !workers_are_running())
+            {
+                previous(panic);
+            }
+        }));
+        previous
+    });
+}
+
+/// Checks what can be checked of an array: NULL only if it is empty, aligned, of a possible size.
+#[inline(always)]
+fn array<T>(name: &'static str, items: *const T, len: usize) -> Result<*const T> {
+    match len {
+        0 => Ok(std::ptr::dangling()),
+        _ if items.is_null() => Err(Error::NullPointer(name)),
+        _ if !items.is_aligned() => refuse!(InvalidArgument, "{name} is not aligned for its type"),
+        _ if len > isize::MAX as usize / size_of::<T>() => {
+            refuse!(InvalidArgument, "{name} cannot hold {len} values")
+        }
+        _ => Ok(items),
+    }
+}
+
+/// # Safety
+/// `items` is NULL or points to `len` values that nothing writes during the call.
+#[inline(always)]
+pub(super) unsafe fn slice<'a, T>(
+    name: &'static str,
+    items: *const T,
+    len: usize,
+) -> Result<&'a [T]> {
+    // SAFETY: `array` excludes NULL, misalignment and overflow; the caller vouches for the rest.
+    array(name, items, len).map(|items| unsafe { std::slice::from_raw_parts(items, len) })
+}
+
+/// # Safety
+/// `items` is NULL or points to room for `len` values that nothing else uses during the call.
+#[inline(always)]
+pub(super) unsafe fn outputs<'a, T>(
+    name: &'static str,
+    items: *mut T,
+    len: usize,
+) -> Result<&'a mut [std::mem::MaybeUninit<T>]> {
+    // SAFETY: as in `slice`, and the values need not be initialised.
+    array(name, items, len)
+        .map(|items| unsafe { std::slice::from_raw_parts_mut(items.cast_mut().cast(), len) })
+}
+
+/// Moves a value to the heap, where `Box::from_raw` can take it back. `Box::new` would abort if
+/// memory ran out.
+pub(super) fn allocate<T>(value: T) -> Result<*mut T> {
+    let mut one = Vec::new();
+    one.try_reserve_exact(1).map_err(|_| Error::OutOfMemory(size_of::<T>()))?;
+    one.push(value);
+    Ok(Box::into_raw(one.into_boxed_slice()).cast())
+}
+
+/// The version of the library, such as "0.1.0". The string is static. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
+/// A few words on a status, known or not. The string is static. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_status_message(status: rcp_status) -> *const c_char {
+    let message: &CStr = match status {
+        RCP_OK => c"success",
+        RCP_ERR_NULL_POINTER => c"a required pointer is NULL",
+        RCP_ERR_INVALID_ARGUMENT => c"invalid argument",
+        RCP_ERR_UNSUPPORTED => c"not supported by this structure",
+        RCP_ERR_LIMIT => c"past a limit",
+        RCP_ERR_OUT_OF_MEMORY => c"out of memory",
+        RCP_ERR_CANCELLED => c"cancelled",
+        RCP_ERR_INTERNAL => c"internal error",
+        _ => c"unknown status",
+    };
+    message.as_ptr()
+}
+
+/// The cause of this thread's latest failure, or "" if there has been none. It is never NULL, is
+/// not to be freed, and is valid until this thread's next call. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_last_error() -> *const c_char {
+    LAST_ERROR.with(|message| message.as_ptr().cast())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_status_and_a_long_message_is_cut() {
+        assert_eq!(guard(|| panic!("{}", "x".repeat(2 * MESSAGE_BYTES))), RCP_ERR_INTERNAL);
+        let message = LAST_ERROR.get();
+        let message = CStr::from_bytes_until_nul(&message).unwrap().to_str().unwrap();
+        assert!(message.starts_with("internal error: xxx"));
+        assert_eq!(message.len(), MESSAGE_BYTES - 1);
+    }
+}

@@ -1,0 +1,121 @@
+//! Building, describing and freeing an `rcp_index`.
+
+use super::constants::{rcp_status, rcp_structure, to_structure};
+use super::guard::{allocate, guard, outputs, silence_panics, slice};
+use super::options::rcp_options;
+use crate::Index;
+use crate::error::{Error, refuse};
+use crate::index::check_size;
+
+/// An immutable index of points. Any number of threads may query it at once.
+pub struct rcp_index(pub(super) Index);
+
+/// # Safety
+/// The arguments are as `rcp_index_build` describes them.
+unsafe fn build<T: Into<f64>>(
+    structure: rcp_structure,
+    coords: *const T,
+    count: usize,
+    dim: usize,
+    colors: *const u32,
+    options: *const rcp_options,
+    out: *mut *mut rcp_index,
+) -> rcp_status {
+    guard(|| {
+        silence_panics();
+        // SAFETY: `out` is NULL or has room for a pointer.
+        let out = unsafe { outputs("out", out, 1) }?[0].write(std::ptr::null_mut());
+        let structure = to_structure(structure)?;
+        check_size(count, dim)?;
+        // SAFETY: `options` is NULL or live. They are copied, since a callback may free them.
+        let rcp_options { options, stride } =
+            unsafe { options.as_ref() }.cloned().unwrap_or_default();
+        let packed = dim * size_of::<T>();
+        let stride = if stride == 0 { packed } else { stride };
+        if stride < packed {
+            refuse!(InvalidArgument, "stride is {stride} bytes, but a point takes {packed}");
+        }
+        if count.checked_mul(stride).is_none_or(|bytes| bytes > isize::MAX as usize) {
+            refuse!(InvalidArgument, "stride is {stride} bytes, too many for {count} points");
+        }
+        if coords.is_null() && count > 0 {
+            return Err(Error::NullPointer("coords"));
+        }
+        // SAFETY: `colors` holds `count` values unless it is NULL.
+        let colors =
+            (!colors.is_null()).then(|| unsafe { slice("colors", colors, count) }).transpose()?;
+        // SAFETY: `from_fn` asks only for the `count` points of `dim` values that `coords` holds.
+        let coordinate = |point: usize, axis| unsafe {
+            coords.byte_add(point * stride).add(axis).read_unaligned().into()
+        };
+        *out = allocate(rcp_index(Index::from_fn(
+            structure, count, dim, coordinate, colors, &options,
+        )?))?;
+        Ok(())
+    })
+}
+
+/// Builds an index of `count` points of `dim` values each. `colors` is NULL, or has one label per
+/// point; then only pairs of two different labels count. Both arrays are copied. `options` may be
+/// NULL for the defaults.
+///
+/// On success `*out` is the index: free it with `rcp_index_free`. On failure `*out` is NULL, and
+/// the status is `RCP_ERR_INVALID_ARGUMENT` for a point that is NaN or infinite, `RCP_ERR_LIMIT`,
+/// `RCP_ERR_UNSUPPORTED` if the structure does not serve this dimension, metric or colouring, or
+/// `RCP_ERR_CANCELLED`. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_build(
+    structure: rcp_structure,
+    coords: *const f64,
+    count: usize,
+    dim: usize,
+    colors: *const u32,
+    options: *const rcp_options,
+    out: *mut *mut rcp_index,
+) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { build(structure, coords, count, dim, colors, options, out) }
+}
+
+/// As `rcp_index_build`, from floats. They are widened exactly, and ranges stay doubles.
+/// Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_build_f32(
+    structure: rcp_structure,
+    coords: *const f32,
+    count: usize,
+    dim: usize,
+    colors: *const u32,
+    options: *const rcp_options,
+    out: *mut *mut rcp_index,
+) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { build(structure, coords, count, dim, colors, options, out) }
+}
+
+/// Frees an index that no thread is still querying. NULL does nothing. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_free(index: *mut rcp_index) {
+    if !index.is_null() {
+        // SAFETY: the pointer came from a build, and the caller gives it up.
+        drop(unsafe { Box::from_raw(index) });
+    }
+}
+
+/// The number of points, or 0 for NULL. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_index_count(index: Option<&rcp_index>) -> usize {
+    index.map_or(0, |index| index.0.len())
+}
+
+/// The number of values in a point, or 0 for NULL. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_index_dim(index: Option<&rcp_index>) -> usize {
+    index.map_or(0, |index| index.0.dim())
+}
+
+/// The heap memory that the index holds, in bytes, or 0 for NULL. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_index_bytes(index: Option<&rcp_index>) -> usize {
+    index.map_or(0, |index| index.0.bytes())
+}

@@ -1,0 +1,196 @@
+//! `rcp_options`.
+
+use std::ffi::{c_int, c_void};
+use std::ops::ControlFlow;
+
+use super::constants::rcp_status;
+use super::guard::{allocate, guard, slice};
+use crate::Options;
+use crate::error::{Error, Result};
+use crate::options::check_dim;
+
+/// Settings for a build. An index does not refer to them afterwards, and a setter that fails
+/// leaves them as they were. Of metric, norm and geographic, the last one set wins.
+#[derive(Clone, Default)]
+pub struct rcp_options {
+    pub(super) options: Options,
+    /// Bytes from one point to the next. 0 is packed.
+    pub(super) stride: usize,
+}
+
+/// A norm of the weighted absolute differences along `dim` axes. It must not fall when a
+/// difference grows. A result that is NaN or negative fails the call that met it.
+pub type rcp_norm_fn =
+    Option<unsafe extern "C" fn(abs_delta: *const f64, dim: usize, user: *mut c_void) -> f64>;
+
+/// Hears how far a build is, from 0 to 1. A result other than 0 cancels it.
+pub type rcp_progress_fn = Option<unsafe extern "C" fn(fraction: f64, user: *mut c_void) -> c_int>;
+
+/// A callback's `user` pointer.
+#[derive(Clone, Copy)]
+struct User(*mut c_void);
+
+// SAFETY: rcp never reads through the pointer, and the header says on which threads it is passed.
+unsafe impl Send for User {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for User {}
+
+impl User {
+    fn get(self) -> *mut c_void {
+        self.0
+    }
+}
+
+/// C's convention for a callback's result: anything but 0 stops.
+pub(super) fn stop_if(result: c_int) -> ControlFlow<()> {
+    if result == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+}
+
+fn set(
+    options: Option<&mut rcp_options>,
+    change: impl FnOnce(&mut rcp_options) -> Result<()>,
+) -> rcp_status {
+    guard(|| change(options.ok_or(Error::NullPointer("options"))?))
+}
+
+/// New options with the defaults, or NULL if memory ran out. Free them with `rcp_options_free`.
+/// Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_new() -> *mut rcp_options {
+    let mut options = std::ptr::null_mut();
+    guard(|| allocate(rcp_options::default()).map(|new| options = new));
+    options
+}
+
+/// Frees options. NULL does nothing. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_free(options: *mut rcp_options) {
+    if !options.is_null() {
+        // SAFETY: the pointer came from `rcp_options_new`, and the caller gives it up.
+        drop(unsafe { Box::from_raw(options) });
+    }
+}
+
+/// Measures distances in Lp, for any p > 0 or INFINITY. The default is 2. A large p does not
+/// overflow. Any other p is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_metric(options: Option<&mut rcp_options>, p: f64) -> rcp_status {
+    set(options, |all| all.options.set_metric(p).map(drop))
+}
+
+/// Multiplies the difference along axis k by `weights[k]`. A weight of 0 makes an axis, such as
+/// time, that ranges filter on and distances ignore. The weights are copied. One that is negative
+/// or not finite is `RCP_ERR_INVALID_ARGUMENT`, and so is a build with another `dim`. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_set_weights(
+    options: Option<&mut rcp_options>,
+    weights: *const f64,
+    dim: usize,
+) -> rcp_status {
+    set(options, |all| {
+        check_dim(dim)?;
+        // SAFETY: the caller passes `dim` weights.
+        all.options.set_weights(unsafe { slice("weights", weights, dim) }?).map(drop)
+    })
+}
+
+/// Measures distances with the caller's norm, in place of Lp. Builds and queries call it from any
+/// thread, so it and `user` must outlive every index built with it. A NULL norm is
+/// `RCP_ERR_NULL_POINTER`. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_set_norm(
+    options: Option<&mut rcp_options>,
+    norm: rcp_norm_fn,
+    user: *mut c_void,
+) -> rcp_status {
+    set(options, |all| {
+        let (norm, user) = (norm.ok_or(Error::NullPointer("norm"))?, User(user));
+        // SAFETY: the caller vouches for the function and its pointer.
+        all.options
+            .set_norm(move |deltas| unsafe { norm(deltas.as_ptr(), deltas.len(), user.get()) });
+        Ok(())
+    })
+}
+
+/// Takes 2D points as longitude and latitude in degrees, and measures great circles on a sphere of
+/// this radius, to within 1e-12 of the radius. Longitudes may run from -180 to 180 or from 0 to
+/// 360. A box with west > east crosses the antimeridian. A ball is a longitude, a latitude and a
+/// great-circle distance. Other shapes are straight in longitude and latitude. A radius that is
+/// not positive and finite is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_geographic(
+    options: Option<&mut rcp_options>,
+    sphere_radius: f64,
+) -> rcp_status {
+    set(options, |all| all.options.set_geographic(sphere_radius).map(drop))
+}
+
+/// Sets the slack of the coloured structures. The default is 0.25. A value that is not positive
+/// and finite is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_epsilon(
+    options: Option<&mut rcp_options>,
+    epsilon: f64,
+) -> rcp_status {
+    set(options, |all| all.options.set_epsilon(epsilon).map(drop))
+}
+
+/// Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
+/// need no alignment. The default, 0, is packed. A build whose points are longer than the stride
+/// is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_stride(
+    options: Option<&mut rcp_options>,
+    bytes: usize,
+) -> rcp_status {
+    set(options, |all| {
+        all.stride = bytes;
+        Ok(())
+    })
+}
+
+/// Sets the threads of the build. The default, 0, is one per available core. If a thread cannot
+/// start, the build goes on without it. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_threads(
+    options: Option<&mut rcp_options>,
+    threads: usize,
+) -> rcp_status {
+    set(options, |all| {
+        all.options.set_threads(threads);
+        Ok(())
+    })
+}
+
+/// Stops a build with `RCP_ERR_LIMIT` before it would hold more bytes at once. The default, 0, is
+/// the machine's memory. Since 0.1.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_memory_limit(
+    options: Option<&mut rcp_options>,
+    bytes: usize,
+) -> rcp_status {
+    set(options, |all| {
+        all.options.set_memory_limit(bytes);
+        Ok(())
+    })
+}
+
+/// Calls `progress` on the building thread, at least once per build, with a fraction that never
+/// falls. A cancelled build is `RCP_ERR_CANCELLED`. NULL removes the callback. Since 0.1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_set_progress(
+    options: Option<&mut rcp_options>,
+    progress: rcp_progress_fn,
+    user: *mut c_void,
+) -> rcp_status {
+    set(options, |all| {
+        let user = User(user);
+        all.options.progress = None;
+        if let Some(progress) = progress {
+            // SAFETY: the caller vouches for the function and its pointer.
+            all.options
+                .set_progress(move |fraction| stop_if(unsafe { progress(fraction, user.get()) }));
+        }
+        Ok(())
+    })
+}
