@@ -13,7 +13,6 @@ pub(crate) mod parallel;
 pub(crate) mod radix;
 pub(crate) mod range_min;
 pub(crate) mod range_tree;
-pub(crate) mod range_tree;
 pub(crate) mod ranks;
 pub(crate) mod simd;
 pub(crate) mod sinks;

@@ -1,0 +1,27 @@
+cmake_minimum_required(VERSION 3.20)
+
+file(STRINGS "${CMAKE_CURRENT_LIST_DIR}/Cargo.toml" rcp_version REGEX "^version = " LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" rcp_version "${rcp_version}")
+project(rcp VERSION ${rcp_version} LANGUAGES C DESCRIPTION "Range closest-pair search")
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" rcp_is_top_level)
+option(RCP_BUILD_TESTS "Build the C and C++ tests" ${rcp_is_top_level})
+option(RCP_BUILD_EXAMPLES "Build the examples" ${rcp_is_top_level})
+option(RCP_INSTALL "Install rcp with the project" ON)
+
+include(GNUInstallDirs)
+include(cmake/Cargo.cmake)
+if(RCP_INSTALL)
+  include(cmake/Install.cmake)
+endif()
+
+if(RCP_BUILD_TESTS OR RCP_BUILD_EXAMPLES)
+  include(cmake/Programs.cmake)
+  enable_testing()
+endif()
+if(RCP_BUILD_EXAMPLES)
+  add_subdirectory(examples)
+endif()
+if(RCP_BUILD_TESTS)
+  add_subdirectory(c_tests)
+endif()

@@ -1,0 +1,59 @@
+# The everyday commands. Whatever they fetch or build goes under build/ and target/.
+
+TOOLS := build/tools
+PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
+CMAKE_DIR := build/cmake
+
+# A CMake of 3.20 or later is used if there is one. Otherwise it comes from its Python package.
+ifeq ($(shell cmake --version 2>/dev/null | grep -cE 'version (3\.[2-9][0-9]|[4-9]\.)'),1)
+CMAKE := cmake
+CTEST := ctest
+else
+CMAKE := $(TOOLS)/bin/cmake
+CTEST := $(TOOLS)/bin/ctest
+FETCH_CMAKE := $(CMAKE)
+endif
+
+.PHONY: example test test-rust test-c valgrind lint header library programs configure clean
+.NOTPARALLEL:
+
+example: configure
+	$(CMAKE) --build $(CMAKE_DIR) --target airports
+	$(CMAKE_DIR)/examples/airports examples/data/airports-named.csv
+
+library: configure
+	$(CMAKE) --build $(CMAKE_DIR) --target rcp_cargo
+
+test: test-rust test-c
+
+test-rust:
+	cargo test --locked
+
+test-c: programs
+	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-exclude valgrind
+
+valgrind: programs
+	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-regex valgrind --no-tests=error
+
+lint:
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+
+header:
+	RCP_WRITE_HEADER=1 cargo test --locked --test header
+
+programs: configure
+	$(CMAKE) --build $(CMAKE_DIR) --parallel 2
+
+configure: $(FETCH_CMAKE)
+	$(CMAKE) -S . -B $(CMAKE_DIR) --log-level=WARNING
+
+$(TOOLS)/bin/cmake: | $(TOOLS)/bin/pip
+	$(PIP) install --quiet 'cmake>=3.20'
+
+$(TOOLS)/bin/pip:
+	python3 -m venv $(TOOLS)
+
+clean:
+	rm -rf build target

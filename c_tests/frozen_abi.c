@@ -1,0 +1,88 @@
+/* The ABI as released. This file only ever grows: if a line here stops compiling, a program that
+ * users have written has broken. Each function is also linked, so none can go missing. */
+#include <rcp.h>
+
+#define PIN(name, condition) typedef char name[(condition) ? 1 : -1]
+#define PIN_VALUE(constant, value) PIN(pinned_##constant, (constant) == (value))
+
+PIN_VALUE(RCP_NONE, 18446744073709551615u);
+PIN_VALUE(RCP_MAX_DIM, 32);
+PIN_VALUE(RCP_MAX_POINTS, 4000000000);
+PIN_VALUE(RCP_OK, 0);
+PIN_VALUE(RCP_ERR_NULL_POINTER, 1);
+PIN_VALUE(RCP_ERR_INVALID_ARGUMENT, 2);
+PIN_VALUE(RCP_ERR_UNSUPPORTED, 3);
+PIN_VALUE(RCP_ERR_LIMIT, 4);
+PIN_VALUE(RCP_ERR_OUT_OF_MEMORY, 5);
+PIN_VALUE(RCP_ERR_CANCELLED, 6);
+PIN_VALUE(RCP_ERR_INTERNAL, 7);
+PIN_VALUE(RCP_SHAPE_BOX, 0);
+PIN_VALUE(RCP_SHAPE_BALL, 1);
+PIN_VALUE(RCP_SHAPE_HALFSPACE, 2);
+PIN_VALUE(RCP_SHAPE_POLYTOPE, 3);
+PIN_VALUE(RCP_SHAPE_SIMPLEX, 4);
+PIN_VALUE(RCP_SHAPE_POLYGON, 5);
+PIN_VALUE(RCP_STRUCTURE_GENERAL, 0);
+PIN_VALUE(RCP_STRUCTURE_QUADRANT, 1);
+PIN_VALUE(RCP_STRUCTURE_STRIP, 2);
+PIN_VALUE(RCP_STRUCTURE_RECTANGLE, 3);
+PIN_VALUE(RCP_STRUCTURE_RECTANGLE_WORST_CASE, 4);
+PIN_VALUE(RCP_STRUCTURE_RECTANGLE_AVERAGE_CASE, 5);
+PIN_VALUE(RCP_STRUCTURE_FAT_RECTANGLE, 6);
+PIN_VALUE(RCP_STRUCTURE_HALFPLANE, 7);
+PIN_VALUE(RCP_STRUCTURE_SEGMENTS_HALFPLANE, 8);
+PIN_VALUE(RCP_STRUCTURE_SEGMENTS_THREE_SIDED, 9);
+PIN_VALUE(RCP_STRUCTURE_ORTHOGONAL, 10);
+PIN_VALUE(RCP_STRUCTURE_SIMPLEX, 11);
+PIN_VALUE(RCP_STRUCTURE_HALFSPACE, 12);
+PIN_VALUE(RCP_STRUCTURE_BALL, 13);
+PIN_VALUE(RCP_STRUCTURE_APPROXIMATE, 14);
+PIN_VALUE(RCP_STRUCTURE_COLORED_SLAB, 15);
+PIN_VALUE(RCP_STRUCTURE_COLORED_TWO_BOX, 16);
+PIN_VALUE(RCP_STRUCTURE_COLORED_RECTANGLE, 17);
+PIN_VALUE(RCP_STRUCTURE_COLORED_RECTANGLE_COMPACT, 18);
+PIN_VALUE(RCP_STRUCTURE_COLORED_DOMINANCE, 19);
+PIN_VALUE(RCP_STRUCTURE_COLORED_ANCHORED, 20);
+
+PIN(pair_size, sizeof(rcp_pair) == 24);
+PIN(pair_layout, offsetof(rcp_pair, first) == 0 && offsetof(rcp_pair, second) == 8 && offsetof(rcp_pair, distance) == 16);
+
+/* A pointer of another type is a warning, and warnings are errors. */
+static rcp_pair pair;
+uint64_t *const pinned_indices[] = {&pair.first, &pair.second};
+double *const pinned_distance = &pair.distance;
+uint32_t *const pinned_integers[] = {(rcp_status *)0, (rcp_shape *)0, (rcp_structure *)0};
+double (*const pinned_norm)(const double *, size_t, void *) = (rcp_norm_fn)0;
+int (*const pinned_progress)(double, void *) = (rcp_progress_fn)0;
+int (*const pinned_visit)(const struct rcp_pair *, void *) = (rcp_pair_fn)0;
+
+#define PIN_FUNCTION(result, name, parameters) result(*const pinned_##name) parameters = name
+
+PIN_FUNCTION(const char *, rcp_version, (void));
+PIN_FUNCTION(const char *, rcp_status_message, (rcp_status));
+PIN_FUNCTION(const char *, rcp_last_error, (void));
+PIN_FUNCTION(rcp_options *, rcp_options_new, (void));
+PIN_FUNCTION(void, rcp_options_free, (rcp_options *));
+PIN_FUNCTION(rcp_status, rcp_options_set_metric, (rcp_options *, double));
+PIN_FUNCTION(rcp_status, rcp_options_set_weights, (rcp_options *, const double *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_norm, (rcp_options *, rcp_norm_fn, void *));
+PIN_FUNCTION(rcp_status, rcp_options_set_geographic, (rcp_options *, double));
+PIN_FUNCTION(rcp_status, rcp_options_set_epsilon, (rcp_options *, double));
+PIN_FUNCTION(rcp_status, rcp_options_set_stride, (rcp_options *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_threads, (rcp_options *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_memory_limit, (rcp_options *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_progress, (rcp_options *, rcp_progress_fn, void *));
+PIN_FUNCTION(rcp_status, rcp_index_build, (rcp_structure, const double *, size_t, size_t, const uint32_t *, const rcp_options *, rcp_index **));
+PIN_FUNCTION(rcp_status, rcp_index_build_f32, (rcp_structure, const float *, size_t, size_t, const uint32_t *, const rcp_options *, rcp_index **));
+PIN_FUNCTION(void, rcp_index_free, (rcp_index *));
+PIN_FUNCTION(size_t, rcp_index_count, (const rcp_index *));
+PIN_FUNCTION(size_t, rcp_index_dim, (const rcp_index *));
+PIN_FUNCTION(size_t, rcp_index_bytes, (const rcp_index *));
+PIN_FUNCTION(rcp_status, rcp_closest_pair, (const rcp_index *, rcp_shape, const double *, size_t, rcp_pair *));
+PIN_FUNCTION(rcp_status, rcp_closest_pair_batch, (const rcp_index *, rcp_shape, const double *, size_t, size_t, size_t, rcp_pair *));
+PIN_FUNCTION(rcp_status, rcp_k_closest_pairs, (const rcp_index *, rcp_shape, const double *, size_t, size_t, rcp_pair *, size_t *));
+PIN_FUNCTION(rcp_status, rcp_pairs_within, (const rcp_index *, rcp_shape, const double *, size_t, double, rcp_pair_fn, void *));
+PIN_FUNCTION(rcp_status, rcp_closest_pair_approx, (const rcp_index *, rcp_shape, const double *, size_t, double, rcp_pair *));
+PIN_FUNCTION(rcp_status, rcp_closest_pair_anchored, (const rcp_index *, const double *, size_t, const double *, rcp_pair *));
+
+int main(void) { return RCP_MAX_COORD != 1e150; }

@@ -1,0 +1,61 @@
+# Builds the crate with cargo, and defines rcp::rcp (shared) and rcp::static.
+
+find_program(RCP_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
+if(NOT RCP_CARGO)
+  message(FATAL_ERROR "rcp needs Rust, but cargo was not found. Install it, or set RCP_CARGO.")
+endif()
+get_filename_component(rcp_cargo_bin "${RCP_CARGO}" DIRECTORY)
+find_program(RCP_RUSTC rustc HINTS "${rcp_cargo_bin}" REQUIRED)
+
+# The profile does not follow CMAKE_BUILD_TYPE: a debug build of a program still wants a fast index.
+set(RCP_CARGO_PROFILE release CACHE STRING "The cargo profile that rcp is built with")
+set(RCP_CARGO_TARGET_DIR "${PROJECT_BINARY_DIR}/cargo" CACHE PATH "Where cargo builds")
+string(REGEX REPLACE "^dev$" "debug" rcp_profile_dir "${RCP_CARGO_PROFILE}")
+set(rcp_built "${RCP_CARGO_TARGET_DIR}/${rcp_profile_dir}")
+
+# The ABI only ever grows, so its number does not follow the version.
+set(rcp_abi 0)
+set(RCP_LINK_NAME "librcp${CMAKE_SHARED_LIBRARY_SUFFIX}")
+set(RCP_STATIC_NAME "librcp.a")
+if(APPLE)
+  set(RCP_SONAME "librcp.${rcp_abi}.dylib")
+  set(RCP_LOAD_NAME "@rpath/${RCP_SONAME}")
+elseif(UNIX)
+  set(RCP_SONAME "librcp.so.${rcp_abi}")
+  set(RCP_LOAD_NAME "${RCP_SONAME}")
+else()
+  message(FATAL_ERROR "rcp's CMake build supports Unix-like systems. Elsewhere use cargo build.")
+endif()
+
+# rustc names the system libraries that any Rust static library needs.
+file(WRITE "${PROJECT_BINARY_DIR}/probe/empty.rs" "")
+execute_process(
+  COMMAND "${RCP_RUSTC}" --crate-type staticlib --print native-static-libs empty.rs -o empty.a
+  WORKING_DIRECTORY "${PROJECT_BINARY_DIR}/probe"
+  ERROR_VARIABLE rcp_probe)
+file(REMOVE_RECURSE "${PROJECT_BINARY_DIR}/probe")
+if(NOT rcp_probe MATCHES "native-static-libs: ([^\n]*)")
+  message(FATAL_ERROR "${RCP_RUSTC} did not name its native libraries: ${rcp_probe}")
+endif()
+set(RCP_NATIVE_FLAGS "${CMAKE_MATCH_1}")
+separate_arguments(RCP_NATIVE_LIBS UNIX_COMMAND "${RCP_NATIVE_FLAGS}")
+
+set(rcp_lib "${PROJECT_BINARY_DIR}/lib")
+file(MAKE_DIRECTORY "${rcp_lib}")
+add_custom_target(rcp_cargo ALL
+  COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS "RCP_SONAME=${RCP_SONAME}"
+          "${RCP_CARGO}" build --lib --locked --profile "${RCP_CARGO_PROFILE}"
+          --target-dir "${RCP_CARGO_TARGET_DIR}"
+  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${RCP_LINK_NAME}" "${rcp_lib}/${RCP_SONAME}"
+  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${RCP_STATIC_NAME}" "${rcp_lib}"
+  COMMAND "${CMAKE_COMMAND}" -E create_symlink "${RCP_SONAME}" "${rcp_lib}/${RCP_LINK_NAME}"
+  BYPRODUCTS "${rcp_lib}/${RCP_SONAME}" "${rcp_lib}/${RCP_STATIC_NAME}"
+  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+  COMMENT "Building rcp with cargo"
+  USES_TERMINAL VERBATIM)
+
+set(rcp_include "${PROJECT_SOURCE_DIR}/include")
+set(rcp_scope GLOBAL)
+include("${CMAKE_CURRENT_LIST_DIR}/rcpTargets.cmake")
+add_dependencies(rcp::rcp rcp_cargo)
+add_dependencies(rcp::static rcp_cargo)
