@@ -10,6 +10,7 @@ pub(crate) mod labels;
 pub(crate) mod lists;
 pub(crate) mod nearest;
 pub(crate) mod parallel;
+pub(crate) mod priority_tree;
 pub(crate) mod radix;
 pub(crate) mod range_min;
 pub(crate) mod range_tree;

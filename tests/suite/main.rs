@@ -1,6 +1,7 @@
 //! The safe API against brute force. One binary, so that it links once.
 #![allow(dead_code)]
 
+mod approximate;
 mod general;
 mod inputs;
 mod oracle;
