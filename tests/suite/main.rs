@@ -3,6 +3,7 @@
 
 mod approximate;
 mod general;
+mod higher;
 mod inputs;
 mod oracle;
 mod planar;

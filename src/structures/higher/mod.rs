@@ -1,17 +1,55 @@
-//! The higher structures.
+//! Exact structures for one to four dimensions, after Chan, Rahul and Xue, "Range closest-pair
+//! search in higher dimensions".
+//!
+//! Each splits the points of a range into a bulk, whose least pair is stored, and a few loose
+//! points. They differ in how they split, and share the last step, in [`loose`].
 
+mod cutting;
+mod frame;
+mod halfspace;
+mod lifting;
+mod loose;
+mod orthogonal;
+mod partition;
+mod prism;
+mod simplex;
+mod sites;
+
+use self::halfspace::HalfspaceIndex;
+use self::lifting::Lifting;
+use self::orthogonal::OrthogonalIndex;
+use self::simplex::SimplexIndex;
+use self::sites::Sites;
 use super::kind::Structure;
 use super::{Input, Search};
 use crate::blocks::job::Job;
-use crate::error::{Result, refuse};
-
-pub(crate) fn build(structure: Structure, _input: Input, _job: &Job) -> Result<Box<dyn Search>> {
-    refuse!(
-        Unsupported,
-        "this version has no {structure}; {} serves its ranges",
-        Structure::General
-    )
-}
+use crate::error::Result;
+use crate::geometry::dim::{Dim, with_dim};
 
 /// The most dimensions that these structures serve.
 pub(crate) const MAX_DIM: usize = 4;
+
+pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+    with_dim!(input.dim, |dim| build_in(dim, structure, input, job))
+}
+
+fn build_in<D: Dim>(
+    dim: D,
+    structure: Structure,
+    input: Input,
+    job: &Job,
+) -> Result<Box<dyn Search>> {
+    let sites = Sites::build(dim, &input.coords, &job.part(0.0, 0.2))?;
+    drop(input);
+    let job = &job.part(0.2, 1.0);
+    Ok(match structure {
+        Structure::Orthogonal => Box::new(OrthogonalIndex::build(sites, job)?),
+        Structure::Simplex => Box::new(SimplexIndex::build(sites, job)?),
+        Structure::Halfspace => Box::new(HalfspaceIndex::build(sites, Lifting::flat(dim), job)?),
+        Structure::Ball => {
+            let lifting = Lifting::paraboloid(&sites, job)?;
+            Box::new(HalfspaceIndex::build(sites, lifting, job)?)
+        }
+        _ => unreachable!("{structure} is built elsewhere"),
+    })
+}

@@ -1,0 +1,108 @@
+//! The space in which a range is a halfspace: the points' own, or one dimension higher for balls.
+//!
+//! Lifted coordinates only sort points into cells. Membership and distances are always decided on
+//! the points as given.
+
+use super::MAX_DIM;
+use super::sites::Sites;
+use crate::blocks::job::Job;
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{Bounds, gap, greater};
+use crate::geometry::region::SUM_ERROR;
+
+pub(super) const MAX_WIDTH: usize = MAX_DIM + 1;
+
+/// A lifted point or a direction, padded with zeros.
+pub(super) type Vector = [f64; MAX_WIDTH];
+
+/// Rounding is monotone, so the result never falls when a term `a[k] * b[k]` rises.
+#[inline(always)]
+pub(super) fn dot(a: &Vector, b: &Vector) -> f64 {
+    (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]) + a[4] * b[4]
+}
+
+#[inline(always)]
+pub(super) fn padded(values: &[f64]) -> Vector {
+    std::array::from_fn(|k| values.get(k).copied().unwrap_or(0.0))
+}
+
+#[inline(always)]
+pub(super) fn difference(a: &Vector, b: &Vector) -> Vector {
+    std::array::from_fn(|k| a[k] - b[k])
+}
+
+pub(super) fn unit(axis: usize) -> Vector {
+    std::array::from_fn(|k| f64::from(k == axis))
+}
+
+/// The lifted points `x` with `normal · x <= offset`, as a stand-in for a side of a range.
+pub(super) struct Plane {
+    pub normal: Vector,
+    pub offset: f64,
+    /// How far a point's height above the plane may be from its true one.
+    pub slack: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Lifting<D> {
+    dim: D,
+    /// The lowest point of the paraboloid, or `None` if points stay as they are.
+    apex: Option<Vector>,
+}
+
+impl<D: Dim> Lifting<D> {
+    pub fn flat(dim: D) -> Self {
+        Self { dim, apex: None }
+    }
+
+    /// Puts the apex amid the points, where squared lengths lose the fewest digits.
+    pub fn paraboloid(sites: &Sites<D>, job: &Job) -> Result<Self> {
+        let mut apex = Vector::default();
+        for (axis, middle) in apex.iter_mut().enumerate().take(sites.dim().get()) {
+            let mut values = job.collect(sites.sample(255).map(|at| sites.point(at)[axis]))?;
+            values.sort_unstable_by(f64::total_cmp);
+            *middle = values.get(values.len() / 2).copied().unwrap_or(0.0);
+        }
+        Ok(Self { dim: sites.dim(), apex: Some(apex) })
+    }
+
+    /// The dimension of the lifted space.
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.dim.get() + usize::from(self.apex.is_some())
+    }
+
+    #[inline(always)]
+    pub fn lift(&self, point: &[f64]) -> Vector {
+        let point = padded(&point[..self.dim.get()]);
+        let Some(apex) = &self.apex else { return point };
+        let mut lifted = difference(&point, apex);
+        lifted[self.dim.get()] = dot(&lifted, &lifted);
+        lifted
+    }
+
+    /// The least and greatest computed coordinates of a lifted point of the box.
+    pub fn lift_box(&self, bounds: Bounds) -> (Vector, Vector) {
+        let (mut lo, mut hi) = (self.lift(bounds.0), self.lift(bounds.1));
+        if let Some(apex) = &self.apex {
+            let (mut near, mut far) = (Vector::default(), Vector::default());
+            for k in 0..self.dim.get() {
+                near[k] = gap(bounds, (apex, apex), k);
+                far[k] = greater(-lo[k], hi[k]);
+            }
+            (lo[self.dim.get()], hi[self.dim.get()]) = (dot(&near, &near), dot(&far, &far));
+        }
+        (lo, hi)
+    }
+
+    /// The plane that cuts a ball out of the paraboloid.
+    pub fn ball(&self, centre: &[f64], radius: f64) -> Plane {
+        let (dim, lifted) = (self.dim.get(), self.lift(centre));
+        let mut normal = lifted.map(|x| -2.0 * x);
+        normal[dim] = 1.0;
+        let (squared, away) = (radius * radius, lifted[dim]);
+        // The error that grows with a point's own lifted coordinates is in each cell's margin.
+        Plane { normal, offset: squared - away, slack: SUM_ERROR * (squared + away) }
+    }
+}

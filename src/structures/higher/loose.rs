@@ -1,0 +1,84 @@
+//! The last step of every query: from the bulk's stored pair and the loose points to the answer.
+//!
+//! Let δ be the lesser of the bulk's and the loose points' closest distances. A shorter pair joins
+//! a loose point to the bulk within a box of side 2δ. Both sets are δ apart within themselves, so
+//! that box holds O(1) points of the range (Lemma 6).
+//!
+//! The paper reports a box for every loose point. Here a point that is no lighter than the best
+//! pair is dropped, and one whose own least pair is in the range needs nothing more. Only the
+//! rest, the suspects, get a box.
+
+use super::sites::{Site, Sites};
+use crate::blocks::buffer::Buffer;
+use crate::blocks::closest::closest_pair;
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::region::Region;
+
+pub(super) struct Loose<'a, D> {
+    sites: &'a Sites<D>,
+    /// The least pair of the bulk and the points settled so far.
+    best: KeyedPair,
+    bulk_is_empty: bool,
+    suspects: Buffer<&'a Site>,
+}
+
+impl<'a, D: Dim> Loose<'a, D> {
+    /// `bulk` is the bulk's least pair, or `None` if the bulk has no points. `scratch` is empty.
+    pub fn new(sites: &'a Sites<D>, bulk: Option<KeyedPair>, scratch: Buffer<&'a Site>) -> Self {
+        let best = bulk.unwrap_or(KeyedPair::NONE);
+        Self { sites, best, bulk_is_empty: bulk.is_none(), suspects: scratch }
+    }
+
+    /// Whether a site could still be an end of the answer.
+    #[inline(always)]
+    pub fn wants(&self, number: u32) -> bool {
+        self.sites.get(number).weight < self.best
+    }
+
+    /// Takes those of `members`, in rising order, whose positions are `loose`. `inside` tells
+    /// whether a position is in the range. No site may come twice.
+    #[inline]
+    pub fn scan(
+        &mut self,
+        members: &[u32],
+        loose: impl Fn(u32) -> bool,
+        inside: impl Fn(u32) -> bool,
+    ) -> Result<()> {
+        for site in members.iter().map(|&number| self.sites.get(number)) {
+            if site.weight >= self.best {
+                break;
+            } else if !loose(site.at) {
+                continue;
+            } else if inside(site.partner) {
+                self.best = site.weight;
+            } else {
+                self.suspects.push(site)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The least of the bulk's pair and the pairs of two loose points.
+    pub fn least_among_loose(&mut self) -> KeyedPair {
+        let Self { sites, best, .. } = *self;
+        self.suspects.retain(|site| site.weight < best);
+        let locate = |site: &&Site| (sites.point(site.at), sites.id(site.at));
+        self.best = closest_pair(sites.dim(), &mut self.suspects, best, locate);
+        self.best
+    }
+
+    /// The least pair in the region. The loose points then join the bulk, so that a larger region
+    /// can follow.
+    pub fn settle(&mut self, region: &impl Region) -> KeyedPair {
+        self.least_among_loose();
+        for site in self.suspects.drain() {
+            if !self.bulk_is_empty && site.weight < self.best {
+                self.best = self.sites.nearest_in(site.at, region, self.best);
+            }
+        }
+        self.bulk_is_empty = false;
+        self.best
+    }
+}

@@ -1,0 +1,298 @@
+//! The least pair in the union of any two heavy nodes.
+//!
+//! The paper's full table would have hundreds of millions of entries for 100,000 points in 3D.
+//! This one keeps each node's own pair, and an entry for two nodes only if one box can have both
+//! as canonical nodes and their joint pair is less than either's own. The entries come from the
+//! pairs that leave a node and are less than its own: O(n) by packing, and usually few.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use super::super::MAX_DIM;
+use super::super::loose::Loose;
+use super::super::sites::{Escape, Sites};
+use super::heavy_tree::{AxisRanks, HeavyTree, Tree};
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::ROOT;
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::{KeyedPair, Sink};
+
+/// The table's budget for each point.
+const ENTRIES_PER_POINT: usize = 32;
+
+#[derive(Clone, Copy)]
+struct Entry {
+    /// Node numbers, in the order in which a cover lists them.
+    nodes: [u32; 2],
+    pair: KeyedPair,
+}
+
+/// What the table holds for one node.
+#[derive(Clone, Copy)]
+struct Row {
+    own: KeyedPair,
+    /// The least of its entries.
+    least: KeyedPair,
+    /// Where its entries start and end.
+    entries: [usize; 2],
+}
+
+pub(super) struct HeavyPairs {
+    /// The number of the first node on the last level, which has the first row.
+    first_node: usize,
+    rows: Buffer<Row>,
+    /// Ordered by their nodes.
+    entries: Buffer<Entry>,
+}
+
+impl HeavyPairs {
+    /// The table, or `None` if it would pass its budget of space or time.
+    pub fn build<D: Dim>(
+        sites: &Sites<D>,
+        ranks: &AxisRanks,
+        heavy: &HeavyTree,
+        job: &Job,
+    ) -> Result<Option<Self>> {
+        let numbers = heavy.last_level();
+        let trees = &heavy.trees()[numbers.clone()];
+        let empty = Row { own: KeyedPair::NONE, least: KeyedPair::NONE, entries: [0; 2] };
+        let mut rows = job.filled(trees.iter().map(|tree| tree.nodes().len()).sum(), empty)?;
+        let mut rest = &mut rows[..];
+        let work = numbers.clone().zip(trees).map(|(number, tree)| {
+            (number, rest.split_off_mut(..tree.nodes().len()).expect("each node has a row"))
+        });
+        job.part(0.0, 0.4)
+            .for_each(work, |(tree, rows), job| own_pairs(sites, ranks, heavy, tree, rows, job))?;
+
+        let first_node = trees[0].number(ROOT);
+        let mut table = Self { first_node, rows, entries: Buffer::default() };
+        let (spent, overdrawn) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let survey = Survey { sites, ranks, heavy, table: &table, spent, overdrawn };
+        let found = job.part(0.4, 0.95).map(trees.len(), |nth, job| {
+            let mut entries = job.buffer(0)?;
+            survey.climb(numbers.start + nth, ROOT, &mut entries, job)?;
+            job.sort_by(&mut entries, &|a, b| a.nodes.cmp(&b.nodes))?;
+            Ok(entries)
+        })?;
+        if survey.overdrawn.into_inner() {
+            return Ok(None);
+        }
+        table.entries = job.buffer(survey.spent.into_inner())?;
+        for entries in found.iter() {
+            job.check()?;
+            for run in entries.chunk_by(|a, b| a.nodes[0] == b.nodes[0]) {
+                let row = &mut table.rows[run[0].nodes[0] as usize - first_node];
+                run.iter().for_each(|entry| row.least.offer(entry.pair));
+                row.entries = [table.entries.len(), table.entries.len() + run.len()];
+                table.entries.extend(run.iter().copied())?;
+            }
+        }
+        Ok(Some(table))
+    }
+
+    #[inline(always)]
+    fn row(&self, node: usize) -> &Row {
+        &self.rows[node - self.first_node]
+    }
+
+    /// The least pair in the canonical nodes of a box, or `None` if it has none.
+    pub fn least(&self, nodes: &[u32]) -> Option<KeyedPair> {
+        let mut best = nodes.iter().map(|&node| self.row(node as usize).own).min()?;
+        for (nth, &node) in nodes.iter().enumerate() {
+            let row = self.row(node as usize);
+            if row.least < best {
+                let entries = &self.entries[row.entries[0]..row.entries[1]];
+                for later in &nodes[nth + 1..] {
+                    if let Ok(at) = entries.binary_search_by_key(later, |entry| entry.nodes[1]) {
+                        best.offer(entries[at].pair);
+                    }
+                }
+            }
+        }
+        Some(best)
+    }
+}
+
+/// A node on the last level, with the nodes that own it on the levels before.
+struct Path {
+    /// On each level, the node's number within its tree.
+    nodes: [usize; MAX_DIM],
+    /// On each level, its least and greatest rank.
+    ranks: [[u32; 2]; MAX_DIM],
+}
+
+impl Path {
+    fn to(heavy: &HeavyTree, tree: usize, node: usize) -> Self {
+        let mut path = Self { nodes: [ROOT; MAX_DIM], ranks: [[0; 2]; MAX_DIM] };
+        let mut step = Some((tree, node));
+        while let Some((tree, node)) = step {
+            let tree = &heavy.trees()[tree];
+            (path.nodes[tree.level], path.ranks[tree.level]) = (node, heavy.node(tree, node).ranks);
+            step = tree.owner;
+        }
+        path
+    }
+
+    /// Whether the node holds the point with these ranks.
+    #[inline(always)]
+    fn holds(&self, ranks: &[u32; MAX_DIM]) -> bool {
+        let within = |k: usize| (self.ranks[k][0] <= ranks[k]) & (ranks[k] <= self.ranks[k][1]);
+        (0..MAX_DIM).fold(true, |all, k| all & within(k))
+    }
+}
+
+/// Finds the least pair of each node of a tree, children first.
+fn own_pairs<D: Dim>(
+    sites: &Sites<D>,
+    ranks: &AxisRanks,
+    heavy: &HeavyTree,
+    number: usize,
+    rows: &mut [Row],
+    job: &Job,
+) -> Result<()> {
+    let tree = &heavy.trees()[number];
+    for node in tree.nodes().rev() {
+        job.check()?;
+        let path = Path::to(heavy, number, node);
+        let below = |child: usize| rows[child - ROOT].own;
+        let known = (!tree.is_leaf(node)).then(|| below(2 * node).min(below(2 * node + 1)));
+        let mut loose = Loose::new(sites, known, job.buffer(0)?);
+        for leaf in tree.leaves(node) {
+            loose.scan(heavy.members(tree, leaf), |_| true, |at| path.holds(ranks.of(at)))?;
+        }
+        rows[node - ROOT].own = loose.least_among_loose();
+    }
+    Ok(())
+}
+
+/// The search for the table's entries, once every node's own pair is known.
+struct Survey<'a, D> {
+    sites: &'a Sites<D>,
+    ranks: &'a AxisRanks,
+    heavy: &'a HeavyTree,
+    table: &'a HeavyPairs,
+    /// The entries found so far.
+    spent: AtomicUsize,
+    overdrawn: AtomicBool,
+}
+
+impl<D: Dim> Survey<'_, D> {
+    /// Adds the entries of a node and of those below it, and returns the node's escapes. A node's
+    /// own pair is no greater than its children's, so its escapes are among theirs.
+    fn climb(
+        &self,
+        number: usize,
+        node: usize,
+        entries: &mut Buffer<Entry>,
+        job: &Job,
+    ) -> Result<Buffer<Escape>> {
+        let Self { sites, ranks, heavy, .. } = *self;
+        let (tree, path) = (&heavy.trees()[number], Path::to(heavy, number, node));
+        let own = self.table.row(tree.number(node)).own;
+        let outside = |at| !path.holds(ranks.of(at));
+        let mut escapes = job.buffer(0)?;
+        job.check()?;
+        if self.overdrawn.load(Relaxed) {
+            return Ok(escapes);
+        } else if tree.is_leaf(node) {
+            let members = heavy.members(tree, node);
+            let limit = members.len() * (4 + sites.len().isqrt() / 32);
+            let listed = sites.escapes(members, own, outside, &mut escapes, limit)?;
+            self.overdrawn.fetch_or(!listed, Relaxed);
+        } else {
+            for child in [2 * node, 2 * node + 1] {
+                let theirs = self.climb(number, child, entries, job)?;
+                escapes.extend(theirs.iter().copied().filter(|e| e.pair < own && outside(e.to)))?;
+            }
+        }
+        let before = entries.len();
+        let from = tree.number(node) as u32;
+        Link { survey: self, path: &path, from, entries }.along(&heavy.trees()[0], &mut escapes)?;
+        let added = entries.len() - before;
+        if self.spent.fetch_add(added, Relaxed) + added > ENTRIES_PER_POINT * sites.len() {
+            self.overdrawn.store(true, Relaxed);
+        }
+        Ok(escapes)
+    }
+}
+
+/// Carries one node's escapes to the nodes that a box can list after it.
+struct Link<'a, D> {
+    survey: &'a Survey<'a, D>,
+    path: &'a Path,
+    from: u32,
+    entries: &'a mut Buffer<Entry>,
+}
+
+impl<D: Dim> Link<'_, D> {
+    /// Splits the escapes that end in a node between its children.
+    fn halve<'e>(
+        &self,
+        tree: &Tree,
+        node: usize,
+        escapes: &'e mut [Escape],
+    ) -> [&'e mut [Escape]; 2] {
+        let last = self.survey.heavy.node(tree, 2 * node).ranks[1];
+        let mut left = 0;
+        for at in 0..escapes.len() {
+            if self.survey.ranks.of(escapes[at].to)[tree.level] <= last {
+                escapes.swap(left, at);
+                left += 1;
+            }
+        }
+        <[_; 2]>::from(escapes.split_at_mut(left))
+    }
+
+    /// Follows the path through a tree that it shares, and branches off to the right.
+    ///
+    /// No canonical node has its whole parent in the box, so a later node is either a right child
+    /// of the path or a left child below one.
+    fn along(&mut self, tree: &Tree, mut escapes: &mut [Escape]) -> Result<()> {
+        let own = self.path.nodes[tree.level];
+        for below in (0..own.ilog2()).rev() {
+            if escapes.is_empty() {
+                return Ok(());
+            }
+            let next = own >> below;
+            let [left, right] = self.halve(tree, next / 2, escapes);
+            if !next.is_multiple_of(2) {
+                escapes = right;
+                continue;
+            }
+            // A left child shares a box only with nodes strictly inside its sibling.
+            if next == own || !own.is_multiple_of(2) {
+                self.below(tree, next + 1, next != own, true, right)?;
+            }
+            escapes = left;
+        }
+        if self.survey.heavy.is_last(tree) {
+            return Ok(());
+        }
+        self.along(&self.survey.heavy.trees()[tree.inner(own)], escapes)
+    }
+
+    /// Visits a node, if it is `eligible`, and those below it, or only the left children among them.
+    fn below(
+        &mut self,
+        tree: &Tree,
+        node: usize,
+        eligible: bool,
+        left_only: bool,
+        escapes: &mut [Escape],
+    ) -> Result<()> {
+        let Survey { heavy, table, .. } = *self.survey;
+        let Some(pair) = escapes.iter().map(|escape| escape.pair).min() else { return Ok(()) };
+        if eligible && !heavy.is_last(tree) {
+            self.below(&heavy.trees()[tree.inner(node)], ROOT, true, false, escapes)?;
+        } else if eligible && pair < table.row(tree.number(node)).own {
+            self.entries.push(Entry { nodes: [self.from, tree.number(node) as u32], pair })?;
+        }
+        if tree.is_leaf(node) {
+            return Ok(());
+        }
+        let [left, right] = self.halve(tree, node, escapes);
+        self.below(tree, 2 * node, true, left_only, left)?;
+        self.below(tree, 2 * node + 1, !left_only, left_only, right)
+    }
+}

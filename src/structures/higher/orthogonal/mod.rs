@@ -1,0 +1,83 @@
+//! Boxes, by a range tree and a table for pairs of its heavy nodes.
+//!
+//! A box is a few canonical subsets. The heavy ones, of √n points or more, are its bulk, and their
+//! least pair is in the table. The points of the light ones are loose (Chan, Rahul and Xue, "Range
+//! closest-pair search in higher dimensions", Theorem 1).
+//!
+//! Space is O(n log^(d-1) n) and the build lists Õ(n√n) pairs. A query makes polylogarithmically
+//! many table look-ups and has Õ(√n) loose points.
+
+mod heavy_pairs;
+mod heavy_tree;
+
+use self::heavy_pairs::HeavyPairs;
+use self::heavy_tree::{AxisRanks, HeavyTree};
+use super::loose::Loose;
+use super::sites::Sites;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::geometry::region::{AxisBox, Region};
+use crate::structures::Search;
+
+pub(super) struct OrthogonalIndex<D> {
+    sites: Sites<D>,
+    tree: HeavyTree,
+    pairs: HeavyPairs,
+}
+
+impl<D: Dim> OrthogonalIndex<D> {
+    /// Doubles the size of a heavy node until the table fits its budget. The table's worst case
+    /// falls fourfold each time, so the threshold rises by a polylogarithmic factor at most.
+    pub fn build(sites: Sites<D>, job: &Job) -> Result<Self> {
+        let ranks = AxisRanks::build(&sites, &job.part(0.0, 0.05))?;
+        // A fourth level multiplies the nodes, so there the threshold starts at 2√n.
+        let mut depth = sites.len().isqrt().max(1).ilog2();
+        depth = depth.saturating_sub(u32::from(sites.dim().get() > 3));
+        let mut job = job.part(0.05, 1.0);
+        loop {
+            let tree = HeavyTree::build(&sites, &ranks, depth, &job.part(0.0, 0.5))?;
+            if let Some(pairs) = HeavyPairs::build(&sites, &ranks, &tree, &job.part(0.5, 0.9))? {
+                return Ok(Self { sites, tree, pairs });
+            }
+            // At depth 0 there is one heavy node and no table, so this ends.
+            (depth, job) = (depth - 1, job.part(0.9, 1.0));
+        }
+    }
+}
+
+impl<D: Dim> Search for OrthogonalIndex<D> {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let Range::Box { lo, hi } = *range else { unreachable!("the index checks the shape") };
+        let region = AxisBox { lo, hi };
+        let cover = self.tree.cover(region)?;
+        let mut loose = Loose::new(&self.sites, self.pairs.least(&cover.heavy), Buffer::default());
+        let inside = |at| region.contains(self.sites.point(at));
+        cover.cut.iter().try_for_each(|members| loose.scan(members, inside, inside))?;
+        Ok(loose.settle(&region))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_box_has_few_loose_points_on_any_set() {
+        let rng = &mut fastrand::Rng::with_seed(4);
+        for (set, sites) in Sites::hard_sets(1 << 14).enumerate() {
+            let index = Job::for_test(|job| OrthogonalIndex::build(sites, job));
+            for _ in 0..100 {
+                let [a, b] = [(); 2].map(|()| index.sites.point(rng.u32(..1 << 14)));
+                let (lo, hi) = ([0, 1].map(|k| a[k].min(b[k])), [0, 1].map(|k| a[k].max(b[k])));
+                let cover = index.tree.cover(AxisBox { lo: &lo, hi: &hi }).unwrap();
+                // Two cut leaves in the first tree, and in each of two trees for each of 7 levels.
+                let loose: usize = cover.cut.iter().map(|members| members.len()).sum();
+                assert!(loose <= (2 + 2 * 2 * 7) * 128, "{loose} loose points in set {set}");
+            }
+        }
+    }
+}
