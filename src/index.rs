@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use crate::blocks::buffer::Ledger;
 use crate::blocks::job::Job;
-use crate::blocks::parallel::share;
+use crate::blocks::parallel::{Queue, share};
 use crate::blocks::sinks::{Least, Stream};
 use crate::blocks::system::{physical_memory, thread_count};
 use crate::error::{Error, Result, refuse};
@@ -227,7 +227,10 @@ impl Index {
             }
             Ok(())
         };
-        share(threads, out.chunks_mut(chunk).enumerate(), &answer, &answer, &|| Ok(()))
+        let threads = threads.min(out.len().div_ceil(chunk));
+        let queue = Queue::new(out.chunks_mut(chunk).enumerate());
+        let step = || queue.step(answer);
+        share(threads, &step, &step, &|| Ok(()))
     }
 
     /// The `k` least pairs in the range, in order, or all of them if there are fewer. It needs

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::buffer::{Buffer, Ledger};
-use super::parallel::share;
+use super::parallel::{Queue, Step, share};
 use crate::error::{Error, Result};
 
 /// The caller's progress callback. `true` cancels the build.
@@ -140,25 +140,28 @@ impl Job<'_> {
     where
         I: ExactSizeIterator + Send,
     {
+        let (count, queue) = (items.len(), Queue::new(items));
+        self.take_steps(count, &|job| queue.step(|item| work(item, job)))
+    }
+
+    fn take_steps(&self, count: usize, step: &(dyn Fn(&Job) -> Step + Sync)) -> Result<()> {
         let Self { ledger, cancelled, .. } = *self;
-        let count = items.len().max(1);
-        let threads = (self.threads / count).max(1);
+        let threads = (self.threads / count.max(1)).max(1);
         let done = AtomicUsize::new(0);
-        let fraction = |done: usize| done as f64 / count as f64;
-        let handle = |item, job: Job| {
-            job.check()?;
-            work(item, &job)?;
-            done.fetch_add(1, Relaxed);
-            Ok(())
+        let fraction = |done: usize| (done as f64 / count.max(1) as f64).min(1.0);
+        let take = |job: Job| match job.check() {
+            Ok(()) => step(&job).inspect(|_| _ = done.fetch_add(1, Relaxed)),
+            cancelled => Some((usize::MAX, cancelled)),
         };
-        let theirs = |item| {
-            handle(item, Job { ledger, cancelled, reporter: None, threads, start: 0.0, width: 0.0 })
-        };
-        let ours = |item| {
+        let theirs =
+            || take(Job { ledger, cancelled, reporter: None, threads, start: 0.0, width: 0.0 });
+        let ours = || {
             let done = done.load(Relaxed);
-            handle(item, Job { threads, ..self.part(fraction(done), fraction(done + 1)) })
+            take(Job { threads, ..self.part(fraction(done), fraction(done + 1)) })
         };
-        share(self.threads, items, &theirs, &ours, &|| self.report(fraction(done.load(Relaxed))))?;
+        share(self.threads.min(count), &theirs, &ours, &|| {
+            self.report(fraction(done.load(Relaxed)))
+        })?;
         self.report(1.0)
     }
 

@@ -1,5 +1,6 @@
 //! A queue of work items shared between the calling thread and short-lived workers.
 
+use std::iter::Enumerate;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -14,77 +15,77 @@ pub(crate) fn workers_are_running() -> bool {
     LIVE_WORKERS.load(Relaxed) > 0
 }
 
-struct Queue<I> {
-    items: std::iter::Enumerate<I>,
-    /// The failure of the earliest item, so that the error does not depend on timing.
-    failure: Option<(usize, Error)>,
-    workers_done: usize,
-}
-
-impl<I: Iterator> Queue<I> {
-    fn next(&mut self) -> Option<(usize, I::Item)> {
-        if self.failure.is_some() { None } else { self.items.next() }
-    }
-
-    fn fail(&mut self, number: usize, error: Error) {
-        if self.failure.as_ref().is_none_or(|&(earliest, _)| number < earliest) {
-            self.failure = Some((number, error));
-        }
-    }
-}
-
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Handles every item on up to `threads` threads, and stops at the first error or panic.
+/// The number of the item that was handled and how that went, or `None` if no item was left.
+pub(crate) type Step = Option<(usize, Result<()>)>;
+
+/// Items that any thread may take. Only this much is compiled for each type of item.
+pub(crate) struct Queue<I>(Mutex<Enumerate<I>>);
+
+impl<I: Iterator> Queue<I> {
+    pub fn new(items: I) -> Self {
+        Self(Mutex::new(items.enumerate()))
+    }
+
+    pub fn step(&self, handle: impl FnOnce(I::Item) -> Result<()>) -> Step {
+        let (number, item) = lock(&self.0).next()?;
+        Some((number, handle(item)))
+    }
+}
+
+/// Takes steps on `threads` threads until none is left, or one fails or panics.
 ///
 /// Workers call `theirs` and this thread calls `ours`. While it waits for the last workers, this
-/// thread calls `idle` every few milliseconds. If no thread can start, it does all the work.
-pub(crate) fn share<I>(
+/// thread calls `idle` every few milliseconds. If no thread can start, it does all the work. The
+/// error is that of the earliest item, so it does not depend on timing.
+pub(crate) fn share(
     threads: usize,
-    items: I,
-    theirs: &(dyn Fn(I::Item) -> Result<()> + Sync),
-    ours: &dyn Fn(I::Item) -> Result<()>,
+    theirs: &(dyn Fn() -> Step + Sync),
+    ours: &dyn Fn() -> Step,
     idle: &dyn Fn() -> Result<()>,
-) -> Result<()>
-where
-    I: ExactSizeIterator + Send,
-{
-    let workers = threads.min(items.len()).saturating_sub(1);
-    if workers == 0 {
-        return catch_panic(|| items.into_iter().try_for_each(ours));
-    }
-    let queue = Mutex::new(Queue { items: items.enumerate(), failure: None, workers_done: 0 });
-    let finished = Condvar::new();
-    let drain = |handle: &dyn Fn(I::Item) -> Result<()>| {
-        loop {
-            let Some((number, item)) = lock(&queue).next() else { break };
-            if let Err(error) = catch_panic(|| handle(item)) {
-                lock(&queue).fail(number, error);
-            }
+) -> Result<()> {
+    let failure: Mutex<Option<(usize, Error)>> = Mutex::new(None);
+    let record = |number: usize, outcome: Result<()>| {
+        let mut failure = lock(&failure);
+        if let Err(error) = outcome
+            && failure.as_ref().is_none_or(|&(earliest, _)| number < earliest)
+        {
+            *failure = Some((number, error));
         }
+        failure.is_none()
     };
+    let drain = |step: &dyn Fn() -> Step| {
+        let panicked = |error| Some((usize::MAX, Err(error)));
+        while catch_panic(|| Ok(step()))
+            .unwrap_or_else(panicked)
+            .is_some_and(|(number, outcome)| record(number, outcome))
+        {}
+    };
+    let (done, finished) = (Mutex::new(0), Condvar::new());
     let worker = || {
         LIVE_WORKERS.fetch_add(1, Relaxed);
         drain(theirs);
         LIVE_WORKERS.fetch_sub(1, Relaxed);
-        lock(&queue).workers_done += 1;
+        *lock(&done) += 1;
         finished.notify_one();
     };
-    with_threads(workers, &worker, |started| {
+    let own = |started: usize| {
         drain(ours);
-        let busy = |queue: &mut Queue<I>| queue.workers_done < started;
-        let pause = Duration::from_millis(5);
-        while finished
-            .wait_timeout_while(lock(&queue), pause, busy)
-            .is_ok_and(|(_, wait)| wait.timed_out())
-        {
-            if let Err(error) = catch_panic(idle) {
-                lock(&queue).fail(usize::MAX, error);
-            }
+        let wait = || {
+            finished
+                .wait_timeout_while(lock(&done), Duration::from_millis(5), |done| *done < started)
+        };
+        while wait().is_ok_and(|(_, wait)| wait.timed_out()) {
+            record(usize::MAX, catch_panic(idle));
         }
-    });
-    let failure = lock(&queue).failure.take();
-    failure.map_or(Ok(()), |(_, error)| Err(error))
+    };
+    if threads > 1 {
+        with_threads(threads - 1, &worker, own)
+    } else {
+        drain(ours)
+    }
+    lock(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
 }
