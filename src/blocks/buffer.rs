@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::system::prefer_huge_pages;
 use crate::error::{Error, Result, refuse};
 
 /// The bytes that the buffers of one index hold, and the most that they may.
@@ -75,7 +76,12 @@ impl<T> Buffer<T> {
         self.items.try_reserve_exact(more).map_err(|_| {
             self.refund(added);
             Error::OutOfMemory(new.saturating_mul(size_of::<T>()))
-        })
+        })?;
+        // A buffer that is growing would have to split its pages again.
+        if old == 0 {
+            prefer_huge_pages(self.items.as_ptr().cast(), added);
+        }
+        Ok(())
     }
 
     /// Makes room for `more` further items, growing by at least half.

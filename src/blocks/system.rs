@@ -1,4 +1,4 @@
-//! What rcp asks of the operating system: threads, and the size of the machine.
+//! What rcp asks of the operating system: threads, large pages, and the size of the machine.
 //!
 //! On Unix, threads come straight from pthreads. `std::thread` aborts if a small allocation fails
 //! while a thread starts, and it leaves a destructor on the calling thread that would outlive
@@ -85,4 +85,23 @@ pub(crate) fn physical_memory() -> usize {
         }
     }
     usize::MAX
+}
+
+/// Asks for large pages within an allocation. That saves page faults in a build, and address
+/// translations in a query. It changes no contents, and the system may decline.
+pub(crate) fn prefer_huge_pages(start: *const u8, bytes: usize) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skipped = start.addr().wrapping_neg() % HUGE_PAGE;
+    let whole = bytes.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if whole > 0 {
+        #[cfg(target_os = "linux")]
+        // SAFETY: this advice neither reads nor changes memory.
+        unsafe {
+            libc::madvise(
+                start.wrapping_add(skipped).cast_mut().cast(),
+                whole,
+                libc::MADV_HUGEPAGE,
+            );
+        }
+    }
 }
