@@ -26,8 +26,9 @@ endforeach()
 rcp_program(test_frozen_abi rcp::static frozen_abi.c)
 add_test(NAME frozen_abi COMMAND test_frozen_abi)
 
-if(CMAKE_CXX_COMPILER AND EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/cpp")
-  add_subdirectory(cpp)
+if(CMAKE_CXX_COMPILER)
+  rcp_program(test_wrapper rcp::rcp wrapper.cpp)
+  rcp_test(wrapper)
 endif()
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")

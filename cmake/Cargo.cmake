@@ -42,17 +42,21 @@ separate_arguments(RCP_NATIVE_LIBS UNIX_COMMAND "${RCP_NATIVE_FLAGS}")
 
 set(rcp_lib "${PROJECT_BINARY_DIR}/lib")
 file(MAKE_DIRECTORY "${rcp_lib}")
-add_custom_target(rcp_cargo ALL
+# Cargo knows best what is stale, so it is asked on every build.
+add_custom_command(OUTPUT rcp_always COMMAND "${CMAKE_COMMAND}" -E true COMMENT "")
+set_source_files_properties(rcp_always PROPERTIES SYMBOLIC ON)
+set(rcp_outputs "${rcp_lib}/${RCP_SONAME}" "${rcp_lib}/${RCP_STATIC_NAME}")
+add_custom_command(OUTPUT ${rcp_outputs} DEPENDS rcp_always
   COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS "RCP_SONAME=${RCP_SONAME}"
           "${RCP_CARGO}" build --lib --locked --profile "${RCP_CARGO_PROFILE}"
           --target-dir "${RCP_CARGO_TARGET_DIR}"
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${RCP_LINK_NAME}" "${rcp_lib}/${RCP_SONAME}"
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${RCP_STATIC_NAME}" "${rcp_lib}"
   COMMAND "${CMAKE_COMMAND}" -E create_symlink "${RCP_SONAME}" "${rcp_lib}/${RCP_LINK_NAME}"
-  BYPRODUCTS "${rcp_lib}/${RCP_SONAME}" "${rcp_lib}/${RCP_STATIC_NAME}"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   COMMENT "Building rcp with cargo"
   USES_TERMINAL VERBATIM)
+add_custom_target(rcp_cargo ALL DEPENDS ${rcp_outputs})
 
 set(rcp_include "${PROJECT_SOURCE_DIR}/include")
 set(rcp_scope GLOBAL)

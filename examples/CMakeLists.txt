@@ -6,3 +6,7 @@ function(rcp_example name source expected)
 endfunction()
 
 rcp_example(airports airports.c "per query" "${CMAKE_CURRENT_SOURCE_DIR}/data/airports-named.csv")
+rcp_example(vehicles vehicles.c "vehicles 7 and 8 came within 3.0 m at 200 s")
+if(CMAKE_CXX_COMPILER)
+  rcp_example(clashes clashes.cpp "only one part.*the gap is 8 mm")
+endif()

@@ -1,0 +1,109 @@
+// The C++ header: ownership, every range and query, and exceptions in both directions.
+#include <atomic>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <rcp.hpp>
+
+#define CHECK(...) \
+  ((__VA_ARGS__) ? (void)0 : (std::fprintf(stderr, "line %d: failed: %s\n", __LINE__, #__VA_ARGS__), std::exit(1)))
+
+using rcp::Index;
+using rcp::Range;
+
+static_assert(!std::is_copy_constructible_v<Index> && std::is_nothrow_move_constructible_v<Index>);
+
+static const std::vector<double> POINTS = {0, 0, 3, 4, 9, 9, 9, 8};
+static const Range ALL = Range::box({-INFINITY, -INFINITY}, {INFINITY, INFINITY});
+
+struct Surprise {};
+
+static bool is(const std::optional<rcp::Pair> &pair, std::uint64_t first, std::uint64_t second) {
+  return pair && pair->first == first && pair->second == second;
+}
+
+template <class Work>
+static bool refuses(rcp_status status, const char *words, Work work) {
+  try {
+    work();
+  } catch (const rcp::Error &error) {
+    return error.status() == status && std::strstr(error.what(), words);
+  }
+  return false;
+}
+
+template <class Work>
+static bool surprises(Work work) {
+  try {
+    work();
+  } catch (Surprise) {
+    return true;
+  }
+  return false;
+}
+
+static void ranges_and_queries() {
+  Index index(POINTS, 2);
+  CHECK(index.size() == 4 && index.dim() == 2 && index.bytes() > 0);
+  for (const Range &range : {Range::box({0, 0}, {5, 5}), Range::ball({0, 0}, 5), Range::halfspace({1, 1}, 7),
+                             Range::polytope({1, 0, 3, 0, 1, 4}), Range::simplex({0, 0, 7, 0, 0, 7}),
+                             Range::polygon({0, 0, 2, -1, 5, 0, 5, 5, 2, 6, 0, 5, 0, 0})})
+    CHECK(is(index.closest_pair(range), 0, 1));
+  auto batch = index.closest_pair_batch({ALL, Range::box({1, 1}, {2, 2})});
+  CHECK(batch.size() == 2 && is(batch[0], 2, 3) && !batch[1] && index.closest_pair_batch({}).empty());
+  CHECK(index.k_closest_pairs(ALL, 2)[1].distance == 5 && index.k_closest_pairs(ALL, SIZE_MAX).size() == 6);
+  int visits = 0;
+  index.pairs_within(ALL, 5, [&](const rcp::Pair &) { visits++; });
+  index.pairs_within(ALL, 99, [&](const rcp::Pair &) { return ++visits == 3; });
+  CHECK(visits == 3);
+
+  Index moved = std::move(index);
+  CHECK(is(moved.closest_pair(ALL), 2, 3));
+  CHECK(refuses(RCP_ERR_NULL_POINTER, "index", [&] { index.closest_pair(ALL); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "radius", [&] { moved.closest_pair(Range::ball({0, 0}, -1)); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "range 1", [&] { moved.closest_pair_batch({ALL, Range::ball({0, 0}, 1)}); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "length", [] { Range::box({0}, {1, 1, 1}); }));
+}
+
+static void options() {
+  CHECK(is(Index(std::array<float, 3>{1, 5, 6}, 1).closest_pair(Range::ball({0}, 9)), 1, 2));
+  CHECK(is(Index(POINTS, 2, {0, 1, 0, 0}).closest_pair(ALL), 0, 1));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "colors", [] { Index(POINTS, 2, {0, 1}); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "multiple", [] { Index(POINTS, 3); }));
+
+  rcp::Options strided, globe, approximate, anchored;
+  strided.stride = 4 * sizeof(double), strided.metric = 1, strided.weights = {1, 2};
+  CHECK(Index(POINTS.data(), 2, 2, {}, strided).closest_pair(ALL)->distance == 27);
+  globe.geographic = 180 / std::acos(-1.0);
+  CHECK(std::abs(Index(POINTS, 2, {}, globe).closest_pair(ALL)->distance - 1) < 1e-12);
+  approximate.structure = RCP_STRUCTURE_APPROXIMATE;
+  CHECK(Index(POINTS, 2, {}, approximate).closest_pair_approx(Range::ball({0, 0}, 5), 0.1)->distance == 5);
+  anchored.structure = RCP_STRUCTURE_COLORED_ANCHORED;
+  CHECK(is(Index(POINTS, 2, {0, 1, 0, 1}, anchored).closest_pair_anchored(ALL, {1, 1}), 0, 1));
+}
+
+static void throwing_callbacks() {
+  rcp::Options options;
+  options.progress = [](double) { return true; };
+  CHECK(refuses(RCP_ERR_CANCELLED, "cancel", [&] { Index(POINTS, 2, {}, options); }));
+  options.progress = [](double) -> bool { throw Surprise(); };
+  CHECK(surprises([&] { Index(POINTS, 2, {}, options); }));
+  CHECK(surprises([] { Index(POINTS, 2).pairs_within(ALL, 99, [](const rcp::Pair &) { throw Surprise(); }); }));
+
+  std::atomic<bool> broken{false};
+  options = {};
+  options.norm = [&](const double *delta, std::size_t) { return broken ? throw Surprise() : delta[0] + delta[1]; };
+  Index index(POINTS, 2, {}, options);
+  broken = true;
+  CHECK(surprises([&] { index.k_closest_pairs(ALL, 3); }));
+  CHECK(surprises([&] { Index(std::vector<double>(5000), 2, {}, options); }));
+  broken = false;
+  options = {};
+  CHECK(index.k_closest_pairs(ALL, 2)[1].distance == 7);
+}
+
+int main() {
+  ranges_and_queries();
+  options();
+  throwing_callbacks();
+}
