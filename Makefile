@@ -1,8 +1,12 @@
 # The everyday commands. Whatever they fetch or build goes under build/ and target/.
 
+PREFIX ?= /usr/local
 TOOLS := build/tools
 PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
 CMAKE_DIR := build/cmake
+MAKEFLAGS += --no-print-directory
+# maturin and the tools that it calls come from here.
+IN_TOOLS := PATH="$(CURDIR)/$(TOOLS)/bin:$$PATH"
 
 # A CMake of 3.20 or later is used if there is one. Otherwise it comes from its Python package.
 ifeq ($(shell cmake --version 2>/dev/null | grep -cE 'version (3\.[2-9][0-9]|[4-9]\.)'),1)
@@ -14,7 +18,7 @@ CTEST := $(TOOLS)/bin/ctest
 FETCH_CMAKE := $(CMAKE)
 endif
 
-.PHONY: example test test-rust test-c valgrind lint header library programs configure clean
+.PHONY: example test test-rust test-c test-python packaging valgrind lint header library install programs configure clean
 .NOTPARALLEL:
 
 example: configure
@@ -24,7 +28,10 @@ example: configure
 library: configure
 	$(CMAKE) --build $(CMAKE_DIR) --target rcp_cargo
 
-test: test-rust test-c
+install: library
+	$(CMAKE) --install $(CMAKE_DIR) --prefix "$(PREFIX)"
+
+test: test-rust test-c test-python
 
 test-rust:
 	cargo test --locked
@@ -32,10 +39,23 @@ test-rust:
 test-c: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-exclude valgrind
 
+# The wheel is unoptimised, which saves a second long compile. The tests are small.
+test-python: $(TOOLS)/python-tools
+	rm -rf build/wheel
+	$(IN_TOOLS) maturin build --locked --out build/wheel
+	$(PIP) install --quiet --force-reinstall --no-deps build/wheel/*.whl
+	$(IN_TOOLS) pytest -q
+
+packaging: $(TOOLS)/python-tools
+	$(IN_TOOLS) bash python/tests/packaging.sh
+
 valgrind: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-regex valgrind --no-tests=error
 
-lint:
+lint: $(TOOLS)/python-tools
+	$(IN_TOOLS) ruff check
+	$(IN_TOOLS) ruff format --check
+	$(IN_TOOLS) mypy
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
@@ -51,6 +71,10 @@ configure: $(FETCH_CMAKE)
 
 $(TOOLS)/bin/cmake: | $(TOOLS)/bin/pip
 	$(PIP) install --quiet 'cmake>=3.20'
+
+$(TOOLS)/python-tools: python/requirements-dev.txt | $(TOOLS)/bin/pip
+	$(PIP) install --quiet --requirement $<
+	touch $@
 
 $(TOOLS)/bin/pip:
 	python3 -m venv $(TOOLS)

@@ -9,7 +9,10 @@ const SOURCES: [&str; 5] = ["constants", "guard", "options", "index", "query"];
 fn main() {
     println!("cargo::rerun-if-changed=src/ffi");
     println!("cargo::rerun-if-changed=cbindgen.toml");
-    let config = cbindgen::Config::from_file("cbindgen.toml").expect("cbindgen.toml is valid");
+    let mut config = cbindgen::Config::from_file("cbindgen.toml").expect("cbindgen.toml is valid");
+    config.sys_includes = vec!["stddef.h".into(), "stdint.h".into()];
+    config.export.item_types.push(cbindgen::ItemType::Constants);
+    config.cpp_compat = true;
     let builder = cbindgen::Builder::new().with_config(config);
     let builder =
         SOURCES.iter().fold(builder, |all, name| all.with_src(format!("src/ffi/{name}.rs")));

@@ -35,3 +35,7 @@ pub use geometry::{MAX_COORD, MAX_DIM, MAX_POINTS};
 pub use index::Index;
 pub use options::Options;
 pub use structures::kind::Structure;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeSnippets;

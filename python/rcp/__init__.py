@@ -1,0 +1,45 @@
+"""Range closest-pair search: index points once, then ask for the closest pair inside any range.
+
+>>> import rcp
+>>> rcp.Index([[0, 0], [3, 4], [9, 9], [9, 8]]).closest_pair(rcp.Box([0, 0], [5, 5]))
+Pair(first=0, second=1, distance=5.0)
+"""
+
+from ._calls import ffi as _ffi
+from ._calls import lib as _lib
+from ._errors import (
+    CancelledError,
+    Error,
+    InternalError,
+    InvalidArgumentError,
+    LimitError,
+    OutOfMemoryError,
+    UnsupportedError,
+)
+from ._index import Index, Pair, Pairs
+from ._options import EARTH_RADIUS_KM, Structure
+from ._ranges import Ball, Box, Halfspace, Polygon, Polytope, Range, Simplex
+
+__version__: str = _ffi.string(_lib.rcp_version()).decode()
+
+__all__ = [
+    "EARTH_RADIUS_KM",
+    "Ball",
+    "Box",
+    "CancelledError",
+    "Error",
+    "Halfspace",
+    "Index",
+    "InternalError",
+    "InvalidArgumentError",
+    "LimitError",
+    "OutOfMemoryError",
+    "Pair",
+    "Pairs",
+    "Polygon",
+    "Polytope",
+    "Range",
+    "Simplex",
+    "Structure",
+    "UnsupportedError",
+]
