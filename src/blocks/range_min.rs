@@ -5,33 +5,36 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::buffer::Buffer;
 use super::job::Job;
 use super::lists::Lists;
-use super::range_tree::{FEW, LARGE_LEVEL, RangeTree, Window};
+use super::range_tree::{Part, RangeTree, Window};
 use crate::error::Result;
 
-const BLOCK: usize = 32;
+const BLOCK_LEVEL: u32 = 5;
+const BLOCK: usize = 1 << BLOCK_LEVEL;
 
 pub(crate) struct RangeMin {
     /// By entry.
     weights: Buffer<u32>,
-    /// For each level from [`LARGE_LEVEL`] up, a row for each length of run that fits in a node.
+    /// For each level from [`BLOCK_LEVEL`] up, a row for each length of run that fits in a node.
     tables: Lists<u32>,
 }
 
 impl RangeMin {
     /// `weights` has one weight per entry of the tree, which every query must be given again.
     pub fn build(tree: &RangeTree, weights: Buffer<u32>, job: &Job) -> Result<Self> {
-        let levels = (tree.root().level + 1).saturating_sub(LARGE_LEVEL);
+        let levels = (tree.root().level + 1).saturating_sub(BLOCK_LEVEL);
         let blocks = tree.len().div_ceil(BLOCK);
         let tables = Lists::build(levels as usize, job, |number, table, job| {
-            let level = LARGE_LEVEL + number as u32;
+            let level = BLOCK_LEVEL + number as u32;
             for (done, block) in tree.level(level).chunks(BLOCK).enumerate() {
                 job.tick(done, blocks)?;
                 table.extend(block.iter().map(|&entry| weights[entry as usize]).min())?;
             }
-            for row in 0..(level - BLOCK.ilog2()) as usize {
+            for row in 0..(level - BLOCK_LEVEL) as usize {
                 for block in 0..blocks {
                     let halves = [block, (block + (1 << row)).min(blocks - 1)];
                     let [first, second] = halves.map(|half| table[row * blocks + half]);
@@ -46,31 +49,35 @@ impl RangeMin {
     /// The least weight in one or more blocks of one node.
     #[inline]
     fn of_blocks(&self, tree: &RangeTree, level: u32, blocks: Range<usize>) -> u32 {
-        let (table, row) = (self.tables.get((level - LARGE_LEVEL) as usize), blocks.len().ilog2());
+        let (table, row) = (self.tables.get((level - BLOCK_LEVEL) as usize), blocks.len().ilog2());
         let runs = &table[row as usize * tree.len().div_ceil(BLOCK)..];
         runs[blocks.start].min(runs[blocks.end - (1 << row)])
     }
 
-    /// The least of `bound` and the weights in a window.
-    pub fn least(&self, tree: &RangeTree, window: &Window, mut bound: u32) -> Result<u32> {
-        let lighter = |bound: u32, entry: u32| bound.min(self.weights[entry as usize]);
+    /// The least weight in a window, or `u32::MAX` if it is empty.
+    pub fn least(&self, tree: &RangeTree, window: &Window) -> Result<u32> {
+        // Whole blocks go first, so that few of the ends are still worth a scan.
+        let (mut least, mut ends) = (u32::MAX, SmallVec::<[Part; 128]>::new());
         tree.cover(window, |part| {
-            let (level, Range { start, end }) = (part.node.level, part.positions.clone());
-            if end - start <= FEW {
-                bound = tree.members(&part, window).fold(bound, lighter);
+            let Range { start, end } = part.positions;
+            let inner = start.div_ceil(BLOCK)..end / BLOCK;
+            if inner.is_empty() {
+                ends.push(part);
                 return Ok(());
             }
-            let inner = start.div_ceil(BLOCK)..end / BLOCK;
-            bound = bound.min(self.of_blocks(tree, level, inner.clone()));
-            for rest in [start..inner.start * BLOCK, inner.end * BLOCK..end] {
-                let block = rest.start / BLOCK;
-                if !rest.is_empty() && self.of_blocks(tree, level, block..block + 1) < bound {
-                    bound = tree.level(level)[rest].iter().copied().fold(bound, lighter);
-                }
-            }
+            least = least.min(self.of_blocks(tree, part.node.level, inner.clone()));
+            let rest = [start..inner.start * BLOCK, inner.end * BLOCK..end];
+            ends.extend(rest.map(|positions| Part { positions, ..part }));
             Ok(())
         })?;
-        Ok(bound)
+        for part in ends.iter().filter(|part| !part.positions.is_empty()) {
+            let (level, blocks) = (part.node.level, blocks_around(&part.positions));
+            if level < BLOCK_LEVEL || self.of_blocks(tree, level, blocks) < least {
+                let weights = tree.members(part, window).map(|entry| self.weights[entry as usize]);
+                least = weights.fold(least, u32::min);
+            }
+        }
+        Ok(least)
     }
 
     /// Visits the entries with a light weight at some positions of one node, in O(log n) time
@@ -83,7 +90,7 @@ impl RangeMin {
         is_light: &impl Fn(u32) -> bool,
         visit: &mut impl FnMut(u32) -> Result<()>,
     ) -> Result<()> {
-        let blocks = positions.start / BLOCK..positions.end.div_ceil(BLOCK);
+        let blocks = blocks_around(&positions);
         if !is_light(self.of_blocks(tree, level, blocks.clone())) {
             return Ok(());
         }
@@ -97,4 +104,9 @@ impl RangeMin {
         self.for_each_light(tree, level, positions.start..middle, is_light, visit)?;
         self.for_each_light(tree, level, middle..positions.end, is_light, visit)
     }
+}
+
+#[inline(always)]
+fn blocks_around(positions: &Range<usize>) -> Range<usize> {
+    positions.start / BLOCK..positions.end.div_ceil(BLOCK)
 }

@@ -27,6 +27,7 @@ const FRONT: usize = 48;
 
 /// The wavelet trees stop at this level, where the steps are scanned.
 const LEAF_LEVEL: u32 = 4;
+const LEAF_SIZE: usize = 1 << LEAF_LEVEL;
 
 /// A pair under any metric, and the least query point for which it counts.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +55,8 @@ pub(crate) struct Staircases {
     /// The front; then, unless that is all, every visible step by height.
     steps: Lists<Step>,
     births: Lists<Birth>,
+    /// The time of every 16th birth, then the height of every 16th step. These stay in cache.
+    fences: Lists<f64>,
     /// The wavelet rows of the births from the root down, then those of the deaths.
     rows: Lists<Word>,
 }
@@ -67,12 +70,14 @@ impl Staircases {
         fill: impl Fn(usize, &mut Buffer<Step>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
         let empty = |job: &Job| {
-            Ok(Self { steps: Lists::new(job)?, births: Lists::new(job)?, rows: Lists::new(job)? })
+            let (steps, births) = (Lists::new(job)?, Lists::new(job)?);
+            Ok(Self { steps, births, fences: Lists::new(job)?, rows: Lists::new(job)? })
         };
         let batches = &mut in_batches(count, job, empty, fill, Self::push)?;
         Ok(Self {
             steps: Lists::join(batches, |batch| &mut batch.steps, job)?,
             births: Lists::join(batches, |batch| &mut batch.births, job)?,
+            fences: Lists::join(batches, |batch| &mut batch.fences, job)?,
             rows: Lists::join(batches, |batch| &mut batch.rows, job)?,
         })
     }
@@ -97,6 +102,9 @@ impl Staircases {
                 std::mem::swap(lists, &mut children);
             }
         }
+        let times = history.births.iter().step_by(LEAF_SIZE).map(|birth| birth.time);
+        self.fences
+            .push(times.chain(steps.iter().step_by(LEAF_SIZE).map(|step| step.corner[1])))?;
         self.steps.push(front.drain().chain(steps.drain()))?;
         self.births.push(history.births.drain())?;
         self.rows.push(rows.drain())
@@ -125,11 +133,17 @@ impl Staircases {
 
     #[inline(never)]
     fn locate(&self, number: usize, steps: &[Step], point: [f64; 2], best: KeyedPair) -> KeyedPair {
-        let births = self.births.get(number);
-        let born = births.partition_point(|birth| birth.time <= point[0]);
-        if born == 0 {
+        let fences = self.fences.get(number);
+        let (times, heights) = fences.split_at(fences.len() / 2);
+        let (Some(run), Some(leaf)) = (
+            times.partition_point(|&time| time <= point[0]).checked_sub(1),
+            heights.partition_point(|&height| height <= point[1]).checked_sub(1),
+        ) else {
             return best;
-        }
+        };
+        let births = self.births.get(number);
+        let latest = births[run * LEAF_SIZE..].iter().take(LEAF_SIZE);
+        let born = run * LEAF_SIZE + latest.filter(|birth| birth.time <= point[0]).count();
         let (rows, top, width) = (self.rows.get(number), height(steps.len()), row_len(steps.len()));
         let (birth_rows, death_rows) = rows.split_at(rows.len() / 2);
         let children = |node: Census| {
@@ -140,10 +154,6 @@ impl Staircases {
             let upper = Census { level, start, born: node.born - born, dead: node.dead - dead };
             (Census { level, start: node.start, born, dead }, upper)
         };
-        let scan = |best: KeyedPair, leaf: Census| {
-            let steps = steps[leaf.start..].iter().take(1 << LEAF_LEVEL);
-            steps.filter(|step| step.is_under(point)).fold(best, |best, step| best.min(step.pair))
-        };
 
         // Follow the query's height down, and note the last living sibling below it.
         let mut node =
@@ -151,19 +161,24 @@ impl Staircases {
         let mut below = None;
         while node.level > LEAF_LEVEL && node.has_living() {
             let (lower, upper) = children(node);
-            let rises = steps.get(upper.start).is_some_and(|step| step.corner[1] <= point[1]);
+            let rises = upper.start <= leaf * LEAF_SIZE;
             if rises && lower.has_living() {
                 below = Some(lower);
             }
             node = if rises { upper } else { lower };
         }
-        let best = if node.has_living() { scan(best, node) } else { best };
+        if node.has_living() {
+            let (least, lesser_above) = node.scan(steps, point);
+            if lesser_above < node.born - node.dead {
+                return best.min(least);
+            }
+        }
         let Some(mut node) = below else { return best };
         while node.level > LEAF_LEVEL {
             let (lower, upper) = children(node);
             node = if upper.has_living() { upper } else { lower };
         }
-        scan(best, node)
+        best.min(node.scan(steps, point).0)
     }
 }
 
@@ -180,6 +195,20 @@ impl Census {
     #[inline(always)]
     fn has_living(self) -> bool {
         self.born > self.dead
+    }
+
+    /// The least pair of a leaf under a point, and how often the pairs born so far get less above
+    /// the point. The leaf's living steps are the last places where they get less.
+    #[inline]
+    fn scan(self, steps: &[Step], point: [f64; 2]) -> (KeyedPair, usize) {
+        let (mut least, mut under, mut lesser_above) = (KeyedPair::NONE, KeyedPair::NONE, 0);
+        for step in steps[self.start..].iter().take(LEAF_SIZE) {
+            if step.corner[0] <= point[0] && step.pair < least {
+                least = step.pair;
+                if step.is_under(point) { under = least } else { lesser_above += 1 }
+            }
+        }
+        (under, lesser_above)
     }
 }
 

@@ -11,10 +11,15 @@
 //! closest pair. Here the search is tried first. If it finds no pair, the box has O(f) points, and
 //! they are listed. So many thin boxes take logarithmic time too.
 //!
+//! One range minimum is asked before the squares are grown. The pair that it finds is usually far
+//! shorter than the squares would be, and lets them stop early.
+//!
 //! O(n log n) space and build, O(log n + f log f) query.
 
 mod square;
 
+use std::f64::consts::SQRT_2;
+use std::ops::Range as Span;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use self::square::Square;
@@ -27,7 +32,7 @@ use crate::blocks::range_tree::{RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
 use crate::error::Result;
 use crate::geometry::MAX_COORD;
-use crate::geometry::metric::lesser;
+use crate::geometry::metric::{greater, lesser};
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::range::Range;
 use crate::geometry::region::{AxisBox, Region};
@@ -71,7 +76,7 @@ impl Cone {
                 let (rank, entry) = (tree.rank_of(*entry) as usize, *entry as usize);
                 let own = &tree.sites()[entry];
                 let window = Window { ranks: rank..rank + 1, entries: entry..entry + 1 };
-                let square = Square::grow(tree, &window, own.at, heading);
+                let square = Square::grow(tree, &window, own.at, heading, f64::INFINITY);
                 let others = square.sites().filter(|site| site.id != own.id);
                 others.for_each(|site| edge.offer(own.pair(site)));
                 if square.side() < TINY {
@@ -101,12 +106,20 @@ impl FatRectangles {
 
     /// The closest pair in a finite box, unless its points are too sparse or too crowded.
     fn search(&self, lo: [f64; 2], hi: [f64; 2], window: &Window) -> Result<Option<KeyedPair>> {
+        let mut side = lesser(hi[0] - lo[0], hi[1] - lo[1]) / 2.0;
+        for edge in self.least_edges(lo, hi, window, side) {
+            let needed = greater(edge?.key.sqrt() * SQRT_2, 4.0 * TINY);
+            if needed < side {
+                side = needed;
+                break;
+            }
+        }
         let squares = Heading::ALL.map(|heading| {
             let corner = [0, 1].map(|k| if heading.rises(k) { lo[k] } else { hi[k] });
-            Square::grow(&self.tree, window, corner, heading)
+            let square = Square::grow(&self.tree, window, corner, heading, side);
+            side = square.side();
+            square
         });
-        let half = lesser(hi[0] - lo[0], hi[1] - lo[1]) / 2.0;
-        let side = squares.iter().map(Square::side).fold(half, lesser);
         if side < 4.0 * TINY {
             return Ok(None);
         }
@@ -118,22 +131,37 @@ impl FatRectangles {
                 inside.clone().for_each(|other| best.offer(site.pair(other)));
             }
         }
-
-        // On each axis, the points that are a margin away from the lower and from the upper side.
-        let margin = MARGIN_SHARE * side;
-        let clear = [(0, &window.ranks), (1, &window.entries)].map(|(k, within)| {
-            let sorted = &self.tree.sorted(k)[within.clone()];
-            let start = within.start + sorted.partition_point(|&x| x - lo[k] < margin);
-            let end = within.start + sorted.partition_point(|&x| hi[k] - x >= margin);
-            [start..within.end, within.start..end]
-        });
-        for (heading, cone) in Heading::ALL.into_iter().zip(self.cones.iter()) {
-            let [ranks, entries] = [0, 1].map(|k| clear[k][usize::from(heading.rises(k))].clone());
-            let least = cone.least.least(&self.tree, &Window { ranks, entries }, u32::MAX)?;
-            best.offer(cone.edges.get(least as usize).copied().unwrap_or(KeyedPair::NONE));
+        for edge in self.least_edges(lo, hi, window, side) {
+            best.offer(edge?);
         }
         let is_doubtful = self.crowded && best.key < 4.0 * TINY * TINY;
         Ok((!best.is_none() && !is_doubtful).then_some(best))
+    }
+
+    /// For each cone, the least edge from a point that is the margin for `side` away from the two
+    /// sides that the cone faces. If the edge is shorter than that margin, it lies in the box.
+    fn least_edges(
+        &self,
+        lo: [f64; 2],
+        hi: [f64; 2],
+        window: &Window,
+        side: f64,
+    ) -> impl Iterator<Item = Result<KeyedPair>> {
+        let margin = MARGIN_SHARE * side;
+        let clear = move |k: usize, within: &Span<usize>, rises: bool| {
+            let sorted = &self.tree.sorted(k)[within.clone()];
+            if rises {
+                within.start..within.start + sorted.partition_point(|&x| hi[k] - x >= margin)
+            } else {
+                within.start + sorted.partition_point(|&x| x - lo[k] < margin)..within.end
+            }
+        };
+        Heading::ALL.into_iter().zip(self.cones.iter()).map(move |(heading, cone)| {
+            let ranks = clear(0, &window.ranks, heading.rises(0));
+            let entries = clear(1, &window.entries, heading.rises(1));
+            let least = cone.least.least(&self.tree, &Window { ranks, entries })?;
+            Ok(cone.edges.get(least as usize).copied().unwrap_or(KeyedPair::NONE))
+        })
     }
 }
 

@@ -7,7 +7,7 @@
 
 use crate::blocks::range_tree::{LEAF_LEVEL, Node, RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
-use crate::geometry::metric::greater;
+use crate::geometry::metric::{greater, lesser};
 
 /// Among this many points in a square, two are within its side over √2.
 const POINTS: usize = 5;
@@ -20,6 +20,7 @@ pub(super) struct Square<'a> {
     tree: &'a RangeTree,
     heading: Heading,
     corner: [f64; 2],
+    limit: f64,
     /// The rank at which the points in front of the corner start or end.
     edge: usize,
     /// The heights of the points so far, in order.
@@ -28,25 +29,31 @@ pub(super) struct Square<'a> {
 
 impl<'a> Square<'a> {
     /// Grows a square from the corner of a window that lies opposite to `heading`. It may grow out
-    /// of the window's other two sides.
-    pub fn grow(tree: &'a RangeTree, window: &Window, corner: [f64; 2], heading: Heading) -> Self {
+    /// of the window's other two sides, but stops at a side of `limit`.
+    pub fn grow(
+        tree: &'a RangeTree,
+        window: &Window,
+        corner: [f64; 2],
+        heading: Heading,
+        limit: f64,
+    ) -> Self {
         let edge = if heading.rises(0) { window.ranks.start } else { window.ranks.end };
         let prefix = if heading.rises(1) { window.entries.start } else { window.entries.end };
-        let mut square = Self { tree, heading, corner, edge, nearest: [MISSING; POINTS] };
+        let mut square = Self { tree, heading, corner, limit, edge, nearest: [MISSING; POINTS] };
         square.walk(tree.root(), prefix);
         square
     }
 
-    /// The points in the square. No other point is strictly inside it.
+    /// Up to five points, among which are all that lie strictly inside the square.
     pub fn sites(&self) -> impl Iterator<Item = &'a Site> + Clone {
         let found = self.nearest.iter().take_while(|&&height| height != MISSING);
         found.map(|&height| &self.tree.sites()[self.flip(height) as usize])
     }
 
-    /// The side, which is infinite if there are too few points.
+    /// The side. It is the limit if there are too few points.
     pub fn side(&self) -> f64 {
         let widths = self.sites().map(|site| (site.at[0] - self.corner[0]).abs());
-        widths.fold(self.depth(&self.nearest), greater)
+        lesser(widths.fold(self.depth(&self.nearest), greater), self.limit)
     }
 
     /// Turns an entry into a height, which grows away from the corner, and back.
@@ -64,10 +71,11 @@ impl<'a> Square<'a> {
         }
     }
 
-    /// Whether some points fit in the square that reaches a rank.
+    /// Whether the square that reaches a rank holds some points, or is past the limit.
     #[inline(always)]
-    fn fit(&self, nearest: &[u32; POINTS], rank: usize) -> bool {
-        self.depth(nearest) <= (self.tree.sorted(0)[rank] - self.corner[0]).abs()
+    fn is_enough(&self, nearest: &[u32; POINTS], rank: usize) -> bool {
+        lesser(self.depth(nearest), self.limit)
+            <= (self.tree.sorted(0)[rank] - self.corner[0]).abs()
     }
 
     /// Passes over a node, whose list the corner splits after `prefix`. Returns whether the square
@@ -89,7 +97,7 @@ impl<'a> Square<'a> {
         if ahead == span {
             let mut nearest = self.nearest;
             (0..listed.len().min(POINTS)).for_each(|n| insert(&mut nearest, nth(n)));
-            if !self.fit(&nearest, if right { span.end - 1 } else { span.start }) {
+            if !self.is_enough(&nearest, if right { span.end - 1 } else { span.start }) {
                 self.nearest = nearest;
                 return false;
             }
@@ -104,13 +112,13 @@ impl<'a> Square<'a> {
             let rank = if right { ahead.start + n } else { ahead.end - 1 - n };
             let height = self.flip(self.tree.entry_of(rank));
             if (lowest..self.nearest[POINTS - 1]).contains(&height) {
-                if self.fit(&self.nearest, rank) {
+                if self.is_enough(&self.nearest, rank) {
                     return true;
                 }
                 insert(&mut self.nearest, height);
             }
         }
-        self.fit(&self.nearest, if right { ahead.end - 1 } else { ahead.start })
+        self.is_enough(&self.nearest, if right { ahead.end - 1 } else { ahead.start })
     }
 }
 

@@ -25,6 +25,10 @@ use crate::geometry::pair::{KeyedPair, NO_POINT};
 /// The neighbours that a point meets in one round.
 const PACE: usize = 6;
 
+/// A walker waits for a neighbour that has not yet walked this share of their key. That neighbour
+/// will likely drop out first, and without waiting each scale would meet all the smaller ones.
+const WAIT_BELOW: f64 = 1.0 / 64.0;
+
 /// The leaves in one share of a round's work.
 const LEAVES_PER_JOB: usize = 64;
 
@@ -60,13 +64,24 @@ impl Outlook {
     }
 }
 
-/// A point whose walk goes on, with the last pair that it met.
-type Walker = (Outlook, Option<KeyedPair>);
+/// A point whose walk goes on.
+#[derive(Clone, Copy)]
+struct Walker {
+    own: Outlook,
+    /// The last pair that it met.
+    last: Option<KeyedPair>,
+    /// The key that it has walked up to, once it has started.
+    reached: f64,
+}
 
 /// The candidates for the normals that do not point down, distinct and in order. `points` holds
 /// the coordinates of the sites by index.
 pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<Buffer<KeyedPair>> {
-    let start = |site: &Site| (Outlook { id: site.id, from: Turn::START, to: Turn::END }, None);
+    let start = |site: &Site| Walker {
+        own: Outlook { id: site.id, from: Turn::START, to: Turn::END },
+        last: None,
+        reached: f64::INFINITY,
+    };
     let (mut walkers, mut pairs) = (job.collect(sites.iter().map(start))?, job.buffer(0)?);
     let mut left = 1.0;
     while walkers.len() > 1 {
@@ -104,12 +119,13 @@ type Next = [(KeyedPair, u32); PACE];
 
 impl<'a> Round<'a> {
     fn new(walkers: &[Walker], points: &'a [Point], job: &Job) -> Result<Self> {
-        let coords = job.collect(walkers.iter().map(|(own, _)| points[own.id as usize]))?;
+        let coords = job.collect(walkers.iter().map(|walker| points[walker.own.id as usize]))?;
         let tree = KdTree::build(Fixed, coords.as_flattened(), job)?;
         let walkers = job.collect(tree.ids().iter().map(|&at| walkers[at as usize]))?;
         let nobody = Outlook { id: NO_POINT, from: Turn::END, to: Turn::START };
         let join = |a: Outlook, b| a.join(b, points);
-        let leaf = |leaf| walkers[tree.span(leaf)].iter().map(|walker| walker.0).fold(nobody, join);
+        let leaf =
+            |leaf| walkers[tree.span(leaf)].iter().map(|walker| walker.own).fold(nobody, join);
         let nodes = tree.fold_nodes(nobody, leaf, join, job)?;
         Ok(Self { points, tree, walkers, nodes })
     }
@@ -119,23 +135,36 @@ impl<'a> Round<'a> {
         let (mut going_on, mut found) = (job.buffer(0)?, job.buffer(0)?);
         for leaf in leaves {
             job.check()?;
-            'walkers: for position in self.tree.span(leaf) {
-                let (mut own, next) = (self.walkers[position].0, self.next(position, leaf));
-                for (pair, other) in next {
-                    let Some((other, _)) = self.walkers.get(other as usize) else {
-                        continue 'walkers;
-                    };
-                    if own.meets(other, self.points) {
-                        found.push(pair)?;
-                    }
-                    if !own.narrow(other.id, self.points) {
-                        continue 'walkers;
-                    }
-                }
-                going_on.push((own, Some(next[PACE - 1].0)))?;
+            for position in self.tree.span(leaf) {
+                going_on.extend(self.advance(position, leaf, &mut found)?)?;
             }
         }
         Ok((going_on, found))
+    }
+
+    /// Takes one walker past its next neighbours, and returns it unless its walk is over.
+    fn advance(
+        &self,
+        position: usize,
+        leaf: usize,
+        found: &mut Buffer<KeyedPair>,
+    ) -> Result<Option<Walker>> {
+        let mut walker = self.walkers[position];
+        for (pair, other) in self.next(position, leaf) {
+            let Some(other) = self.walkers.get(other as usize) else { return Ok(None) };
+            walker.reached = pair.key;
+            if walker.own.meets(&other.own, self.points) {
+                if other.reached < WAIT_BELOW * pair.key {
+                    break;
+                }
+                found.push(pair)?;
+            }
+            walker.last = Some(pair);
+            if !walker.own.narrow(other.own.id, self.points) {
+                return Ok(None);
+            }
+        }
+        Ok(Some(walker))
     }
 
     /// Searches the walker's own leaf, then the sibling of each ancestor.
@@ -156,7 +185,7 @@ impl<'a> Round<'a> {
 
     #[inline(always)]
     fn visit(&self, position: usize, node: usize, least_key: f64, next: &mut Next) {
-        let (own, bound) = (&self.walkers[position].0, next[PACE - 1].0);
+        let (own, bound) = (&self.walkers[position].own, next[PACE - 1].0);
         if least_key <= bound.key
             && KeyedPair::new(least_key, own.id, self.nodes[node].id) < bound
             && own.meets(&self.nodes[node], self.points)
@@ -175,13 +204,13 @@ impl<'a> Round<'a> {
             }
             return;
         }
-        let (own, last) = &self.walkers[position];
+        let Walker { own, last, .. } = &self.walkers[position];
         for at in self.tree.span(node) {
             let key = squared_distance(self.tree.point(position), self.tree.point(at));
             if key > next[PACE - 1].0.key || at == position {
                 continue;
             }
-            let other = &self.walkers[at].0;
+            let other = &self.walkers[at].own;
             let pair = KeyedPair::new(key, own.id, other.id);
             if pair < next[PACE - 1].0 && Some(pair) > *last && own.meets(other, self.points) {
                 let mut place = PACE - 1;

@@ -18,6 +18,9 @@ pub(super) const GAP: u32 = u32::MAX;
 /// The label of the envelope of no wedges.
 pub(super) const SKY: u32 = u32::MAX - 1;
 
+/// The envelope of the first half of a range of at least twice this many pairs is remembered.
+const REMEMBERED: usize = 16;
+
 /// A stretch of a chain, which lasts until the next one. The first is from [`Turn::START`].
 #[derive(Clone, Copy)]
 pub(super) struct Piece {
@@ -42,11 +45,15 @@ pub(super) struct Envelopes<'a> {
     pub job: Job<'a>,
     spare: Buffer<Chain>,
     steps: usize,
+    remembered: Chain,
+    /// Where each remembered envelope lies, by the end of its pairs over [`REMEMBERED`].
+    places: Buffer<Range<usize>>,
 }
 
 impl<'a> Envelopes<'a> {
     pub fn new(ends: &'a [Point], job: Job<'a>) -> Result<Self> {
-        Ok(Self { ends, job, spare: job.buffer(0)?, steps: 0 })
+        let places = job.filled(ends.len() / 2 / REMEMBERED, 0..0)?;
+        Ok(Self { ends, job, spare: job.buffer(0)?, steps: 0, remembered: job.buffer(0)?, places })
     }
 
     #[inline]
@@ -120,8 +127,24 @@ impl<'a> Envelopes<'a> {
         let middle = pairs.start.midpoint(pairs.end);
         let (first, second) = (self.of(pairs.start..middle)?, self.of(middle..pairs.end)?);
         let chain = self.lower(&first, &second)?;
+        if pairs.len() >= 2 * REMEMBERED {
+            let start = self.remembered.len();
+            self.remembered.extend(first.iter().copied())?;
+            self.places[middle as usize / REMEMBERED] = start..self.remembered.len();
+        }
         self.recycle(first)?;
         self.recycle(second)?;
+        Ok(chain)
+    }
+
+    /// The envelope of the first half of a range that [`Envelopes::of`] has halved before.
+    pub fn of_first_half(&mut self, pairs: Range<u32>) -> Result<Chain> {
+        let middle = pairs.start.midpoint(pairs.end);
+        if pairs.len() < 2 * REMEMBERED {
+            return self.of(pairs.start..middle);
+        }
+        let (mut chain, place) = (self.empty()?, &self.places[middle as usize / REMEMBERED]);
+        chain.extend(self.remembered[place.clone()].iter().copied())?;
         Ok(chain)
     }
 }

@@ -5,7 +5,7 @@
 //! not cross, which keeps the overlay linear, and uniform points have only O(log² n) of them. The
 //! points themselves are not kept. Every predicate is exact.
 //!
-//! O(n) space and O(log n) query. The overlay of m pairs is built in O(m log² m) time. Segments
+//! O(n) space and O(log n) query. The overlay of m pairs is built in O(m log m) time. Segments
 //! that cross are answered correctly, but their overlay can be larger.
 
 mod candidates;

@@ -6,8 +6,8 @@
 //! at each node in constant time. So the space is that of the overlay, and a query is logarithmic.
 //!
 //! The paper inserts the wedges one by one, by a search that needs the segments not to cross. Here
-//! the pairs are halved from the top, which costs a logarithmic factor more, yields the chains as
-//! they are stored, and is right for crossing segments too.
+//! the pairs are halved from the top, which yields the chains as they are stored and is right for
+//! crossing segments too. It needs the envelopes of the halves, up to O(m log m) space for a while.
 
 use std::ops::Range;
 
@@ -180,7 +180,7 @@ impl Builder<'_> {
             envelopes.job.report(f64::from(2 * pairs.start) / envelopes.ends.len() as f64)?;
         }
         let middle = pairs.start.midpoint(pairs.end);
-        let first_half = envelopes.of(pairs.start..middle)?;
+        let first_half = envelopes.of_first_half(pairs.clone())?;
         let between = envelopes.lower(&ceiling, &first_half)?;
         let mut first = [envelopes.empty()?, envelopes.empty()?];
         let mut second = [envelopes.empty()?, envelopes.empty()?];
