@@ -1,6 +1,8 @@
 //! The planar structures.
 
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex};
 
 use rcp::{Error, Index, Options, Shape, Structure};
 
@@ -9,7 +11,16 @@ use crate::inputs::{
 };
 use crate::oracle::{Oracle, build};
 
-const COUNT: usize = 1100;
+/// Each structure of points, with the ranges that it serves.
+const OF_POINTS: [(Structure, &[Maker]); 7] = [
+    (Structure::Quadrant, &[two_sides]),
+    (Structure::Strip, &[slab]),
+    (Structure::Rectangle, &[any_box, square]),
+    (Structure::RectangleWorstCase, &[any_box, square]),
+    (Structure::RectangleAverageCase, &[any_box, square]),
+    (Structure::FatRectangle, &[any_box, square]),
+    (Structure::Halfplane, &[halfspace, shallow_halfplane]),
+];
 
 fn planar(name: &'static str, count: usize, mut at: impl FnMut(usize) -> [f64; 2]) -> Points {
     Points { name, dim: 2, coords: (0..count).flat_map(&mut at).collect() }
@@ -72,25 +83,16 @@ fn shallow_halfplane(rng: &mut Rng, points: &Points) -> Query {
 
 #[test]
 fn every_structure_of_points_agrees_with_brute_force() {
-    let structures: [(Structure, &[Maker]); 7] = [
-        (Structure::Halfplane, &[halfspace, shallow_halfplane]),
-        (Structure::Quadrant, &[two_sides]),
-        (Structure::Strip, &[slab]),
-        (Structure::Rectangle, &[any_box, square]),
-        (Structure::RectangleWorstCase, &[any_box, square]),
-        (Structure::RectangleAverageCase, &[any_box, square]),
-        (Structure::FatRectangle, &[any_box, square]),
-    ];
     let rng = &mut Rng::with_seed(3);
-    for points in all_sets(rng, COUNT) {
+    for points in all_sets(rng, 700) {
         let oracle = Oracle::euclidean(&points, |_, _| true);
-        for (structure, makers) in structures {
+        for (structure, makers) in OF_POINTS {
             match Index::new(structure, &points.coords, 2, None, &Options::new()) {
                 // A quarter of these points are all at distance 0 from each other.
                 Err(Error::Limit(_)) if structure == Structure::RectangleAverageCase => {
                     assert_eq!(points.name, "extremes");
                 }
-                index => oracle.check(&index.unwrap(), rng, makers, 400),
+                index => oracle.check(&index.unwrap(), rng, makers, 300),
             }
         }
     }
@@ -99,13 +101,104 @@ fn every_structure_of_points_agrees_with_brute_force() {
 #[test]
 fn segments_agree_with_brute_force_whether_or_not_they_cross() {
     let rng = &mut Rng::with_seed(4);
-    let mut sets = all_sets(rng, 1400);
+    let mut sets = all_sets(rng, 1200);
     sets.retain(|points| points.len() % 2 == 0);
     for points in sets {
         let oracle = Oracle::euclidean(&points, |first, second| first ^ 1 == second);
         let index = build(Structure::SegmentsThreeSided, &points, None, &Options::new());
-        oracle.check(&index, rng, &[three_sides], 400);
+        oracle.check(&index, rng, &[three_sides], 200);
         let index = build(Structure::SegmentsHalfplane, &points, None, &Options::new());
-        oracle.check(&index, rng, &[halfspace, shallow_halfplane], 400);
+        oracle.check(&index, rng, &[halfspace, shallow_halfplane], 200);
+    }
+}
+
+#[test]
+fn deep_trees_agree_with_the_general_index() {
+    const COUNT: usize = 9000;
+    let rng = &mut Rng::with_seed(5);
+    let mut sets = all_sets(rng, COUNT);
+    sets.retain(|points| ["uniform", "tenths", "twins", "spiral"].contains(&points.name));
+    for points in sets {
+        let general = build(Structure::General, &points, None, &Options::new());
+        for (structure, makers) in OF_POINTS {
+            let index = build(structure, &points, None, &Options::new());
+            for query in makers.iter().cycle().take(500).map(|make| make(rng, &points)) {
+                let [got, expected] = [&index, &general].map(|of| of.closest_pair(&query.range()));
+                assert_eq!(got, expected, "{structure} on {}: {query:?}", points.name);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_pair_is_found_across_either_cut_and_across_both() {
+    // On a jittered grid, the few least pairs are planted where the tree's top cuts fall.
+    let rng = &mut Rng::with_seed(6);
+    for offset in [[0.3, 0.0], [0.0, 0.3], [0.3, 0.3], [0.3, -0.3]] {
+        let mut points = planar("grid", 1024, |i| {
+            [i % 32, i / 32].map(|cell| cell as f64 - 15.5 + 0.01 * rng.f64())
+        });
+        let centre = if offset[1] < 0.0 { [496, 527] } else { [528, 495] };
+        for (point, sign) in centre.into_iter().zip([0.5, -0.5]) {
+            let at = &mut points.coords[2 * point..][..2];
+            (0..2).for_each(|k| at[k] = if offset[k] == 0.0 { 0.1 } else { sign * offset[k] });
+        }
+        let oracle = Oracle::euclidean(&points, |_, _| true);
+        for (structure, makers) in &OF_POINTS[2..6] {
+            oracle.check(&build(*structure, &points, None, &Options::new()), rng, makers, 150);
+        }
+    }
+}
+
+#[test]
+fn two_arcs_blow_up_only_the_average_case() {
+    let bytes =
+        |structure, points: &Points| build(structure, points, None, &Options::new()).bytes();
+    let (small, large) = (two_arcs(1500), two_arcs(6000));
+    for structure in [Structure::Rectangle, Structure::FatRectangle] {
+        // Four times the points have sixteen times the candidate pairs.
+        assert!(bytes(structure, &large) < 7 * bytes(structure, &small), "{structure}");
+    }
+    let refusal =
+        Index::new(Structure::RectangleAverageCase, &large.coords, 2, None, &Options::new());
+    assert!(
+        matches!(refusal, Err(Error::Limit(text)) if text.contains("RCP_STRUCTURE_RECTANGLE serves"))
+    );
+
+    let uniform = Points::uniform(&mut Rng::with_seed(7), 6000, 2);
+    for (points, chosen) in
+        [(large, Structure::RectangleWorstCase), (uniform, Structure::RectangleAverageCase)]
+    {
+        assert_eq!(bytes(Structure::Rectangle, &points), bytes(chosen, &points), "{}", points.name);
+    }
+}
+
+#[test]
+fn quadrants_and_halfplanes_do_not_keep_uniform_points() {
+    let points = Points::uniform(&mut Rng::with_seed(8), 30_000, 2);
+    for structure in [Structure::Quadrant, Structure::Halfplane, Structure::SegmentsHalfplane] {
+        let bytes = build(structure, &points, None, &Options::new()).bytes();
+        assert!(bytes < size_of_val(&points.coords[..]) / 6, "{structure}: {bytes}");
+    }
+}
+
+#[test]
+fn builds_report_progress_and_stop_when_cancelled_or_out_of_memory() {
+    let points = Points::uniform(&mut Rng::with_seed(9), 3000, 2);
+    let segments = [Structure::SegmentsHalfplane, Structure::SegmentsThreeSided];
+    for structure in OF_POINTS.map(|(structure, _)| structure).into_iter().chain(segments) {
+        let attempt =
+            |options: &Options| Index::new(structure, &points.coords, 2, None, options).err();
+        let heard = Arc::new(Mutex::new(Vec::new()));
+        let log = Arc::clone(&heard);
+        let cancelled = attempt(Options::new().set_threads(1).set_progress(move |fraction| {
+            log.lock().unwrap().push(fraction);
+            if fraction > 0.5 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        }));
+        assert_eq!(cancelled, Some(Error::Cancelled), "{structure}");
+        let heard = heard.lock().unwrap();
+        assert!(heard.is_sorted() && heard.last() < Some(&0.9), "{structure}: {heard:?}");
+        let refusal = attempt(Options::new().set_memory_limit(130_000));
+        assert!(matches!(refusal, Some(Error::Limit(_))), "{structure}: {refusal:?}");
     }
 }

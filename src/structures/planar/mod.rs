@@ -4,6 +4,8 @@
 //! to which the theorem numbers here refer. The fat rectangles are Bae and Smid's.
 
 mod candidates;
+#[cfg(test)]
+mod counts;
 mod fat_rectangle;
 mod halfplane;
 mod quadrant;

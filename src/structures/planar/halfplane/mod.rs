@@ -43,6 +43,12 @@ impl Halfplanes {
         })
     }
 
+    /// The pairs that the larger overlay keeps.
+    #[cfg(test)]
+    pub fn most_pairs(&self) -> usize {
+        self.0[0].len().max(self.0[1].len())
+    }
+
     fn build(
         sites: &[Site],
         job: &Job,

@@ -1,0 +1,80 @@
+//! The papers' bounds on candidate pairs, checked by counting.
+
+use std::f64::consts::TAU;
+
+use super::candidates::{quadrant_steps, strip_steps};
+use super::halfplane::Halfplanes;
+use crate::blocks::job::Job;
+use crate::blocks::site::{Heading, Site};
+use crate::blocks::staircase::Staircases;
+
+/// The point with an index, out of a number of points.
+type Layout = fn(&mut fastrand::Rng, f64, f64) -> [f64; 2];
+
+const UNIFORM: Layout = |rng, _, _| [rng.f64(), rng.f64()];
+
+const HOSTILE: [(&str, Layout); 6] = [
+    ("circle", |rng, _, _| (TAU * rng.f64()).sin_cos().into()),
+    ("spiral", |_, i, n| [i * (60.0 * i / n).cos(), i * (60.0 * i / n).sin()]),
+    ("growing gaps", |_, i, n| [(300.0 * i / n).exp(), (150.0 * i / n).exp()]),
+    ("lattice", |_, i, _| [i % 50.0, (i / 50.0).floor()]),
+    ("two rows", |_, i, n| [i / n + i % 2.0, i % 2.0 - i / n]),
+    ("many scales", |rng, i, _| [rng.f64(), rng.f64()].map(|x| (x - 0.5) * (i % 40.0).exp2())),
+];
+
+fn sites(layout: Layout, count: usize) -> Vec<Site> {
+    let rng = &mut fastrand::Rng::with_seed(count as u64);
+    (0..count as u32).map(|id| Site { at: layout(rng, f64::from(id), count as f64), id }).collect()
+}
+
+/// The most candidates in any direction of quadrant.
+fn quadrant_candidates(sites: &[Site]) -> usize {
+    let staircases = Job::for_test(|job| {
+        Staircases::build(4, job, |heading, steps, job| {
+            let mirrored = sites.iter().map(|&site| Heading(heading).mirror_site(site));
+            quadrant_steps(&mut Vec::from_iter(mirrored), steps, job)
+        })
+    });
+    (0..4).map(|heading| staircases.visible(heading)).fold(0, usize::max)
+}
+
+fn strip_candidates(mut sites: Vec<Site>) -> usize {
+    sites.sort_by(|a, b| a.order(b, 0));
+    let build = |job: &Job| Staircases::build(1, job, |_, to, job| strip_steps(&sites, 0, to, job));
+    Job::for_test(build).visible(0)
+}
+
+fn halfplane_candidates(sites: &[Site]) -> usize {
+    Job::for_test(|job| Halfplanes::of_points(sites, job)).most_pairs()
+}
+
+#[test]
+fn quadrant_and_halfplane_candidates_are_no_more_than_a_planar_graph_has_edges() {
+    const COUNT: usize = 3000;
+    for (name, layout) in HOSTILE {
+        let sites = sites(layout, COUNT);
+        for candidates in [quadrant_candidates(&sites), halfplane_candidates(&sites)] {
+            assert!(candidates <= 3 * COUNT, "{name}: {candidates}");
+        }
+    }
+}
+
+#[test]
+fn uniform_points_have_about_log_squared_quadrant_and_halfplane_candidates() {
+    for log in [8, 12, 15] {
+        let sites = sites(UNIFORM, 1 << log);
+        for candidates in [quadrant_candidates(&sites), halfplane_candidates(&sites)] {
+            assert!((log * log / 8..3 * log * log).contains(&candidates), "2^{log}: {candidates}");
+        }
+    }
+}
+
+#[test]
+fn strip_candidates_are_linear_on_uniform_points_and_within_n_log_n_on_others() {
+    for count in [1 << 8, 1 << 15] {
+        assert!((count - 1..3 * count).contains(&strip_candidates(sites(UNIFORM, count))));
+    }
+    for (name, layout) in HOSTILE {
+        assert!(strip_candidates(sites(layout, 1 << 12)) <= 12 << 12, "{name}");
+    }
+}
