@@ -73,7 +73,7 @@ impl Heading {
 
     #[inline(always)]
     pub fn mirror(self, at: [f64; 2]) -> [f64; 2] {
-        [0, 1].map(|k| if self.rises(k) { at[k] } else { -at[k] })
+        self.corner(at, at)
     }
 
     #[inline(always)]
@@ -84,6 +84,7 @@ impl Heading {
     /// The mirrored corner of a box that lies in this direction.
     #[inline(always)]
     pub fn corner(self, lo: [f64; 2], hi: [f64; 2]) -> [f64; 2] {
-        [0, 1].map(|k| if self.rises(k) { hi[k] } else { -lo[k] })
+        let side = |k: usize| if self.rises(k) { hi[k] } else { -lo[k] };
+        [side(0), side(1)]
     }
 }

@@ -121,9 +121,27 @@ impl Staircases {
     /// axes. The point may be infinite.
     #[inline]
     pub fn least(&self, number: usize, point: [f64; 2], best: KeyedPair) -> KeyedPair {
+        self.least_after(number, 0, point, best)
+    }
+
+    /// The least few steps of a staircase, in order. There are fewer than 256.
+    pub fn front(&self, number: usize) -> &[Step] {
+        let steps = self.steps.get(number);
+        &steps[..steps.len().min(FRONT)]
+    }
+
+    /// As [`Staircases::least`], if the first `skip` steps of the front are known not to count.
+    #[inline(always)]
+    pub fn least_after(
+        &self,
+        number: usize,
+        skip: usize,
+        point: [f64; 2],
+        best: KeyedPair,
+    ) -> KeyedPair {
         let steps = self.steps.get(number);
         let (front, rest) = steps.split_at(steps.len().min(FRONT));
-        for step in front {
+        for step in &front[skip..] {
             if step.is_under(point) | (step.pair.key > best.key) {
                 return best.min(step.pair);
             }

@@ -150,10 +150,17 @@ impl FatRectangles {
         let margin = MARGIN_SHARE * side;
         let clear = move |k: usize, within: &Span<usize>, rises: bool| {
             let sorted = &self.tree.sorted(k)[within.clone()];
+            // Once the margin is tight, it rarely cuts off more than a few points.
+            let few = sorted.len().min(8);
             if rises {
-                within.start..within.start + sorted.partition_point(|&x| hi[k] - x >= margin)
+                let is_clear = |&x: &f64| hi[k] - x >= margin;
+                let skip =
+                    if is_clear(&sorted[sorted.len() - few]) { sorted.len() - few } else { 0 };
+                within.start..within.start + skip + sorted[skip..].partition_point(is_clear)
             } else {
-                within.start + sorted.partition_point(|&x| x - lo[k] < margin)..within.end
+                let is_near = |&x: &f64| x - lo[k] < margin;
+                let end = if is_near(&sorted[few - 1]) { sorted.len() } else { few };
+                within.start + sorted[..end].partition_point(is_near)..within.end
             }
         };
         Heading::ALL.into_iter().zip(self.cones.iter()).map(move |(heading, cone)| {

@@ -5,12 +5,17 @@
 //! five points that are nearest along the second. Enter a node only if those five would fit in the
 //! square that reaches its far edge. That is one way up and one way down: O(log n) time.
 
+use std::ops::Range;
+
 use crate::blocks::range_tree::{LEAF_LEVEL, Node, RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
 use crate::geometry::metric::{greater, lesser};
 
 /// Among this many points in a square, two are within its side over √2.
 const POINTS: usize = 5;
+
+/// The ranks next to the corner that are tried before the tree.
+const FIRST_RANKS: usize = 16;
 
 /// Stands for a point that has not been found.
 const MISSING: u32 = u32::MAX;
@@ -40,7 +45,17 @@ impl<'a> Square<'a> {
         let edge = if heading.rises(0) { window.ranks.start } else { window.ranks.end };
         let prefix = if heading.rises(1) { window.entries.start } else { window.entries.end };
         let mut square = Self { tree, heading, corner, limit, edge, nearest: [MISSING; POINTS] };
-        square.walk(tree.root(), prefix);
+        // A short limit is passed within a few ranks, and then the tree is not needed.
+        let first = if heading.rises(0) {
+            edge..tree.len().min(edge + FIRST_RANKS)
+        } else {
+            edge.saturating_sub(FIRST_RANKS)..edge
+        };
+        if square.is_enough(&square.nearest, square.far_end(&first)) {
+            square.pass(first, square.flip(prefix as u32 - u32::from(!heading.rises(1))));
+        } else {
+            square.walk(tree.root(), prefix);
+        }
         square
     }
 
@@ -97,7 +112,7 @@ impl<'a> Square<'a> {
         if ahead == span {
             let mut nearest = self.nearest;
             (0..listed.len().min(POINTS)).for_each(|n| insert(&mut nearest, nth(n)));
-            if !self.is_enough(&nearest, if right { span.end - 1 } else { span.start }) {
+            if !self.is_enough(&nearest, self.far_end(&span)) {
                 self.nearest = nearest;
                 return false;
             }
@@ -107,9 +122,19 @@ impl<'a> Square<'a> {
             let first = usize::from(!right);
             return [first, 1 - first].into_iter().any(|k| self.walk(children[k], prefixes[k]));
         }
-        let lowest = nth(0);
+        self.pass(ahead, nth(0))
+    }
+
+    #[inline(always)]
+    fn far_end(&self, ranks: &Range<usize>) -> usize {
+        if self.heading.rises(0) { ranks.end - 1 } else { ranks.start }
+    }
+
+    /// Passes over some ranks one by one. Heights below `lowest` are behind the corner. Returns
+    /// whether the square is complete.
+    fn pass(&mut self, ahead: Range<usize>, lowest: u32) -> bool {
         for n in 0..ahead.len() {
-            let rank = if right { ahead.start + n } else { ahead.end - 1 - n };
+            let rank = if self.heading.rises(0) { ahead.start + n } else { ahead.end - 1 - n };
             let height = self.flip(self.tree.entry_of(rank));
             if (lowest..self.nearest[POINTS - 1]).contains(&height) {
                 if self.is_enough(&self.nearest, rank) {
@@ -118,7 +143,7 @@ impl<'a> Square<'a> {
                 insert(&mut self.nearest, height);
             }
         }
-        self.is_enough(&self.nearest, if right { ahead.end - 1 } else { ahead.start })
+        self.is_enough(&self.nearest, self.far_end(&ahead))
     }
 }
 

@@ -10,6 +10,7 @@
 
 mod candidates;
 mod envelope;
+mod front;
 mod overlay;
 mod turn;
 

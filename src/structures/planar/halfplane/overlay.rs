@@ -12,15 +12,13 @@
 use std::ops::Range;
 
 use super::envelope::{Chain, Envelopes, GAP, Piece, SKY, follow};
+use super::front::Front;
 use super::turn::{Direction, Point, Turn};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::error::{Result, refuse};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::region::{Halfspace, Region};
-
-/// This many least pairs are tried first, in order. They settle most queries.
-const FRONT: usize = 32;
 
 /// A node's list takes in one of this many entries of each child.
 const STRIDE: usize = 4;
@@ -42,6 +40,7 @@ struct Entry {
 
 /// The answers for all halfplanes whose normal does not point down.
 pub(super) struct Overlay {
+    front: Front,
     /// In order.
     pairs: Buffer<KeyedPair>,
     ends: Buffer<Point>,
@@ -76,8 +75,9 @@ impl Overlay {
             root = builder.list(&floor, GAP, [below, 0..0])?.start;
         }
         let entries = builder.into_entries();
-        let mut overlay = Self { pairs, ends, entries, root };
+        let mut overlay = Self { front: Front::new(&[]), pairs, ends, entries, root };
         overlay.drop_hidden_pairs(job)?;
+        overlay.front = Front::new(overlay.ends.as_chunks().0);
         Ok(overlay)
     }
 
@@ -115,17 +115,15 @@ impl Overlay {
     /// The least pair with `normal · x <= offset` at both ends.
     #[inline]
     pub fn least(&self, normal: Point, offset: f64) -> KeyedPair {
-        let halfplane = Halfspace { normal: &normal, offset };
-        let mut front = self.ends.as_chunks().0.iter().take(FRONT);
-        match front.position(|[a, b]| halfplane.contains(a) & halfplane.contains(b)) {
-            Some(pair) => self.pairs[pair],
-            None if self.pairs.len() <= FRONT => KeyedPair::NONE,
-            None => self.locate(normal, offset),
-        }
+        let first = self.front.first_inside(normal, offset).and_then(|pair| self.pairs.get(pair));
+        first.copied().unwrap_or_else(|| self.locate(normal, offset))
     }
 
     #[inline(never)]
     fn locate(&self, normal: Point, offset: f64) -> KeyedPair {
+        if self.pairs.is_empty() {
+            return KeyedPair::NONE;
+        }
         let (halfplane, direction) =
             (Halfspace { normal: &normal, offset }, Direction::new(normal));
         let reached = |entry: &Entry| direction.has_reached(entry.from, &self.ends);
