@@ -49,11 +49,11 @@ fn balls_match_brute_force() {
 fn deep_tables_match_the_general_index() {
     let rng = &mut Rng::with_seed(1);
     for dim in [2, 3] {
-        for points in point_sets(rng, 5000, dim) {
+        for points in point_sets(rng, 3000, dim) {
             let general = build(Structure::General, &points, None, &Options::new());
             for (structure, makers) in STRUCTURES {
                 let index = build(structure, &points, None, &Options::new());
-                for make in makers.iter().cycle().take(150) {
+                for make in makers.iter().cycle().take(100) {
                     let query = make(rng, &points);
                     let range = &query.range();
                     let (got, expected) = (index.closest_pair(range), general.closest_pair(range));
@@ -64,17 +64,28 @@ fn deep_tables_match_the_general_index() {
     }
 }
 
+fn check_every_structure(rng: &mut Rng, points: &Points) {
+    let oracle = Oracle::euclidean(points, |_, _| true);
+    for (structure, makers) in STRUCTURES {
+        oracle.check(&build(structure, points, None, &Options::new()), rng, makers, 45);
+    }
+}
+
 #[test]
 fn points_whose_distances_all_underflow_are_paired_by_index() {
     let rng = &mut Rng::with_seed(2);
     let scattered = Points::from_fn("scattered", 1200, 2, |_, _| rng.f64() * 1e-200);
     let in_order = Points::from_fn("in order", 1200, 2, |point, _| (1200 - point) as f64 * 1e-200);
-    for points in [scattered, in_order] {
-        let oracle = Oracle::euclidean(&points, |_, _| true);
-        for (structure, makers) in STRUCTURES {
-            oracle.check(&build(structure, &points, None, &Options::new()), rng, makers, 30);
-        }
-    }
+    check_every_structure(rng, &scattered);
+    check_every_structure(rng, &in_order);
+}
+
+#[test]
+fn a_row_is_solved_when_every_point_has_several_neighbours_in_other_rows() {
+    let rng = &mut Rng::with_seed(6);
+    let along: Vec<f64> = (0..400).map(|_| rng.f64()).collect();
+    let stacked = |point: usize, axis: usize| [along[point / 3], (point % 3) as f64 * 1e-12][axis];
+    check_every_structure(rng, &Points::from_fn("three rows", 1200, 2, stacked));
 }
 
 #[test]

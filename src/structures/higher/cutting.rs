@@ -6,7 +6,7 @@
 //!
 //! This replaces Chazelle's cutting (Lemma 2), whose constants are too large to use. It has the
 //! same O(n) cells. Each cone is halved where its corners disagree most about the order of a
-//! sample, so conflict lists follow the data, but their length of O(n^(1 - 1/d)) is not guaranteed.
+//! sample, so conflict lists follow the data, but their length is not guaranteed.
 
 use super::lifting::{Lifting, MAX_WIDTH, Vector, dot, unit};
 use super::sites::Sites;
@@ -87,6 +87,17 @@ impl Split {
     }
 }
 
+/// A power of two. Each column can cost the build a pass over the points, so there are no more than
+/// it takes for conflict lists as short as the paper's query time: n^(1 - 1 / (d ⌊d/2⌋)).
+fn cone_count(points: usize, width: usize) -> usize {
+    let bits = (points.max(1) as f64).log2();
+    1 << match width {
+        1 => 0,
+        3 => (bits * 2.0 / 3.0 - 2.0) as u32,
+        _ => (bits / 2.0) as u32,
+    }
+}
+
 impl Cutting {
     pub fn build<D: Dim>(sites: &Sites<D>, lifting: &Lifting<D>, job: &Job) -> Result<Self> {
         let (dim, width) = (sites.dim().get(), lifting.width());
@@ -96,7 +107,7 @@ impl Cutting {
             std::array::from_fn(|k| unit(k).map(|x| if signs >> k & 1 == 1 { -x } else { x }))
         };
         let mut cones: Buffer<Corners> = job.collect((0..1 << dim).map(orthant))?;
-        let wanted = 1 << (sites.len().max(1).ilog2() as usize * (width - 1) / width);
+        let wanted = cone_count(sites.len(), width);
         let mut splits = job.buffer(cones.len().max(wanted))?;
         splits.resize(cones.len(), Split::default())?;
         while cones.len() < wanted {

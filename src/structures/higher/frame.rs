@@ -92,13 +92,11 @@ impl TurnedBox {
     }
 
     /// Bounds on `direction · x` over the box.
-    #[inline(always)]
     pub fn heights(&self, direction: &Vector) -> (f64, f64) {
         self.heights_from(&Vector::default(), direction)
     }
 
     /// Where the box lies relative to a plane that is given in `x - origin`.
-    #[inline(always)]
     pub fn overlap(&self, origin: &Vector, plane: &Plane) -> Overlap {
         let (lo, hi) = self.heights_from(origin, &plane.normal);
         let sound = (hi - lo).is_finite();

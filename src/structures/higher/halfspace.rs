@@ -4,14 +4,14 @@
 //! the other points of the range, all on the cell's conflict list, are loose (Chan, Rahul and Xue,
 //! "Range closest-pair search in higher dimensions", Theorem 4 and Table 2).
 //!
-//! With d the lifted dimension, space is O(n) and the build handles each point at most once in
-//! each of n^(1 - 1/d) columns. Where the cutting and the partition are as even as usual, a query
-//! has O(n^(1 - 1/d)) loose points, or O(√n) on a line.
+//! Space is O(n). With d the lifted dimension, the cutting has c = n^(2/3) columns for d = 3 and
+//! c = √n for any other d > 1, and the build handles each point at most once a column. Where the
+//! cutting is as even as usual, a query has O(√n + n / c^(1/(d-1))) loose points.
 
 use super::cutting::Cutting;
 use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::Loose;
-use super::partition::{Cell, Partition};
+use super::partition::Partition;
 use super::prism::{Bulk, Step, Sweep};
 use super::sites::Sites;
 use crate::blocks::buffer::Buffer;
@@ -75,7 +75,8 @@ impl<D: Dim> HalfspaceIndex<D> {
     fn search(&self, region: &impl Region, plane: &Plane) -> Result<KeyedPair> {
         let sites = &self.sites;
         let (bulk, pair) = self.stored(region, &plane.normal).unzip();
-        let spared = |cell: &Cell| {
+        let spared = |node: usize| {
+            let cell = self.partition.cell(node);
             let closer = || cell.turned.overlap(&Vector::default(), plane);
             cell.overlap(sites.dim(), region, closer) == Overlap::Outside
                 || bulk.as_ref().is_some_and(|bulk| bulk.holds(cell))

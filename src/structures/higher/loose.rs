@@ -1,12 +1,13 @@
 //! The last step of every query: from the bulk's stored pair and the loose points to the answer.
 //!
-//! Let δ be the lesser of the bulk's and the loose points' closest distances. A shorter pair joins
-//! a loose point to the bulk within a box of side 2δ. Both sets are δ apart within themselves, so
-//! that box holds O(1) points of the range (Lemma 6).
+//! Let δ be the length of the best pair so far. A shorter pair joins a loose point to a point in
+//! the box of side 2δ around it. The bulk's points are δ apart, so by packing that box holds O(1)
+//! of them (Lemma 6).
 //!
-//! The paper reports a box for every loose point. Here a point that is no lighter than the best
-//! pair is dropped, and one whose own least pair is in the range needs nothing more. Only the
-//! rest, the suspects, get a box.
+//! The paper first solves the loose points, so that they pack too, and then reports a box for each.
+//! Here a box is searched nearest first and shrinks to each pair found, which has that effect for
+//! less. Also, a point needs no box if its own least pair is in the range, or if it has no other
+//! pair as short as the best. Only the rest, the suspects, get one.
 
 use super::sites::{Site, Sites};
 use crate::blocks::buffer::Buffer;
@@ -53,7 +54,7 @@ impl<'a, D: Dim> Loose<'a, D> {
                 continue;
             } else if inside(site.partner) {
                 self.best = site.weight;
-            } else {
+            } else if site.is_crowded(self.best) {
                 self.suspects.push(site)?;
             }
         }
@@ -63,7 +64,7 @@ impl<'a, D: Dim> Loose<'a, D> {
     /// The least of the bulk's pair and the pairs of two loose points.
     pub fn least_among_loose(&mut self) -> KeyedPair {
         let Self { sites, best, .. } = *self;
-        self.suspects.retain(|site| site.weight < best);
+        self.suspects.retain(|site| site.is_crowded(best));
         let locate = |site: &&Site| (sites.point(site.at), sites.id(site.at));
         self.best = closest_pair(sites.dim(), &mut self.suspects, best, locate);
         self.best
@@ -72,13 +73,15 @@ impl<'a, D: Dim> Loose<'a, D> {
     /// The least pair in the region. The loose points then join the bulk, so that a larger region
     /// can follow.
     pub fn settle(&mut self, region: &impl Region) -> KeyedPair {
-        self.least_among_loose();
+        if std::mem::take(&mut self.bulk_is_empty) {
+            self.least_among_loose();
+            self.suspects.clear();
+        }
         for site in self.suspects.drain() {
-            if !self.bulk_is_empty && site.weight < self.best {
+            if site.is_crowded(self.best) {
                 self.best = self.sites.nearest_in(site.at, region, self.best);
             }
         }
-        self.bulk_is_empty = false;
         self.best
     }
 }

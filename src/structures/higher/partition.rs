@@ -205,17 +205,17 @@ impl Partition {
     }
 
     /// Hands `loose` the points below a node whose positions are `inside` the range and not
-    /// `in_bulk`. A cell that is `spared` has no such point.
+    /// `in_bulk`. A node that is `spared` has no such point.
     pub fn report<D: Dim>(
         &self,
         node: usize,
-        spared: &impl Fn(&Cell) -> bool,
+        spared: &impl Fn(usize) -> bool,
         in_bulk: &impl Fn(u32) -> bool,
         inside: &impl Fn(u32) -> bool,
         loose: &mut Loose<D>,
     ) -> Result<()> {
         let cell = &self.cells[node];
-        if cell.members.is_empty() || !loose.wants(cell.lightest) || spared(cell) {
+        if cell.members.is_empty() || !loose.wants(cell.lightest) || spared(node) {
             return Ok(());
         }
         if self.is_leaf(node) {

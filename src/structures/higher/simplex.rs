@@ -8,6 +8,8 @@
 //! at most r² table entries and, where the partition has its usual crossing number, has
 //! O(n / r^(1/d)) loose points for each side of the range.
 
+use std::cell::OnceCell;
+
 use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::Loose;
 use super::partition::{Cell, Partition};
@@ -109,38 +111,35 @@ impl<D: Dim> SimplexIndex<D> {
         job.collect(joint.map(|other| entry(least[other], other)).chain([entry(own[cell], cell)]))
     }
 
-    /// Notes where each cell below a node lies. They start as outside.
-    fn classify(&self, node: usize, locate: &impl Fn(&Cell) -> Overlap, places: &mut [Overlap]) {
-        match locate(self.partition.cell(node)) {
-            Overlap::Outside => {}
-            Overlap::Partial if node < self.cells => {
-                let (left, right) = places.split_at_mut(places.len() / 2);
-                self.classify(2 * node, locate, left);
-                self.classify(2 * node + 1, locate, right);
-            }
-            place => places.fill(place),
-        }
-    }
-
     /// `closer` places a cell that its upright box leaves in doubt.
     fn search(&self, region: &impl Region, closer: impl Fn(&Cell) -> Overlap) -> Result<KeyedPair> {
-        let locate = |cell: &Cell| cell.overlap(self.sites.dim(), region, || closer(cell));
+        let locate = |node: usize| {
+            let cell = self.partition.cell(node);
+            cell.overlap(self.sites.dim(), region, || closer(cell))
+        };
         let mut places = Buffer::default();
-        places.resize(self.cells, Overlap::Outside)?;
-        self.classify(ROOT, &locate, &mut places);
-        let in_bulk = |cell: &u32| places[*cell as usize] == Overlap::Inside;
-        let bulk = places.contains(&Overlap::Inside).then(|| {
-            let first = self.table.iter().find(|entry| entry.cells.iter().all(in_bulk));
-            first.expect("every cell has an entry of its own").pair
-        });
-        let mut loose = Loose::new(&self.sites, bulk, Buffer::default());
-        let spared = |cell: &Cell| locate(cell) == Overlap::Outside;
+        places.resize(2 * self.cells, OnceCell::new())?;
+        let in_bulk =
+            |&cell: &u32| place(self.cells + cell as usize, &places, &locate) == Overlap::Inside;
+        let bulk = self.table.iter().find(|entry| entry.cells.iter().all(in_bulk));
+        let mut loose = Loose::new(&self.sites, bulk.map(|entry| entry.pair), Buffer::default());
+        let spared = |node: usize| match node < places.len() {
+            true => place(node, &places, &locate) != Overlap::Partial,
+            false => locate(node) == Overlap::Outside,
+        };
         let inside = |at| region.contains(self.sites.point(at));
-        for cell in (0..self.cells).filter(|&cell| places[cell] == Overlap::Partial) {
-            self.partition.report(self.cells + cell, &spared, &|_| false, &inside, &mut loose)?;
-        }
+        self.partition.report(ROOT, &spared, &|_| false, &inside, &mut loose)?;
         Ok(loose.settle(region))
     }
+}
+
+/// Where a cell, or a node above the cells, lies. The paper places every cell, but most are too
+/// heavy to matter, so each is placed when first asked for and kept in `places`.
+fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Overlap) -> Overlap {
+    *places[node].get_or_init(|| match (node != ROOT).then(|| place(node / 2, places, locate)) {
+        None | Some(Overlap::Partial) => locate(node),
+        Some(certain) => certain,
+    })
 }
 
 /// Where a cell lies relative to a halfspace in `x - origin` whose heights may be off by `slack`.
@@ -152,19 +151,19 @@ fn beside(cell: &Cell, origin: &Vector, side: Halfspace, slack: f64) -> Overlap 
 impl<D: Dim> Search for SimplexIndex<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let dim = self.sites.dim();
-        let place = |cell: &Cell, side: Halfspace| match beside(cell, &Vector::default(), side, 0.0)
-        {
-            Overlap::Partial if cell.is_within(dim, side) => Overlap::Inside,
-            place => place,
-        };
+        let against =
+            |cell: &Cell, side: Halfspace| match beside(cell, &Vector::default(), side, 0.0) {
+                Overlap::Partial if cell.is_within(dim, side) => Overlap::Inside,
+                overlap => overlap,
+            };
         match *range {
             Range::Halfspace { normal, offset } => {
                 let side = Halfspace { normal, offset };
-                self.search(&side, |cell| place(cell, side))
+                self.search(&side, |cell| against(cell, side))
             }
             Range::Polytope(rows) => self.search(&Polytope(rows), |cell| {
                 let sides = Polytope(rows).halfspaces(dim.get());
-                Overlap::of_all(sides.map(|side| place(cell, side)))
+                Overlap::of_all(sides.map(|side| against(cell, side)))
             }),
             Range::Simplex(vertices) => {
                 let simplex = Simplex::new(vertices, dim.get())?;

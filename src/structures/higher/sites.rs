@@ -24,6 +24,16 @@ pub(super) struct Site {
     /// The position of the weight's other end. A point that coincides with that end is its own
     /// partner, as no range parts them. So masses of equal points never reach a box report.
     pub partner: u32,
+    /// The key of its least pair with any point but the partner.
+    pub clearance: f64,
+}
+
+impl Site {
+    /// Whether a pair less than `best` could join this point to one that is not its partner.
+    #[inline(always)]
+    pub fn is_crowded(&self, best: KeyedPair) -> bool {
+        self.clearance <= best.key && self.weight < best
+    }
 }
 
 /// A pair that leads out of a set of points.
@@ -48,23 +58,42 @@ impl<D: Dim> Sites<D> {
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
         let job = &job.part(0.3, 1.0);
         let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
-        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.8))?;
+        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.4))?;
         let mut sites = job.collect(nearest.iter().zip(0..).map(|(nearest, at)| {
             let weight = nearest.pair(tree.ids()[at as usize]);
             let apart = !weight.is_none()
                 && (weight.key > 0.0
                     || tree.point(at as usize) != tree.point(nearest.position as usize));
-            Site { weight, at, partner: if apart { nearest.position } else { at } }
+            Site { weight, at, partner: if apart { nearest.position } else { at }, clearance: 0.0 }
         }))?;
         let of_leaf = |leaf| {
             let apart = sites[tree.span(leaf)].iter().filter(|site| site.partner != site.at);
             apart.map(|site| site.weight).fold(KeyedPair::NONE, KeyedPair::min)
         };
         let lightest =
-            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.8, 0.85))?;
+            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.4, 0.45))?;
+        drop(nearest);
+        let mut all = Self { tree, labels, sites: Buffer::default(), lightest };
+        job.part(0.45, 0.85).for_each(sites.chunks_mut(1024), |sites, _| {
+            for site in sites.iter_mut().filter(|site| site.partner != site.at) {
+                site.clearance = all.runner_up(site).key;
+            }
+            Ok(())
+        })?;
         job.part(0.85, 1.0)
             .sort_by(&mut sites, &|a, b| a.weight.cmp(&b.weight).then(a.at.cmp(&b.at)))?;
-        Ok(Self { tree, labels, sites, lightest })
+        all.sites = sites;
+        Ok(all)
+    }
+
+    fn runner_up(&self, site: &Site) -> KeyedPair {
+        let visit = |found: Escape, best: &mut KeyedPair| {
+            if found.to != site.partner {
+                best.take(found.pair);
+            }
+        };
+        Report { sites: self, at: site.at, bound: KeyedPair::NONE, meets: |_: Bounds| true, visit }
+            .run()
     }
 
     #[inline(always)]
@@ -143,11 +172,16 @@ impl<D: Dim> Sites<D> {
             if site.weight >= bound || escapes.len() > limit {
                 break;
             }
-            let visit = |found: Escape, _: &mut KeyedPair| {
+            let mut take = |found: Escape| {
                 if outcome.is_ok() && wanted(found.to) {
                     outcome = escapes.push(found);
                 }
             };
+            if site.clearance > bound.key {
+                take(Escape { pair: site.weight, to: site.partner });
+                continue;
+            }
+            let visit = |found: Escape, _: &mut KeyedPair| take(found);
             Report { sites: self, at: site.at, bound, meets: |_: Bounds| true, visit }.run();
         }
         outcome.map(|()| escapes.len() <= limit)

@@ -34,7 +34,7 @@ impl<D: Dim> OrthogonalIndex<D> {
     /// falls fourfold each time, so the threshold rises by a polylogarithmic factor at most.
     pub fn build(sites: Sites<D>, job: &Job) -> Result<Self> {
         let ranks = AxisRanks::build(&sites, &job.part(0.0, 0.05))?;
-        // A fourth level multiplies the nodes, so there the threshold starts at 2√n.
+        // A fourth level multiplies the nodes, so there the threshold starts twice as high.
         let mut depth = sites.len().isqrt().max(1).ilog2();
         depth = depth.saturating_sub(u32::from(sites.dim().get() > 3));
         let mut job = job.part(0.05, 1.0);
