@@ -1,16 +1,14 @@
-//! The least weight in any part of a range tree, in constant time and O(n log n) space.
+//! The least weight in a window of a range tree, in O(log n) time and O(n log n) space.
 //!
 //! Each level's lists are cut into blocks of 32. A sparse table holds the least weight of every
 //! run of 2^k blocks, and the two ends of a part are scanned.
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::buffer::Buffer;
 use super::job::Job;
 use super::lists::Lists;
-use super::range_tree::{Part, RangeTree, Window};
+use super::range_tree::{Node, Part, RangeTree, Window};
 use crate::error::Result;
 
 const BLOCK_LEVEL: u32 = 5;
@@ -54,30 +52,61 @@ impl RangeMin {
         runs[blocks.start].min(runs[blocks.end - (1 << row)])
     }
 
+    /// A lower bound on the weights at some positions of one node, from the blocks around them.
+    #[inline]
+    fn bound(&self, tree: &RangeTree, level: u32, positions: &Range<usize>) -> u32 {
+        match level {
+            _ if positions.is_empty() => u32::MAX,
+            ..BLOCK_LEVEL => 0,
+            _ => self.of_blocks(tree, level, blocks_around(positions)),
+        }
+    }
+
     /// The least weight in a window, or `u32::MAX` if it is empty.
-    pub fn least(&self, tree: &RangeTree, window: &Window) -> Result<u32> {
-        // Whole blocks go first, so that few of the ends are still worth a scan.
-        let (mut least, mut ends) = (u32::MAX, SmallVec::<[Part; 128]>::new());
-        tree.cover(window, |part| {
-            let Range { start, end } = part.positions;
-            let inner = start.div_ceil(BLOCK)..end / BLOCK;
-            if inner.is_empty() {
-                ends.push(part);
-                return Ok(());
+    pub fn least(&self, tree: &RangeTree, window: &Window) -> u32 {
+        if window.ranks.is_empty() || window.entries.is_empty() {
+            return u32::MAX;
+        }
+        self.least_below(tree, window, tree.root(), window.entries.clone(), u32::MAX)
+    }
+
+    /// Visits the parts of [`RangeTree::cover`], but the lighter child first and the other only if
+    /// it may hold less than `least`. That usually ends the search a few levels below the fork.
+    fn least_below(
+        &self,
+        tree: &RangeTree,
+        window: &Window,
+        node: Node,
+        positions: Range<usize>,
+        mut least: u32,
+    ) -> u32 {
+        let part = tree.part(node, positions, window);
+        if let Some(children) = tree.divide(&part, window) {
+            let bound = |k: usize| self.bound(tree, node.level - 1, &children[k].1);
+            let bounds = [bound(0), bound(1)];
+            let first = usize::from(bounds[1] < bounds[0]);
+            for k in [first, 1 - first] {
+                if bounds[k] < least {
+                    least =
+                        self.least_below(tree, window, children[k].0, children[k].1.clone(), least);
+                }
             }
-            least = least.min(self.of_blocks(tree, part.node.level, inner.clone()));
-            let rest = [start..inner.start * BLOCK, inner.end * BLOCK..end];
-            ends.extend(rest.map(|positions| Part { positions, ..part }));
-            Ok(())
-        })?;
-        for part in ends.iter().filter(|part| !part.positions.is_empty()) {
-            let (level, blocks) = (part.node.level, blocks_around(&part.positions));
-            if level < BLOCK_LEVEL || self.of_blocks(tree, level, blocks) < least {
-                let weights = tree.members(part, window).map(|entry| self.weights[entry as usize]);
+            return least;
+        }
+        let Range { start, end } = part.positions;
+        let (inner, mut rest) = (start.div_ceil(BLOCK)..end / BLOCK, [start..end, 0..0]);
+        if !inner.is_empty() {
+            rest = [start..inner.start * BLOCK, inner.end * BLOCK..end];
+            least = least.min(self.of_blocks(tree, node.level, inner));
+        }
+        for positions in rest {
+            if self.bound(tree, node.level, &positions) < least {
+                let part = Part { positions, ..part };
+                let weights = tree.members(&part, window).map(|entry| self.weights[entry as usize]);
                 least = weights.fold(least, u32::min);
             }
         }
-        Ok(least)
+        least
     }
 
     /// Visits the entries with a light weight at some positions of one node, in O(log n) time

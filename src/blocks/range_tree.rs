@@ -65,7 +65,8 @@ pub(crate) struct Window {
 pub(crate) struct Part {
     pub node: Node,
     pub positions: Range<usize>,
-    /// Whether the node lies within the window's ranks. If not, the part has at most 16 points.
+    /// Whether the node lies within the window's ranks. If not, a part of a cover has at most 16
+    /// points.
     pub whole: bool,
 }
 
@@ -199,31 +200,51 @@ impl RangeTree {
         if window.ranks.is_empty() || window.entries.is_empty() {
             return Ok(());
         }
-        self.cover_below(self.root(), window.entries.clone(), &window.ranks, &mut visit)
+        self.cover_below(self.root(), window.entries.clone(), window, &mut visit)
     }
 
     fn cover_below(
         &self,
         node: Node,
-        stretch: Range<usize>,
-        ranks: &Range<usize>,
+        positions: Range<usize>,
+        window: &Window,
         visit: &mut impl FnMut(Part) -> Result<()>,
     ) -> Result<()> {
-        let span = self.span(node);
-        let whole = ranks.start <= span.start && span.end <= ranks.end;
-        if whole || stretch.len() <= 1 << LEAF_LEVEL {
-            let positions = node.start + stretch.start..node.start + stretch.end;
-            return visit(Part { node, positions, whole });
-        }
-        let (from, to) = (self.cascade(node, stretch.start), self.cascade(node, stretch.end));
-        let [lower, upper] = node.children();
-        if ranks.start < upper.start && from[0] < to[0] {
-            self.cover_below(lower, from[0]..to[0], ranks, visit)?;
-        }
-        if ranks.end > upper.start && from[1] < to[1] {
-            self.cover_below(upper, from[1]..to[1], ranks, visit)?;
+        let part = self.part(node, positions, window);
+        let Some(children) = self.divide(&part, window) else { return visit(part) };
+        for (child, positions) in children {
+            if !positions.is_empty() {
+                self.cover_below(child, positions, window, visit)?;
+            }
         }
         Ok(())
+    }
+
+    /// The part of a node that meets a window's ranks and has its entries at `positions`.
+    #[inline(always)]
+    pub fn part(&self, node: Node, positions: Range<usize>, window: &Window) -> Part {
+        let span = self.span(node);
+        let whole = window.ranks.start <= span.start && span.end <= window.ranks.end;
+        Part { node, positions, whole }
+    }
+
+    /// Each child with its share of a part's positions, which is empty if the child misses the
+    /// window. A part that is whole or has at most 16 points is not divided.
+    #[inline(always)]
+    pub fn divide(&self, part: &Part, window: &Window) -> Option<[(Node, Range<usize>); 2]> {
+        let Part { node, ref positions, whole } = *part;
+        if whole || positions.len() <= 1 << LEAF_LEVEL {
+            return None;
+        }
+        let from = self.cascade(node, positions.start - node.start);
+        let to = self.cascade(node, positions.end - node.start);
+        let children = node.children();
+        let share = |k: usize, meets: bool| {
+            let start = children[k].start;
+            (children[k], if meets { start + from[k]..start + to[k] } else { 0..0 })
+        };
+        let cut = children[1].start;
+        Some([share(0, window.ranks.start < cut), share(1, window.ranks.end > cut)])
     }
 
     /// The entries of a part that lie in its window.

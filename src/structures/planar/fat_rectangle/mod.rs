@@ -28,7 +28,7 @@ use super::report::closest_in;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::range_min::RangeMin;
-use crate::blocks::range_tree::{RangeTree, Window};
+use crate::blocks::range_tree::{FEW, LEAF_LEVEL, RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
 use crate::error::Result;
 use crate::geometry::MAX_COORD;
@@ -69,8 +69,9 @@ impl Cone {
     /// and so at most four points. This needs no Voronoi diagram.
     fn build(tree: &RangeTree, heading: Heading, crowded: &AtomicBool, job: &Job) -> Result<Self> {
         const CHUNK: usize = 1024;
-        let mut edges =
-            job.collect((0..tree.len() as u32).map(|entry| (KeyedPair::NONE, entry)))?;
+        // The lists of a level near the middle keep neighbours together, and so the cache warm.
+        let order = tree.level((tree.root().level * 5 / 8).max(LEAF_LEVEL));
+        let mut edges = job.collect(order.iter().map(|&entry| (KeyedPair::NONE, entry)))?;
         job.part(0.0, 0.8).for_each(edges.chunks_mut(CHUNK), |edges, _| {
             for (edge, entry) in edges {
                 let (rank, entry) = (tree.rank_of(*entry) as usize, *entry as usize);
@@ -104,11 +105,30 @@ impl FatRectangles {
         Ok(Self { tree, cones, crowded: crowded.into_inner() })
     }
 
+    /// Whether a window is worth counting and holds at most [`FEW`] points. An empty one does.
+    fn has_few(&self, window: &Window) -> Result<bool> {
+        // Evenly spread points would fill a window in proportion to its area in rank space.
+        let area = window.ranks.len() as u64 * window.entries.len() as u64;
+        if area > 2 * FEW as u64 * self.tree.len() as u64 {
+            return Ok(false);
+        }
+        let mut count = 0;
+        self.tree.cover(window, |part| {
+            count += if part.whole {
+                part.positions.len()
+            } else {
+                self.tree.members(&part, window).count()
+            };
+            Ok(())
+        })?;
+        Ok(count <= FEW)
+    }
+
     /// The closest pair in a finite box, unless its points are too sparse or too crowded.
-    fn search(&self, lo: [f64; 2], hi: [f64; 2], window: &Window) -> Result<Option<KeyedPair>> {
+    fn search(&self, lo: [f64; 2], hi: [f64; 2], window: &Window) -> Option<KeyedPair> {
         let mut side = lesser(hi[0] - lo[0], hi[1] - lo[1]) / 2.0;
         for edge in self.least_edges(lo, hi, window, side) {
-            let needed = greater(edge?.key.sqrt() * SQRT_2, 4.0 * TINY);
+            let needed = greater(edge.key.sqrt() * SQRT_2, 4.0 * TINY);
             if needed < side {
                 side = needed;
                 break;
@@ -121,7 +141,7 @@ impl FatRectangles {
             square
         });
         if side < 4.0 * TINY {
-            return Ok(None);
+            return None;
         }
         let mut best = KeyedPair::last_with_key((PAIR_SHARE * side).powi(2));
         for square in &squares {
@@ -132,10 +152,10 @@ impl FatRectangles {
             }
         }
         for edge in self.least_edges(lo, hi, window, side) {
-            best.offer(edge?);
+            best.offer(edge);
         }
         let is_doubtful = self.crowded && best.key < 4.0 * TINY * TINY;
-        Ok((!best.is_none() && !is_doubtful).then_some(best))
+        (!best.is_none() && !is_doubtful).then_some(best)
     }
 
     /// For each cone, the least edge from a point that is the margin for `side` away from the two
@@ -146,7 +166,7 @@ impl FatRectangles {
         hi: [f64; 2],
         window: &Window,
         side: f64,
-    ) -> impl Iterator<Item = Result<KeyedPair>> {
+    ) -> impl Iterator<Item = KeyedPair> {
         let margin = MARGIN_SHARE * side;
         let clear = move |k: usize, within: &Span<usize>, rises: bool| {
             let sorted = &self.tree.sorted(k)[within.clone()];
@@ -166,8 +186,8 @@ impl FatRectangles {
         Heading::ALL.into_iter().zip(self.cones.iter()).map(move |(heading, cone)| {
             let ranks = clear(0, &window.ranks, heading.rises(0));
             let entries = clear(1, &window.entries, heading.rises(1));
-            let least = cone.least.least(&self.tree, &Window { ranks, entries })?;
-            Ok(cone.edges.get(least as usize).copied().unwrap_or(KeyedPair::NONE))
+            let least = cone.least.least(&self.tree, &Window { ranks, entries });
+            cone.edges.get(least as usize).copied().unwrap_or(KeyedPair::NONE)
         })
     }
 }
@@ -176,10 +196,10 @@ impl Search for FatRectangles {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
         let window = self.tree.window(lo, hi);
-        if self.tree.cross_of(&window).is_some() {
+        if !self.has_few(&window)? {
             // An open side moves to where it is far from every point, yet nothing overflows.
             let finite = |at: [f64; 2]| at.map(|x| x.clamp(-10.0 * MAX_COORD, 10.0 * MAX_COORD));
-            if let Some(best) = self.search(finite(lo), finite(hi), &window)? {
+            if let Some(best) = self.search(finite(lo), finite(hi), &window) {
                 return Ok(best);
             }
         }
