@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use rcp::{Index, Options, Pair, Structure};
+use rcp::{Index, Options, Pair, Range, Structure};
 
 use crate::inputs::*;
 use crate::oracle::{Oracle, build, check_exact};
@@ -44,13 +44,13 @@ fn only_pairs_of_two_colors_count() {
     }
 }
 
-fn within(index: &Index, query: &Query, distance: f64) -> Vec<Pair> {
+pub fn within(index: &Index, range: &Range, distance: f64) -> Vec<Pair> {
     let mut pairs = Vec::new();
     let keep = |pair| {
         pairs.push(pair);
         ControlFlow::Continue(())
     };
-    index.pairs_within(&query.range(), distance, keep).unwrap();
+    index.pairs_within(range, distance, keep).unwrap();
     pairs
 }
 
@@ -61,7 +61,7 @@ pub fn check_several(index: &Index, oracle: &Oracle, query: &Query, k: usize) {
     assert_eq!(index.k_closest_pairs(&query.range(), k).unwrap(), expected, "{context}");
     let distance = expected.last().map_or(0.0, |pair| pair.distance);
     expected = oracle.within(query).take_while(|pair| pair.distance <= distance).collect();
-    let mut got = within(index, query, distance);
+    let mut got = within(index, &query.range(), distance);
     [&mut got, &mut expected]
         .into_iter()
         .for_each(|pairs| pairs.sort_by_key(|pair| (pair.first, pair.second)));
@@ -91,7 +91,7 @@ fn several_pairs_come_complete_and_in_order() {
 fn a_huge_k_and_an_early_stop_cost_nothing() {
     let points = Points::uniform(&mut Rng::with_seed(3), 40, 2);
     let index = build(Structure::General, &points, None, &Options::new());
-    let everything = rcp::Range::Box { lo: &[-INF; 2], hi: &[INF; 2] };
+    let everything = Range::Box { lo: &[-INF; 2], hi: &[INF; 2] };
     assert_eq!(index.k_closest_pairs(&everything, usize::MAX).unwrap().len(), 40 * 39 / 2);
     let mut visits = 0;
     let third = |_| {

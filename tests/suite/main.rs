@@ -2,8 +2,11 @@
 #![allow(dead_code)]
 
 mod approximate;
+mod control;
 mod general;
+mod geographic;
 mod higher;
 mod inputs;
 mod oracle;
 mod planar;
+mod workload;
