@@ -1,0 +1,165 @@
+//! Seeded points in the unit cube, and ranges over them.
+
+use std::f64::consts::PI;
+
+pub use fastrand::Rng;
+use rcp::{Range, Shape};
+
+pub const INF: f64 = f64::INFINITY;
+
+/// Enough that the queries do not all stay in the cache.
+const RANGES: usize = 20_000;
+
+pub fn uniform(count: usize, dim: usize) -> Vec<f64> {
+    let mut rng = Rng::with_seed(1);
+    (0..count * dim).map(|_| rng.f64()).collect()
+}
+
+/// Pairs of points that differ only by a hair on the last axis, at 0 and just below. A range that
+/// starts at 0 on that axis holds no point together with its nearest neighbour.
+pub fn twins(count: usize, dim: usize) -> Vec<f64> {
+    let twin = |point: &[f64]| [&point[1..], &[0.0], &point[1..], &[-1e-14]].concat();
+    uniform(count / 2, dim).chunks(dim).flat_map(twin).collect()
+}
+
+/// The 2D points and colours of the file that `RCP_BENCH_CSV` names: a header, then `x,y,color`.
+pub fn from_file() -> Option<(Vec<f64>, Vec<u32>)> {
+    let text = std::fs::read_to_string(std::env::var_os("RCP_BENCH_CSV")?)
+        .expect("RCP_BENCH_CSV is readable");
+    let rows: Vec<Vec<f64>> = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    Some((
+        rows.iter().flat_map(|row| [row[0], row[1]]).collect(),
+        rows.iter().map(|row| row[2] as u32).collect(),
+    ))
+}
+
+pub struct Ranges {
+    pub shape: Shape,
+    pub dim: usize,
+    pub values: Vec<f64>,
+    pub len: usize,
+}
+
+impl Ranges {
+    pub fn new(shape: Shape, dim: usize, mut make: impl FnMut(&mut Rng) -> Vec<f64>) -> Self {
+        let rng = &mut Rng::with_seed(2);
+        let values: Vec<f64> = (0..RANGES).flat_map(|_| make(rng)).collect();
+        Self { shape, dim, len: values.len() / RANGES, values }
+    }
+
+    pub fn count(&self) -> usize {
+        RANGES
+    }
+
+    #[inline]
+    pub fn get(&self, number: usize) -> Range<'_> {
+        Range::from_values(
+            self.shape,
+            &self.values[number % RANGES * self.len..][..self.len],
+            self.dim,
+        )
+        .unwrap()
+    }
+
+    /// Boxes within the unit cube with these sides. An infinite side is open at both ends.
+    pub fn boxes(sides: &[f64]) -> Self {
+        Self::new(Shape::Box, sides.len(), |rng| {
+            let lo: Vec<f64> = sides
+                .iter()
+                .map(|&side| if side == INF { -INF } else { rng.f64() * (1.0 - side) })
+                .collect();
+            let hi =
+                lo.iter().zip(sides).map(|(lo, &side)| if side == INF { INF } else { lo + side });
+            lo.iter().copied().chain(hi).collect()
+        })
+    }
+
+    /// Cubes that hold `share` of the unit cube.
+    pub fn cubes(dim: usize, share: f64) -> Self {
+        Self::boxes(&vec![share.powf(1.0 / dim as f64); dim])
+    }
+
+    /// Boxes of `share` of the bounding box of 2D points, each placed on one of them.
+    pub fn boxes_on(coords: &[f64], share: f64) -> Self {
+        let axis = |k: usize| coords.iter().copied().skip(k).step_by(2);
+        let sides = [0, 1]
+            .map(|k| share.sqrt() * (axis(k).fold(-INF, f64::max) - axis(k).fold(INF, f64::min)));
+        Self::new(Shape::Box, 2, |rng| {
+            let at = 2 * rng.usize(..coords.len() / 2);
+            let lo = [0, 1].map(|k| coords[at + k] - rng.f64() * sides[k]);
+            vec![lo[0], lo[1], lo[0] + sides[0], lo[1] + sides[1]]
+        })
+    }
+
+    /// The same boxes, open above on every axis.
+    pub fn open_above(mut self) -> Self {
+        self.values.chunks_mut(self.len).for_each(|sides| sides[self.dim..].fill(INF));
+        self
+    }
+
+    /// The same boxes, open on every axis but `axis`.
+    pub fn only_on(mut self, axis: usize) -> Self {
+        for (at, side) in self.values.iter_mut().enumerate().filter(|(at, _)| at % self.dim != axis)
+        {
+            *side = if at % self.len < self.dim { -INF } else { INF };
+        }
+        self
+    }
+
+    /// Disks within the unit square that hold `share` of it.
+    pub fn disks(share: f64) -> Self {
+        let radius = (share / PI).sqrt();
+        Self::new(Shape::Ball, 2, |rng| {
+            [0, 1]
+                .map(|_| radius + rng.f64() * (1.0 - 2.0 * radius))
+                .into_iter()
+                .chain([radius])
+                .collect()
+        })
+    }
+
+    pub fn halfspaces(dim: usize) -> Self {
+        Self::new(Shape::Halfspace, dim, |rng| {
+            let mut values: Vec<f64> = (0..dim).map(|_| rng.f64() - 0.5).collect();
+            values.push(values.iter().map(|slope| slope * rng.f64()).sum());
+            values
+        })
+    }
+
+    /// Regular polygons of about `share` of the unit square, turned at random. A triangle is a
+    /// simplex.
+    pub fn regular(corners: usize, share: f64) -> Self {
+        let step = 2.0 * PI / corners as f64;
+        let radius = (2.0 * share / (corners as f64 * step.sin())).sqrt();
+        let (shape, vertices) =
+            if corners == 3 { (Shape::Simplex, 3) } else { (Shape::Polygon, corners + 1) };
+        Self::new(shape, 2, |rng| {
+            let ([x, y], turn) =
+                ([0, 1].map(|_| radius + rng.f64() * (1.0 - 2.0 * radius)), rng.f64() * step);
+            let angles = (0..vertices).map(|corner| turn + (corner % corners) as f64 * step);
+            angles.flat_map(|angle| [x + radius * angle.cos(), y + radius * angle.sin()]).collect()
+        })
+    }
+
+    /// The same ranges, moved so that they part each of the [`twins`] that they reach.
+    pub fn parting_twins(mut self) -> Self {
+        let last = self.dim - 1;
+        for values in self.values.chunks_mut(self.len) {
+            match self.shape {
+                Shape::Box => values[last] = -1e-15,
+                Shape::Halfspace => {
+                    values.fill(0.0);
+                    (values[last], values[last + 1]) = (-1.0, 1e-15);
+                }
+                Shape::Simplex => (values[1], values[3], values[5]) = (-1e-15, -1e-15, 1.0),
+                // A ball parts only the twins on its rim, so it is merely centred on their row.
+                _ => values[last] = 0.0,
+            }
+        }
+        self
+    }
+}

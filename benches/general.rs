@@ -1,0 +1,232 @@
+//! The general index beside rstar and kiddo, and what each of its features costs.
+//!
+//! `RCP_BENCH_PARTS` picks from `peers features tracks scale map`.
+
+#[path = "../tests/memory/allocator.rs"]
+mod allocator;
+mod common;
+
+use common::data::{self, INF, Ranges, Rng};
+use common::peers::ReportAndSolve;
+use common::{Meter, duration, number, threads, wanted};
+use kiddo::{ImmutableKdTree, SquaredEuclidean};
+use rcp::{Index, Options, Structure};
+
+const POINTS: usize = 1_000_000;
+
+fn general(coords: &[f64], dim: usize, colors: Option<&[u32]>, options: &Options) -> Index {
+    Index::new(Structure::General, coords, dim, colors, options).unwrap()
+}
+
+/// Times one kind of range in the index and in the peer, after checking that they agree.
+fn against<const D: usize>(
+    meter: &mut Meter,
+    name: &str,
+    index: &Index,
+    peer: &ReportAndSolve<D>,
+    ranges: &Ranges,
+) -> (f64, f64) {
+    let found = index.closest_pair(&ranges.get(0)).unwrap();
+    assert_eq!(found.map_or(INF, |pair| pair.distance), peer.closest(&ranges.get(0)));
+    (
+        meter.query(&format!("rcp/{name}"), index, ranges),
+        meter.time(&format!("rstar/{name}"), |call| peer.closest(&ranges.get(call))),
+    )
+}
+
+fn beside_peers<const D: usize>(meter: &mut Meter, cases: Vec<(String, Ranges)>) {
+    let coords = data::uniform(POINTS, D);
+    let nearest = || ImmutableKdTree::<f64, D>::new_from_slice(coords.as_chunks().0).unwrap();
+    let (index, peer, tree) = (
+        general(&coords, D, None, &threads(1)),
+        ReportAndSolve::<D>::new(&coords, None, D),
+        nearest(),
+    );
+    let probes = Ranges::cubes(D, 1e-9);
+    let lookup = meter.time(&format!("kiddo/{D}D nearest"), |call| {
+        let probe = probes.values[call % probes.count() * probes.len..].first_chunk::<D>().unwrap();
+        tree.query(probe).nearest_one::<SquaredEuclidean<f64>>().execute()
+    });
+    let builds = [
+        meter.time(&format!("rcp/{D}D build"), |_| general(&coords, D, None, &threads(1))),
+        meter.time(&format!("rstar/{D}D build"), |_| ReportAndSolve::<D>::new(&coords, None, D)),
+        meter.time(&format!("kiddo/{D}D build"), |_| nearest()),
+    ];
+    let [ours, rstar, kiddo] = builds.map(duration);
+    let title = format!(
+        "{D}D: builds on one thread take {ours} (rcp), {rstar} (rstar), {kiddo} (kiddo). A kiddo lookup takes {}.",
+        duration(lookup)
+    );
+    meter.table(&title, &["range", "rcp", "in kiddo lookups", "rstar and sweep", "times faster"]);
+    for (name, ranges) in cases {
+        let (ours, theirs) = against(meter, &format!("{D}D {name}"), &index, &peer, &ranges);
+        meter.row(&[
+            &name,
+            &duration(ours),
+            &number(ours / lookup),
+            &duration(theirs),
+            &number(theirs / ours),
+        ]);
+    }
+}
+
+fn features(meter: &mut Meter) {
+    let (coords, boxes, rng) =
+        (data::uniform(POINTS, 2), Ranges::cubes(2, 0.01), &mut Rng::with_seed(3));
+    let index = general(&coords, 2, None, &Options::new());
+    let plain = meter.query("feature/plain", &index, &boxes);
+    meter.table("Ranges of 1% of the area", &["query", "time", "in plain box queries"]);
+    let row = |meter: &mut Meter, name: &str, seconds: f64| {
+        meter.row(&[name, &duration(seconds), &number(seconds / plain)])
+    };
+    let query = |meter: &mut Meter, name: &str, index: &Index, ranges: &Ranges| {
+        let seconds = meter.query(&format!("feature/{name}"), index, ranges);
+        row(meter, name, seconds);
+    };
+    row(meter, "plain box", plain);
+    for threads in [1, 2] {
+        let (name, mut out) =
+            (format!("in a batch, threads = {threads}"), vec![None; boxes.count()]);
+        let seconds = meter.time(&format!("feature/{name}"), |_| {
+            index.closest_pair_batch(boxes.shape, &boxes.values, boxes.len, threads, &mut out)
+        });
+        row(meter, &name, seconds / boxes.count() as f64);
+    }
+    query(meter, "triangle", &index, &Ranges::regular(3, 0.01));
+    query(meter, "polygon of 20 vertices", &index, &Ranges::regular(20, 0.01));
+    for (name, p) in [("L1", 1.0), ("L-infinity", INF)] {
+        query(
+            meter,
+            name,
+            &general(&coords, 2, None, Options::new().set_metric(p).unwrap()),
+            &boxes,
+        );
+    }
+    let mut colored = |name, color: &mut dyn FnMut(&[f64]) -> u32| {
+        let colors: Vec<u32> = coords.chunks(2).map(color).collect();
+        query(meter, name, &general(&coords, 2, Some(&colors), &Options::new()), &boxes);
+    };
+    colored("two mixed colours", &mut |_| rng.u32(..2));
+    colored("nine colours in separate regions", &mut |point| {
+        (3.0 * point[0]) as u32 * 3 + (3.0 * point[1]) as u32
+    });
+    colored("one point in 1,000 of a second colour", &mut |_| u32::from(rng.u32(..1000) == 0));
+    colored("one point in 20,000 of a second colour", &mut |_| u32::from(rng.u32(..20_000) == 0));
+    for path in ["avx2", "portable"] {
+        // SAFETY: no other thread is running.
+        unsafe { std::env::set_var("RCP_SIMD", path) };
+        query(
+            meter,
+            &format!("RCP_SIMD={path}"),
+            &general(&coords, 2, None, &Options::new()),
+            &boxes,
+        );
+    }
+    // SAFETY: as above.
+    unsafe { std::env::remove_var("RCP_SIMD") };
+}
+
+/// A thousand vehicles that drift across a square, as (x, y, time) with the vehicle as colour.
+fn tracks(meter: &mut Meter) {
+    let (rng, mut coords) = (&mut Rng::with_seed(4), Vec::new());
+    for _ in 0..POINTS / 1000 {
+        let (mut x, mut y, mut heading) = (rng.f64(), rng.f64(), 7.0 * rng.f64());
+        for step in 0..1000 {
+            heading += 0.2 * (rng.f64() - 0.5);
+            (x, y) = (
+                (x + 0.002 * heading.cos()).rem_euclid(1.0),
+                (y + 0.002 * heading.sin()).rem_euclid(1.0),
+            );
+            coords.extend([x, y, f64::from(step) / 1000.0]);
+        }
+    }
+    let vehicles: Vec<u32> = (0..POINTS as u32).map(|at| at / 1000).collect();
+    let index =
+        general(&coords, 3, Some(&vehicles), Options::new().set_weights(&[1.0, 1.0, 0.0]).unwrap());
+    let peer = ReportAndSolve::<3>::new(&coords, Some(&vehicles), 2);
+    meter.table(
+        "Vehicle tracks",
+        &["area", "time window", "rcp", "rstar and sweep", "times faster"],
+    );
+    for (side, window) in [(0.5, 0.1), (0.5, 0.01), (1.0, 0.01), (0.1, 0.1)] {
+        let [area, span] = [side * side, window].map(|share| format!("{:.0}%", 100.0 * share));
+        let (ours, theirs) = against(
+            meter,
+            &format!("tracks {area} by {span}"),
+            &index,
+            &peer,
+            &Ranges::boxes(&[side, side, window]),
+        );
+        meter.row(&[&area, &span, &duration(ours), &duration(theirs), &number(theirs / ours)]);
+    }
+}
+
+fn scale(meter: &mut Meter) {
+    meter.table(
+        "Growth",
+        &[
+            "points",
+            "build, one thread",
+            "two threads",
+            "peak bytes a point",
+            "bytes a point",
+            "box of 1%",
+        ],
+    );
+    for count in [POINTS, 10 * POINTS] {
+        let coords = data::uniform(count, 2);
+        let [one, two] = [1, 2].map(|used| {
+            duration(meter.time(&format!("scale/build {count} on {used}"), |_| {
+                general(&coords, 2, None, &threads(used))
+            }))
+        });
+        let (index, usage) = allocator::watch(None, || general(&coords, 2, None, &threads(1)));
+        let query = meter.query(&format!("scale/query {count}"), &index, &Ranges::cubes(2, 0.01));
+        let [peak, held] =
+            [usage.peak, index.bytes()].map(|bytes| number(bytes as f64 / count as f64));
+        meter.row(&[&count.to_string(), &one, &two, &peak, &held, &duration(query)]);
+    }
+}
+
+fn on_a_map(meter: &mut Meter, coords: &[f64]) {
+    let (flat, boxes) = (general(coords, 2, None, &Options::new()), Ranges::boxes_on(coords, 0.01));
+    let globe = general(coords, 2, None, Options::new().set_geographic(6371.0).unwrap());
+    let seconds = [
+        ("planar", meter.query("map/planar", &flat, &boxes)),
+        ("geographic", meter.query("map/geographic", &globe, &boxes)),
+        (
+            "the 10 closest pairs",
+            meter.time("map/ten pairs", |call| flat.k_closest_pairs(&boxes.get(call), 10)),
+        ),
+    ];
+    meter.table("Boxes of 1% of the map in RCP_BENCH_CSV", &["query", "time", "in planar queries"]);
+    for (name, each) in seconds {
+        meter.row(&[name, &duration(each), &number(each / seconds[0].1)]);
+    }
+}
+
+fn main() {
+    let meter = &mut Meter::new();
+    let holding = |dim: usize, count: usize| {
+        (format!("box of {count} points"), Ranges::cubes(dim, count as f64 / POINTS as f64))
+    };
+    let mut planar =
+        Vec::from([3, 10, 100, 1000, 10_000, 100_000, 500_000].map(|count| holding(2, count)));
+    planar.push(("strip of 100 points".into(), Ranges::boxes(&[1e-4, INF])));
+    planar.push(("disk of 10000 points".into(), Ranges::disks(0.01)));
+    planar.push(("halfplane".into(), Ranges::halfspaces(2)));
+    if wanted("peers") {
+        beside_peers::<2>(meter, planar);
+        beside_peers::<3>(meter, vec![holding(3, 100), holding(3, 10_000)]);
+    }
+    for (part, run) in
+        [("features", features as fn(&mut Meter)), ("tracks", tracks), ("scale", scale)]
+    {
+        if wanted(part) {
+            run(meter);
+        }
+    }
+    if let Some((coords, _)) = data::from_file().filter(|_| wanted("map")) {
+        on_a_map(meter, &coords);
+    }
+}
