@@ -219,13 +219,33 @@ impl Index {
             if out.len() < SERIAL_BELOW && threads == 0 { 1 } else { thread_count(threads) };
         let chunk = (out.len() / threads.saturating_mul(8)).clamp(16, 1024);
         let answer = |(nth, out): (usize, &mut [T])| {
-            for (number, slot) in (nth * chunk..).zip(out) {
-                let range =
-                    Range::from_values(shape, &ranges[number * range_len..][..range_len], self.dim);
-                let pair = range.and_then(|range| self.closest_pair(&range));
-                *slot = convert(pair.map_err(|error| error.in_range(number))?);
+            let (first, values) =
+                (nth * chunk, &ranges[nth * chunk * range_len..][..out.len() * range_len]);
+            let range = |at: usize| {
+                Range::from_values(shape, &values[at * range_len..][..range_len], self.dim)
+            };
+            let is_sound = |at: usize| range(at).is_ok_and(|range| self.check(&range).is_ok());
+            let (count, mut slots, mut outcome) = (out.len(), (first..).zip(out), Ok(()));
+            let mut put = |pair: Result<Option<Pair>>| {
+                let (number, slot) = slots.next().expect("each range has its slot");
+                pair.map(|pair| *slot = convert(pair)).map_err(|error| error.in_range(number))
+            };
+            match &self.engine {
+                Engine::General(search)
+                    if shape == Shape::Box
+                        && !self.metric.is_geographic()
+                        && (0..count).all(is_sound) =>
+                {
+                    search.closest_in_boxes(values, &mut |pair| {
+                        if outcome.is_ok() {
+                            outcome = put(self.answer(pair));
+                        }
+                    });
+                    outcome
+                }
+                _ => (0..count)
+                    .try_for_each(|at| put(range(at).and_then(|range| self.closest_pair(&range)))),
             }
-            Ok(())
         };
         let threads = threads.min(out.len().div_ceil(chunk));
         let queue = Queue::new(out.chunks_mut(chunk).enumerate());

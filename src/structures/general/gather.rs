@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::General;
 use crate::blocks::kd_tree::extent;
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::Lanes;
+use crate::blocks::simd::{Lanes, prefetch};
 use crate::blocks::wide_tree::WideNode;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -137,6 +137,20 @@ impl Default for Lightest {
 }
 
 impl Lightest {
+    /// Forgets all that was taken.
+    #[inline(always)]
+    pub fn reset(&mut self) {
+        self.rank = NO_RANK;
+        self.suspects.clear();
+    }
+
+    /// Asks the cache for what [`Lightest::best`] reads.
+    #[inline(always)]
+    pub fn prefetch<D: Dim>(&self, index: &General<D>) {
+        prefetch(index.least.as_ptr().wrapping_add(self.node));
+        prefetch(index.tree.ids().as_ptr().wrapping_add(self.position));
+    }
+
     /// The least pair that was taken.
     #[inline(always)]
     pub fn best<D: Dim>(&self, index: &General<D>) -> KeyedPair {
@@ -190,14 +204,14 @@ pub(super) struct Several {
 impl Several {
     const MOST: usize = 64;
 
-    /// `None` for a `k` that the suspects have no room for.
+    /// Whether the suspects have room for this `k`.
+    pub fn serves(k: usize) -> bool {
+        (1..=Self::MOST).contains(&k)
+    }
+
     #[inline(always)]
-    pub fn new(k: usize) -> Option<Self> {
-        (1..=Self::MOST).contains(&k).then(|| Self {
-            k,
-            ranks: [NO_RANK; Self::MOST],
-            suspects: Suspects::default(),
-        })
+    pub fn new(k: usize) -> Self {
+        Self { k, ranks: [NO_RANK; Self::MOST], suspects: Suspects::default() }
     }
 
     #[inline(always)]

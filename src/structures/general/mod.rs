@@ -9,6 +9,7 @@
 //! Space is O(n). The build is a kd-tree and a nearest-neighbour search per point. A query
 //! usually costs O(log n), but hostile data can make it visit every point of the range.
 
+mod batch;
 mod build;
 mod gather;
 mod pairing;
@@ -18,7 +19,7 @@ mod slabs;
 
 use self::gather::{Gather, Lightest, Several};
 use self::ranges::Question;
-use self::sieve::ChildColors;
+use self::sieve::{ChildColors, Progress, Sieve};
 use self::slabs::Slabs;
 use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
@@ -39,6 +40,10 @@ use crate::geometry::region::{AxisBox, Region};
 
 /// The queries that only the general index answers.
 pub(crate) trait GeneralSearch: Search {
+    /// Tells `found` the least pair in each of some packed, checked boxes, in order. The index must
+    /// not be geographic.
+    fn closest_in_boxes(&self, boxes: &[f64], found: &mut dyn FnMut(KeyedPair));
+
     /// Fills `least` with the least pairs in a checked range.
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()>;
 
@@ -74,22 +79,36 @@ impl<D: Dim> General<D> {
         KeyedPair::new(self.metric.key(tree.point(a), tree.point(b)), ids[a], ids[b])
     }
 
-    /// Shows `gather` every point of the range whose rank is below its limit. `false` if there
-    /// were too many.
+    /// Takes a sieve all the way.
     #[inline(always)]
-    fn collect<R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather>(
+    fn sift<R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
         &self,
+        sieve: &mut Sieve<impl Gather>,
         region: &R,
         filter: &F,
         as_box: Option<AxisBox>,
-        gather: &mut G,
-    ) -> bool {
-        if let Some(range) = as_box
-            && let Some(slab) = self.slabs.narrow_enough(self.wide.frame(), range)
-        {
-            return self.scan(slab, range, gather);
+    ) -> Progress {
+        match sieve.start(self, filter.tight(), as_box) {
+            Progress::Paused => sieve.advance::<false, _, _, _>(self, region, filter),
+            ended => ended,
         }
-        self.sift(region, filter, gather)
+    }
+
+    /// The least pair in a region, once its sieve has ended.
+    #[inline(always)]
+    fn conclude(
+        &self,
+        gather: &mut Lightest,
+        progress: Progress,
+        region: &impl Region,
+    ) -> KeyedPair {
+        let (mut best, limit) = (gather.best(self), gather.limit());
+        if progress == Progress::Complete {
+            gather.suspects.pair_up(self, limit, &mut best);
+        } else {
+            self.pair_nodes(region, limit, &mut best);
+        }
+        best
     }
 }
 
@@ -107,15 +126,9 @@ impl<D: Dim> Question<D> for Closest {
         filter: &F,
         as_box: Option<AxisBox>,
     ) -> KeyedPair {
-        let mut gather = Lightest::default();
-        let complete = index.collect(region, filter, as_box, &mut gather);
-        let mut best = gather.best(index);
-        if complete {
-            gather.suspects.pair_up(index, gather.limit(), &mut best);
-        } else {
-            index.pair_nodes(region, gather.limit(), &mut best);
-        }
-        best
+        let sieve = &mut Sieve::new(Lightest::default());
+        let progress = index.sift(sieve, region, filter, as_box);
+        index.conclude(&mut sieve.gather, progress, region)
     }
 }
 
@@ -150,16 +163,16 @@ impl<D: Dim> General<D> {
     ) {
         let (sink, limit): (&mut dyn Sink, _) = match wanted {
             Many::All(sink) => (sink, NO_RANK),
-            Many::Least(least) => match &mut Several::new(least.k()) {
-                None => (least, NO_RANK),
-                Some(gather) => {
-                    if self.collect(region, filter, as_box, gather) {
-                        let limit = gather.limit();
-                        return gather.suspects.pair_up(self, limit, least);
-                    }
-                    (least, gather.limit())
+            Many::Least(least) if !Several::serves(least.k()) => (least, NO_RANK),
+            Many::Least(least) => {
+                let sieve = &mut Sieve::new(Several::new(least.k()));
+                let (progress, limit) =
+                    (self.sift(sieve, region, filter, as_box), sieve.gather.limit());
+                if progress == Progress::Complete {
+                    return sieve.gather.suspects.pair_up(self, limit, least);
                 }
-            },
+                (least, limit)
+            }
         };
         self.pair_nodes(region, limit, sink);
     }
@@ -172,6 +185,10 @@ impl<D: Dim> Search for General<D> {
 }
 
 impl<D: Dim> GeneralSearch for General<D> {
+    fn closest_in_boxes(&self, boxes: &[f64], found: &mut dyn FnMut(KeyedPair)) {
+        self.take_turns(boxes, found);
+    }
+
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()> {
         self.answer(range, Many::Least(least))
     }

@@ -17,7 +17,7 @@ use crate::blocks::simd::{LANES, Lanes, prefetch};
 use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
-use crate::geometry::region::Region;
+use crate::geometry::region::{AxisBox, Region};
 
 /// The walk turns depth first once it has queued this many nodes.
 const BREADTH: usize = 128;
@@ -72,97 +72,197 @@ struct Pending {
     node: u32,
 }
 
-struct Sieve<'a, D: Dim, R: ?Sized, F: ?Sized, G> {
-    index: &'a General<D>,
-    region: &'a R,
-    filter: &'a F,
-    gather: &'a mut G,
-    mute: &'a mut Mute,
+/// One query's walk. It can pause, so that a batch can overlap the cache misses of several.
+pub(super) struct Sieve<G> {
+    pub gather: G,
+    mute: Mute,
+    pending: SmallVec<[Pending; PENDING]>,
+    /// The pending nodes before this one are done.
+    front: usize,
+    breadth: usize,
+    leaves_left: usize,
 }
 
-impl<D: Dim> General<D> {
-    /// See [`General::collect`].
+/// How far a walk has come.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Progress {
+    Paused,
+    /// The gatherer has met every point of the range whose rank is below its limit.
+    Complete,
+    /// There were too many such points.
+    GaveUp,
+}
+
+impl<G: Gather> Sieve<G> {
     #[inline(always)]
-    pub(super) fn sift<R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather>(
-        &self,
-        region: &R,
-        filter: &F,
-        gather: &mut G,
-    ) -> bool {
-        let mut mute = if G::KEEPS_PAIRS && !self.child_colors.is_empty() {
+    pub fn new(gather: G) -> Self {
+        Self {
+            gather,
+            mute: Mute::Off,
+            pending: SmallVec::new(),
+            front: 0,
+            breadth: 0,
+            leaves_left: 0,
+        }
+    }
+
+    /// Begins a walk. A thin box is scanned instead, at once.
+    #[inline(always)]
+    pub fn start<D: Dim>(
+        &mut self,
+        index: &General<D>,
+        tight: bool,
+        as_box: Option<AxisBox>,
+    ) -> Progress {
+        if let Some(range) = as_box
+            && let Some(slab) = index.slabs.narrow_enough(index.wide.frame(), range)
+        {
+            return if index.scan(slab, range, &mut self.gather) {
+                Progress::Complete
+            } else {
+                Progress::GaveUp
+            };
+        }
+        self.mute = if G::KEEPS_PAIRS && !index.child_colors.is_empty() {
             Mute::Undecided
         } else {
             Mute::Off
         };
+        (self.breadth, self.leaves_left) =
+            if tight { (BREADTH, usize::MAX) } else { (0, LOOSE_LEAVES) };
+        self.rewind();
+        Progress::Paused
+    }
+
+    #[inline(always)]
+    fn rewind(&mut self) {
+        self.pending.clear();
+        self.pending.push(Pending { rank: 0, node: ROOT as u32 });
+        self.front = 0;
+    }
+
+    /// Walks on. With `PAUSE` it stops before the first node that it has only just asked the cache
+    /// for.
+    #[inline(always)]
+    pub fn advance<const PAUSE: bool, D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
+        &mut self,
+        index: &General<D>,
+        region: &R,
+        filter: &F,
+    ) -> Progress {
+        let ready = self.pending.len();
         loop {
-            let complete = Sieve { index: self, region, filter, gather, mute: &mut mute }.walk();
-            let (Mute::On(muted, passed), Some(colors)) = (mute, self.labels.colors()) else {
-                return complete;
-            };
-            let limit = gather.limit();
-            if !complete
-                || passed >= limit
-                || gather.suspects().below(limit).all(|at| colors[at] == muted)
-            {
-                return complete;
+            if self.front == self.pending.len() && !self.unmute(index) {
+                return Progress::Complete;
             }
-            gather.suspects().clear();
-            mute = Mute::Off;
+            let next = if self.pending.len() > self.breadth {
+                self.pending.pop().expect("a node is pending")
+            } else if PAUSE && self.front >= ready {
+                return Progress::Paused;
+            } else {
+                self.front += 1;
+                self.pending[self.front - 1]
+            };
+            let node = next.node as usize;
+            if next.rank >= self.gather.limit() {
+                continue;
+            }
+            if !index.tree.is_leaf(node) {
+                self.open(index, filter, &index.wide.node(node));
+                continue;
+            }
+            self.leaves_left -= 1;
+            if self.leaves_left == 0 || !self.scan_leaf(index, region, node) {
+                return Progress::GaveUp;
+            }
         }
     }
-}
 
-impl<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather> Sieve<'_, D, R, F, G> {
-    /// Takes the children's pairs that lie in the range, and returns the lanes still to be opened.
+    /// Starts over, with every colour, if a suspect could pair with a point that was passed over.
     #[inline(always)]
-    fn open(&mut self, node: &WideNode) -> u32 {
-        let General { cpu, tree, .. } = self.index;
-        let Sifted { inside, touching } =
-            self.filter.sift(*cpu, tree.dim(), node, self.gather.limit());
-        let lanes = touching & self.gather.take_children(node, inside);
-        if matches!(self.mute, Mute::Off) {
-            return lanes;
+    fn unmute<D: Dim>(&mut self, index: &General<D>) -> bool {
+        let (Mute::On(muted, passed), Some(colors)) = (self.mute, index.labels.colors()) else {
+            return false;
+        };
+        let limit = self.gather.limit();
+        if passed >= limit || self.gather.suspects().below(limit).all(|at| colors[at] == muted) {
+            return false;
         }
-        let children = &self.index.child_colors[node.slot];
-        let Some(first) = Lanes(lanes & children.one_color).next() else { return lanes };
-        let (color, passed) = match *self.mute {
+        self.gather.suspects().clear();
+        self.mute = Mute::Off;
+        self.rewind();
+        true
+    }
+
+    /// Takes the children's pairs that lie in the range, and queues the children that may beat them.
+    #[inline(always)]
+    fn open<D: Dim, F: NodeFilter<D> + ?Sized>(
+        &mut self,
+        index: &General<D>,
+        filter: &F,
+        node: &WideNode,
+    ) {
+        let Sifted { inside, touching } =
+            filter.sift(index.cpu, index.tree.dim(), node, self.gather.limit());
+        let mut lanes = touching & self.gather.take_children(node, inside);
+        if !matches!(self.mute, Mute::Off) {
+            lanes &= !self.muted(index, node, lanes);
+        }
+        let start = self.pending.len();
+        for lane in Lanes(lanes) {
+            index.prefetch(node.child(lane));
+            self.pending.push(Pending { rank: node.ranks[lane], node: node.child(lane) as u32 });
+        }
+        if self.pending.len() > self.breadth {
+            self.pending[start..].reverse();
+        }
+    }
+
+    #[inline(always)]
+    fn muted<D: Dim>(&mut self, index: &General<D>, node: &WideNode, lanes: u32) -> u32 {
+        let children = &index.child_colors[node.slot];
+        let Some(first) = Lanes(lanes & children.one_color).next() else { return 0 };
+        let (color, passed) = match self.mute {
             Mute::On(color, passed) => (color, passed),
             _ => (children.colors[first], NO_RANK),
         };
-        let muted = lanes & children.one_color & cpu.lanes_equal(&children.colors, color);
-        *self.mute = Mute::On(
+        let muted = lanes & children.one_color & index.cpu.lanes_equal(&children.colors, color);
+        self.mute = Mute::On(
             color,
             Lanes(muted).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
         );
-        lanes & !muted
+        muted
     }
 
     /// `false` if the suspects overflow.
     #[inline(always)]
-    fn scan_leaf(&mut self, leaf: usize) -> bool {
-        let General { cpu, tree, ranks, partners, .. } = self.index;
+    fn scan_leaf<D: Dim, R: Region + ?Sized>(
+        &mut self,
+        index: &General<D>,
+        region: &R,
+        leaf: usize,
+    ) -> bool {
+        let General { cpu, tree, ranks, partners, .. } = index;
         let span = tree.span(leaf);
         let ranks = ranks[span.start..].first_chunk().expect("ranks are padded");
         let mut inside = 0;
         for lane in Lanes(cpu.lanes_below(ranks, self.gather.limit()) & !(!0 << span.len())) {
-            inside |= u32::from(self.region.contains(tree.point(span.start + lane))) << lane;
+            inside |= u32::from(region.contains(tree.point(span.start + lane))) << lane;
         }
-        for lane in Lanes(inside) {
-            if ranks[lane] >= self.gather.limit() {
-                continue;
-            }
+        Lanes(inside).all(|lane| {
             let position = span.start + lane;
-            let partner_inside = self.region.contains(tree.point(partners[position] as usize));
-            if !self.gather.take_point(position, ranks[lane], partner_inside) {
-                return false;
+            ranks[lane] >= self.gather.limit() || {
+                let partner_inside = region.contains(tree.point(partners[position] as usize));
+                self.gather.take_point(position, ranks[lane], partner_inside)
             }
-        }
-        true
+        })
     }
+}
 
+impl<D: Dim> General<D> {
     #[inline(always)]
     fn prefetch(&self, node: usize) {
-        let General { tree, wide, ranks, partners, .. } = self.index;
+        let Self { tree, wide, ranks, partners, .. } = self;
         if !tree.is_leaf(node) {
             return wide.prefetch(node);
         }
@@ -173,47 +273,6 @@ impl<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather> Sieve<'_,
         }
         for line in 0..=2 * dim.min(3) {
             prefetch(tree.coords().as_ptr().wrapping_add(start * dim + 8 * line));
-        }
-    }
-
-    #[inline(always)]
-    fn walk(mut self) -> bool {
-        let (index, tight) = (self.index, self.filter.tight());
-        let (breadth, mut leaves_left) =
-            if tight { (BREADTH, usize::MAX) } else { (0, LOOSE_LEAVES) };
-        let mut pending: SmallVec<[Pending; PENDING]> = SmallVec::new();
-        let (mut front, mut current) = (0, ROOT);
-        loop {
-            let node = index.wide.node(current);
-            let (lanes, start) = (self.open(&node), pending.len());
-            for lane in Lanes(lanes) {
-                self.prefetch(node.child(lane));
-                pending.push(Pending { rank: node.ranks[lane], node: node.child(lane) as u32 });
-            }
-            if pending.len() > breadth {
-                pending[start..].reverse();
-            }
-            current = loop {
-                if front == pending.len() {
-                    return true;
-                }
-                let next = if pending.len() > breadth {
-                    pending.pop().expect("a node is pending")
-                } else {
-                    front += 1;
-                    pending[front - 1]
-                };
-                if next.rank >= self.gather.limit() {
-                    continue;
-                }
-                if !index.tree.is_leaf(next.node as usize) {
-                    break next.node as usize;
-                }
-                leaves_left -= 1;
-                if leaves_left == 0 || !self.scan_leaf(next.node as usize) {
-                    return false;
-                }
-            };
         }
     }
 }

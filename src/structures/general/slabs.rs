@@ -96,7 +96,7 @@ impl Order {
 }
 
 impl<D: Dim> General<D> {
-    /// See [`General::collect`].
+    /// Shows `gather` every point of a box whose rank is below its limit. `false` if it has no room.
     #[inline(never)]
     pub(super) fn scan(&self, slab: Slab, range: AxisBox, gather: &mut impl Gather) -> bool {
         let Slab { order, run } = slab;
