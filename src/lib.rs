@@ -18,7 +18,6 @@
 //! every exact [`Structure`], thread count and CPU. Coincident points are a pair at distance 0.
 //! With colours, only pairs of two different colours count.
 #![deny(unsafe_code)]
-#![allow(dead_code, unused_macros, unused_imports)]
 
 mod blocks;
 mod error;

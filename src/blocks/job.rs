@@ -64,10 +64,6 @@ impl Job<'_> {
         Self::run(&Ledger::new(usize::MAX), 2, None, build).unwrap()
     }
 
-    pub fn threads(&self) -> usize {
-        self.threads
-    }
-
     /// The bytes that the memory limit still allows.
     pub fn memory_left(&self) -> usize {
         self.ledger.left()

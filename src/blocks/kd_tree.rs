@@ -113,6 +113,13 @@ impl<D: Dim> KdTree<D> {
         span(self.len(), node)
     }
 
+    /// The leaf that holds a position.
+    #[inline(always)]
+    pub fn leaf_of(&self, position: usize) -> usize {
+        let nth = (((position as u64 + 1) << self.depth) - 1) / self.len() as u64;
+        self.leaves().start + nth as usize
+    }
+
     /// A node's tight bounding box. In an empty tree it runs from infinity to minus infinity.
     #[inline(always)]
     pub fn bounds(&self, node: usize) -> Bounds<'_> {

@@ -144,15 +144,6 @@ fn deal<D: Dim>(tree: &KdTree<D>, nodes: &[Node], order: &[u32], job: &Job) -> R
     Ok(homes)
 }
 
-impl<D: Dim> KdTree<D> {
-    /// The leaf that holds a position.
-    #[inline(always)]
-    pub fn leaf_of(&self, position: usize) -> usize {
-        let nth = (((position as u64 + 1) << self.depth()) - 1) / self.len() as u64;
-        self.leaves().start + nth as usize
-    }
-}
-
 struct Search<'a, D: Dim, R, F> {
     index: &'a PriorityTree<D>,
     tree: &'a KdTree<D>,

@@ -52,6 +52,12 @@ pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
     Ok(ranks)
 }
 
+/// The point that stands for the strip from `lo` to `hi` in a staircase.
+#[inline(always)]
+pub(crate) fn strip_point(lo: f64, hi: f64) -> [f64; 2] {
+    [hi, -lo]
+}
+
 /// One of the four diagonal directions. Bit `k` is set if it points up axis `k`.
 ///
 /// Mirroring turns it into the direction up both axes, where a box's sides are upper bounds.
@@ -60,6 +66,12 @@ pub(crate) struct Heading(pub usize);
 
 impl Heading {
     pub const ALL: [Self; 4] = [Self(0), Self(1), Self(2), Self(3)];
+
+    /// Where the corner of a quadrant with these upper sides points.
+    #[inline(always)]
+    pub fn of_quadrant(hi: [f64; 2]) -> Self {
+        Self(usize::from(hi[0] < f64::INFINITY) + 2 * usize::from(hi[1] < f64::INFINITY))
+    }
 
     #[inline(always)]
     pub fn rises(self, axis: usize) -> bool {

@@ -21,12 +21,6 @@ pub(crate) struct Input {
     pub epsilon: f64,
 }
 
-impl Input {
-    pub fn len(&self) -> usize {
-        self.coords.len() / self.dim
-    }
-}
-
 /// Copies `count` points and refuses the first bad coordinate.
 pub(crate) fn copy_points(
     count: usize,

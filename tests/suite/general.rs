@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use rcp::{Index, Options, Pair, Range, Structure};
 
 use crate::inputs::*;
-use crate::oracle::{Oracle, build, check_exact};
+use crate::oracle::{Oracle, build, check_exact, longest, power};
 
 const CONVEX: &[Maker] = &[any_box, ball, halfspace, polytope, simplex];
 
@@ -104,15 +104,6 @@ fn a_huge_k_and_an_early_stop_cost_nothing() {
 
 type Length = fn(&[f64]) -> f64;
 
-fn longest(deltas: &[f64]) -> f64 {
-    deltas.iter().fold(0.0, |longest, &delta| delta.max(longest))
-}
-
-fn power(deltas: &[f64], p: f64) -> f64 {
-    let top = longest(deltas).max(f64::MIN_POSITIVE);
-    top * deltas.iter().map(|delta| (delta / top).powf(p)).sum::<f64>().powf(1.0 / p)
-}
-
 #[test]
 fn every_metric_gives_the_least_pair() {
     let blend: Length = |deltas| deltas.iter().sum::<f64>() + 2.0 * longest(deltas);
@@ -140,14 +131,7 @@ fn every_metric_gives_the_least_pair() {
                 options.set_weights(&weights).unwrap().set_norm(blend);
                 p.map(|p| options.set_metric(p).unwrap());
                 let index = build(Structure::General, &points, colors.as_deref(), &options);
-                let distance = |a: &[f64], b: &[f64]| {
-                    length(&(0..dim).map(|k| (a[k] - b[k]).abs() * weights[k]).collect::<Vec<_>>())
-                };
-                let oracle = Oracle::new(
-                    &points,
-                    |a, b| colors.as_ref().is_none_or(|colors| colors[a] != colors[b]),
-                    distance,
-                );
+                let oracle = Oracle::weighted(&points, colors.as_deref(), &weights, length);
                 for make in makers.iter().cycle().take(12) {
                     let query = make(rng, &points);
                     oracle.check_near(

@@ -156,6 +156,21 @@ impl<'a> Oracle<'a> {
         Self { points, pairs }
     }
 
+    /// Ranks the pairs of two colours by a norm of their weighted differences.
+    pub fn weighted(
+        points: &'a Points,
+        colors: Option<&[u32]>,
+        weights: &[f64],
+        norm: fn(&[f64]) -> f64,
+    ) -> Self {
+        let length = |a: &[f64], b: &[f64]| {
+            let mut deltas = [0.0; rcp::MAX_DIM];
+            (0..a.len()).for_each(|k| deltas[k] = (a[k] - b[k]).abs() * weights[k]);
+            norm(&deltas[..a.len()])
+        };
+        Self::new(points, |a, b| colors.is_none_or(|colors| colors[a] != colors[b]), length)
+    }
+
     /// Ranks by the squared distance, as the library does, so that even near ties agree.
     pub fn euclidean(points: &'a Points, counts: impl Fn(usize, usize) -> bool) -> Self {
         let mut oracle = Self::new(points, counts, squared);
@@ -238,9 +253,42 @@ pub fn sweep(points: &Points, query: &Query) -> Option<Pair> {
     best.0.is_finite().then(|| Pair { first: best.1, second: best.2, distance: best.0.sqrt() })
 }
 
+/// Asserts that `got` is one of the `ranked` pairs, and within 1 + ε of the first, up to rounding
+/// and an absolute `margin`.
+fn check_listed(
+    got: Option<Pair>,
+    ranked: impl Iterator<Item = Pair>,
+    epsilon: f64,
+    margin: f64,
+    context: &dyn Fn() -> String,
+) {
+    let mut ranked = ranked.peekable();
+    let best = ranked.peek().copied();
+    let own = got
+        .and_then(|got| ranked.find(|pair| (pair.first, pair.second) == (got.first, got.second)));
+    let sound = match (got, own, best) {
+        (Some(got), Some(own), Some(best)) => {
+            let error = 1e-12 * own.distance + margin;
+            (got.distance - own.distance).abs() <= error
+                && own.distance <= (1.0 + epsilon) * best.distance + error
+        }
+        _ => got.is_none() && best.is_none(),
+    };
+    assert!(sound, "got {got:?}, but the best is {best:?}: {}", context());
+}
+
+/// Asserts the guarantee of the coloured structures.
+pub fn check_within(
+    got: Option<Pair>,
+    ranked: impl Iterator<Item = Pair>,
+    epsilon: f64,
+    context: &dyn Fn() -> String,
+) {
+    check_listed(got, ranked, epsilon, 1e-150, context);
+}
+
 impl Oracle<'_> {
-    /// Asserts that `got` is one of the `ranked` pairs, and as short as the first up to rounding
-    /// and an absolute `margin`.
+    /// Asserts that `got` is the first of the `ranked` pairs, up to rounding and an absolute `margin`.
     pub fn check_near(
         &self,
         got: Option<Pair>,
@@ -248,17 +296,42 @@ impl Oracle<'_> {
         margin: f64,
         query: &Query,
     ) {
-        let mut ranked = ranked.peekable();
-        let best = ranked.peek().copied();
-        let context = format!("{}: got {got:?}, expected {best:?} in {query:?}", self.points.name);
-        assert_eq!(got.is_some(), best.is_some(), "{context}");
-        if let (Some(got), Some(best)) = (got, best) {
-            let own = ranked
-                .find(|pair| (pair.first, pair.second) == (got.first, got.second))
-                .expect(&context);
-            let near =
-                |pair: Pair| (pair.distance - got.distance).abs() <= 1e-12 * got.distance + margin;
-            assert!(near(own) && near(best), "{context}");
-        }
+        check_listed(got, ranked, 0.0, margin, &|| format!("{}: {query:?}", self.points.name));
     }
+
+    /// Asserts the guarantee of an anchored query, at a random anchor in the box.
+    pub fn check_anchored(
+        &self,
+        index: &Index,
+        query: &Query,
+        rng: &mut Rng,
+        epsilon: f64,
+        context: &dyn Fn() -> String,
+    ) {
+        let (points, (lo, hi)) = (self.points, query.values.split_at(query.dim));
+        let anchor: Vec<f64> = points
+            .spot(rng)
+            .iter()
+            .enumerate()
+            .map(|(k, at)| at.clamp(lo[k].max(-1e150), hi[k].min(1e150)))
+            .collect();
+        let holds = |pair: &Pair| {
+            let (a, b) = (points.get(pair.first), points.get(pair.second));
+            (0..query.dim).all(|k| (a[k].min(b[k])..=a[k].max(b[k])).contains(&anchor[k]))
+        };
+        let got = index.closest_pair_anchored(lo, hi, &anchor).unwrap();
+        check_within(got, self.within(query).filter(holds), epsilon, &|| {
+            format!("{} at {anchor:?}", context())
+        });
+    }
+}
+
+pub fn longest(deltas: &[f64]) -> f64 {
+    deltas.iter().fold(0.0, |longest, &delta| delta.max(longest))
+}
+
+/// The Lp norm.
+pub fn power(deltas: &[f64], p: f64) -> f64 {
+    let top = longest(deltas).max(f64::MIN_POSITIVE);
+    top * deltas.iter().map(|delta| (delta / top).powf(p)).sum::<f64>().powf(1.0 / p)
 }

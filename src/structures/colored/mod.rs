@@ -1,18 +1,51 @@
-//! The colored structures.
+//! The closest pair of two colours, to within a factor of 1 + ε, under any monotone norm.
+//!
+//! The structures are from Xue, "Colored Range Closest-Pair Problem under General Distance
+//! Functions", to which the theorem numbers here refer. The paper leaves building them open.
 
+mod anchored;
+mod axis_tree;
+mod cloud;
+mod coreset;
+mod dominance;
+mod rectangle;
+mod sectors;
+mod slab;
+mod two_box;
+
+use self::anchored::Anchored;
+use self::cloud::Cloud;
 use super::kind::Structure;
-use super::{Input, Search};
+use super::{AnchoredSearch, Input, Search};
 use crate::blocks::job::Job;
-use crate::error::{Result, refuse};
+use crate::error::Result;
+use crate::geometry::range::Range;
+use crate::geometry::region::AxisBox;
 
-pub(crate) fn build(structure: Structure, _input: Input, _job: &Job) -> Result<Box<dyn Search>> {
-    refuse!(
-        Unsupported,
-        "this version has no {structure}; {} serves its ranges",
-        Structure::General
-    )
+pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+    let cloud = Cloud::new(input)?;
+    cloud.check_coreset_fits(job)?;
+    Ok(match structure {
+        Structure::ColoredSlab => Box::new(slab::Slabs::build(&cloud, job)?),
+        Structure::ColoredTwoBox => Box::new(two_box::TwoBoxes::build(&cloud, job)?),
+        Structure::ColoredDominance => Box::new(dominance::Dominance::build(cloud, job)?),
+        Structure::ColoredRectangle => Box::new(rectangle::Rectangles::build(cloud, true, job)?),
+        Structure::ColoredRectangleCompact => {
+            Box::new(rectangle::Rectangles::build(cloud, false, job)?)
+        }
+        _ => unreachable!("{structure} answers no coloured closest-pair query"),
+    })
 }
 
-pub(crate) fn build_anchored(_input: Input, _job: &Job) -> Result<Box<dyn super::AnchoredSearch>> {
-    refuse!(Unsupported, "this version has no {}", Structure::ColoredAnchored)
+pub(crate) fn build_anchored(input: Input, job: &Job) -> Result<Box<dyn AnchoredSearch>> {
+    Ok(Box::new(Anchored::build(&Cloud::new(input)?, job)?))
+}
+
+/// A range that is known to be a box.
+#[inline(always)]
+fn as_box<'a>(range: &Range<'a>) -> AxisBox<'a> {
+    match *range {
+        Range::Box { lo, hi } => AxisBox { lo, hi },
+        _ => unreachable!("the index passes only boxes"),
+    }
 }

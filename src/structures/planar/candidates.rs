@@ -7,7 +7,7 @@
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::extent;
-use crate::blocks::site::{Site, inverse, order_along};
+use crate::blocks::site::{Site, inverse, order_along, strip_point};
 use crate::blocks::staircase::Step;
 use crate::blocks::sweep::{Partners, sweep};
 use crate::error::Result;
@@ -49,12 +49,6 @@ pub(super) fn strip_steps(
             pair,
         })
     })
-}
-
-/// The point that stands for the strip from `lo` to `hi` in a staircase.
-#[inline(always)]
-pub(super) fn strip_point(lo: f64, hi: f64) -> [f64; 2] {
-    [hi, -lo]
 }
 
 /// The sites in a leaf of [`Rows`].

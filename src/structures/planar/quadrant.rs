@@ -73,7 +73,7 @@ impl Quadrants {
 impl Search for Quadrants {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
-        let heading = usize::from(hi[0] < f64::INFINITY) + 2 * usize::from(hi[1] < f64::INFINITY);
+        let heading = Heading::of_quadrant(hi).0;
         // One side of each axis is infinite, so this picks the mirrored corner without a branch.
         let (point, grid) = ([lesser(hi[0], -lo[0]), lesser(hi[1], -lo[1])], &self.grids[heading]);
         let skip = grid.skips[grid.cell(point, 0)][grid.cell(point, 1)];

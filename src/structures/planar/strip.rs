@@ -6,10 +6,10 @@
 //!
 //! O(n log n) space and O(log n) query. The build is a sort and a sweep per axis.
 
-use super::candidates::{strip_point, strip_steps};
+use super::candidates::strip_steps;
 use super::corners;
 use crate::blocks::job::Job;
-use crate::blocks::site::Site;
+use crate::blocks::site::{Site, strip_point};
 use crate::blocks::staircase::Staircases;
 use crate::error::Result;
 use crate::geometry::pair::KeyedPair;

@@ -14,11 +14,12 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::range_min::RangeMin;
 use crate::blocks::range_tree::{FEW, Part, RangeTree, Window};
+use crate::blocks::site::strip_point;
 use crate::blocks::staircase::Staircases;
 use crate::error::Result;
 use crate::geometry::metric::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
-use crate::structures::planar::candidates::{strip_point, strip_steps};
+use crate::structures::planar::candidates::strip_steps;
 use crate::structures::planar::report::closest_of;
 
 pub(super) struct Bands {

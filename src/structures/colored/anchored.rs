@@ -1,0 +1,233 @@
+//! Pairs whose bounding box holds a given anchor, in 2D and 3D (Theorems 3.4 and 3.5).
+//!
+//! Such a pair has its ends in opposite orthants around the anchor. Each orthant is cut into
+//! [`Sectors`], and of each sector only the two L1-nearest points of different colours are needed.
+//!
+//! The paper finds them with multi-level range trees for every sector, which would not fit in
+//! memory. Here one kd-tree that knows its nodes' colours serves all sectors, in one walk outwards
+//! from the anchor. A pair is no shorter than either end is from the anchor, so the walk ends at the
+//! best pair so far, and usually at once.
+//!
+//! Space is O(n) and the build O(n log n). A query pairs up O(1 / εᵈ⁻¹) points. Its walk has no
+//! polylogarithmic bound: it may open every node that the box's sides or the sectors' sides cross.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::cloud::{Cloud, Slack};
+use super::sectors::{Offset, Sectors};
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::{KdTree, ROOT};
+use crate::blocks::labels::Labels;
+use crate::error::{Error, Result};
+use crate::geometry::metric::{Bounds, Metric, greater, lesser};
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::region::{AxisBox, Region};
+use crate::structures::AnchoredSearch;
+
+pub(super) struct Anchored {
+    tree: KdTree<usize>,
+    labels: Labels,
+    metric: Metric,
+    slack: Slack,
+    units: [f64; 3],
+}
+
+/// A part of the query's box, seen from the anchor.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    index: &'a Anchored,
+    anchor: &'a [f64],
+    lo: [f64; 3],
+    hi: [f64; 3],
+}
+
+impl View<'_> {
+    /// The orthant that lies up axis `k` if bit `k` of `signs` is set.
+    fn orthant(mut self, signs: usize) -> Self {
+        for (k, &at) in self.anchor.iter().enumerate() {
+            *(if signs >> k & 1 == 1 { &mut self.lo[k] } else { &mut self.hi[k] }) = at;
+        }
+        self
+    }
+
+    /// The least and greatest offsets of what a box has in this view, unless that is nothing or
+    /// too far to beat `best`.
+    #[inline(always)]
+    fn offsets(&self, (lo, hi): Bounds, best: KeyedPair) -> Option<(Offset, Offset)> {
+        let (mut near, mut far) = ([0.0; 3], [0.0; 3]);
+        for k in 0..lo.len().min(3) {
+            let (from, to, at) =
+                (greater(lo[k], self.lo[k]), lesser(hi[k], self.hi[k]), self.anchor[k]);
+            if from > to {
+                return None;
+            }
+            (near[k], far[k]) =
+                (greater(greater(from - at, at - to), 0.0), greater(to - at, at - from));
+        }
+        let Anchored { metric, slack, units, .. } = self.index;
+        let scaled = |offset: Offset| [0, 1, 2].map(|k| offset[k] * units[k]);
+        slack.beats(metric.key_of(lo.len(), |k| near[k]), best).then(|| (scaled(near), scaled(far)))
+    }
+
+    /// The L1-nearest point that could beat `best`, and the nearest of another colour.
+    fn two_nearest(&self, best: KeyedPair) -> TwoNearest {
+        let mut found = [None; 2];
+        if let Some((near, _)) = self.offsets(self.index.tree.bounds(ROOT), best) {
+            self.descend(ROOT, length(near), best, &mut found);
+        }
+        found
+    }
+
+    fn descend(&self, node: usize, away: f64, best: KeyedPair, found: &mut TwoNearest) {
+        let Anchored { tree, .. } = self.index;
+        if !self.index.is_wanted(found, away, self.index.only_color(node)) {
+            return;
+        }
+        if tree.is_leaf(node) {
+            for position in tree.span(node) {
+                let (point, color) = (tree.point(position), self.index.color(position));
+                let away = self.offsets((point, point), best).map(|(near, _)| length(near));
+                if let Some(away) =
+                    away.filter(|&away| self.index.is_wanted(found, away, Some(color)))
+                {
+                    *found = match found[0] {
+                        Some((nearest, _)) if nearest <= away => [found[0], Some((away, position))],
+                        Some((_, first)) if self.index.color(first) == color => {
+                            [Some((away, position)), found[1]]
+                        }
+                        _ => [Some((away, position)), found[0]],
+                    };
+                }
+            }
+            return;
+        }
+        let child = |child: usize| {
+            self.offsets(tree.bounds(child), best).map(|(near, _)| (length(near), child))
+        };
+        let (left, right) = (child(2 * node), child(2 * node + 1));
+        for (away, child) in
+            (if left <= right { [left, right] } else { [right, left] }).into_iter().flatten()
+        {
+            self.descend(child, away, best, found);
+        }
+    }
+}
+
+/// L1 lengths and positions.
+type TwoNearest = [Option<(f64, usize)>; 2];
+
+fn length(offset: Offset) -> f64 {
+    offset[0] + offset[1] + offset[2]
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Lead {
+    Point(usize),
+    Node(usize),
+}
+
+impl Anchored {
+    pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
+        let units = [0, 1, 2].map(|k| if k < cloud.dim { cloud.unit(k) } else { 0.0 });
+        let tree = KdTree::build_scaled(cloud.dim, &cloud.coords, &units, &job.part(0.0, 0.9))?;
+        let labels = Labels::new(&tree, Some(&cloud.colors), &job.part(0.9, 1.0))?;
+        Ok(Self { tree, labels, metric: cloud.metric.clone(), slack: cloud.slack, units })
+    }
+
+    fn color(&self, position: usize) -> u32 {
+        self.labels.of_point(position, 0).color
+    }
+
+    fn only_color(&self, node: usize) -> Option<u32> {
+        Some(self.labels.of_node(node))
+            .filter(|label| label.is_one_color())
+            .map(|label| label.color)
+    }
+
+    /// Whether a point this far away, of this colour or any, could be one of the two nearest.
+    fn is_wanted(&self, found: &TwoNearest, away: f64, color: Option<u32>) -> bool {
+        let rival = found[0].filter(|&(_, first)| color == Some(self.color(first))).or(found[1]);
+        rival.is_none_or(|(length, _)| away < length)
+    }
+
+    fn offer(&self, a: usize, b: usize, best: &mut KeyedPair) -> bool {
+        let (tree, differ) = (&self.tree, self.labels.differ(a, b));
+        if differ {
+            let key = self.metric.key(tree.point(a), tree.point(b));
+            *best = KeyedPair::new(key, tree.ids()[a], tree.ids()[b]).min(*best);
+        }
+        differ
+    }
+
+    /// Lowers `best` until it is within 1 + ε of every anchored pair in the box.
+    pub fn lower(&self, range: AxisBox, anchor: &[f64], best: &mut KeyedPair) -> Result<()> {
+        let (least, greatest) = self.tree.bounds(ROOT);
+        if !(range.contains(anchor) && AxisBox { lo: least, hi: greatest }.contains(anchor)) {
+            return Ok(());
+        }
+        let side = |side: &[f64]| [0, 1, 2].map(|k| side.get(k).copied().unwrap_or(0.0));
+        let whole = View { index: self, anchor, lo: side(range.lo), hi: side(range.hi) };
+        if !best.is_none() && whole.two_nearest(*best)[1].is_none() {
+            return Ok(());
+        }
+        for signs in 0..1 << (anchor.len() - 1) {
+            // Each orthant as a single sector says whether there is a pair, and gives a first bound.
+            let views = [whole.orthant(signs), whole.orthant(!signs)];
+            let [ones, others] = views.map(|view| view.two_nearest(*best).into_iter().flatten());
+            let pairs = ones.flat_map(|(_, a)| others.clone().map(move |(_, b)| (a, b)));
+            if pairs.fold(false, |any, (a, b)| any | self.offer(a, b, best)) {
+                self.pair_sectors(views, best)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Walks two opposite orthants outwards, and pairs each point that a sector keeps with those
+    /// kept on the other side.
+    fn pair_sectors(&self, views: [View; 2], best: &mut KeyedPair) -> Result<()> {
+        let tree = &self.tree;
+        let mut sectors = [(); 2].map(|()| Sectors::new(tree.dim(), self.slack.epsilon));
+        let offsets = |side: usize, lead: Lead, best: KeyedPair| match lead {
+            Lead::Point(position) => {
+                views[side].offsets((tree.point(position), tree.point(position)), best)
+            }
+            Lead::Node(node) => views[side].offsets(tree.bounds(node), best),
+        };
+        // Lengths are not negative, so their bits sort as they do.
+        let mut pending = BinaryHeap::from([0, 1].map(|side| Reverse((0, Lead::Node(ROOT), side))));
+        while let Some(Reverse((_, lead, side))) = pending.pop() {
+            let Some((near, far)) = offsets(side, lead, *best) else { continue };
+            let (leads, kind): (_, fn(usize) -> Lead) = match lead {
+                Lead::Point(position) => {
+                    if sectors[side].take(near, position, self.color(position))? {
+                        sectors[1 - side]
+                            .kept()
+                            .for_each(|other| _ = self.offer(position, other, best));
+                    }
+                    continue;
+                }
+                Lead::Node(node) if sectors[side].cover(near, far, self.only_color(node)) => {
+                    continue;
+                }
+                Lead::Node(leaf) if tree.is_leaf(leaf) => (tree.span(leaf), Lead::Point),
+                Lead::Node(node) => (2 * node..2 * node + 2, Lead::Node),
+            };
+            let bytes = 2 * pending.len() * size_of::<(u64, Lead, usize)>();
+            pending.try_reserve(leads.len()).map_err(|_| Error::OutOfMemory(bytes))?;
+            let entry = |lead| {
+                offsets(side, lead, *best)
+                    .map(|(near, _)| Reverse((length(near).to_bits(), lead, side)))
+            };
+            leads.map(kind).filter_map(entry).for_each(|entry| pending.push(entry));
+        }
+        Ok(())
+    }
+}
+
+impl AnchoredSearch for Anchored {
+    fn closest(&self, range: AxisBox, anchor: &[f64]) -> Result<KeyedPair> {
+        let mut best = KeyedPair::NONE;
+        self.lower(range, anchor, &mut best).map(|()| best)
+    }
+}

@@ -1,0 +1,88 @@
+//! A range tree along one axis, with a staircase for the other axes at each large node.
+//!
+//! It cuts a box into O(log n) slices and answers each. What is left are the pairs that cross a
+//! wall between two slices.
+
+use smallvec::SmallVec;
+
+use super::cloud::Cloud;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::range_tree::{FEW, RangeTree, Window};
+use crate::blocks::staircase::{Staircases, Step};
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::region::{AxisBox, Region};
+
+/// The coordinates between one slice and the next. There are at most two per level.
+pub(super) type Walls = SmallVec<[f64; 64]>;
+
+pub(super) struct AxisTree {
+    /// The axis that is cut, and the next one, by which the nodes list their points.
+    axes: [usize; 2],
+    pub tree: RangeTree,
+    staircases: Staircases,
+}
+
+impl AxisTree {
+    /// `fill` lists the steps of a node's points.
+    pub fn build(
+        cloud: &Cloud,
+        axis: usize,
+        job: &Job,
+        fill: impl Fn(&mut dyn Iterator<Item = u32>, &mut Buffer<Step>, &Job) -> Result<()> + Sync,
+    ) -> Result<Self> {
+        let axes = [axis, (axis + 1) % cloud.dim];
+        let tree = RangeTree::build(&job.collect(cloud.sites(axes))?, 0, &job.part(0.0, 0.05))?;
+        let staircases =
+            Staircases::build(tree.large_count(), &job.part(0.05, 1.0), |number, steps, job| {
+                let node = tree.large_node(number);
+                fill(
+                    &mut tree.sites_at(node.level, tree.span(node)).map(|site| site.id),
+                    steps,
+                    job,
+                )
+            })?;
+        Ok(Self { axes, tree, staircases })
+    }
+
+    pub fn window(&self, range: AxisBox) -> Window {
+        self.tree.window(self.axes.map(|k| range.lo[k]), self.axes.map(|k| range.hi[k]))
+    }
+
+    /// Lowers `best` by the pairs within each slice of a box, and returns the walls. `point`
+    /// stands for the box's other axes in the staircases.
+    pub fn search(
+        &self,
+        cloud: &Cloud,
+        range: AxisBox,
+        window: &Window,
+        point: [f64; 2],
+        best: &mut KeyedPair,
+    ) -> Result<Walls> {
+        let (tree, mut walls) = (&self.tree, Walls::new());
+        // Neighbouring small parts make one slice, which saves walls.
+        let (mut loose, mut follows_large) = (SmallVec::<[u32; FEW]>::new(), false);
+        tree.cover(window, |part| {
+            let large =
+                part.whole && part.positions.len() > FEW / 8 && tree.span(part.node).len() > FEW;
+            if follows_large
+                || (!loose.is_empty() && (large || loose.len() + part.positions.len() > FEW))
+            {
+                walls.push(tree.sorted(0)[part.node.start]);
+                cloud.closest_of_few(&mut loose, self.axes[1], best);
+                loose.clear();
+            }
+            if large {
+                *best = self.staircases.least(tree.large_number(part.node), point, *best);
+            } else {
+                let ids = tree.members(&part, window).map(|entry| tree.sites()[entry as usize].id);
+                loose.extend(ids.filter(|&id| range.contains(cloud.point(id))));
+            }
+            follows_large = large;
+            Ok(())
+        })?;
+        cloud.closest_of_few(&mut loose, self.axes[1], best);
+        Ok(walls)
+    }
+}

@@ -1,0 +1,223 @@
+//! ε-coresets of the two-colour pairs, for slabs and for 2-boxes (Theorem 2.8).
+//!
+//! The paper goes through all pairs, smallest range first, and keeps one if it is more than 1 + ε
+//! times shorter than what its range has so far. A [`sweep`] makes the same choice without listing
+//! the pairs: a kd-tree shows it which groups of partners cannot be that much shorter, or have
+//! only the point's own colour.
+
+use super::cloud::Cloud;
+use crate::blocks::buffer::Buffer;
+use crate::blocks::job::Job;
+use crate::blocks::kd_tree::KdTree;
+use crate::blocks::site::{Site, inverse, order_along, strip_point};
+use crate::blocks::staircase::Step;
+use crate::blocks::sweep::{Partners, sweep};
+use crate::error::Result;
+use crate::geometry::MAX_DIM;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{greater, lesser};
+use crate::geometry::pair::KeyedPair;
+
+/// Lists the steps for the slabs of some points on `axis`. A query's point is [`strip_point`].
+pub(super) fn slab_steps(
+    cloud: &Cloud,
+    ids: impl Iterator<Item = u32>,
+    axis: usize,
+    steps: &mut Buffer<Step>,
+    job: &Job,
+) -> Result<()> {
+    let mut sites = job.collect(ids.map(|id| cloud.site(id, [axis, (axis + 1) % cloud.dim])))?;
+    job.part(0.0, 0.1).sort_by(&mut sites, &|a, b| a.order(b, 0))?;
+    let ranks = job.collect((0..sites.len() as u32).rev())?;
+    sweep(
+        Arrivals::new(cloud, &sites, axis, job)?,
+        &ranks,
+        &job.part(0.1, 1.0),
+        |later, earlier, pair| {
+            steps.push(Step { corner: strip_point(sites[earlier].at[0], sites[later].at[0]), pair })
+        },
+    )
+}
+
+/// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. The first
+/// coordinate is that on `axis`, or its negative. A query's point is its box's corner.
+///
+/// The paper treats two kinds of pair apart (Lemma 5.3), and the sweep meets both. The partners
+/// that a point dominates all count from that point's own corner, so only the nearest is needed.
+/// The others span the corner, and are thinned to a coreset.
+pub(super) fn two_box_steps(
+    cloud: &Cloud,
+    sites: impl Iterator<Item = Site>,
+    axis: usize,
+    steps: &mut Buffer<Step>,
+    job: &Job,
+) -> Result<()> {
+    let mut sites = job.collect(sites)?;
+    job.part(0.0, 0.2).sort_by(&mut sites, &|a, b| a.order(b, 0))?;
+    let ranks = inverse(&order_along(&sites, 1, &job.part(0.2, 0.4))?, job)?;
+    sweep(Arrivals::new(cloud, &sites, axis, job)?, &ranks, &job.part(0.4, 1.0), |a, b, pair| {
+        steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
+    })
+}
+
+/// What has arrived below a node: its extent along the sweep, and its colours.
+#[derive(Clone, Copy)]
+struct Admitted {
+    lo: f64,
+    hi: f64,
+    color: u32,
+    mixed: bool,
+}
+
+/// Points in their order of arrival along an axis.
+struct Arrivals<'a> {
+    cloud: &'a Cloud,
+    sites: &'a [Site],
+    axis: usize,
+    coords: Buffer<f64>,
+    colors: Buffer<u32>,
+    tree: Option<KdTree<usize>>,
+    leaves: Buffer<u32>,
+    nodes: Buffer<Admitted>,
+}
+
+impl<'a> Arrivals<'a> {
+    fn new(cloud: &'a Cloud, sites: &'a [Site], axis: usize, job: &Job) -> Result<Self> {
+        let mut coords = job.buffer(sites.len() * cloud.dim)?;
+        sites.iter().try_for_each(|site| coords.extend(cloud.point(site.id).iter().copied()))?;
+        let colors = job.collect(sites.iter().map(|site| cloud.colors[site.id as usize]))?;
+        let (tree, leaves, nodes) = Default::default();
+        Ok(Self { cloud, sites, axis, coords, colors, tree, leaves, nodes })
+    }
+
+    #[inline(always)]
+    fn point(&self, point: usize) -> &[f64] {
+        self.cloud.dim.point(&self.coords, point)
+    }
+
+    #[inline(always)]
+    fn tree(&self) -> &KdTree<usize> {
+        self.tree.as_ref().expect("the tree is planted first")
+    }
+}
+
+impl Partners for Arrivals<'_> {
+    #[inline(always)]
+    fn pair(&self, point: usize, other: usize) -> KeyedPair {
+        if self.colors[point] == self.colors[other] {
+            return KeyedPair::NONE;
+        }
+        let key = self.cloud.metric.key(self.point(point), self.point(other));
+        KeyedPair::new(key, self.sites[point].id, self.sites[other].id)
+    }
+
+    #[inline(always)]
+    fn least_key_from(&self, point: usize, other: usize) -> f64 {
+        self.cloud.metric.axis_key(
+            self.cloud.dim,
+            self.axis,
+            self.sites[point].at[0] - self.sites[other].at[0],
+        )
+    }
+
+    #[inline(always)]
+    fn improves(&self, pair: KeyedPair, known: KeyedPair) -> bool {
+        self.cloud.slack.beats(pair.key, known)
+    }
+
+    fn plant(&mut self, job: &Job) -> Result<usize> {
+        let units: [f64; MAX_DIM] =
+            std::array::from_fn(|k| if k < self.cloud.dim { self.cloud.unit(k) } else { 0.0 });
+        let tree =
+            self.tree.insert(KdTree::build_scaled(self.cloud.dim, &self.coords, &units, job)?);
+        let nothing = Admitted { lo: f64::INFINITY, hi: f64::NEG_INFINITY, color: 0, mixed: false };
+        (self.nodes, self.leaves) =
+            (job.filled(tree.node_limit(), nothing)?, job.filled(tree.len(), 0)?);
+        for leaf in tree.leaves() {
+            tree.ids()[tree.span(leaf)]
+                .iter()
+                .for_each(|&point| self.leaves[point as usize] = leaf as u32);
+        }
+        Ok(tree.leaves().len())
+    }
+
+    fn leaf(&self, point: usize) -> usize {
+        self.leaves[point] as usize
+    }
+
+    fn members(&self, leaf: usize) -> impl Iterator<Item = usize> {
+        self.tree().ids()[self.tree().span(leaf)].iter().map(|&point| point as usize)
+    }
+
+    #[inline]
+    fn admit(&mut self, node: usize, point: usize) {
+        let (at, color, old) = (self.point(point)[self.axis], self.colors[point], self.nodes[node]);
+        let mixed = old.mixed | ((old.lo <= old.hi) & (old.color != color));
+        self.nodes[node] =
+            Admitted { lo: lesser(old.lo, at), hi: greater(old.hi, at), color, mixed };
+    }
+
+    #[inline]
+    fn least_pair(&self, point: usize, node: usize) -> KeyedPair {
+        let admitted = self.nodes[node];
+        if !admitted.mixed && admitted.color == self.colors[point] {
+            return KeyedPair::NONE;
+        }
+        let (at, (lo, hi)) = (self.point(point), self.tree().bounds(node));
+        let gap = |k: usize| {
+            let (lo, hi) = if k == self.axis { (admitted.lo, admitted.hi) } else { (lo[k], hi[k]) };
+            greater(greater(lo - at[k], at[k] - hi), 0.0)
+        };
+        KeyedPair::new(self.cloud.metric.key_of(at.len(), gap), 0, 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::blocks::site::Heading;
+    use crate::geometry::metric::Metric;
+    use crate::structures::Input;
+
+    /// The coreset's size for the points of Theorem 6.1, on which all `half * half` two-colour
+    /// pairs are the exact answer somewhere.
+    fn size(half: usize, epsilon: f64, strips: bool) -> usize {
+        let n = 2.0 * half as f64;
+        let twins = (1..=half).map(|i| i as f64).flat_map(|i| {
+            let far = n * n - i * n;
+            if strips { [-i, far, i, -far] } else { [-i, far, far, -i] }
+        });
+        Job::for_test(|job| {
+            let colors = Some(job.collect((0..2 * half as u32).map(|id| id % 2))?);
+            let cloud = Cloud::new(Input {
+                dim: 2,
+                coords: job.collect(twins)?,
+                colors,
+                metric: Metric::default(),
+                epsilon,
+            })?;
+            let mut steps = job.buffer(0)?;
+            if strips {
+                slab_steps(&cloud, 0..cloud.len() as u32, 0, &mut steps, job)?;
+            } else {
+                let sites = cloud.sites([0, 1]).map(|site| Heading(0).mirror_site(site));
+                two_box_steps(&cloud, sites, 0, &mut steps, job)?;
+            }
+            Ok(steps.len())
+        })
+    }
+
+    #[test]
+    fn the_coreset_is_near_linear_where_the_exact_candidates_are_quadratic() {
+        for strips in [true, false] {
+            assert!(size(60, 1e-6, strips) > 60 * 60 * 9 / 10);
+            for (half, epsilon) in [(1000, 0.25), (8000, 0.25), (1000, 0.01), (8000, 0.01)] {
+                let per_point = 2f64.ln() / f64::ln_1p(epsilon);
+                assert!(
+                    size(half, epsilon, strips) as f64 <= 2.0 * half as f64 * per_point,
+                    "{half}, {epsilon}"
+                );
+            }
+        }
+    }
+}

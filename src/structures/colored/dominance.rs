@@ -1,0 +1,63 @@
+//! Boxes in 3D that are open above on every axis (Theorem 5.6).
+//!
+//! Three trees of 2-box structures cut the box into slices, one across each axis. A pair that lies
+//! in no slice crosses a wall of each, so it is anchored at one of the O(log³ n) places where three
+//! walls meet.
+//!
+//! Space is O(n log⁴ n / ε). A query is O(log² n) for the slices, plus its anchored queries.
+
+use super::anchored::Anchored;
+use super::as_box;
+use super::axis_tree::AxisTree;
+use super::cloud::Cloud;
+use super::coreset::two_box_steps;
+use crate::blocks::job::Job;
+use crate::blocks::site::Heading;
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::structures::Search;
+
+/// The corner of such a box points down both axes.
+const DOWN: Heading = Heading(0);
+
+pub(super) struct Dominance {
+    cloud: Cloud,
+    trees: [AxisTree; 3],
+    anchored: Anchored,
+}
+
+fn others(axis: usize) -> [usize; 2] {
+    [(axis + 1) % 3, (axis + 2) % 3]
+}
+
+impl Dominance {
+    pub fn build(cloud: Cloud, job: &Job) -> Result<Self> {
+        let tree = |axis: usize| {
+            let job = job.part(0.33 * axis as f64, 0.33 * (axis + 1) as f64);
+            AxisTree::build(&cloud, axis, &job, |ids, steps, job| {
+                let sites = ids.map(|id| DOWN.mirror_site(cloud.site(id, others(axis))));
+                two_box_steps(&cloud, sites, others(axis)[0], steps, job)
+            })
+        };
+        let trees = [tree(0)?, tree(1)?, tree(2)?];
+        let anchored = Anchored::build(&cloud, &job.part(0.99, 1.0))?;
+        Ok(Self { cloud, trees, anchored })
+    }
+}
+
+impl Search for Dominance {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let (range, mut best) = (as_box(range), KeyedPair::NONE);
+        let mut walls = |axis: usize| {
+            let (tree, corner) =
+                (&self.trees[axis], DOWN.mirror(others(axis).map(|k| range.lo[k])));
+            tree.search(&self.cloud, range, &tree.window(range), corner, &mut best)
+        };
+        let (xs, ys, zs) = (walls(0)?, walls(1)?, walls(2)?);
+        for (&x, &y) in xs.iter().flat_map(|x| ys.iter().map(move |y| (x, y))) {
+            zs.iter().try_for_each(|&z| self.anchored.lower(range, &[x, y, z], &mut best))?;
+        }
+        Ok(best)
+    }
+}

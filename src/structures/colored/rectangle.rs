@@ -1,0 +1,98 @@
+//! Any box in the plane (Theorems 4.6 and 4.8).
+//!
+//! Two trees of strip structures cut the box into slices, one across each axis. A pair that lies
+//! in no slice crosses a wall of each, so it is anchored where those two walls meet. The compact
+//! structure asks at all O(log² n) such places. The larger one also has quadrant structures on the
+//! four quarters around a centre in the box. A pair that is in no quarter either crosses a line
+//! through that centre, which leaves O(log n) places.
+//!
+//! Space is O(n log⁴ n / ε), or O(n log³ n / ε) when compact. A query is O(log² n) for the slices,
+//! plus its anchored queries.
+
+use super::anchored::Anchored;
+use super::as_box;
+use super::axis_tree::AxisTree;
+use super::cloud::Cloud;
+use super::coreset::{slab_steps, two_box_steps};
+use crate::blocks::job::Job;
+use crate::blocks::range_tree::RangeTree;
+use crate::blocks::site::{Heading, strip_point};
+use crate::blocks::staircase::Staircases;
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::structures::Search;
+
+pub(super) struct Rectangles {
+    cloud: Cloud,
+    trees: [AxisTree; 2],
+    /// Four for each cross of the first tree. The compact structure has none.
+    quarters: Option<Staircases>,
+    anchored: Anchored,
+}
+
+fn quarters(cloud: &Cloud, tree: &RangeTree, job: &Job) -> Result<Staircases> {
+    Staircases::build(4 * tree.cross_count(), job, |number, steps, job| {
+        let (Some(cross), heading) = (tree.cross(number / 4), Heading(number % 4)) else {
+            return Ok(());
+        };
+        two_box_steps(
+            cloud,
+            tree.quarter(cross, heading).map(|site| heading.mirror_site(site)),
+            0,
+            steps,
+            job,
+        )
+    })
+}
+
+impl Rectangles {
+    pub fn build(cloud: Cloud, with_quarters: bool, job: &Job) -> Result<Self> {
+        let share = if with_quarters { 0.3 } else { 0.49 };
+        let tree = |axis: usize| {
+            let job = job.part(share * axis as f64, share * (axis + 1) as f64);
+            AxisTree::build(&cloud, axis, &job, |ids, steps, job| {
+                slab_steps(&cloud, ids, 1 - axis, steps, job)
+            })
+        };
+        let trees = [tree(0)?, tree(1)?];
+        let quarters = with_quarters
+            .then(|| quarters(&cloud, &trees[0].tree, &job.part(2.0 * share, 0.98)))
+            .transpose()?;
+        let anchored = Anchored::build(&cloud, &job.part(0.98, 1.0))?;
+        Ok(Self { cloud, trees, quarters, anchored })
+    }
+}
+
+impl Search for Rectangles {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let (range, mut best) = (as_box(range), KeyedPair::NONE);
+        let (lo, hi) = ([range.lo[0], range.lo[1]], [range.hi[0], range.hi[1]]);
+        let windows = self.trees.each_ref().map(|tree| tree.window(range));
+        let mut centre = None;
+        if let Some(quarters) = &self.quarters
+            && let Some(cross) = self.trees[0].tree.cross_of(&windows[0])
+        {
+            for heading in Heading::ALL {
+                best = quarters.least(4 * cross.number + heading.0, heading.corner(lo, hi), best);
+            }
+            centre = Some(cross.centre);
+        }
+        let mut walls = |axis: usize| {
+            let across = strip_point(lo[1 - axis], hi[1 - axis]);
+            self.trees[axis].search(&self.cloud, range, &windows[axis], across, &mut best)
+        };
+        let (xs, ys) = (walls(0)?, walls(1)?);
+        let mut ask = |anchor: [f64; 2]| self.anchored.lower(range, &anchor, &mut best);
+        match centre {
+            Some([across, up]) => xs
+                .iter()
+                .map(|&x| [x, up])
+                .chain(ys.iter().map(|&y| [across, y]))
+                .try_for_each(ask)?,
+            // The larger structure lacks a cross only for a box of few points, and so few walls.
+            None => xs.iter().try_for_each(|&x| ys.iter().try_for_each(|&y| ask([x, y])))?,
+        }
+        Ok(best)
+    }
+}

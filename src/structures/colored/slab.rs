@@ -1,0 +1,37 @@
+//! Slabs, which in the plane are strips (Theorems 4.2 and 5.2).
+//!
+//! Each axis has a coreset of the two-colour pairs in a staircase. The points are not kept.
+//!
+//! O(n logᵈ n / ε) space per axis, and O(log n + log 1/ε) query. The build is a sweep per axis.
+
+use super::as_box;
+use super::cloud::Cloud;
+use super::coreset::slab_steps;
+use crate::blocks::job::Job;
+use crate::blocks::site::strip_point;
+use crate::blocks::staircase::Staircases;
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::geometry::region::AxisBox;
+use crate::structures::Search;
+
+pub(super) struct Slabs(Staircases);
+
+impl Slabs {
+    pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
+        let all = || 0..cloud.len() as u32;
+        Staircases::build(cloud.dim, job, |axis, steps, job| {
+            slab_steps(cloud, all(), axis, steps, job)
+        })
+        .map(Self)
+    }
+}
+
+impl Search for Slabs {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let AxisBox { lo, hi } = as_box(range);
+        let axis = (0..lo.len()).find(|&k| lo[k].is_finite() || hi[k].is_finite()).unwrap_or(0);
+        Ok(self.0.least(axis, strip_point(lo[axis], hi[axis]), KeyedPair::NONE))
+    }
+}

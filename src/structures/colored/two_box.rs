@@ -1,0 +1,52 @@
+//! Boxes with two finite sides on two axes, which in the plane are quadrants (Theorems 4.4, 5.4).
+//!
+//! Each pair of axes has a staircase for each of its four directions. The points are not kept.
+//!
+//! O(n logᵈ n / ε) space per staircase, and O(log n + log 1/ε) query. The build is a sweep for
+//! each of the 2d(d - 1) staircases.
+
+use super::as_box;
+use super::cloud::Cloud;
+use super::coreset::two_box_steps;
+use crate::blocks::job::Job;
+use crate::blocks::site::Heading;
+use crate::blocks::staircase::Staircases;
+use crate::error::Result;
+use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::Range;
+use crate::geometry::region::AxisBox;
+use crate::structures::Search;
+
+pub(super) struct TwoBoxes(Staircases);
+
+/// The place of two axes, the lesser first, among all pairs of axes.
+fn place([first, second]: [usize; 2]) -> usize {
+    second * (second - 1) / 2 + first
+}
+
+impl TwoBoxes {
+    pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
+        let staircases = Staircases::build(4 * place([0, cloud.dim]), job, |number, steps, job| {
+            let mut pairs =
+                (1..cloud.dim).flat_map(|second| (0..second).map(move |first| [first, second]));
+            let axes = pairs.nth(number / 4).expect("each place has its axes");
+            let sites = cloud.sites(axes).map(|site| Heading(number % 4).mirror_site(site));
+            two_box_steps(cloud, sites, axes[0], steps, job)
+        });
+        staircases.map(Self)
+    }
+}
+
+impl Search for TwoBoxes {
+    fn closest(&self, range: &Range) -> Result<KeyedPair> {
+        let AxisBox { lo, hi } = as_box(range);
+        let mut finite = (0..lo.len()).filter(|&k| lo[k].is_finite() || hi[k].is_finite());
+        let axes = match (finite.next(), finite.next()) {
+            (Some(first), Some(second)) => [first, second],
+            (only, _) => [0, only.unwrap_or(1).max(1)],
+        };
+        let (lo, hi) = (axes.map(|k| lo[k]), axes.map(|k| hi[k]));
+        let heading = Heading::of_quadrant(hi);
+        Ok(self.0.least(4 * place(axes) + heading.0, heading.corner(lo, hi), KeyedPair::NONE))
+    }
+}
