@@ -1,6 +1,7 @@
 # The everyday commands. Whatever they fetch or build goes under build/ and target/.
 
 PREFIX ?= /usr/local
+FUZZ_SECONDS ?= 900
 TOOLS := build/tools
 PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
 CMAKE_DIR := build/cmake
@@ -18,7 +19,7 @@ CTEST := $(TOOLS)/bin/ctest
 FETCH_CMAKE := $(CMAKE)
 endif
 
-.PHONY: example test test-rust test-c test-python packaging valgrind lint header library install programs configure clean
+.PHONY: example test test-rust test-c test-python packaging valgrind fuzz lint header library install programs configure clean
 .NOTPARALLEL:
 
 example: configure
@@ -52,12 +53,20 @@ packaging: $(TOOLS)/python-tools
 valgrind: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-regex valgrind --no-tests=error
 
+# Without a sanitizer it runs on stable Rust. Valgrind covers the little unsafe code there is.
+fuzz:
+	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
+	for target in differential c_entry_points; do \
+	  $(IN_TOOLS) cargo fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
+	done
+
 lint: $(TOOLS)/python-tools
 	$(IN_TOOLS) ruff check
 	$(IN_TOOLS) ruff format --check
 	$(IN_TOOLS) mypy
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
+	cd fuzz && cargo fmt --check && cargo clippy --locked --target-dir ../target -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 
 header:

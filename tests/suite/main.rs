@@ -1,12 +1,14 @@
 //! The safe API against brute force. One binary, so that it links once.
-#![allow(dead_code)]
 
 mod approximate;
+mod colored;
 mod control;
 mod general;
 mod geographic;
 mod higher;
+mod hostile;
 mod inputs;
+mod layers;
 mod oracle;
 mod planar;
 mod workload;

@@ -5,6 +5,41 @@ use rcp::{Index, Options, Pair, Range, Result};
 
 use crate::inputs::*;
 
+pub fn is_colored(structure: Structure) -> bool {
+    format!("{structure:?}").starts_with("Colored")
+}
+
+pub fn is_segments(structure: Structure) -> bool {
+    matches!(structure, SegmentsHalfplane | SegmentsThreeSided)
+}
+
+/// The dimensions up to 4 that a structure serves.
+pub fn dims(structure: Structure) -> &'static [usize] {
+    match structure {
+        General | Orthogonal | Simplex | Halfspace | Ball | Approximate => &[2, 3, 1, 4],
+        ColoredSlab | ColoredTwoBox | ColoredAnchored => &[2, 3],
+        ColoredDominance => &[3],
+        _ => &[2],
+    }
+}
+
+/// The kinds of range that a structure serves.
+pub fn makers(structure: Structure, dim: usize) -> &'static [Maker] {
+    match structure {
+        General if dim == 2 => &[any_box, ball, halfspace, polytope, simplex, polygon],
+        General => &[any_box, ball, halfspace, polytope, simplex],
+        Quadrant | ColoredTwoBox => &[two_sides],
+        Strip | ColoredSlab => &[slab],
+        Halfplane | SegmentsHalfplane | Halfspace => &[halfspace],
+        SegmentsThreeSided => &[three_sides],
+        Simplex => &[simplex, polytope, halfspace],
+        Ball => &[ball],
+        Approximate => &[ball, finite_box, simplex],
+        ColoredDominance => &[dominance],
+        _ => &[finite_box, any_box],
+    }
+}
+
 pub struct Workload {
     structure: Structure,
     points: Points,
@@ -16,23 +51,12 @@ impl Workload {
     /// `count` must be even.
     pub fn new(structure: Structure, count: usize) -> Self {
         let rng = &mut Rng::with_seed(structure as u64);
-        let (dim, make): (usize, Maker) = match structure {
-            Quadrant | ColoredTwoBox => (2, two_sides),
-            Strip | ColoredSlab => (2, slab),
-            Halfplane | SegmentsHalfplane | Halfspace => (2, halfspace),
-            SegmentsThreeSided => (2, three_sides),
-            Simplex => (2, simplex),
-            Ball | Approximate => (2, ball),
-            ColoredDominance => (3, dominance),
-            _ => (2, finite_box),
-        };
+        let (dim, make) = (dims(structure)[0], makers(structure, 2)[0]);
         let mut points = Points::uniform(rng, count, dim);
-        if matches!(structure, SegmentsHalfplane | SegmentsThreeSided) {
+        if is_segments(structure) {
             points.coords.chunks_mut(4).for_each(|segment| segment[3] = segment[1]);
         }
-        let colors = format!("{structure:?}")
-            .starts_with("Colored")
-            .then(|| (0..count).map(|_| rng.u32(..3)).collect());
+        let colors = is_colored(structure).then(|| (0..count).map(|_| rng.u32(..3)).collect());
         let queries = (0..12).map(|_| make(rng, &points)).collect();
         Self { structure, points, colors, queries }
     }
