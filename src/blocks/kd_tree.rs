@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::buffer::Buffer;
 use super::job::Job;
+use super::select::split_at;
 use crate::error::Result;
 use crate::geometry::MAX_DIM;
 use crate::geometry::dim::{Dim, Fixed};
@@ -51,6 +52,7 @@ impl<D: Dim> KdTree<D> {
             3 => cuts.order_copies::<3>(coords, job)?,
             _ => cuts.order_indices(coords, job)?,
         };
+        job.report(0.95)?;
         let bounds = job.filled((4 * dim.get()) << depth, 0.0)?;
         let mut tree = Self { dim, depth, coords, ids, bounds };
         tree.fit_bounds(&job.part(0.95, 1.0))?;
@@ -225,18 +227,16 @@ impl Cuts<'_> {
             return Ok(());
         }
         let widest = |step: usize| {
-            let width = |axis: usize| {
+            let along = |axis: usize| {
                 let (lo, hi) = extent(items.iter().step_by(step).map(|item| coord(item, axis)));
-                (hi - lo) * self.scales[axis]
+                ((hi - lo) * self.scales[axis], axis, (lo, hi))
             };
-            (0..self.scales.len())
-                .map(|axis| (axis, width(axis)))
-                .fold((0, 0.0), |a, b| if b.1 > a.1 { b } else { a })
+            (1..self.scales.len()).map(along).fold(along(0), |a, b| if b.0 > a.0 { b } else { a })
         };
-        let (axis, width) = widest((items.len() / Self::SAMPLE) | 1);
-        let axis = if width > 0.0 { axis } else { widest(1).0 };
+        let sampled = widest((items.len() / Self::SAMPLE) | 1);
+        let (_, axis, extent) = if sampled.0 > 0.0 { sampled } else { widest(1) };
         let (middle, large) = (span(self.count, 2 * node).len(), items.len() > Self::JOB_SIZE);
-        items.select_nth_unstable_by(middle, |a, b| coord(a, axis).total_cmp(&coord(b, axis)));
+        split_at(items, middle, extent, |item| coord(item, axis));
         let (left, right) = items.split_at_mut(middle);
         let mut halves = [(left, 2 * node), (right, 2 * node + 1)].into_iter();
         if large {

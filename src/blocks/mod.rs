@@ -15,6 +15,7 @@ pub(crate) mod radix;
 pub(crate) mod range_min;
 pub(crate) mod range_tree;
 pub(crate) mod ranks;
+pub(crate) mod select;
 pub(crate) mod simd;
 pub(crate) mod sinks;
 pub(crate) mod site;

@@ -30,6 +30,7 @@ pub(crate) fn float_digit(value: f32) -> u32 {
 pub(crate) fn sort(items: &mut [u64], spare: &mut [u64], job: &Job) -> Result<()> {
     const BITS: u32 = 11;
     const BLOCK: usize = 1 << 16;
+    const GROUP: usize = 32;
     if items.len() < 512 {
         items.sort_unstable();
         return Ok(());
@@ -48,10 +49,14 @@ pub(crate) fn sort(items: &mut [u64], spare: &mut [u64], job: &Job) -> Result<()
         starts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
         for block in from.chunks(BLOCK) {
             job.check()?;
-            for &item in block {
-                let next = &mut starts[bucket(item, pass)];
-                to[*next as usize] = item;
-                *next += 1;
+            // Places are found for a group before any is written, so the writes hold up no read.
+            for group in block.chunks(GROUP) {
+                let mut places = [0; GROUP];
+                for (place, &item) in places.iter_mut().zip(group) {
+                    let next = &mut starts[bucket(item, pass)];
+                    (*place, *next) = (*next, *next + 1);
+                }
+                places.iter().zip(group).for_each(|(&place, &item)| to[place as usize] = item);
             }
         }
         (from, to, in_spare) = (to, from, !in_spare);

@@ -102,15 +102,6 @@ pub(super) unsafe fn outputs<'a, T>(
         .map(|items| unsafe { std::slice::from_raw_parts_mut(items.cast_mut().cast(), len) })
 }
 
-/// Moves a value to the heap, where `Box::from_raw` can take it back. `Box::new` would abort if
-/// memory ran out.
-pub(super) fn allocate<T>(value: T) -> Result<*mut T> {
-    let mut one = Vec::new();
-    one.try_reserve_exact(1).map_err(|_| Error::OutOfMemory(size_of::<T>()))?;
-    one.push(value);
-    Ok(Box::into_raw(one.into_boxed_slice()).cast())
-}
-
 /// The version of the library, such as "0.1.0". The string is static. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_version() -> *const c_char {

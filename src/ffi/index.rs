@@ -1,9 +1,10 @@
 //! Building, describing and freeing an `rcp_index`.
 
 use super::constants::{rcp_status, rcp_structure, to_structure};
-use super::guard::{allocate, guard, outputs, silence_panics, slice};
+use super::guard::{guard, outputs, silence_panics, slice};
 use super::options::rcp_options;
 use crate::Index;
+use crate::blocks::system::try_box;
 use crate::error::{Error, refuse};
 use crate::index::check_size;
 
@@ -48,9 +49,8 @@ unsafe fn build<T: Into<f64>>(
         let coordinate = |point: usize, axis| unsafe {
             coords.byte_add(point * stride).add(axis).read_unaligned().into()
         };
-        *out = allocate(rcp_index(Index::from_fn(
-            structure, count, dim, coordinate, colors, &options,
-        )?))?;
+        let index = Index::from_fn(structure, count, dim, coordinate, colors, &options)?;
+        *out = Box::into_raw(try_box(rcp_index(index))?);
         Ok(())
     })
 }

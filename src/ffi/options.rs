@@ -4,8 +4,9 @@ use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 
 use super::constants::rcp_status;
-use super::guard::{allocate, guard, slice};
+use super::guard::{guard, slice};
 use crate::Options;
+use crate::blocks::system::try_box;
 use crate::error::{Error, Result};
 use crate::options::check_dim;
 
@@ -58,7 +59,7 @@ fn set(
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_new() -> *mut rcp_options {
     let mut options = std::ptr::null_mut();
-    guard(|| allocate(rcp_options::default()).map(|new| options = new));
+    guard(|| try_box(rcp_options::default()).map(|new| options = Box::into_raw(new)));
     options
 }
 

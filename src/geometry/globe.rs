@@ -20,18 +20,28 @@ pub(crate) struct MapBox {
 }
 
 impl MapBox {
-    /// A longitude more than two turns from Greenwich stands for an open side.
+    /// A longitude more than two turns from Greenwich stands for an open side. That is the edge of
+    /// the map on which the other side is written: from -180 to 180, or else from 0 to 360.
     #[inline]
     pub fn new(lo: &[f64], hi: &[f64]) -> Self {
-        let wrap = |side: f64| {
-            if side.abs() > 720.0 { OPEN.copysign(side) } else { sphere::wrap_longitude(side) }
+        let west = if lo[0] >= -720.0 {
+            lo[0]
+        } else if (180.0 < hi[0]) & (hi[0] <= 720.0) {
+            0.0
+        } else {
+            -180.0
         };
-        let one_side_is_open = (lo[0] < -720.0) != (hi[0] > 720.0);
-        let (west, east) = match (lo[0], hi[0]) {
-            (west, east) if east - west >= 360.0 && !one_side_is_open => (-OPEN, OPEN),
-            // Coming from an open west side, the meridian at 180 is the end, not the start.
-            (west, 180.0) if west < -720.0 => (-OPEN, OPEN),
-            (west, east) => (wrap(west), wrap(east)),
+        let east = if hi[0] <= 720.0 {
+            hi[0]
+        } else if west > 180.0 {
+            360.0
+        } else {
+            180.0
+        };
+        let [west, east] = if east - west >= 360.0 {
+            [-OPEN, OPEN]
+        } else {
+            [west, east].map(sphere::wrap_longitude)
         };
         Self { lo: [west, lo[1]], hi: [east, hi[1]] }
     }
@@ -134,6 +144,9 @@ pub(crate) struct Repeating<'a> {
 }
 
 impl Repeating<'_> {
+    /// The greatest magnitude of a longitude that a stored one reaches in one turn.
+    pub const REACH: f64 = 540.0;
+
     /// A box that holds the region.
     pub fn bounding_box(&self) -> MapBox {
         // Adding a turn rounds a longitude by less than this.

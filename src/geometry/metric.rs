@@ -40,7 +40,11 @@ pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
 
 #[inline(always)]
 fn squared_length(dim: usize, delta: impl Fn(usize) -> f64) -> f64 {
-    (1..dim).fold(delta(0) * delta(0), |sum, k| sum + delta(k) * delta(k))
+    let mut sum = delta(0) * delta(0);
+    for k in 1..dim {
+        sum += delta(k) * delta(k);
+    }
+    sum
 }
 
 /// The greater of two numbers that are not NaN, in one instruction.

@@ -62,13 +62,19 @@ impl Region for AxisBox<'_> {
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let (lo, hi) = (&self.lo[..point.len()], &self.hi[..point.len()]);
-        (0..point.len()).fold(true, |inside, k| inside & (lo[k] <= point[k]) & (point[k] <= hi[k]))
+        let mut inside = true;
+        for k in 0..point.len() {
+            inside &= (lo[k] <= point[k]) & (point[k] <= hi[k]);
+        }
+        inside
     }
 
     #[inline(always)]
     fn overlap(&self, (lo, hi): Bounds) -> Overlap {
-        let outside = (0..lo.len())
-            .fold(false, |apart, k| apart | (hi[k] < self.lo[k]) | (self.hi[k] < lo[k]));
+        let mut outside = false;
+        for k in 0..lo.len() {
+            outside |= (hi[k] < self.lo[k]) | (self.hi[k] < lo[k]);
+        }
         Overlap::new(outside, self.contains(lo) & self.contains(hi))
     }
 }

@@ -20,6 +20,7 @@ use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Nearest, all_nearest};
 use crate::blocks::priority_tree::PriorityTree;
+use crate::blocks::system::try_box;
 use crate::error::Result;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::exact::UNDERFLOW;
@@ -33,7 +34,7 @@ use crate::geometry::simplex::Simplex;
 const SHORT_OF_ONE: f64 = 1.0 - 1e-12;
 
 pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn ApproximateSearch>> {
-    with_dim!(input.dim, |dim| Ok(Box::new(Approximate::build(dim, input, job)?)))
+    with_dim!(input.dim, |dim| Ok(try_box(Approximate::build(dim, input, job)?)?))
 }
 
 struct Approximate<D: Dim> {

@@ -30,15 +30,24 @@ pub(crate) fn copy_points(
     job: &Job,
 ) -> Result<Buffer<f64>> {
     let mut coords = job.buffer(count.saturating_mul(dim))?;
-    for point in 0..count {
-        job.tick(point, count)?;
-        for axis in 0..dim {
-            let value = coordinate(point, axis);
-            if !is_coordinate(value) {
-                refuse_coordinate(format_args!("point {point}, axis {axis}"), value)?;
-            }
+    const BLOCK: usize = 1024;
+    for first in (0..count).step_by(BLOCK) {
+        job.tick(first, count)?;
+        let start = coords.len();
+        coords.resize(count.min(first + BLOCK) * dim, 0.0)?;
+        let block = &mut coords[start..];
+        for (point, values) in (first..).zip(block.chunks_exact_mut(dim)) {
             // Adding zero turns a negative zero into a positive one.
-            coords.push(value + 0.0)?;
+            values
+                .iter_mut()
+                .enumerate()
+                .for_each(|(axis, value)| *value = coordinate(point, axis) + 0.0);
+        }
+        if let Some(at) = block.iter().position(|&value| !is_coordinate(value)) {
+            refuse_coordinate(
+                format_args!("point {}, axis {}", first + at / dim, at % dim),
+                block[at],
+            )?;
         }
     }
     if metric.is_geographic() {

@@ -74,12 +74,11 @@ fn ranges_anywhere_give_the_least_pair() {
                 );
 
                 for mut outline in [polygon(rng, points), simplex(rng, points)] {
-                    outline
-                        .values
-                        .iter_mut()
-                        .skip(1)
-                        .step_by(2)
-                        .for_each(|lat| *lat = lat.clamp(-90.0, 90.0));
+                    for (value, most) in
+                        outline.values.iter_mut().zip([539.0, 90.0].into_iter().cycle())
+                    {
+                        *value = value.clamp(-most, most);
+                    }
                     if outline.shape == Shape::Polygon
                         || !crate::oracle::is_flat(&outline.values, 2)
                     {

@@ -44,6 +44,8 @@ pub(crate) fn all_nearest<D: Dim>(
     let mut all = job.filled(tree.len(), Nearest::NONE)?;
     let levels = LEVELS_PER_JOB.min(tree.depth());
     let cpu = Cpu::detect();
+    let layout =
+        metric.is_plain_euclidean().then(|| by_leaf::Layout::new(tree, labels, job)).transpose()?;
     let mut rest = &mut all[..];
     let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
         (node, rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"))
@@ -53,8 +55,8 @@ pub(crate) fn all_nearest<D: Dim>(
         for leaf in node << levels..(node + 1) << levels {
             let span = tree.span(leaf);
             let found = &mut found[span.start - start..span.end - start];
-            if metric.is_plain_euclidean() {
-                cpu.run(by_leaf::Search { tree, labels, leaf, found });
+            if let Some(layout) = &layout {
+                cpu.run(by_leaf::Search { layout, leaf, found });
             } else {
                 for (found, position) in found.iter_mut().zip(span) {
                     *found = by_point::Search::from_leaf(tree, labels, metric, leaf, position);

@@ -17,6 +17,7 @@ pub(crate) struct Line(pub [u32; LANES]);
 pub(crate) trait Isa: Copy {
     type Floats: Copy;
     type Mask: Copy;
+    type Doubles: Copy;
 
     fn load(self, line: &Line) -> Self::Floats;
     fn splat(self, value: f32) -> Self::Floats;
@@ -31,6 +32,33 @@ pub(crate) trait Isa: Copy {
     fn lanes(self, mask: Self::Mask) -> u32;
     /// The lanes whose integer is less than `limit`.
     fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32;
+
+    fn load_doubles(self, values: &[f64; LANES]) -> Self::Doubles;
+    fn store_doubles(self, values: Self::Doubles) -> [f64; LANES];
+    fn splat_doubles(self, value: f64) -> Self::Doubles;
+    fn add_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
+    fn sub_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
+    fn mul_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
+    /// `b` where either is NaN.
+    fn max_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
+    /// In `lanes` the lesser value, or `b` where either is NaN; and `a` elsewhere.
+    fn min_doubles_in(self, lanes: u32, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
+    fn doubles_at_most(self, a: Self::Doubles, b: Self::Doubles) -> u32;
+
+    /// How far each lane's interval is from the one from `lo` to `hi`.
+    #[inline(always)]
+    fn gaps(self, lanes: (&[f64; LANES], &[f64; LANES]), lo: f64, hi: f64) -> Self::Doubles {
+        let above = self.sub_doubles(self.load_doubles(lanes.0), self.splat_doubles(hi));
+        let below = self.sub_doubles(self.splat_doubles(lo), self.load_doubles(lanes.1));
+        self.max_doubles(self.max_doubles(above, below), self.splat_doubles(0.0))
+    }
+
+    /// `sum` plus the square of `term`. For the `first` term, `sum` is not read.
+    #[inline(always)]
+    fn add_square(self, first: bool, sum: Self::Doubles, term: Self::Doubles) -> Self::Doubles {
+        let square = self.mul_doubles(term, term);
+        if first { square } else { self.add_doubles(sum, square) }
+    }
 }
 
 /// Work to run on one [`Isa`]. `run`, and what it calls, must be `#[inline(always)]`: only
@@ -156,6 +184,7 @@ fn zip<A: Copy, T>(a: [A; LANES], b: [A; LANES], combine: impl Fn(A, A) -> T) ->
 impl Isa for Portable {
     type Floats = [f32; LANES];
     type Mask = [bool; LANES];
+    type Doubles = [f64; LANES];
 
     #[inline(always)] fn load(self, line: &Line) -> Self::Floats { line.0.map(f32::from_bits) }
     #[inline(always)] fn splat(self, value: f32) -> Self::Floats { [value; LANES] }
@@ -168,4 +197,14 @@ impl Isa for Portable {
     #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }
     #[inline(always)] fn lanes(self, mask: Self::Mask) -> u32 { (0..LANES).fold(0, |set, lane| set | u32::from(mask[lane]) << lane) }
     #[inline(always)] fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 { self.lanes(values.map(|value| value < limit)) }
-    }
+
+    #[inline(always)] fn load_doubles(self, values: &[f64; LANES]) -> Self::Doubles { *values }
+    #[inline(always)] fn store_doubles(self, values: Self::Doubles) -> [f64; LANES] { values }
+    #[inline(always)] fn splat_doubles(self, value: f64) -> Self::Doubles { [value; LANES] }
+    #[inline(always)] fn add_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { zip(a, b, |a, b| a + b) }
+    #[inline(always)] fn sub_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { zip(a, b, |a, b| a - b) }
+    #[inline(always)] fn mul_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { zip(a, b, |a, b| a * b) }
+    #[inline(always)] fn max_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { zip(a, b, |a, b| if a > b { a } else { b }) }
+    #[inline(always)] fn min_doubles_in(self, lanes: u32, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { std::array::from_fn(|i| if (lanes >> i & 1 == 0) | (a[i] < b[i]) { a[i] } else { b[i] }) }
+    #[inline(always)] fn doubles_at_most(self, a: Self::Doubles, b: Self::Doubles) -> u32 { self.lanes(zip(a, b, |a, b| a <= b)) }
+}

@@ -32,13 +32,14 @@ impl Avx2 {
         let present = is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
             && is_x86_feature_detected!("bmi2")
-            && is_x86_feature_detected!("lzcnt");
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
         present.then_some(Self(()))
     }
 
     #[inline(always)]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
-        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
         fn enabled<K: Kernel>(isa: Avx2, kernel: K) -> K::Output {
             kernel.run(isa)
         }
@@ -54,9 +55,22 @@ macro_rules! halves {
     };
 }
 
+/// Applies an intrinsic to each four lanes of doubles.
+macro_rules! quarters {
+    ($intrinsic:expr, $a:expr, $b:expr) => {
+        [
+            $intrinsic($a[0], $b[0]),
+            $intrinsic($a[1], $b[1]),
+            $intrinsic($a[2], $b[2]),
+            $intrinsic($a[3], $b[3]),
+        ]
+    };
+}
+
 impl Isa for Avx2 {
     type Floats = [__m256; 2];
     type Mask = [__m256; 2];
+    type Doubles = [__m256d; 4];
 
     intrinsics! {
         fn load(line: &Line) -> Self::Floats { transmute::<Line, Self::Floats>(*line) }
@@ -76,6 +90,28 @@ impl Isa for Avx2 {
             let equal = transmute::<[__m256i; 2], Self::Mask>(halves!(_mm256_cmpeq_epi32, values, greater));
             Self(()).lanes(equal) ^ 0xffff
         }}
+
+        fn load_doubles(values: &[f64; LANES]) -> Self::Doubles { transmute::<[f64; LANES], Self::Doubles>(*values) }
+        fn store_doubles(values: Self::Doubles) -> [f64; LANES] { transmute::<Self::Doubles, [f64; LANES]>(values) }
+        fn splat_doubles(value: f64) -> Self::Doubles { [_mm256_set1_pd(value); 4] }
+        fn add_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { quarters!(_mm256_add_pd, a, b) }
+        fn sub_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { quarters!(_mm256_sub_pd, a, b) }
+        fn mul_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { quarters!(_mm256_mul_pd, a, b) }
+        fn max_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { quarters!(_mm256_max_pd, a, b) }
+        fn min_doubles_in(lanes: u32, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles {{
+            // A blend reads each lane's sign, so the lane's bit is shifted there.
+            let (mut bits, mut least) = (_mm256_set1_epi64x(lanes.into()), a);
+            for quarter in 0..4 {
+                let chosen = _mm256_castsi256_pd(_mm256_sllv_epi64(bits, _mm256_setr_epi64x(63, 62, 61, 60)));
+                least[quarter] = _mm256_blendv_pd(a[quarter], _mm256_min_pd(a[quarter], b[quarter]), chosen);
+                bits = _mm256_srli_epi64::<4>(bits);
+            }
+            least
+        }}
+        fn doubles_at_most(a: Self::Doubles, b: Self::Doubles) -> u32 {{
+            let [w, x, y, z] = quarters!(_mm256_cmp_pd::<_CMP_LE_OQ>, a, b);
+            (_mm256_movemask_pd(w) | _mm256_movemask_pd(x) << 4 | _mm256_movemask_pd(y) << 8 | _mm256_movemask_pd(z) << 12) as u32
+        }}
     }
 }
 
@@ -93,7 +129,7 @@ impl Avx512 {
 
     #[inline(always)]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
-        #[target_feature(enable = "avx512f,avx512vl,avx512dq,avx512bw,bmi1,bmi2,lzcnt")]
+        #[target_feature(enable = "avx512f,avx512vl,avx512dq,avx512bw,bmi1,bmi2,lzcnt,popcnt")]
         fn enabled<K: Kernel>(isa: Avx512, kernel: K) -> K::Output {
             kernel.run(isa)
         }
@@ -105,6 +141,7 @@ impl Avx512 {
 impl Isa for Avx512 {
     type Floats = __m512;
     type Mask = __mmask16;
+    type Doubles = [__m512d; 2];
 
     intrinsics! {
         fn load(line: &Line) -> __m512 { transmute::<Line, __m512>(*line) }
@@ -120,5 +157,20 @@ impl Isa for Avx512 {
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {
             _mm512_cmplt_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(limit as i32)).into()
         }
+
+        fn load_doubles(values: &[f64; LANES]) -> Self::Doubles { transmute::<[f64; LANES], Self::Doubles>(*values) }
+        fn store_doubles(values: Self::Doubles) -> [f64; LANES] { transmute::<Self::Doubles, [f64; LANES]>(values) }
+        fn splat_doubles(value: f64) -> Self::Doubles { [_mm512_set1_pd(value); 2] }
+        fn add_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { halves!(_mm512_add_pd, a, b) }
+        fn sub_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { halves!(_mm512_sub_pd, a, b) }
+        fn mul_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { halves!(_mm512_mul_pd, a, b) }
+        fn max_doubles(a: Self::Doubles, b: Self::Doubles) -> Self::Doubles { halves!(_mm512_max_pd, a, b) }
+        fn min_doubles_in(lanes: u32, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles {
+            [_mm512_mask_min_pd(a[0], lanes as u8, a[0], b[0]), _mm512_mask_min_pd(a[1], (lanes >> 8) as u8, a[1], b[1])]
+        }
+        fn doubles_at_most(a: Self::Doubles, b: Self::Doubles) -> u32 {{
+            let [low, high] = halves!(_mm512_cmp_pd_mask::<_CMP_LE_OQ>, a, b);
+            u32::from(_mm512_kunpackb(high.into(), low.into()))
+        }}
     }
 }

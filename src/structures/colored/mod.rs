@@ -18,6 +18,7 @@ use self::cloud::Cloud;
 use super::kind::Structure;
 use super::{AnchoredSearch, Input, Search};
 use crate::blocks::job::Job;
+use crate::blocks::system::try_box;
 use crate::error::Result;
 use crate::geometry::range::Range;
 use crate::geometry::region::AxisBox;
@@ -26,19 +27,19 @@ pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box
     let cloud = Cloud::new(input)?;
     cloud.check_coreset_fits(job)?;
     Ok(match structure {
-        Structure::ColoredSlab => Box::new(slab::Slabs::build(&cloud, job)?),
-        Structure::ColoredTwoBox => Box::new(two_box::TwoBoxes::build(&cloud, job)?),
-        Structure::ColoredDominance => Box::new(dominance::Dominance::build(cloud, job)?),
-        Structure::ColoredRectangle => Box::new(rectangle::Rectangles::build(cloud, true, job)?),
+        Structure::ColoredSlab => try_box(slab::Slabs::build(&cloud, job)?)?,
+        Structure::ColoredTwoBox => try_box(two_box::TwoBoxes::build(&cloud, job)?)?,
+        Structure::ColoredDominance => try_box(dominance::Dominance::build(cloud, job)?)?,
+        Structure::ColoredRectangle => try_box(rectangle::Rectangles::build(cloud, true, job)?)?,
         Structure::ColoredRectangleCompact => {
-            Box::new(rectangle::Rectangles::build(cloud, false, job)?)
+            try_box(rectangle::Rectangles::build(cloud, false, job)?)?
         }
         _ => unreachable!("{structure} answers no coloured closest-pair query"),
     })
 }
 
 pub(crate) fn build_anchored(input: Input, job: &Job) -> Result<Box<dyn AnchoredSearch>> {
-    Ok(Box::new(Anchored::build(&Cloud::new(input)?, job)?))
+    Ok(try_box(Anchored::build(&Cloud::new(input)?, job)?)?)
 }
 
 /// A range that is known to be a box.

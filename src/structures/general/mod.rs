@@ -14,6 +14,7 @@ mod build;
 mod gather;
 mod pairing;
 mod ranges;
+mod screen;
 mod sieve;
 mod slabs;
 
@@ -30,6 +31,7 @@ use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::Cpu;
 use crate::blocks::sinks::Least;
+use crate::blocks::system::try_box;
 use crate::blocks::wide_tree::{NodeFilter, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::{Dim, with_dim};
@@ -52,7 +54,7 @@ pub(crate) trait GeneralSearch: Search {
 }
 
 pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn GeneralSearch>> {
-    with_dim!(input.dim, |dim| Ok(Box::new(General::build(dim, input, job)?)))
+    with_dim!(input.dim, |dim| Ok(try_box(General::build(dim, input, job)?)?))
 }
 
 struct General<D: Dim> {

@@ -5,6 +5,7 @@
 //! are too far apart or of one colour.
 
 use super::General;
+use super::screen::{self, Hull};
 use crate::blocks::kd_tree::{LEAF_SIZE, ROOT};
 use crate::blocks::simd::Lanes;
 use crate::geometry::dim::Dim;
@@ -104,45 +105,74 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
         }
     }
 
-    /// Finds the pairs with both ends in one node.
-    fn within(&mut self, node: Node) -> Present {
-        let General { tree, labels, least, .. } = self.index;
+    /// Finds the pairs with both ends in one node. It returns what it learnt of the node's points.
+    fn within(&mut self, node: Node) -> (Present, Option<Hull>) {
+        let General { cpu, tree, labels, metric, least, .. } = self.index;
         let label = labels.of_node(node.number);
         if label.is_one_color() {
-            return Present::One(label.color);
+            return (Present::One(label.color), None);
         }
         if tree.is_leaf(node.number) {
-            let (start, lanes) = self.points(node);
-            let present = match labels.colors() {
-                Some(colors) => Lanes(lanes)
-                    .map(|lane| Present::One(colors[start + lane]))
-                    .fold(Present::Nothing, Present::and),
-                None if lanes == 0 => Present::Nothing,
-                None => Present::Several,
-            };
-            let mut rest = Lanes(if present == Present::Several { lanes } else { 0 });
-            while let Some(lane) = rest.next() {
-                self.offer(start + lane, start, rest.0);
-            }
-            return present;
+            return (self.within_leaf(node), None);
+        }
+        if self.is_crowded(node.number)
+            && let Some(hull) =
+                screen::clear_hull(*cpu, tree, node.number, self.region, self.bound.key)
+        {
+            return (Present::Several, Some(hull));
         }
         let lighter =
             2 * node.number + usize::from(least[2 * node.number + 1] < least[2 * node.number]);
         let mut search = |number: usize| {
-            let child = self.enter(number, node.inside);
-            (child, child.map_or(Present::Nothing, |child| self.within(child)))
+            let child = self.enter(number, node.inside)?;
+            Some((child, self.within(child)))
+                .filter(|(_, (present, _))| *present != Present::Nothing)
         };
-        let ((a, in_a), (b, in_b)) = (search(lighter), search(lighter ^ 1));
-        let present = in_a.and(in_b);
-        if let (Some(a), Some(b)) = (a, b)
-            && present == Present::Several
-            && in_a != Present::Nothing
-            && in_b != Present::Nothing
-            && self.floor(a.number, b.number) < self.bound
-        {
-            self.between(a, b);
+        match (search(lighter), search(lighter ^ 1)) {
+            (Some((a, (in_a, hull_a))), Some((b, (in_b, hull_b)))) => {
+                let (present, hulls) = (in_a.and(in_b), hull_a.zip(hull_b));
+                if present == Present::Several
+                    && hulls.is_none_or(|(a, b)| {
+                        metric.box_key(a.bounds(), b.bounds()) <= self.bound.key
+                    })
+                    && self.floor(a.number, b.number) < self.bound
+                {
+                    self.between(a, b);
+                }
+                (present, hulls.map(|(a, b)| a.join(b)))
+            }
+            (a, b) => a.or(b).map_or((Present::Nothing, None), |(_, only)| only),
+        }
+    }
+
+    #[inline(never)]
+    fn within_leaf(&mut self, leaf: Node) -> Present {
+        let (start, lanes) = self.points(leaf);
+        let present = match self.index.labels.colors() {
+            Some(colors) => Lanes(lanes)
+                .map(|lane| Present::One(colors[start + lane]))
+                .fold(Present::Nothing, Present::and),
+            None if lanes == 0 => Present::Nothing,
+            None => Present::Several,
+        };
+        let mut rest = Lanes(if present == Present::Several { lanes } else { 0 });
+        while let Some(lane) = rest.next() {
+            self.offer(start + lane, start, rest.0);
         }
         present
+    }
+
+    /// Whether a node can be screened, and most of its leaves would have to be opened otherwise.
+    #[inline(always)]
+    fn is_crowded(&self, node: usize) -> bool {
+        let General { tree, labels, metric, least, .. } = self.index;
+        let leaves = node << screen::LEVELS..(node + 1) << screen::LEVELS;
+        tree.leaves().contains(&leaves.start)
+            && self.bound.key < f64::INFINITY
+            && tree.dim().get() <= screen::MOST_AXES
+            && metric.is_plain_euclidean()
+            && labels.colors().is_none()
+            && least[leaves].iter().step_by(4).all(|least| least.key < self.bound.key)
     }
 
     /// A lower bound on the pairs with one end in each node.

@@ -2,8 +2,9 @@
 
 use super::General;
 use crate::blocks::filter::{BallFilter, BoxFilter, HullFilter, PlaneFilter, PolytopeFilter};
+
 use crate::blocks::wide_tree::NodeFilter;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::geometry::dim::Dim;
 use crate::geometry::globe::{Cap, MapBox, Repeating};
 use crate::geometry::metric::{Bounds, Norm};
@@ -106,6 +107,14 @@ impl<D: Dim> General<D> {
     ) -> Result<Q::Answer> {
         for (number, vertex) in vertices.chunks_exact(2).enumerate() {
             check_latitude(format_args!("vertex {number} of the range"), vertex[1])?;
+            if vertex[0].abs() > Repeating::REACH {
+                refuse!(
+                    InvalidArgument,
+                    "vertex {number} of the range has longitude {:?}, beyond {} degrees",
+                    vertex[0],
+                    Repeating::REACH
+                );
+            }
         }
         let repeating = Repeating { region, bounds };
         Ok(self.ask_on_map(question, &repeating, &repeating.bounding_box(), None))

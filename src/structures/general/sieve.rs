@@ -20,7 +20,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::region::{AxisBox, Region};
 
 /// The walk turns depth first once it has queued this many nodes.
-const BREADTH: usize = 128;
+const BREADTH: usize = 64;
 /// Depth first, it adds at most the siblings on each of seven levels.
 const PENDING: usize = BREADTH + 8 * LANES;
 /// With a filter that is not tight, the exact search takes over after this many leaves.

@@ -23,6 +23,7 @@ use self::sites::Sites;
 use super::kind::Structure;
 use super::{Input, Search};
 use crate::blocks::job::Job;
+use crate::blocks::system::try_box;
 use crate::error::Result;
 use crate::geometry::dim::{Dim, with_dim};
 
@@ -43,12 +44,12 @@ fn build_in<D: Dim>(
     drop(input);
     let job = &job.part(0.2, 1.0);
     Ok(match structure {
-        Structure::Orthogonal => Box::new(OrthogonalIndex::build(sites, job)?),
-        Structure::Simplex => Box::new(SimplexIndex::build(sites, job)?),
-        Structure::Halfspace => Box::new(HalfspaceIndex::build(sites, Lifting::flat(dim), job)?),
+        Structure::Orthogonal => try_box(OrthogonalIndex::build(sites, job)?)?,
+        Structure::Simplex => try_box(SimplexIndex::build(sites, job)?)?,
+        Structure::Halfspace => try_box(HalfspaceIndex::build(sites, Lifting::flat(dim), job)?)?,
         Structure::Ball => {
             let lifting = Lifting::paraboloid(&sites, job)?;
-            Box::new(HalfspaceIndex::build(sites, lifting, job)?)
+            try_box(HalfspaceIndex::build(sites, lifting, job)?)?
         }
         _ => unreachable!("{structure} is built elsewhere"),
     })

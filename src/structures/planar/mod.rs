@@ -19,6 +19,7 @@ use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::site::Site;
+use crate::blocks::system::try_box;
 use crate::error::Result;
 use crate::geometry::range::Range;
 
@@ -30,15 +31,15 @@ pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box
     }
     let job = &job.part(0.05, 1.0);
     Ok(match structure {
-        Structure::Quadrant => Box::new(quadrant::Quadrants::build(&sites, job)?),
-        Structure::Strip => Box::new(strip::Strips::build(&sites, job)?),
-        Structure::FatRectangle => Box::new(fat_rectangle::FatRectangles::build(&sites, job)?),
-        Structure::SegmentsThreeSided => Box::new(three_sided::ThreeSided::build(&sites, job)?),
+        Structure::Quadrant => try_box(quadrant::Quadrants::build(&sites, job)?)?,
+        Structure::Strip => try_box(strip::Strips::build(&sites, job)?)?,
+        Structure::FatRectangle => try_box(fat_rectangle::FatRectangles::build(&sites, job)?)?,
+        Structure::SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
         Structure::Rectangle | Structure::RectangleWorstCase | Structure::RectangleAverageCase => {
-            Box::new(rectangle::Rectangles::build(structure, &sites, job)?)
+            try_box(rectangle::Rectangles::build(structure, &sites, job)?)?
         }
-        Structure::Halfplane => Box::new(halfplane::Halfplanes::of_points(&sites, job)?),
-        Structure::SegmentsHalfplane => Box::new(halfplane::Halfplanes::of_segments(&sites, job)?),
+        Structure::Halfplane => try_box(halfplane::Halfplanes::of_points(&sites, job)?)?,
+        Structure::SegmentsHalfplane => try_box(halfplane::Halfplanes::of_segments(&sites, job)?)?,
         _ => unreachable!("{structure} is not planar"),
     })
 }
