@@ -23,7 +23,7 @@ impl Meter {
         let brief = Criterion::default()
             .sample_size(10)
             .nresamples(2000)
-            .warm_up_time(Duration::from_millis(60));
+            .warm_up_time(Duration::from_millis(150));
         Self {
             criterion: brief.measurement_time(Duration::from_millis(250)).configure_from_args(),
             tables: String::new(),

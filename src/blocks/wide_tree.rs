@@ -51,7 +51,7 @@ impl WideNode<'_> {
 pub(crate) struct Sifted {
     /// The lanes whose least pair certainly lies in the range.
     pub inside: u32,
-    /// The lanes that may touch the range and whose rank is below the limit.
+    /// The lanes that may touch the range .
     pub touching: u32,
 }
 
@@ -60,23 +60,22 @@ pub(crate) trait NodeFilter<D> {
     /// See [`Filter::is_tight`].
     fn tight(&self) -> bool;
 
-    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted;
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode) -> Sifted;
 }
 
-struct Sift<'a, D, F>(&'a F, D, &'a [Line], u32);
+struct Sift<'a, D, F>(&'a F, D, &'a [Line]);
 
 impl<D: Dim, F: Filter> Kernel for Sift<'_, D, F> {
     type Output = Sifted;
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Sifted {
-        let Self(filter, dim, lines, limit) = self;
-        let (ranks, rest) = lines[..=4 * dim.get()].split_at(1);
-        let (bounds, pairs) = rest.split_at(2 * dim.get());
+        let Self(filter, dim, lines) = self;
+        let (bounds, pairs) = lines[1..=4 * dim.get()].split_at(2 * dim.get());
         let ((lo, hi), (point, partner)) = (bounds.split_at(dim.get()), pairs.split_at(dim.get()));
         Sifted {
             inside: filter.holds(isa, point) & filter.holds(isa, partner),
-            touching: filter.touches(isa, lo, hi) & isa.lanes_below(&ranks[0].0, limit),
+            touching: filter.touches(isa, lo, hi),
         }
     }
 }
@@ -88,8 +87,8 @@ impl<D: Dim, F: Filter> NodeFilter<D> for F {
     }
 
     #[inline(always)]
-    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted {
-        cpu.run(Sift(self, dim, node.lines, limit))
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode) -> Sifted {
+        cpu.run(Sift(self, dim, node.lines))
     }
 }
 
@@ -199,7 +198,7 @@ impl<D> NodeFilter<D> for &dyn NodeFilter<D> {
     }
 
     #[inline(always)]
-    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode, limit: u32) -> Sifted {
-        (**self).sift(cpu, dim, node, limit)
+    fn sift(&self, cpu: Cpu, dim: D, node: &WideNode) -> Sifted {
+        (**self).sift(cpu, dim, node)
     }
 }

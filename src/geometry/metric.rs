@@ -122,14 +122,20 @@ impl Metric {
     /// The key of a vector of absolute, unweighted differences. Not for the sphere.
     #[inline]
     pub fn key_of(&self, dim: usize, delta: impl Fn(usize) -> f64) -> f64 {
-        let delta = |k: usize| delta(k) * self.weight(k);
-        let longest = || (0..dim).map(delta).fold(0.0, greater);
+        let weights = &self.weights.as_deref().unwrap_or(&[1.0; MAX_DIM])[..dim];
+        let (mut squares, mut sum, mut longest) = (0.0, 0.0, 0.0);
+        for (k, weight) in weights.iter().enumerate() {
+            let delta = delta(k) * weight;
+            (squares, sum, longest) =
+                (squares + delta * delta, sum + delta, greater(longest, delta));
+        }
+        let deltas = || weights.iter().enumerate().map(|(k, weight)| delta(k) * weight);
         match &self.norm {
-            Norm::Euclidean | Norm::Sphere(_) => squared_length(dim, delta),
-            Norm::Manhattan => (0..dim).map(delta).fold(0.0, |sum, d| sum + d),
-            Norm::Chebyshev => longest(),
-            Norm::Power(p) => power_norm(*p, longest(), (0..dim).map(delta)),
-            Norm::Custom(norm) => custom_norm(norm, (0..dim).map(delta)),
+            Norm::Euclidean | Norm::Sphere(_) => squares,
+            Norm::Manhattan => sum,
+            Norm::Chebyshev => longest,
+            Norm::Power(p) => power_norm(*p, longest, deltas()),
+            Norm::Custom(norm) => custom_norm(norm, deltas()),
         }
     }
 

@@ -45,6 +45,13 @@ pub(crate) trait Region {
     /// Whether the point lies in the closed region, exactly.
     fn contains(&self, point: &[f64]) -> bool;
 
+    /// Not positive for any point of the region, and positive for most others. Where it has no
+    /// branch, a loop over it becomes vector code.
+    #[inline(always)]
+    fn excess(&self, point: &[f64]) -> f64 {
+        f64::from(!self.contains(point))
+    }
+
     /// Where a finite box lies. `Outside` and `Inside` are certain.
     fn overlap(&self, bounds: Bounds) -> Overlap;
 }
@@ -59,6 +66,16 @@ pub(crate) struct AxisBox<'a> {
 }
 
 impl Region for AxisBox<'_> {
+    #[inline(always)]
+    fn excess(&self, point: &[f64]) -> f64 {
+        let (lo, hi) = (&self.lo[..point.len()], &self.hi[..point.len()]);
+        let mut excess = greater(lo[0] - point[0], point[0] - hi[0]);
+        for k in 1..point.len() {
+            excess = greater(excess, greater(lo[k] - point[k], point[k] - hi[k]));
+        }
+        excess
+    }
+
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let (lo, hi) = (&self.lo[..point.len()], &self.hi[..point.len()]);
@@ -108,6 +125,11 @@ impl<'a> Ball<'a> {
 }
 
 impl Region for Ball<'_> {
+    #[inline(always)]
+    fn excess(&self, point: &[f64]) -> f64 {
+        squared_distance(point, &self.centre[..point.len()]) - self.outer
+    }
+
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let squared = squared_distance(point, self.centre);
@@ -180,6 +202,12 @@ impl<'a> Halfspace<'a> {
 }
 
 impl Region for Halfspace<'_> {
+    #[inline(always)]
+    fn excess(&self, point: &[f64]) -> f64 {
+        let (height, error) = self.height(point.len(), |k| point[k]);
+        height - error
+    }
+
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let (height, error) = self.height(point.len(), |k| point[k]);

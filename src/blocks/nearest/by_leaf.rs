@@ -141,18 +141,23 @@ impl<D: Dim> Walk<'_, D> {
     /// Offers a lane the points in `lanes` from position `start` on, at these keys.
     #[inline(always)]
     fn offer(&mut self, lane: usize, start: usize, lanes: u32, keys: &PerLane) {
-        let best = &mut self.found[lane];
+        // For one point, pairs with equal keys sort by the partner's index. Keys are not negative, so
+        // their bits sort as they do.
+        let order = |key: f64, id: u32, position: u32| {
+            u128::from(key.to_bits()) << 64 | u128::from(id) << 32 | u128::from(position)
+        };
+        let Nearest { key, id, position } = self.found[lane];
+        let mut best = order(key, id, position);
         for other in Lanes(lanes) {
-            let (key, id) = (keys[other], self.layout.tree.ids()[start + other]);
-            // For one point, pairs with equal keys sort by the partner's index.
-            let better = (key < best.key) | ((key == best.key) & (id < best.id));
-            *best = std::hint::select_unpredictable(
-                better,
-                Nearest { key, position: (start + other) as u32, id },
-                *best,
-            );
+            best = best.min(order(
+                keys[other],
+                self.layout.tree.ids()[start + other],
+                (start + other) as u32,
+            ));
         }
-        self.keys[lane] = best.key;
+        self.keys[lane] = f64::from_bits((best >> 64) as u64);
+        self.found[lane] =
+            Nearest { key: self.keys[lane], id: (best >> 32) as u32, position: best as u32 };
     }
 
     /// The table of keys within the leaf is symmetric, so the least of each column is that of a row.

@@ -19,6 +19,9 @@ pub(crate) trait Isa: Copy {
     type Mask: Copy;
     type Doubles: Copy;
 
+    /// Itself as a [`Cpu`]. Kernels that run on it from within a kernel are inlined.
+    fn cpu(self) -> Cpu;
+
     fn load(self, line: &Line) -> Self::Floats;
     fn splat(self, value: f32) -> Self::Floats;
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
@@ -105,9 +108,18 @@ impl Cpu {
     }
 
     /// The lanes whose integer is less than `limit`.
-    #[inline]
+    #[inline(always)]
     pub fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 {
-        self.next_below(values, 0, limit).1
+        struct Below<'a>(&'a [u32; LANES], u32);
+        impl Kernel for Below<'_> {
+            type Output = u32;
+
+            #[inline(always)]
+            fn run<I: Isa>(self, isa: I) -> u32 {
+                isa.lanes_below(self.0, self.1)
+            }
+        }
+        self.run(Below(values, limit))
     }
 
     /// The first group of lanes from `start` on with an integer less than `limit`: where it
@@ -134,7 +146,7 @@ impl Cpu {
     }
 
     /// The lanes whose integer is `value`.
-    #[inline]
+    #[inline(always)]
     pub fn lanes_equal(self, values: &[u32; LANES], value: u32) -> u32 {
         self.lanes_below(&values.map(|other| other ^ value), 1)
     }
@@ -158,7 +170,7 @@ impl Iterator for Lanes {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        let lane = (self.0 != 0).then_some(self.0.trailing_zeros() as usize % LANES)?;
+        let lane = (self.0 != 0).then_some(self.0.trailing_zeros() as usize)?;
         self.0 &= self.0 - 1;
         Some(lane)
     }
@@ -186,6 +198,7 @@ impl Isa for Portable {
     type Mask = [bool; LANES];
     type Doubles = [f64; LANES];
 
+    #[inline(always)] fn cpu(self) -> Cpu { Cpu::Portable }
     #[inline(always)] fn load(self, line: &Line) -> Self::Floats { line.0.map(f32::from_bits) }
     #[inline(always)] fn splat(self, value: f32) -> Self::Floats { [value; LANES] }
     #[inline(always)] fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a + b) }

@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use super::{Isa, Kernel, LANES, Line};
+use super::{Cpu, Isa, Kernel, LANES, Line};
 
 #[inline(always)]
 pub(super) fn prefetch(address: *const i8) {
@@ -39,6 +39,7 @@ impl Avx2 {
 
     #[inline(always)]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        #[inline]
         #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
         fn enabled<K: Kernel>(isa: Avx2, kernel: K) -> K::Output {
             kernel.run(isa)
@@ -71,6 +72,11 @@ impl Isa for Avx2 {
     type Floats = [__m256; 2];
     type Mask = [__m256; 2];
     type Doubles = [__m256d; 4];
+
+    #[inline(always)]
+    fn cpu(self) -> Cpu {
+        Cpu::Avx2(self)
+    }
 
     intrinsics! {
         fn load(line: &Line) -> Self::Floats { transmute::<Line, Self::Floats>(*line) }
@@ -129,6 +135,7 @@ impl Avx512 {
 
     #[inline(always)]
     pub(super) fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        #[inline]
         #[target_feature(enable = "avx512f,avx512vl,avx512dq,avx512bw,bmi1,bmi2,lzcnt,popcnt")]
         fn enabled<K: Kernel>(isa: Avx512, kernel: K) -> K::Output {
             kernel.run(isa)
@@ -142,6 +149,11 @@ impl Isa for Avx512 {
     type Floats = __m512;
     type Mask = __mmask16;
     type Doubles = [__m512d; 2];
+
+    #[inline(always)]
+    fn cpu(self) -> Cpu {
+        Cpu::Avx512(self)
+    }
 
     intrinsics! {
         fn load(line: &Line) -> __m512 { transmute::<Line, __m512>(*line) }

@@ -58,7 +58,8 @@ impl<D: Dim> Partnered<D> {
     }
 }
 
-/// The weights, with each 0 replaced so that its axis is as wide as the widest weighted one.
+/// The weights, with each 0 replaced so that its axis is a few times as wide as the widest
+/// weighted one. Ranges tend to be thinnest on an axis that only filters, such as time.
 fn range_scales<D: Dim>(dim: D, coords: &[f64], metric: &Metric) -> [f64; MAX_DIM] {
     let mut widths = [0.0; MAX_DIM];
     for (k, width) in widths[..dim.get()].iter_mut().enumerate() {
@@ -69,7 +70,7 @@ fn range_scales<D: Dim>(dim: D, coords: &[f64], metric: &Metric) -> [f64; MAX_DI
         (0..dim.get()).map(|k| widths[k] * metric.weight(k)).fold(f64::MIN_POSITIVE, f64::max);
     std::array::from_fn(|k| match k < dim.get() && metric.weight(k) > 0.0 {
         true => metric.weight(k),
-        false => (widest / widths[k]).min(f64::MAX),
+        false => (4.0 * widest / widths[k]).min(f64::MAX),
     })
 }
 

@@ -5,9 +5,10 @@ use smallvec::SmallVec;
 use super::General;
 use crate::blocks::kd_tree::extent;
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{Lanes, prefetch};
+use crate::blocks::simd::{LANES, Lanes, prefetch};
 use crate::blocks::wide_tree::WideNode;
 use crate::geometry::dim::Dim;
+use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Sink};
 
 /// Takes the pairs and points that are found in the range, and lowers the limit on ranks.
@@ -18,14 +19,17 @@ pub(super) trait Gather {
     /// Points of this rank or above are in no pair that matters.
     fn limit(&self) -> u32;
 
-    /// Takes the least pairs of the children in `lanes`, which lie in the range. Returns the
-    /// lanes that this leaves worth opening.
-    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32;
+    /// Takes the least pairs of the children in `lanes`, which lie in the range.
+    fn take_children(&mut self, node: &WideNode, lanes: u32);
 
     /// Takes a point of the range whose rank is below the limit. `false` if there is no room.
     fn take_point(&mut self, position: usize, rank: u32, partner_inside: bool) -> bool;
 
     fn suspects(&mut self) -> &mut Suspects;
+
+    /// Asks the cache for what the answer will need of `least`, the pairs by node.
+    #[inline(always)]
+    fn prefetch(&self, _least: &[KeyedPair]) {}
 }
 
 #[derive(Clone, Copy)]
@@ -35,82 +39,123 @@ struct Suspect {
 }
 
 /// Points of the range that may be the ends of a pair which has not been seen.
-#[derive(Default)]
-pub(super) struct Suspects(SmallVec<[Suspect; Suspects::MOST]>);
+pub(super) struct Suspects {
+    items: SmallVec<[Suspect; Suspects::ON_STACK]>,
+    most: usize,
+}
 
 impl Suspects {
-    /// As many as fit on the stack, and can be paired up without a tree.
-    const MOST: usize = 256;
+    const ON_STACK: usize = 256;
+    /// An axis of weight 0 makes many suspects, and makes the tree poor at pairing them.
+    const WITH_AN_IGNORED_AXIS: usize = 4096;
+    /// So many are compared pair by pair.
+    const FEW: usize = 32;
+
+    #[inline(always)]
+    pub fn new(metric: &Metric) -> Self {
+        let ignores_an_axis = metric.weights.as_ref().is_some_and(|weights| weights.contains(&0.0));
+        Self {
+            items: SmallVec::new(),
+            most: if ignores_an_axis { Self::WITH_AN_IGNORED_AXIS } else { Self::ON_STACK },
+        }
+    }
 
     #[inline(always)]
     fn add(&mut self, position: usize, rank: u32, limit: u32) -> bool {
-        if self.0.len() == Self::MOST {
-            self.drop_from(limit);
-            if self.0.len() > Self::MOST * 3 / 4 {
-                return false;
-            }
+        let has_room = self.items.len() < self.items.capacity() || self.make_room(limit);
+        if has_room {
+            self.items.push(Suspect { rank, position: position as u32 });
         }
-        self.0.push(Suspect { rank, position: position as u32 });
-        true
+        has_room
+    }
+
+    #[cold]
+    fn make_room(&mut self, limit: u32) -> bool {
+        self.drop_from(limit);
+        let capacity = self.items.capacity();
+        self.items.len() <= capacity * 3 / 4
+            || (capacity < self.most && self.items.try_grow(self.most).is_ok())
     }
 
     #[inline(never)]
     fn drop_from(&mut self, limit: u32) {
-        let (suspects, mut kept) = (&mut self.0[..], 0);
+        let (suspects, mut kept) = (&mut self.items[..], 0);
         for at in 0..suspects.len() {
             suspects[kept] = suspects[at];
             kept += usize::from(suspects[at].rank < limit);
         }
-        self.0.truncate(kept);
+        self.items.truncate(kept);
     }
 
     pub fn clear(&mut self) {
-        self.0.clear();
+        self.items.clear();
     }
 
     /// The positions of the suspects whose rank is below `limit`.
     pub fn below(&self, limit: u32) -> impl Iterator<Item = usize> {
-        self.0
+        self.items
             .iter()
             .filter(move |suspect| suspect.rank < limit)
             .map(|suspect| suspect.position as usize)
     }
 
-    /// Offers `sink` the pairs of the suspects whose rank is below `limit`.
+    /// Offers `sink` the pairs of the suspects whose rank is below `limit`, as far as their keys are at
+    /// most `reach`.
     #[inline(always)]
-    pub fn pair_up<D: Dim>(&mut self, index: &General<D>, limit: u32, sink: &mut impl Sink) {
-        if self.0.len() > 1 {
-            self.sweep(index, limit, sink);
+    pub fn pair_up<D: Dim>(
+        &mut self,
+        index: &General<D>,
+        limit: u32,
+        reach: f64,
+        sink: &mut impl Sink,
+    ) {
+        if self.items.len() > 1 {
+            self.drop_from(limit);
+            match self.items.len() {
+                0 | 1 => {}
+                2..=Self::FEW => self.try_all(index, reach, sink),
+                _ => self.sweep(index, reach, sink),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn try_all<D: Dim>(&self, index: &General<D>, reach: f64, sink: &mut impl Sink) {
+        let mut points: [&[f64]; Self::FEW] = [&[]; Self::FEW];
+        for (nth, suspect) in self.items.iter().enumerate() {
+            let (a, dim) = (suspect.position as usize, index.tree.dim().get());
+            let (point, reach) = (index.tree.point(a), reach.min(sink.bound().key));
+            let near = points[..nth].iter().rev().fold(0, |near, other| {
+                2 * near + u32::from(index.metric.key(point, &other[..dim]) <= reach)
+            });
+            for other in Lanes(near) {
+                index.offer(a, self.items[other].position as usize, sink);
+            }
+            points[nth] = point;
         }
     }
 
     /// Sorts along the widest axis, and pairs each point with the next, then the next but one, and
     /// so on. Near pairs come first that way, so the bound soon ends it.
     #[inline(never)]
-    fn sweep<D: Dim>(&mut self, index: &General<D>, limit: u32, sink: &mut impl Sink) {
-        self.drop_from(limit);
-        if self.0.len() < 2 {
-            return;
-        }
-        let (dim, metric) = (index.tree.dim().get(), &index.metric);
+    fn sweep<D: Dim>(&mut self, index: &General<D>, reach: f64, sink: &mut impl Sink) {
+        let (dim, metric, suspects) = (index.tree.dim().get(), &index.metric, &mut self.items[..]);
         let along =
             |suspect: &Suspect, axis: usize| index.tree.point(suspect.position as usize)[axis];
         let width = |axis: usize| {
-            let (lo, hi) = extent(self.0.iter().map(|suspect| along(suspect, axis)));
+            let (lo, hi) = extent(suspects.iter().map(|suspect| along(suspect, axis)));
             (metric.axis_key(dim, axis, hi - lo), axis)
         };
         let (_, axis) = (0..dim).map(width).fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
-        let suspects = &mut self.0[..];
         suspects.sort_unstable_by(|a, b| along(a, axis).total_cmp(&along(b, axis)));
         for step in 1..suspects.len() {
             let mut near = false;
             for (a, b) in suspects.iter().zip(&suspects[step..]) {
-                if metric.axis_key(dim, axis, along(b, axis) - along(a, axis)) <= sink.bound().key {
+                if metric.axis_key(dim, axis, along(b, axis) - along(a, axis))
+                    <= reach.min(sink.bound().key)
+                {
                     near = true;
-                    let (a, b) = (a.position as usize, b.position as usize);
-                    if index.labels.differ(a, b) {
-                        sink.offer(index.pair(a, b));
-                    }
+                    index.offer(a.position as usize, b.position as usize, sink);
                 }
             }
             if !near {
@@ -129,14 +174,12 @@ pub(super) struct Lightest {
     pub suspects: Suspects,
 }
 
-impl Default for Lightest {
-    #[inline(always)]
-    fn default() -> Self {
-        Self { rank: NO_RANK, node: 0, position: 0, suspects: Suspects::default() }
-    }
-}
-
 impl Lightest {
+    #[inline(always)]
+    pub fn new(metric: &Metric) -> Self {
+        Self { rank: NO_RANK, node: 0, position: 0, suspects: Suspects::new(metric) }
+    }
+
     /// Forgets all that was taken.
     #[inline(always)]
     pub fn reset(&mut self) {
@@ -144,19 +187,12 @@ impl Lightest {
         self.suspects.clear();
     }
 
-    /// Asks the cache for what [`Lightest::best`] reads.
-    #[inline(always)]
-    pub fn prefetch<D: Dim>(&self, index: &General<D>) {
-        prefetch(index.least.as_ptr().wrapping_add(self.node));
-        prefetch(index.tree.ids().as_ptr().wrapping_add(self.position));
-    }
-
     /// The least pair that was taken.
     #[inline(always)]
     pub fn best<D: Dim>(&self, index: &General<D>) -> KeyedPair {
         match (self.rank, self.node) {
             (NO_RANK, _) => KeyedPair::NONE,
-            (_, 0) => index.pair(self.position, index.partners[self.position] as usize),
+            (_, 0) => index.own_pair(self.position),
             (_, node) => index.least[node],
         }
     }
@@ -166,17 +202,21 @@ impl Gather for Lightest {
     const KEEPS_PAIRS: bool = true;
 
     #[inline(always)]
+    fn prefetch(&self, least: &[KeyedPair]) {
+        prefetch(least.as_ptr().wrapping_add(self.node));
+    }
+
+    #[inline(always)]
     fn limit(&self) -> u32 {
         self.rank
     }
 
     #[inline(always)]
-    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32 {
+    fn take_children(&mut self, node: &WideNode, lanes: u32) {
         let lane = lanes.trailing_zeros() as usize % node.ranks.len();
         let better = (lanes != 0) & (node.ranks[lane] < self.rank);
         self.rank = std::hint::select_unpredictable(better, node.ranks[lane], self.rank);
         self.node = std::hint::select_unpredictable(better, node.child(lane), self.node);
-        !lanes & lanes.wrapping_sub(1)
     }
 
     #[inline(always)]
@@ -210,19 +250,34 @@ impl Several {
     }
 
     #[inline(always)]
-    pub fn new(k: usize) -> Self {
-        Self { k, ranks: [NO_RANK; Self::MOST], suspects: Suspects::default() }
+    pub fn new(k: usize, metric: &Metric) -> Self {
+        Self { k, ranks: [NO_RANK; Self::MOST], suspects: Suspects::new(metric) }
     }
 
+    /// A key that the k-th least pair does not exceed.
+    pub fn reach<D: Dim>(&self, index: &General<D>) -> f64 {
+        let last =
+            self.suspects.items.iter().find(|suspect| suspect.rank == self.ranks[self.k - 1]);
+        last.map_or(f64::INFINITY, |last| index.own_pair(last.position as usize).key)
+    }
+
+    /// Works on whole groups of lanes, with no branch on a rank.
     #[inline(always)]
     fn insert(&mut self, rank: u32) {
-        let ranks = &mut self.ranks[..self.k];
-        if ranks.iter().fold(false, |seen, &known| seen | (known == rank)) {
+        let groups = &mut self.ranks.as_chunks_mut::<LANES>().0[..self.k.div_ceil(LANES)];
+        if groups
+            .iter()
+            .any(|group| group.iter().fold(false, |seen, &known| seen | (known == rank)))
+        {
             return;
         }
-        let mut carried = rank;
-        for slot in ranks {
-            (*slot, carried) = (carried.min(*slot), carried.max(*slot));
+        let mut carried = 0;
+        for group in groups {
+            let old = *group;
+            *group = std::array::from_fn(|at| {
+                old[at].min(rank.max(if at == 0 { carried } else { old[at - 1] }))
+            });
+            carried = old[LANES - 1];
         }
     }
 }
@@ -236,14 +291,13 @@ impl Gather for Several {
     }
 
     #[inline(always)]
-    fn take_children(&mut self, node: &WideNode, lanes: u32) -> u32 {
+    fn take_children(&mut self, node: &WideNode, lanes: u32) {
         for lane in Lanes(lanes) {
             if node.ranks[lane] >= self.ranks[self.k - 1] {
                 break;
             }
             self.insert(node.ranks[lane]);
         }
-        !(!0 << node.ranks.iter().filter(|&&rank| rank < self.limit()).count())
     }
 
     #[inline(always)]

@@ -81,18 +81,16 @@ impl<D: Dim> General<D> {
         KeyedPair::new(self.metric.key(tree.point(a), tree.point(b)), ids[a], ids[b])
     }
 
-    /// Takes a sieve all the way.
+    /// The least pair of the point at a position.
     #[inline(always)]
-    fn sift<R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
-        &self,
-        sieve: &mut Sieve<impl Gather>,
-        region: &R,
-        filter: &F,
-        as_box: Option<AxisBox>,
-    ) -> Progress {
-        match sieve.start(self, filter.tight(), as_box) {
-            Progress::Paused => sieve.advance::<false, _, _, _>(self, region, filter),
-            ended => ended,
+    fn own_pair(&self, position: usize) -> KeyedPair {
+        self.pair(position, self.partners[position] as usize)
+    }
+
+    #[inline(always)]
+    fn offer(&self, a: usize, b: usize, sink: &mut impl Sink) {
+        if self.labels.differ(a, b) {
+            sink.offer(self.pair(a, b));
         }
     }
 
@@ -106,7 +104,7 @@ impl<D: Dim> General<D> {
     ) -> KeyedPair {
         let (mut best, limit) = (gather.best(self), gather.limit());
         if progress == Progress::Complete {
-            gather.suspects.pair_up(self, limit, &mut best);
+            gather.suspects.pair_up(self, limit, best.key, &mut best);
         } else {
             self.pair_nodes(region, limit, &mut best);
         }
@@ -128,7 +126,7 @@ impl<D: Dim> Question<D> for Closest {
         filter: &F,
         as_box: Option<AxisBox>,
     ) -> KeyedPair {
-        let sieve = &mut Sieve::new(Lightest::default());
+        let sieve = &mut Sieve::new(Lightest::new(&index.metric));
         let progress = index.sift(sieve, region, filter, as_box);
         index.conclude(&mut sieve.gather, progress, region)
     }
@@ -167,11 +165,12 @@ impl<D: Dim> General<D> {
             Many::All(sink) => (sink, NO_RANK),
             Many::Least(least) if !Several::serves(least.k()) => (least, NO_RANK),
             Many::Least(least) => {
-                let sieve = &mut Sieve::new(Several::new(least.k()));
+                let sieve = &mut Sieve::new(Several::new(least.k(), &self.metric));
                 let (progress, limit) =
                     (self.sift(sieve, region, filter, as_box), sieve.gather.limit());
                 if progress == Progress::Complete {
-                    return sieve.gather.suspects.pair_up(self, limit, least);
+                    let reach = sieve.gather.reach(self);
+                    return sieve.gather.suspects.pair_up(self, limit, reach, least);
                 }
                 (least, limit)
             }

@@ -5,7 +5,7 @@
 //! are too far apart or of one colour.
 
 use super::General;
-use super::screen::{self, Hull};
+use super::screen::{self, Hull, Screen};
 use crate::blocks::kd_tree::{LEAF_SIZE, ROOT};
 use crate::blocks::simd::Lanes;
 use crate::geometry::dim::Dim;
@@ -45,6 +45,7 @@ struct Pairing<'a, D: Dim, R: ?Sized, S: ?Sized> {
     sink: &'a mut S,
     /// The sink's bound, which is read far more often than it changes.
     bound: KeyedPair,
+    screen: &'a mut Option<Screen>,
 }
 
 impl<D: Dim> General<D> {
@@ -56,7 +57,8 @@ impl<D: Dim> General<D> {
         limit: u32,
         sink: &mut S,
     ) {
-        let mut pairing = Pairing { index: self, region, limit, bound: sink.bound(), sink };
+        let screen = &mut None;
+        let mut pairing = Pairing { index: self, region, limit, bound: sink.bound(), sink, screen };
         if let Some(root) = pairing.enter(ROOT, false) {
             pairing.within(root);
         }
@@ -116,19 +118,27 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
             return (self.within_leaf(node), None);
         }
         if self.is_crowded(node.number)
-            && let Some(hull) =
-                screen::clear_hull(*cpu, tree, node.number, self.region, self.bound.key)
+            && let Some(hull) = self.screen.get_or_insert_with(Screen::new).clear_hull(
+                *cpu,
+                tree,
+                node.number,
+                self.region,
+                self.bound.key,
+            )
         {
             return (Present::Several, Some(hull));
         }
-        let lighter =
-            2 * node.number + usize::from(least[2 * node.number + 1] < least[2 * node.number]);
+        // The lighter child may find a pair that spares the other. If the bound is far above both,
+        // that is unlikely, and memory is best read in order.
+        let (left, right) = (least[2 * node.number], least[2 * node.number + 1]);
+        let in_order = left <= right || (4.0 * left.key < self.bound.key && !self.bound.is_none());
+        let first = 2 * node.number + usize::from(!in_order);
         let mut search = |number: usize| {
             let child = self.enter(number, node.inside)?;
             Some((child, self.within(child)))
                 .filter(|(_, (present, _))| *present != Present::Nothing)
         };
-        match (search(lighter), search(lighter ^ 1)) {
+        match (search(first), search(first ^ 1)) {
             (Some((a, (in_a, hull_a))), Some((b, (in_b, hull_b)))) => {
                 let (present, hulls) = (in_a.and(in_b), hull_a.zip(hull_b));
                 if present == Present::Several

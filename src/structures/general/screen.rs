@@ -36,37 +36,77 @@ impl Hull {
 /// One value per axis and leaf.
 type Row = [[f64; LANES]; MOST_AXES];
 
-/// The hull below `node`, if the Euclidean key of every two points in it is certainly above `bound`.
-#[inline(never)]
-pub(super) fn clear_hull<D: Dim>(
-    cpu: Cpu,
-    tree: &KdTree<D>,
-    node: usize,
-    region: &(impl Region + ?Sized),
-    bound: f64,
-) -> Option<Hull> {
-    /// In values: about four leaves.
-    const AHEAD: usize = 128;
-    let axes = tree.dim().get().min(MOST_AXES);
-    // A leaf with fewer points has NaN in the further rows, which is near nothing.
-    let (mut rows, mut fullest) = ([[[f64::NAN; LANES]; MOST_AXES]; LEAF_SIZE], 0);
-    for lane in 0..LANES {
-        let span = tree.span((node << LEVELS) + lane);
-        // The loop has a fixed length, so it reads on into the next leaf. The last has none.
-        let coords = tree.coords()[span.start * axes..].get(..LEAF_SIZE * axes)?;
-        (0..2 * axes).for_each(|line| prefetch(coords.as_ptr().wrapping_add(AHEAD + 8 * line)));
-        let mut inside = 0;
-        for point in coords.chunks_exact(axes).rev() {
-            inside = 2 * inside + u32::from(region.contains(point));
-        }
-        let mut count = 0;
-        for nth in Lanes(inside & !(!0 << span.len())) {
-            (0..axes).for_each(|k| rows[count % LEAF_SIZE][k][lane] = coords[nth * axes + k]);
-            count += 1;
-        }
-        fullest = fullest.max(count);
+/// Scratch space that lasts for one query.
+#[repr(C, align(64))]
+pub(super) struct Screen {
+    /// A leaf with fewer points has NaN in the further rows, which is near nothing.
+    rows: [Row; LEAF_SIZE],
+}
+
+impl Screen {
+    #[inline(never)]
+    pub fn new() -> Self {
+        Self { rows: Default::default() }
     }
-    cpu.run(AllApart { dim: tree.dim(), rows: &rows[..fullest], bound })
+
+    /// The hull below `node`, if the Euclidean key of every two points in it is certainly above
+    /// `bound`.
+    #[inline(never)]
+    pub fn clear_hull<D: Dim>(
+        &mut self,
+        cpu: Cpu,
+        tree: &KdTree<D>,
+        node: usize,
+        region: &(impl Region + ?Sized),
+        bound: f64,
+    ) -> Option<Hull> {
+        let fullest = cpu.run(Pack { tree, node, region, screen: self })?;
+        cpu.run(AllApart { dim: tree.dim(), rows: &self.rows[..fullest], bound })
+    }
+}
+
+struct Pack<'a, D, R: ?Sized> {
+    tree: &'a KdTree<D>,
+    node: usize,
+    region: &'a R,
+    screen: &'a mut Screen,
+}
+
+impl<D: Dim, R: Region + ?Sized> Kernel for Pack<'_, D, R> {
+    /// The most points in one lane.
+    type Output = Option<usize>;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> Option<usize> {
+        let Self { tree, node, region, screen: Screen { rows } } = self;
+        let (axes, span) = (tree.dim().get().min(MOST_AXES), tree.span(node));
+        // Whole vectors are read, on into the next subtree. The last one has no next.
+        let coords = tree.coords()[span.start * axes..].get(..(LEAF_SIZE << LEVELS) * axes)?;
+        let mut excess = [0.0; (LEAF_SIZE << LEVELS) + LANES];
+        for (excess, point) in excess.iter_mut().zip(coords.chunks_exact(axes)) {
+            *excess = region.excess(point);
+        }
+        let (mut leaves, mut fullest) = ([(0, 0); LANES], 0);
+        for (lane, (start, inside)) in leaves.iter_mut().enumerate() {
+            let leaf = tree.span((node << LEVELS) + lane);
+            *start = leaf.start - span.start;
+            let excess = isa.load_doubles(excess[*start..].first_chunk()?);
+            *inside = isa.doubles_at_most(excess, isa.splat_doubles(0.0)) & !(!0 << leaf.len());
+            fullest = fullest.max(inside.count_ones() as usize);
+        }
+        for row in &mut rows[..fullest] {
+            (0..axes).for_each(|k| row[k] = [f64::NAN; LANES]);
+        }
+        for (lane, (start, inside)) in leaves.into_iter().enumerate() {
+            let own = &coords[start * axes..][..LANES * axes];
+            for (nth, at) in Lanes(inside).enumerate() {
+                (0..axes).for_each(|k| rows[nth % LEAF_SIZE][k][lane] = own[at * axes + k]);
+            }
+            (0..2 * axes)
+                .for_each(|line| prefetch(own.as_ptr().wrapping_add(span.len() * axes + 8 * line)));
+        }
+        Some(fullest)
+    }
 }
 
 struct AllApart<'a, D> {

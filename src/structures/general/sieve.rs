@@ -3,8 +3,6 @@
 //! It goes level by level while few nodes are pending, so that their cache misses overlap and the
 //! limit falls before the walk descends. With many pending it goes depth first, which bounds them.
 
-use smallvec::SmallVec;
-
 use super::General;
 use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
@@ -13,16 +11,16 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{LANES, Lanes, prefetch};
+use crate::blocks::simd::{Cpu, Isa, Kernel, LANES, Lanes, prefetch};
 use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::region::{AxisBox, Region};
 
-/// The walk turns depth first once it has queued this many nodes.
-const BREADTH: usize = 64;
+/// The walk goes depth first while more nodes than this are pending.
+const BREADTH: usize = 48;
 /// Depth first, it adds at most the siblings on each of seven levels.
-const PENDING: usize = BREADTH + 8 * LANES;
+const PENDING: usize = BREADTH + 7 * LANES;
 /// With a filter that is not tight, the exact search takes over after this many leaves.
 const LOOSE_LEAVES: usize = 64;
 
@@ -76,9 +74,9 @@ struct Pending {
 pub(super) struct Sieve<G> {
     pub gather: G,
     mute: Mute,
-    pending: SmallVec<[Pending; PENDING]>,
-    /// The pending nodes before this one are done.
-    front: usize,
+    pending: [Pending; PENDING],
+    /// The end of the pending nodes.
+    len: usize,
     breadth: usize,
     leaves_left: usize,
 }
@@ -99,8 +97,8 @@ impl<G: Gather> Sieve<G> {
         Self {
             gather,
             mute: Mute::Off,
-            pending: SmallVec::new(),
-            front: 0,
+            pending: [Pending { rank: 0, node: 0 }; PENDING],
+            len: 0,
             breadth: 0,
             leaves_left: 0,
         }
@@ -136,46 +134,54 @@ impl<G: Gather> Sieve<G> {
 
     #[inline(always)]
     fn rewind(&mut self) {
-        self.pending.clear();
-        self.pending.push(Pending { rank: 0, node: ROOT as u32 });
-        self.front = 0;
+        (self.pending[0], self.len) = (Pending { rank: 0, node: ROOT as u32 }, 1);
     }
 
-    /// Walks on. With `PAUSE` it stops before the first node that it has only just asked the cache
-    /// for.
+    /// Visits the pending nodes. Those that they queue are left for the next round, and asked of the
+    /// cache.
     #[inline(always)]
-    pub fn advance<const PAUSE: bool, D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
+    pub fn round<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
         &mut self,
+        cpu: Cpu,
         index: &General<D>,
         region: &R,
         filter: &F,
     ) -> Progress {
-        let ready = self.pending.len();
-        loop {
-            if self.front == self.pending.len() && !self.unmute(index) {
-                return Progress::Complete;
-            }
-            let next = if self.pending.len() > self.breadth {
-                self.pending.pop().expect("a node is pending")
-            } else if PAUSE && self.front >= ready {
-                return Progress::Paused;
+        let (mut front, mut end) = (0, self.len);
+        while front < self.len {
+            let next = if self.len > self.breadth {
+                self.len -= 1;
+                end = end.min(self.len);
+                self.pending[self.len]
+            } else if front < end {
+                front += 1;
+                self.pending[front - 1]
             } else {
-                self.front += 1;
-                self.pending[self.front - 1]
+                break;
             };
-            let node = next.node as usize;
             if next.rank >= self.gather.limit() {
                 continue;
             }
-            if !index.tree.is_leaf(node) {
-                self.open(index, filter, &index.wide.node(node));
+            if !index.tree.is_leaf(next.node as usize) {
+                self.open(cpu, index, filter, &index.wide.node(next.node as usize));
                 continue;
             }
             self.leaves_left -= 1;
-            if self.leaves_left == 0 || !self.scan_leaf(index, region, node) {
+            if self.leaves_left == 0 || !self.scan_leaf(cpu, index, region, next.node as usize) {
                 return Progress::GaveUp;
             }
         }
+        self.gather.prefetch(&index.least);
+        let (limit, queued) = (self.gather.limit(), front..std::mem::take(&mut self.len));
+        for at in queued {
+            let next = self.pending[at];
+            if next.rank < limit {
+                index.prefetch(next.node as usize);
+                self.pending[self.len] = next;
+                self.len += 1;
+            }
+        }
+        if self.len > 0 || self.unmute(index) { Progress::Paused } else { Progress::Complete }
     }
 
     /// Starts over, with every colour, if a suspect could pair with a point that was passed over.
@@ -198,35 +204,36 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     fn open<D: Dim, F: NodeFilter<D> + ?Sized>(
         &mut self,
+        cpu: Cpu,
         index: &General<D>,
         filter: &F,
         node: &WideNode,
     ) {
-        let Sifted { inside, touching } =
-            filter.sift(index.cpu, index.tree.dim(), node, self.gather.limit());
-        let mut lanes = touching & self.gather.take_children(node, inside);
+        let Sifted { inside, touching } = filter.sift(cpu, index.tree.dim(), node);
+        self.gather.take_children(node, inside);
+        let mut lanes = touching & cpu.lanes_below(node.ranks, self.gather.limit());
         if !matches!(self.mute, Mute::Off) {
-            lanes &= !self.muted(index, node, lanes);
+            lanes &= !self.muted(cpu, &index.child_colors[node.slot], node, lanes);
         }
-        let start = self.pending.len();
-        for lane in Lanes(lanes) {
-            index.prefetch(node.child(lane));
-            self.pending.push(Pending { rank: node.ranks[lane], node: node.child(lane) as u32 });
+        let (start, mut len) = (self.len, self.len);
+        for lane in Lanes(lanes).map(|lane| lane % LANES) {
+            self.pending[len] = Pending { rank: node.ranks[lane], node: node.child(lane) as u32 };
+            len += 1;
         }
-        if self.pending.len() > self.breadth {
-            self.pending[start..].reverse();
+        if len > self.breadth {
+            self.pending[start..len].reverse();
         }
+        self.len = len;
     }
 
     #[inline(always)]
-    fn muted<D: Dim>(&mut self, index: &General<D>, node: &WideNode, lanes: u32) -> u32 {
-        let children = &index.child_colors[node.slot];
+    fn muted(&mut self, cpu: Cpu, children: &ChildColors, node: &WideNode, lanes: u32) -> u32 {
         let Some(first) = Lanes(lanes & children.one_color).next() else { return 0 };
         let (color, passed) = match self.mute {
             Mute::On(color, passed) => (color, passed),
             _ => (children.colors[first], NO_RANK),
         };
-        let muted = lanes & children.one_color & index.cpu.lanes_equal(&children.colors, color);
+        let muted = lanes & children.one_color & cpu.lanes_equal(&children.colors, color);
         self.mute = Mute::On(
             color,
             Lanes(muted).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
@@ -238,28 +245,67 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     fn scan_leaf<D: Dim, R: Region + ?Sized>(
         &mut self,
+        cpu: Cpu,
         index: &General<D>,
         region: &R,
         leaf: usize,
     ) -> bool {
-        let General { cpu, tree, ranks, partners, .. } = index;
+        let General { tree, ranks, partners, .. } = index;
         let span = tree.span(leaf);
         let ranks = ranks[span.start..].first_chunk().expect("ranks are padded");
         let mut inside = 0;
         for lane in Lanes(cpu.lanes_below(ranks, self.gather.limit()) & !(!0 << span.len())) {
             inside |= u32::from(region.contains(tree.point(span.start + lane))) << lane;
         }
-        Lanes(inside).all(|lane| {
+        while let Some(lane) = Lanes(inside).next() {
             let position = span.start + lane;
-            ranks[lane] >= self.gather.limit() || {
-                let partner_inside = region.contains(tree.point(partners[position] as usize));
-                self.gather.take_point(position, ranks[lane], partner_inside)
+            prefetch(tree.ids().as_ptr().wrapping_add(position));
+            let partner_inside = region.contains(tree.point(partners[position] as usize));
+            if !self.gather.take_point(position, ranks[lane % LANES], partner_inside) {
+                return false;
             }
-        })
+            inside &= (inside - 1) & cpu.lanes_below(ranks, self.gather.limit());
+        }
+        true
+    }
+}
+
+/// A whole walk, compiled for one instruction set.
+struct Walk<'a, D: Dim, R: ?Sized, F: ?Sized, G>(&'a General<D>, &'a mut Sieve<G>, &'a R, &'a F);
+
+impl<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather> Kernel
+    for Walk<'_, D, R, F, G>
+{
+    type Output = Progress;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> Progress {
+        let Self(index, sieve, region, filter) = self;
+        loop {
+            match sieve.round(isa.cpu(), index, region, filter) {
+                Progress::Paused => {}
+                ended => return ended,
+            }
+        }
     }
 }
 
 impl<D: Dim> General<D> {
+    /// Takes a sieve all the way.
+    #[inline(always)]
+    pub(super) fn sift<R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
+        &self,
+        sieve: &mut Sieve<impl Gather>,
+        region: &R,
+        filter: &F,
+        as_box: Option<AxisBox>,
+    ) -> Progress {
+        match sieve.start(self, filter.tight(), as_box) {
+            Progress::Paused => self.cpu.run(Walk(self, sieve, region, filter)),
+            ended => ended,
+        }
+    }
+
     #[inline(always)]
     fn prefetch(&self, node: usize) {
         let Self { tree, wide, ranks, partners, .. } = self;
