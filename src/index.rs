@@ -259,12 +259,12 @@ impl Index {
         self.check(range)?;
         let mut least = Least::new(k);
         self.general("k-closest-pairs")?.least_pairs(range, &mut least)?;
-        let found = least.into_sorted()?;
+        let found = least.sorted()?;
         let mut pairs = Vec::new();
         pairs
             .try_reserve_exact(found.len())
             .map_err(|_| Error::OutOfMemory(found.len() * size_of::<Pair>()))?;
-        for pair in found {
+        for &pair in found {
             pairs.extend(self.answer(pair)?);
         }
         Ok(pairs)

@@ -361,7 +361,7 @@ impl<D: Dim> PolytopeFilter<D> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of_simplex(frame: &Frame<D>, simplex: &Simplex) -> Self {
         let (hull, origin) = (simplex.bounding_box(), simplex.origin());
         let (mut lo, mut hi) = (frame.lo, frame.hi);

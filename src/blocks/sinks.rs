@@ -1,7 +1,8 @@
 //! Sinks for queries that want more than one pair.
 
-use std::collections::BinaryHeap;
 use std::ops::ControlFlow;
+
+use smallvec::SmallVec;
 
 use crate::error::{Error, Result};
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -12,23 +13,27 @@ const NOTHING: KeyedPair = KeyedPair { key: f64::NEG_INFINITY, first: 0, second:
 /// Keeps the `k` least pairs. Its memory follows the pairs found, not `k`.
 pub(crate) struct Least {
     k: usize,
-    heap: BinaryHeap<KeyedPair>,
+    /// Cut back to the `k` least whenever there are twice as many.
+    pairs: SmallVec<[KeyedPair; 32]>,
     bound: KeyedPair,
     failure: Option<Error>,
 }
 
 impl Least {
+    #[inline]
     pub fn new(k: usize) -> Self {
         let bound = if k == 0 { NOTHING } else { KeyedPair::NONE };
-        Self { k, heap: BinaryHeap::new(), bound, failure: None }
+        Self { k, pairs: SmallVec::new(), bound, failure: None }
     }
 
     pub fn k(&self) -> usize {
         self.k
     }
 
-    pub fn into_sorted(self) -> Result<Vec<KeyedPair>> {
-        self.failure.map_or_else(|| Ok(self.heap.into_sorted_vec()), Err)
+    pub fn sorted(&mut self) -> Result<&[KeyedPair]> {
+        self.failure.take().map_or(Ok(()), Err)?;
+        self.pairs.sort_unstable();
+        Ok(&self.pairs[..self.k.min(self.pairs.len())])
     }
 }
 
@@ -38,19 +43,17 @@ impl Sink for Least {
         self.bound
     }
 
+    #[inline]
     fn take(&mut self, pair: KeyedPair) {
-        let held = self.heap.len();
-        if held == self.k {
-            *self.heap.peek_mut().expect("with k = 0 nothing is taken") = pair;
-        } else if self.heap.try_reserve((self.k - held).min(32)).is_ok() {
-            self.heap.push(pair);
-        } else {
-            (self.bound, self.failure) =
-                (NOTHING, Some(Error::OutOfMemory(2 * held * size_of::<KeyedPair>())));
+        if self.pairs.try_reserve(1).is_err() {
+            let bytes = 2 * size_of_val(&self.pairs[..]);
+            (self.bound, self.failure) = (NOTHING, Some(Error::OutOfMemory(bytes)));
             return;
         }
-        if self.heap.len() == self.k {
-            self.bound = self.heap.peek().copied().unwrap_or(NOTHING);
+        self.pairs.push(pair);
+        if self.pairs.len() / 2 >= self.k {
+            self.bound = *self.pairs.select_nth_unstable(self.k - 1).1;
+            self.pairs.truncate(self.k);
         }
     }
 }

@@ -22,10 +22,40 @@ pub(crate) struct WideTree<D: Dim> {
     root_levels: u32,
     /// By depth, what to subtract from a node's number to get its slot.
     offsets: [u32; 32],
-    /// By slot: the ranks, then one line per axis for each of lo, hi, point and partner.
+    /// By slot: the ranks, then one line per axis for each of lo, hi, point and partner, then the
+    /// [`WideNode::next_ranks`] and [`WideNode::positions`].
     lines: Buffer<Line>,
     /// By slot: four bits per lane that say which child it is.
     orders: Buffer<u64>,
+}
+
+#[inline(always)]
+fn stride(dim: impl Dim) -> usize {
+    4 * dim.get() + 3
+}
+
+/// The least rank of some points with the position of one that has it, and the next greater rank.
+#[derive(Clone, Copy)]
+struct Lightest {
+    rank: u32,
+    position: u32,
+    next_rank: u32,
+}
+
+impl Lightest {
+    const NONE: Self = Self { rank: NO_RANK, position: 0, next_rank: NO_RANK };
+
+    #[inline(always)]
+    fn merge(self, other: Self) -> Self {
+        let greater = if self.rank == other.rank { NO_RANK } else { self.rank.max(other.rank) };
+        let position =
+            std::hint::select_unpredictable(self.rank <= other.rank, self.position, other.position);
+        Self {
+            rank: self.rank.min(other.rank),
+            position,
+            next_rank: greater.min(self.next_rank).min(other.next_rank),
+        }
+    }
 }
 
 /// The children of one node.
@@ -39,6 +69,18 @@ pub(crate) struct WideNode<'a> {
 }
 
 impl WideNode<'_> {
+    /// Each child's least rank apart from that of its least pair.
+    #[inline(always)]
+    pub fn next_ranks(&self) -> &[u32; LANES] {
+        &self.lines[self.lines.len() - 2].0
+    }
+
+    /// The position of an end of each child's least pair that lies in the child.
+    #[inline(always)]
+    pub fn positions(&self) -> &[u32; LANES] {
+        &self.lines[self.lines.len() - 1].0
+    }
+
     /// The kd-tree node in a lane whose rank is not [`NO_RANK`].
     #[inline(always)]
     pub fn child(&self, lane: usize) -> usize {
@@ -102,27 +144,32 @@ impl<D: Dim> WideTree<D> {
             offsets[depth as usize] = (1 << depth) - nodes.len() as u32;
             nodes.extend(1 << depth..2 << depth)?;
         }
-        let stride = 4 * dim.get() + 1;
+        let stride = stride(dim);
         let mut lines = job.filled(nodes.len() * stride, Line([0; LANES]))?;
         let mut orders = job.filled(nodes.len(), 0)?;
-        let leaf = |leaf| {
-            tree.span(leaf)
-                .map(|at| u64::from(ranks[at]) << 32 | at as u64)
-                .fold(u64::MAX, u64::min)
-        };
-        let lightest = tree.fold_nodes(u64::MAX, leaf, u64::min, &job.part(0.0, 0.5))?;
+        let point =
+            |at: usize| Lightest { rank: ranks[at], position: at as u32, next_rank: NO_RANK };
+        let leaf = |leaf| tree.span(leaf).map(point).fold(Lightest::NONE, Lightest::merge);
+        let lightest =
+            tree.fold_nodes(Lightest::NONE, leaf, Lightest::merge, &job.part(0.0, 0.5))?;
         let frame = Frame::new(tree);
 
         let fill = |node: usize, lines: &mut [Line]| {
             let levels = if node == ROOT { root_levels } else { LEVELS };
             let weight = |child: usize| {
-                if child >> levels == 0 { lightest[(node << levels) + child] } else { u64::MAX }
+                if child >> levels == 0 {
+                    lightest[(node << levels) + child]
+                } else {
+                    Lightest::NONE
+                }
             };
             let mut children: [usize; LANES] = std::array::from_fn(|child| child);
-            children.sort_unstable_by_key(|&child| weight(child));
+            children.sort_unstable_by_key(|&child| weight(child).rank);
             for (lane, &child) in children.iter().enumerate() {
-                let (rank, at) = ((weight(child) >> 32) as u32, weight(child) as u32 as usize);
-                lines[0].0[lane] = rank;
+                let Lightest { rank, position, next_rank } = weight(child);
+                (lines[0].0[lane], lines[stride - 2].0[lane], lines[stride - 1].0[lane]) =
+                    (rank, next_rank, position);
+                let at = position as usize;
                 if rank != NO_RANK {
                     let (lo, hi) = tree.bounds((node << levels) + child);
                     let corners = [lo, hi, tree.point(at), tree.point(partners[at] as usize)];
@@ -162,16 +209,11 @@ impl<D: Dim> WideTree<D> {
         node - self.offsets[(node as u32 | 1).ilog2() as usize] as usize
     }
 
-    #[inline(always)]
-    fn stride(&self) -> usize {
-        4 * self.dim.get() + 1
-    }
-
     /// The root, whose only child is itself if it is a leaf, or a child that is not a leaf.
     #[inline(always)]
     pub fn node(&self, node: usize) -> WideNode<'_> {
         let slot = self.slot(node);
-        let lines = &self.lines[slot * self.stride()..][..self.stride()];
+        let lines = &self.lines[slot * stride(self.dim)..][..stride(self.dim)];
         WideNode {
             slot,
             ranks: &lines[0].0,
@@ -184,8 +226,8 @@ impl<D: Dim> WideTree<D> {
     #[inline(always)]
     pub fn prefetch(&self, node: usize) {
         let slot = self.slot(node);
-        for line in 0..self.stride().min(13) {
-            prefetch(self.lines.as_ptr().wrapping_add(slot * self.stride() + line));
+        for line in 0..(4 * self.dim.get() + 1).min(13) {
+            prefetch(self.lines.as_ptr().wrapping_add(slot * stride(self.dim) + line));
         }
         prefetch(self.orders.as_ptr().wrapping_add(slot));
     }

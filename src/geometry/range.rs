@@ -132,7 +132,7 @@ impl<'a> Range<'a> {
 
     /// Checks lengths and values. With `wraps`, a box's first axis may run backwards. A flat
     /// simplex and an open ring show only when their regions are made.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check(&self, dim: usize, wraps: bool) -> Result<()> {
         match *self {
             Self::Box { lo, hi } => {
@@ -141,7 +141,11 @@ impl<'a> Range<'a> {
                 let sound = |(&lo, &hi): (&f64, &f64)| {
                     (lo <= hi) & (lo < f64::INFINITY) & (hi > f64::NEG_INFINITY)
                 };
-                if lo.iter().zip(hi).all(sound) { Ok(()) } else { check_box_sides(lo, hi, wraps) }
+                let mut all_sound = true;
+                for sides in lo.iter().zip(hi) {
+                    all_sound &= sound(sides);
+                }
+                if all_sound { Ok(()) } else { check_box_sides(lo, hi, wraps) }
             }
             Self::Ball { centre, radius } => {
                 check_axes("ball's centre", centre, dim)?;

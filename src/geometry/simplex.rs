@@ -30,6 +30,16 @@ impl<'a> Simplex<'a> {
     /// Takes `dim + 1` checked vertices, and refuses a flat simplex.
     #[inline]
     pub fn new(vertices: &'a [f64], dim: usize) -> Result<Self> {
+        // A known dimension unrolls the elimination.
+        match dim {
+            2 => Self::of_dim(vertices, 2),
+            3 => Self::of_dim(vertices, 3),
+            _ => Self::of_dim(vertices, dim),
+        }
+    }
+
+    #[inline(always)]
+    fn of_dim(vertices: &'a [f64], dim: usize) -> Result<Self> {
         let mut bounds: SmallVec<[f64; 8]> = smallvec![0.0; 2 * dim];
         for k in 0..dim {
             let along = (1..=dim).map(|vertex| vertices[vertex * dim + k]);
@@ -38,7 +48,7 @@ impl<'a> Simplex<'a> {
         }
         let facets = smallvec![0.0; (dim + 1) * (dim + 2)];
         let mut simplex = Self { dim, vertices, bounds, facets, exact_facets: OnceCell::new() };
-        if simplex.invert_in_floats().is_none() {
+        if simplex.invert_in_floats(dim).is_none() {
             simplex.round_exact_facets()?;
         }
         Ok(simplex)
@@ -70,11 +80,11 @@ impl<'a> Simplex<'a> {
     #[inline(always)]
     fn set_facet(
         &mut self,
+        dim: usize,
         facet: usize,
         normal: impl Fn(usize) -> Bounded,
         offset: Bounded,
     ) -> f64 {
-        let dim = self.dim;
         let (row, bounds) = (&mut self.facets[facet * (dim + 2)..][..dim + 2], &self.bounds[..]);
         let mut slack = offset.error;
         for k in 0..dim {
@@ -89,8 +99,8 @@ impl<'a> Simplex<'a> {
 
     /// Gauss-Jordan elimination of the edge matrix beside the identity. `None` if it is too rough.
     #[inline(always)]
-    fn invert_in_floats(&mut self) -> Option<()> {
-        let (dim, width) = (self.dim, 2 * self.dim);
+    fn invert_in_floats(&mut self, dim: usize) -> Option<()> {
+        let width = 2 * dim;
         let mut matrix: SmallVec<[Bounded; 32]> = smallvec![Bounded::new(0.0); dim * width];
         let matrix = &mut matrix[..];
         for k in 0..dim {
@@ -118,11 +128,11 @@ impl<'a> Simplex<'a> {
         }
         let inverse = |row: usize, k: usize| matrix[row * width + dim + k];
         for row in 0..dim {
-            self.set_facet(row, |k| -inverse(row, k), Bounded::new(0.0));
+            self.set_facet(dim, row, |k| -inverse(row, k), Bounded::new(0.0));
         }
         // The last facet sums the others, errors included, and barycentric heights are about 1.
         let sum = |k| (1..dim).fold(inverse(0, k), |sum, row| sum + inverse(row, k));
-        (self.set_facet(dim, sum, Bounded::new(1.0)) < 1e-7).then_some(())
+        (self.set_facet(dim, dim, sum, Bounded::new(1.0)) < 1e-7).then_some(())
     }
 
     #[cold]
@@ -133,7 +143,7 @@ impl<'a> Simplex<'a> {
         })?;
         for (facet, row) in exact.chunks(dim + 1).enumerate() {
             let scale = row.iter().filter_map(Exact::scale).max().unwrap_or(0);
-            self.set_facet(facet, |k| row[k].scaled_down(scale), row[dim].scaled_down(scale));
+            self.set_facet(dim, facet, |k| row[k].scaled_down(scale), row[dim].scaled_down(scale));
         }
         self.exact_facets = OnceCell::from(Some(exact));
         Ok(())

@@ -79,7 +79,7 @@ fn several_pairs_come_complete_and_in_order() {
                 let oracle = Oracle::euclidean(&points, |a, b| {
                     colors.is_none_or(|colors| colors[a] != colors[b])
                 });
-                for (make, k) in makers.iter().cycle().zip([0, 1, 2, 10, 10, 64, 65, 400]) {
+                for (make, k) in makers.iter().cycle().zip([0, 1, 2, 10, 10, 32, 33, 400]) {
                     check_several(&index, &oracle, &make(rng, &points), k);
                 }
             }

@@ -3,7 +3,7 @@
 //! Each point knows the least pair that it belongs to, and no pair is less than that of either of
 //! its ends. So a query first looks for the least such pair that lies in the range (`sieve`, or
 //! `slabs` for a thin box). A lesser pair can only join two *suspects*: points of the range whose
-//! own pair is lesser still, but leaves the range. There are usually none or a few (`gather`). If
+//! own pair is lesser still, but leaves the range. There are usually none or a few (`suspects`). If
 //! there are many, the query searches the tree node against node (`pairing`).
 //!
 //! Space is O(n). The build is a kd-tree and a nearest-neighbour search per point. A query
@@ -17,6 +17,7 @@ mod ranges;
 mod screen;
 mod sieve;
 mod slabs;
+mod suspects;
 
 use self::gather::{Gather, Lightest, Several};
 use self::ranges::Question;
@@ -25,6 +26,7 @@ use self::slabs::Slabs;
 use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
 
+use crate::blocks::filter::BoxFilter;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
 use crate::blocks::labels::Labels;
@@ -132,7 +134,7 @@ impl<D: Dim> Question<D> for Closest {
     }
 }
 
-/// Asks for many pairs. It is compiled once for all regions.
+/// Asks for many pairs. It is compiled for boxes, and once for all other regions.
 enum Many<'a> {
     Least(&'a mut Least),
     All(&'a mut dyn Sink),
@@ -166,8 +168,13 @@ impl<D: Dim> General<D> {
             Many::Least(least) if !Several::serves(least.k()) => (least, NO_RANK),
             Many::Least(least) => {
                 let sieve = &mut Sieve::new(Several::new(least.k(), &self.metric));
-                let (progress, limit) =
-                    (self.sift(sieve, region, filter, as_box), sieve.gather.limit());
+                let progress = match as_box {
+                    Some(range) => {
+                        self.sift(sieve, &range, &BoxFilter::new(self.wide.frame(), range), as_box)
+                    }
+                    None => self.sift(sieve, region, filter, None),
+                };
+                let limit = sieve.gather.limit();
                 if progress == Progress::Complete {
                     let reach = sieve.gather.reach(self);
                     return sieve.gather.suspects.pair_up(self, limit, reach, least);

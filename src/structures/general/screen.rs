@@ -94,9 +94,7 @@ impl<D: Dim, R: Region + ?Sized> Kernel for Pack<'_, D, R> {
             *inside = isa.doubles_at_most(excess, isa.splat_doubles(0.0)) & !(!0 << leaf.len());
             fullest = fullest.max(inside.count_ones() as usize);
         }
-        for row in &mut rows[..fullest] {
-            (0..axes).for_each(|k| row[k] = [f64::NAN; LANES]);
-        }
+        rows[..fullest].as_flattened_mut().as_flattened_mut().fill(f64::NAN);
         for (lane, (start, inside)) in leaves.into_iter().enumerate() {
             let own = &coords[start * axes..][..LANES * axes];
             for (nth, at) in Lanes(inside).enumerate() {

@@ -163,7 +163,9 @@ impl<G: Gather> Sieve<G> {
                 continue;
             }
             if !index.tree.is_leaf(next.node as usize) {
-                self.open(cpu, index, filter, &index.wide.node(next.node as usize));
+                if !self.open(cpu, index, filter, &index.wide.node(next.node as usize)) {
+                    return Progress::GaveUp;
+                }
                 continue;
             }
             self.leaves_left -= 1;
@@ -201,6 +203,7 @@ impl<G: Gather> Sieve<G> {
     }
 
     /// Takes the children's pairs that lie in the range, and queues the children that may beat them.
+    /// `false` if the suspects overflow.
     #[inline(always)]
     fn open<D: Dim, F: NodeFilter<D> + ?Sized>(
         &mut self,
@@ -208,10 +211,25 @@ impl<G: Gather> Sieve<G> {
         index: &General<D>,
         filter: &F,
         node: &WideNode,
-    ) {
+    ) -> bool {
         let Sifted { inside, touching } = filter.sift(cpu, index.tree.dim(), node);
         self.gather.take_children(node, inside);
         let mut lanes = touching & cpu.lanes_below(node.ranks, self.gather.limit());
+        if !G::KEEPS_PAIRS {
+            // A child with nothing of interest but its least pair need not be opened to find its ends.
+            let spent = lanes & inside & !cpu.lanes_below(node.next_ranks(), self.gather.limit());
+            for lane in Lanes(spent).map(|lane| lane % LANES) {
+                let (end, rank) = (node.positions()[lane] as usize, node.ranks[lane]);
+                let partner = index.partners[end] as usize;
+                let mut take = |end| self.gather.take_point(end, rank, || false);
+                if !take(end)
+                    || (index.tree.span(node.child(lane)).contains(&partner) && !take(partner))
+                {
+                    return false;
+                }
+            }
+            lanes ^= spent;
+        }
         if !matches!(self.mute, Mute::Off) {
             lanes &= !self.muted(cpu, &index.child_colors[node.slot], node, lanes);
         }
@@ -224,6 +242,7 @@ impl<G: Gather> Sieve<G> {
             self.pending[start..len].reverse();
         }
         self.len = len;
+        true
     }
 
     #[inline(always)]
@@ -260,7 +279,7 @@ impl<G: Gather> Sieve<G> {
         while let Some(lane) = Lanes(inside).next() {
             let position = span.start + lane;
             prefetch(tree.ids().as_ptr().wrapping_add(position));
-            let partner_inside = region.contains(tree.point(partners[position] as usize));
+            let partner_inside = || region.contains(tree.point(partners[position] as usize));
             if !self.gather.take_point(position, ranks[lane % LANES], partner_inside) {
                 return false;
             }

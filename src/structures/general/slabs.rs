@@ -69,15 +69,21 @@ impl Slabs {
     #[inline(always)]
     pub fn narrow_enough<D: Dim>(&self, frame: &Frame<D>, range: AxisBox) -> Option<Slab<'_>> {
         let (lo, hi) = frame.bounds();
-        let width = |k: usize| lesser(range.hi[k], hi[k]) - greater(range.lo[k], lo[k]);
-        let longest = (0..lo.len()).map(width).fold(0.0, greater);
-        let is_thin = |&k: &usize| width(k) * THIN < lesser(longest, hi[k] - lo[k]);
-        let axis = (0..lo.len()).find(is_thin)?;
+        let (mut widths, mut longest, mut thin) = ([0.0; MOST_AXES], 0.0, 0);
+        let axes = lo.len().min(MOST_AXES);
+        for k in 0..axes {
+            widths[k] = lesser(range.hi[k], hi[k]) - greater(range.lo[k], lo[k]);
+            longest = greater(longest, widths[k]);
+        }
+        for k in 0..axes {
+            thin |= u32::from(widths[k] * THIN < lesser(longest, hi[k] - lo[k])) << k;
+        }
+        let axis = Lanes(thin).next()?;
         let share =
-            |k: usize| if k == axis || lo[k] == hi[k] { 1.0 } else { width(k) / (hi[k] - lo[k]) };
+            |k: usize| if k == axis || lo[k] == hi[k] { 1.0 } else { widths[k] / (hi[k] - lo[k]) };
         let sides =
             [range.lo[axis], range.hi[axis]].map(|side| float_digit(frame.apply(axis, side)));
-        self.0.get(axis)?.slab(sides, (0..lo.len()).map(share).product())
+        self.0.get(axis)?.slab(sides, (0..axes).map(share).product())
     }
 }
 
@@ -110,7 +116,7 @@ impl<D: Dim> General<D> {
                 let position = order.positions[at] as usize;
                 if ranks[at] < gather.limit() && range.contains(self.tree.point(position)) {
                     let partner_inside =
-                        range.contains(self.tree.point(self.partners[position] as usize));
+                        || range.contains(self.tree.point(self.partners[position] as usize));
                     if !gather.take_point(position, ranks[at], partner_inside) {
                         return false;
                     }
