@@ -6,6 +6,7 @@ TOOLS := build/tools
 PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
 CMAKE_DIR := build/cmake
 MAKEFLAGS += --no-print-directory
+LIKE_CMAKE := CARGO_TARGET_DIR=$(CMAKE_DIR)/cargo RCP_SONAME=librcp.so.0
 # maturin and the tools that it calls come from here.
 IN_TOOLS := PATH="$(CURDIR)/$(TOOLS)/bin:$$PATH"
 
@@ -34,8 +35,11 @@ install: library
 
 test: test-rust test-c test-python
 
-test-rust:
-	cargo test --locked
+# The integration tests link the optimised library that CMake builds, so it is compiled only once.
+test-rust: library
+	$(LIKE_CMAKE) cargo test --locked --release --test '*'
+	$(LIKE_CMAKE) cargo test --locked --release --doc
+	cargo test --locked --profile dev --lib
 
 test-c: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-exclude valgrind
@@ -70,7 +74,7 @@ lint: $(TOOLS)/python-tools
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 
 header:
-	RCP_WRITE_HEADER=1 cargo test --locked --test header
+	RCP_WRITE_HEADER=1 cargo test --locked --profile dev --test header
 
 programs: configure
 	$(CMAKE) --build $(CMAKE_DIR) --parallel 2

@@ -13,7 +13,7 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
 use crate::blocks::radix::{self, float_digit, tagged};
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{LANES, Lanes};
+use crate::blocks::simd::{LANES, Lanes, prefetch};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{greater, lesser};
@@ -112,7 +112,13 @@ impl<D: Dim> General<D> {
             if light == 0 {
                 break;
             }
-            for at in Lanes(light).map(|lane| start + lane).take_while(|&at| at < run.end) {
+            let light =
+                Lanes(light & !(!0 << (run.end - start).min(LANES))).map(|lane| start + lane);
+            for position in light.clone().map(|at| order.positions[at] as usize) {
+                prefetch(self.tree.point(position).as_ptr());
+                prefetch(&raw const self.partners[position]);
+            }
+            for at in light {
                 let position = order.positions[at] as usize;
                 if ranks[at] < gather.limit() && range.contains(self.tree.point(position)) {
                     let partner_inside =
