@@ -59,13 +59,26 @@ extern "C" fn visit(_: *const Pair, user: Handle) -> c_int {
 }
 
 fn sound(status: u32) -> bool {
-    let (name, cause) = unsafe { (CStr::from_ptr(rcp_status_message(status)), CStr::from_ptr(rcp_last_error())) };
+    let (name, cause) =
+        unsafe { (CStr::from_ptr(rcp_status_message(status)), CStr::from_ptr(rcp_last_error())) };
     assert!(status < 7 && (status == 0 || !cause.is_empty()), "{name:?}: {cause:?}");
     status == 0
 }
 
 fn number(input: &mut Unstructured) -> Result<f64> {
-    const ODD: [f64; 11] = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, f64::MIN, 1e150, -1e150, -0.0, 5e-324, 180.0, 360.0];
+    const ODD: [f64; 11] = [
+        f64::NAN,
+        f64::INFINITY,
+        f64::NEG_INFINITY,
+        f64::MAX,
+        f64::MIN,
+        1e150,
+        -1e150,
+        -0.0,
+        5e-324,
+        180.0,
+        360.0,
+    ];
     Ok(match input.arbitrary::<i8>()? {
         100..=110 => *input.choose(&ODD)?,
         111..=115 => input.arbitrary()?,
@@ -88,7 +101,8 @@ unsafe fn configure(input: &mut Unstructured, options: Handle, dim: usize) -> Re
     let mut stride = 0;
     for _ in 0..input.int_in_range(0..=3)? {
         let (value, size) = (number(input)?, usize::from(input.arbitrary::<u8>()?));
-        let (target, user) = (mostly(input, options, null_mut())?, std::ptr::without_provenance_mut(size));
+        let (target, user) =
+            (mostly(input, options, null_mut())?, std::ptr::without_provenance_mut(size));
         sound(unsafe {
             match input.int_in_range(0..=8)? {
                 0 => rcp_options_set_metric(target, value),
@@ -106,7 +120,11 @@ unsafe fn configure(input: &mut Unstructured, options: Handle, dim: usize) -> Re
                 }
                 6 => rcp_options_set_threads(target, mostly(input, size % 3, usize::MAX)?),
                 7 => rcp_options_set_memory_limit(target, size * size * 8),
-                _ => rcp_options_set_progress(target, mostly::<Progress>(input, Some(progress), None)?, user),
+                _ => rcp_options_set_progress(
+                    target,
+                    mostly::<Progress>(input, Some(progress), None)?,
+                    user,
+                ),
             }
         });
     }
@@ -118,56 +136,112 @@ unsafe fn build(input: &mut Unstructured, options: Handle, index: &mut Handle) -
     let dim = *input.choose(&[2, 2, 2, 2, 3, 3, 1, 4, 5, 0, 33])?;
     let stride = unsafe { configure(input, options, dim) }?;
     let colors: Vec<u32> = (0..count as u32).map(|point| point * point % 7).collect();
-    let colors = if mostly(input, structure > 14, structure <= 14)? { colors.as_ptr() } else { null() };
+    let colors =
+        if mostly(input, structure > 14, structure <= 14)? { colors.as_ptr() } else { null() };
     // A few free numbers, then a scatter that keeps the rest of the input for the queries.
     let mut coords = numbers(input, 12)?;
     coords.extend((0..count * (stride / 4 + dim)).map(|at| (at * at * 31 % 173) as f64 - 86.0));
     let floats: Vec<f32> = coords.iter().map(|&value| value as f32).collect();
-    let (count, out) = (mostly(input, count, usize::MAX)?, mostly(input, &raw mut *index, null_mut())?);
+    let (count, out) =
+        (mostly(input, count, usize::MAX)?, mostly(input, &raw mut *index, null_mut())?);
     let built = sound(unsafe {
         match input.arbitrary()? {
-            true => rcp_index_build_f32(structure, floats.as_ptr(), count, dim, colors, options, out),
-            false => rcp_index_build(structure, mostly(input, coords.as_ptr(), null())?, count, dim, colors, options, out),
+            true => {
+                rcp_index_build_f32(structure, floats.as_ptr(), count, dim, colors, options, out)
+            }
+            false => rcp_index_build(
+                structure,
+                mostly(input, coords.as_ptr(), null())?,
+                count,
+                dim,
+                colors,
+                options,
+                out,
+            ),
         }
     });
     assert_eq!(built, !index.is_null());
-    assert!(!built || unsafe { (rcp_index_count(*index), rcp_index_dim(*index)) == (count, dim) && rcp_index_bytes(*index) > 0 });
+    assert!(
+        !built
+            || unsafe {
+                (rcp_index_count(*index), rcp_index_dim(*index)) == (count, dim)
+                    && rcp_index_bytes(*index) > 0
+            }
+    );
     Ok(())
 }
 
 unsafe fn query(input: &mut Unstructured, index: Handle) -> Result<()> {
     let (shape, dim) = (input.int_in_range(0..=6)?, unsafe { rcp_index_dim(index) });
-    let fitting = [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 0][shape as usize];
+    let fitting =
+        [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 0][shape as usize];
     let (size, value) = (input.int_in_range(0..=70)?, number(input)?);
     let len = mostly(input, fitting, size)?;
     let (mut values, anchor) = (numbers(input, len)?, numbers(input, dim)?);
     if shape == 0 && len == fitting && mostly(input, true, false)? {
         for k in 0..dim {
-            (values[k], values[dim + k]) = (values[k].min(values[dim + k]), values[k].max(values[dim + k]));
+            (values[k], values[dim + k]) =
+                (values[k].min(values[dim + k]), values[k].max(values[dim + k]));
         }
     } else if shape == 5 && len == fitting {
         values.copy_within(..2, 10);
     }
     let (values, mut pairs, mut found) = (values.repeat(size.max(1)), [[0; 3]; 70], 0);
-    let (range, out) = (mostly(input, values.as_ptr(), null())?, mostly(input, pairs.as_mut_ptr(), null_mut())?);
+    let (range, out) =
+        (mostly(input, values.as_ptr(), null())?, mostly(input, pairs.as_mut_ptr(), null_mut())?);
     let user = std::ptr::without_provenance_mut(size);
     let answered = sound(unsafe {
         match input.int_in_range(0..=7)? {
-            0 => rcp_closest_pair_batch(index, shape, range, len, size, mostly(input, 1, usize::MAX)?, out),
-            1 => rcp_k_closest_pairs(index, shape, range, len, size, out, mostly(input, &raw mut found, null_mut())?),
-            2 => rcp_pairs_within(index, shape, range, len, value, mostly::<Visit>(input, Some(visit), None)?, user),
+            0 => rcp_closest_pair_batch(
+                index,
+                shape,
+                range,
+                len,
+                size,
+                mostly(input, 1, usize::MAX)?,
+                out,
+            ),
+            1 => rcp_k_closest_pairs(
+                index,
+                shape,
+                range,
+                len,
+                size,
+                out,
+                mostly(input, &raw mut found, null_mut())?,
+            ),
+            2 => rcp_pairs_within(
+                index,
+                shape,
+                range,
+                len,
+                value,
+                mostly::<Visit>(input, Some(visit), None)?,
+                user,
+            ),
             3 => rcp_closest_pair_approx(index, shape, range, len, value, out),
-            4 => rcp_closest_pair_anchored(index, range, len, mostly(input, anchor.as_ptr(), null())?, out),
+            4 => rcp_closest_pair_anchored(
+                index,
+                range,
+                len,
+                mostly(input, anchor.as_ptr(), null())?,
+                out,
+            ),
             _ => rcp_closest_pair(index, shape, range, len, out),
         }
     });
     let ([first, second, distance], count) = (pairs[0], unsafe { rcp_index_count(index) } as u64);
-    assert!(!answered || first == second || (first.max(second) < count && f64::from_bits(distance) >= 0.0));
+    assert!(
+        !answered
+            || first == second
+            || (first.max(second) < count && f64::from_bits(distance) >= 0.0)
+    );
     Ok(())
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| unsafe {
-    let (input, options, mut index) = (&mut Unstructured::new(bytes), rcp_options_new(), null_mut());
+    let (input, options, mut index) =
+        (&mut Unstructured::new(bytes), rcp_options_new(), null_mut());
     let _ = build(input, options, &mut index);
     rcp_options_free(options);
     let _ = (0..6).try_for_each(|_| query(input, index));

@@ -139,11 +139,8 @@ impl Exact {
     /// `value` must be finite.
     pub fn new(value: f64) -> Self {
         debug_assert!(value.is_finite());
-        let bits = value.abs().to_bits() as i64;
-        let (biased, fraction) = (bits >> 52, bits & ((1 << 52) - 1));
-        let whole = if biased == 0 { fraction } else { fraction | 1 << 52 };
-        let sign = if value < 0.0 { -1 } else { 1 };
-        Self::reduced(BigInt::from(sign * whole), biased.max(1) - 1075)
+        let (whole, exponent, sign) = num_traits::Float::integer_decode(value);
+        Self::reduced(BigInt::from(whole) * sign, exponent.into())
     }
 
     /// An odd mantissa keeps numbers short and makes exact quotients whole.
