@@ -20,7 +20,7 @@ CTEST := $(TOOLS)/bin/ctest
 FETCH_CMAKE := $(CMAKE)
 endif
 
-.PHONY: example test test-rust test-c test-python packaging valgrind fuzz lint header library install programs configure clean
+.PHONY: example test test-rust test-c test-python packaging valgrind bench fuzz lint header library install programs configure clean
 .NOTPARALLEL:
 
 example: configure
@@ -57,11 +57,15 @@ packaging: $(TOOLS)/python-tools
 valgrind: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-regex valgrind --no-tests=error
 
+BENCH ?= general
+bench:
+	cargo bench --locked --features benchmarks --bench $(BENCH)
+
 # Without a sanitizer it runs on stable Rust. Valgrind covers the little unsafe code there is.
 fuzz:
 	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
 	for target in differential c_entry_points; do \
-	  $(IN_TOOLS) cargo fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
+	  $(IN_TOOLS) cargo fuzz run --sanitizer none --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
 	done
 
 lint: $(TOOLS)/python-tools
@@ -69,7 +73,7 @@ lint: $(TOOLS)/python-tools
 	$(IN_TOOLS) ruff format --check
 	$(IN_TOOLS) mypy
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --all-targets --all-features -- -D warnings
 	cd fuzz && cargo fmt --check && cargo clippy --locked --target-dir ../target -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 
