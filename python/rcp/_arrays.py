@@ -35,7 +35,8 @@ def as_points(points: Any) -> NDArray[np.floating[Any]]:
         array = array.reshape(len(array), 1 if len(array) else 2)
     if array.ndim != 2:
         raise InvalidArgumentError(f"points has shape {array.shape}, but must be (count, dim)")
-    return np.require(array, requirements=["C", "A"])
+    packed: NDArray[np.floating[Any]] = np.require(array, requirements=["C", "A"])
+    return packed
 
 
 def as_colors(colors: Any, count: int) -> NDArray[np.uint32]:
