@@ -23,9 +23,14 @@ const SHAPES: [(&str, Shape); 7] = [
     ("two rows", |i, n| [(i / 2.0).floor(), i % 2.0 * n]),
     ("diagonal", |i, _| [i, i]),
     ("exponential", |i, n| [(300.0 * i / n).exp(), 0.0]),
-    ("lattice", |i, n| [i % n.sqrt().ceil(), (i / n.sqrt().ceil()).floor()]),
+    ("lattice", |i, n| [i % even_side(n), (i / even_side(n)).floor()]),
     ("one point", |_, _| [1.0, 2.0]),
 ];
+
+/// An even side gives each column one colour, which is the harder case, and the same at both sizes.
+fn even_side(count: f64) -> f64 {
+    2.0 * (count.sqrt() / 2.0).ceil()
+}
 
 /// The seconds of a build, and whether it refused the points as past its limits.
 fn build(structure: Structure, shape: Shape, count: usize) -> (f64, bool) {

@@ -28,7 +28,12 @@ pub(super) fn slab_steps(
 ) -> Result<()> {
     let mut sites = job.collect(ids.map(|id| cloud.site(id, [axis, (axis + 1) % cloud.dim])))?;
     job.part(0.0, 0.1).sort_by(&mut sites, &|a, b| a.order(b, 0))?;
-    let ranks = job.collect((0..sites.len() as u32).rev())?;
+    // No slab parts two points with one coordinate. Giving them one rank lets the search go straight
+    // to the nearest, where it would work through ever nearer ones.
+    let mut ranks = job.collect((0..sites.len() as u32).rev())?;
+    for at in (1..sites.len()).filter(|&at| sites[at].at[0] == sites[at - 1].at[0]) {
+        ranks[at] = ranks[at - 1];
+    }
     sweep(
         Arrivals::new(cloud, &sites, axis, job)?,
         &ranks,
