@@ -264,9 +264,9 @@ impl Index {
         pairs
             .try_reserve_exact(found.len())
             .map_err(|_| Error::OutOfMemory(found.len() * size_of::<Pair>()))?;
-        for &pair in found {
-            pairs.extend(self.answer(pair)?);
-        }
+        // A broken norm shows in the least pair.
+        found.first().map(|&least| self.answer(least)).transpose()?;
+        pairs.extend(found.iter().map(|&pair| self.reported(pair)));
         Ok(pairs)
     }
 
@@ -348,12 +348,16 @@ impl Index {
         if pair.key == BROKEN_KEY {
             return Err(Error::broken_norm());
         }
-        let (first, second) = (pair.first as usize, pair.second as usize);
-        Ok((!pair.is_none()).then(|| Pair {
-            first,
-            second,
+        Ok((!pair.is_none()).then(|| self.reported(pair)))
+    }
+
+    #[inline]
+    fn reported(&self, pair: KeyedPair) -> Pair {
+        Pair {
+            first: pair.first as usize,
+            second: pair.second as usize,
             distance: self.metric.distance(pair.key),
-        }))
+        }
     }
 }
 

@@ -43,9 +43,9 @@ impl Sink for Least {
         self.bound
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, pair: KeyedPair) {
-        if self.pairs.try_reserve(1).is_err() {
+        if self.pairs.len() == self.pairs.capacity() && self.pairs.try_reserve(1).is_err() {
             let bytes = 2 * size_of_val(&self.pairs[..]);
             (self.bound, self.failure) = (NOTHING, Some(Error::OutOfMemory(bytes)));
             return;

@@ -117,10 +117,17 @@ impl Suspects {
         if self.items.len() > Self::FEW || !index.metric.is_plain_euclidean() {
             return self.sweep(index, reach, sink);
         }
-        let near = index.cpu.run(NearPairs { index, suspects: &self.items, reach });
-        for (suspect, near) in self.items.iter().zip(near) {
-            for other in Lanes(near) {
-                index.offer(suspect.position as usize, self.items[other].position as usize, sink);
+        let suspects = &self.items[..];
+        let near = index.cpu.run(NearPairs { index, suspects, reach });
+        // The suspects with a near partner, as a set: a loop over all would mispredict at each.
+        let paired = near.iter().rev().fold(0, |set, &near| 2 * set + u32::from(near != 0));
+        for at in Lanes(paired) {
+            for other in Lanes(near[at]) {
+                index.offer(
+                    suspects[at].position as usize,
+                    suspects[other].position as usize,
+                    sink,
+                );
             }
         }
     }
