@@ -10,6 +10,7 @@ use crate::blocks::sinks::{Least, Stream};
 use crate::blocks::system::{physical_memory, thread_count};
 use crate::error::{Error, Result, refuse};
 use crate::geometry::MAX_POINTS;
+use crate::geometry::dim::with_dim;
 use crate::geometry::metric::{BROKEN_KEY, Metric};
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::range::{Range, Shape, check_axes, check_values};
@@ -130,7 +131,13 @@ impl Index {
         });
         let threads = if count < SERIAL_BELOW { 1 } else { thread_count(options.threads) };
         let engine = Job::run(&ledger, threads, options.progress.as_deref(), |job| {
-            let coords = copy_points(count, dim, coordinate, &metric, &job.part(0.0, 0.02))?;
+            let coords = with_dim!(dim, |dim| copy_points(
+                count,
+                dim,
+                coordinate,
+                &metric,
+                &job.part(0.0, 0.02)
+            ))?;
             // With no points there may be no colour array, yet a coloured structure expects one.
             let colors = colors.or(structure.is_colored().then_some(&[]));
             let colors = colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;

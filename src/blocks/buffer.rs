@@ -1,5 +1,6 @@
 //! The one way to hold input-sized memory: it fails instead of aborting, and it is counted.
 
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -117,6 +118,23 @@ impl<T> Buffer<T> {
     {
         self.reserve(len.saturating_sub(self.len()))?;
         self.items.resize(len, value);
+        Ok(())
+    }
+
+    /// Appends `more` items, which `write` makes in place.
+    ///
+    /// # Safety
+    /// If `write` succeeds, it has written every slot.
+    #[allow(unsafe_code)]
+    pub unsafe fn extend_in_place(
+        &mut self,
+        more: usize,
+        write: impl FnOnce(&mut [MaybeUninit<T>]) -> Result<()>,
+    ) -> Result<()> {
+        self.reserve_exact(more)?;
+        write(&mut self.items.spare_capacity_mut()[..more])?;
+        // SAFETY: the slots are within the capacity, and the caller has written them.
+        unsafe { self.items.set_len(self.len() + more) };
         Ok(())
     }
 

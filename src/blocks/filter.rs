@@ -87,6 +87,12 @@ pub(crate) trait Filter {
 
     /// The lanes whose point is certainly in the range.
     fn holds<I: Isa>(&self, isa: I, point: &[Line]) -> u32;
+
+    /// The lanes whose point may be in the range.
+    #[inline(always)]
+    fn may_hold<I: Isa>(&self, isa: I, point: &[Line]) -> u32 {
+        self.touches(isa, point, point)
+    }
 }
 
 /// The frame is monotone, so a box needs no slack: only equal framed values are in doubt.
@@ -231,6 +237,16 @@ impl<D: Dim> BallFilter<D> {
             outer: (radius + slack).powi(2) as f32,
         }
     }
+
+    #[inline(always)]
+    fn squared_distances<I: Isa>(&self, isa: I, point: &[Line]) -> I::Floats {
+        let mut squared = isa.splat(0.0);
+        for (k, line) in point.iter().enumerate() {
+            let gap = isa.sub(isa.load(line), isa.splat(self.centre.as_ref()[k]));
+            squared = if k == 0 { isa.mul(gap, gap) } else { isa.add(squared, isa.mul(gap, gap)) };
+        }
+        squared
+    }
 }
 
 impl<D: Dim> Filter for BallFilter<D> {
@@ -249,12 +265,12 @@ impl<D: Dim> Filter for BallFilter<D> {
 
     #[inline(always)]
     fn holds<I: Isa>(&self, isa: I, point: &[Line]) -> u32 {
-        let mut squared = isa.splat(0.0);
-        for (k, line) in point.iter().enumerate() {
-            let gap = isa.sub(isa.load(line), isa.splat(self.centre.as_ref()[k]));
-            squared = if k == 0 { isa.mul(gap, gap) } else { isa.add(squared, isa.mul(gap, gap)) };
-        }
-        isa.lanes(isa.below(squared, isa.splat(self.inner)))
+        isa.lanes(isa.below(self.squared_distances(isa, point), isa.splat(self.inner)))
+    }
+
+    #[inline(always)]
+    fn may_hold<I: Isa>(&self, isa: I, point: &[Line]) -> u32 {
+        isa.lanes(isa.at_most(self.squared_distances(isa, point), isa.splat(self.outer)))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::cmp::Ordering;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -37,6 +38,9 @@ pub(crate) struct Job<'a> {
 }
 
 impl Job<'_> {
+    /// A plain pass over memory checks for cancelling after this many items.
+    pub const STRETCH: usize = 1 << 16;
+
     /// Runs a whole build, and reports its start and its end.
     pub fn run<T>(
         ledger: &Arc<Ledger>,
@@ -120,9 +124,42 @@ impl Job<'_> {
 
     /// A buffer of the items. It has spare capacity unless the iterator knows its length.
     pub fn collect<T>(&self, items: impl IntoIterator<Item = T>) -> Result<Buffer<T>> {
-        let items = items.into_iter();
+        let mut items = items.into_iter();
         let mut buffer = self.buffer(items.size_hint().0)?;
+        while items.size_hint().0 > 4 * Self::STRETCH {
+            buffer.extend(items.by_ref().take(Self::STRETCH))?;
+            self.check()?;
+        }
         buffer.extend(items)?;
+        Ok(buffer)
+    }
+
+    /// The values for `0..len`, computed in parallel. Each thread also faults in its own pages.
+    #[allow(unsafe_code)]
+    pub fn tabulate<T: Send>(
+        &self,
+        len: usize,
+        value: impl Fn(usize) -> T + Sync,
+    ) -> Result<Buffer<T>> {
+        const RUN: usize = 1 << 13;
+        let threads = if len * size_of::<T>() < 1 << 18 { 1 } else { self.threads };
+        let write = |slots: &mut [MaybeUninit<T>]| {
+            // A run is a large page if there are enough of those to share out.
+            let run = RUN.max((len / 16).min((2 << 20) / size_of::<T>()));
+            Self { threads, ..*self }.for_each(
+                slots.chunks_mut(run).enumerate(),
+                |(nth, slots), _| {
+                    slots
+                        .iter_mut()
+                        .zip(nth * run..)
+                        .for_each(|(slot, at)| _ = slot.write(value(at)));
+                    Ok(())
+                },
+            )
+        };
+        let mut buffer = self.buffer(0)?;
+        // SAFETY: `for_each` succeeds only after every run has been handled, and so written.
+        unsafe { buffer.extend_in_place(len, write) }?;
         Ok(buffer)
     }
 
@@ -181,7 +218,7 @@ impl Job<'_> {
         items: &mut [T],
         order: &(impl Fn(&T, &T) -> Ordering + Sync),
     ) -> Result<()> {
-        let piece = if self.threads > 1 { 1 << 14 } else { 1 << 20 };
+        let piece = if self.threads > 1 { 1 << 14 } else { 1 << 17 };
         if items.len() <= piece {
             items.sort_unstable_by(order);
             return self.report(1.0);

@@ -8,10 +8,11 @@ use std::ops::Range;
 
 use super::buffer::Buffer;
 use super::job::Job;
-use super::select::split_at;
+use super::select::{Rows, Select};
+use super::simd::Cpu;
 use crate::error::Result;
 use crate::geometry::MAX_DIM;
-use crate::geometry::dim::{Dim, Fixed};
+use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Bounds, greater, lesser};
 
 pub(crate) const ROOT: usize = 1;
@@ -38,43 +39,52 @@ fn span(count: usize, node: usize) -> Range<usize> {
 
 impl<D: Dim> KdTree<D> {
     /// Builds a tree over packed coordinates, cutting each node across its widest axis.
-    pub fn build(dim: D, coords: &[f64], job: &Job) -> Result<Self> {
+    pub fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
         Self::build_scaled(dim, coords, &[1.0; MAX_DIM], job)
     }
 
     /// As [`KdTree::build`], with each axis's width multiplied by its scale when axes compete.
-    pub fn build_scaled(dim: D, coords: &[f64], scales: &[f64], job: &Job) -> Result<Self> {
+    pub fn build_scaled(
+        dim: D,
+        mut coords: Buffer<f64>,
+        scales: &[f64],
+        job: &Job,
+    ) -> Result<Self> {
         let count = coords.len() / dim.get();
         let depth = count.div_ceil(LEAF_SIZE).next_power_of_two().ilog2();
-        let cuts = Cuts { count, depth, scales: &scales[..dim.get()] };
-        let (coords, ids) = match dim.get() {
-            2 => cuts.order_copies::<2>(coords, job)?,
-            3 => cuts.order_copies::<3>(coords, job)?,
-            _ => cuts.order_indices(coords, job)?,
-        };
-        job.report(0.95)?;
-        let bounds = job.filled((4 * dim.get()) << depth, 0.0)?;
-        let mut tree = Self { dim, depth, coords, ids, bounds };
-        tree.fit_bounds(&job.part(0.95, 1.0))?;
+        let mut ids = job.part(0.0, 0.02).tabulate(count, |id| id as u32)?;
+        let cuts = Cuts { count, depth, scales, cpu: Cpu::detect() };
+        cuts.share(Rows { dim, coords: &mut coords, ids: &mut ids }, ROOT, &job.part(0.02, 0.9))?;
+        let mut tree = Self { dim, depth, coords, ids, bounds: Buffer::default() };
+        tree.bounds = tree.fit_bounds(&job.part(0.9, 1.0))?;
         Ok(tree)
     }
 
-    fn fit_bounds(&mut self, job: &Job) -> Result<()> {
-        let (dim, nodes) = (self.dim.get(), self.node_limit());
-        for node in (ROOT..nodes).rev() {
-            job.tick(nodes - node, nodes)?;
+    fn fit_bounds(&self, job: &Job) -> Result<Buffer<f64>> {
+        const RUN: usize = 2048;
+        let (dim, first) = (self.dim.get(), self.leaves().start);
+        let mut bounds = job.part(0.0, 0.2).tabulate(2 * dim * self.node_limit(), |_| 0.0)?;
+        let runs = bounds[2 * dim * first..].chunks_mut(2 * dim * RUN).enumerate();
+        job.part(0.2, 0.8).for_each(runs, |(nth, run), _| {
+            let dim = self.dim.get();
+            for (sides, leaf) in run.chunks_exact_mut(2 * dim).zip(first + nth * RUN..) {
+                let span = self.span(leaf);
+                let [lo, hi] = hull(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
+                sides[..dim].copy_from_slice(&lo.as_ref()[..dim]);
+                sides[dim..].copy_from_slice(&hi.as_ref()[..dim]);
+            }
+            Ok(())
+        })?;
+        for node in (ROOT..first).rev() {
+            job.part(0.8, 1.0).tick(first - node, first)?;
+            let (own, below) = bounds[2 * dim * node..].split_at_mut(2 * dim * node);
+            let (own, below) = (&mut own[..2 * dim], &below[..4 * dim]);
             for k in 0..dim {
-                let (lo, hi) = if self.is_leaf(node) {
-                    extent(self.span(node).map(|position| self.point(position)[k]))
-                } else {
-                    let (left, right) = (self.bounds(2 * node), self.bounds(2 * node + 1));
-                    (lesser(left.0[k], right.0[k]), greater(left.1[k], right.1[k]))
-                };
-                self.bounds[2 * node * dim + k] = lo;
-                self.bounds[(2 * node + 1) * dim + k] = hi;
+                own[k] = lesser(below[k], below[2 * dim + k]);
+                own[dim + k] = greater(below[dim + k], below[3 * dim + k]);
             }
         }
-        Ok(())
+        Ok(bounds)
     }
 
     #[inline(always)]
@@ -129,6 +139,12 @@ impl<D: Dim> KdTree<D> {
         self.bounds[2 * node * dim..][..2 * dim].split_at(dim)
     }
 
+    /// The boxes of all nodes, packed: each one's least corner, then its greatest.
+    #[inline(always)]
+    pub fn all_bounds(&self) -> &[f64] {
+        &self.bounds
+    }
+
     #[inline(always)]
     pub fn point(&self, position: usize) -> &[f64] {
         self.dim.point(&self.coords, position)
@@ -147,21 +163,19 @@ impl<D: Dim> KdTree<D> {
     }
 
     /// One value per node, from a value per leaf and a rule that merges two siblings.
-    pub fn fold_nodes<T: Copy>(
+    pub fn fold_nodes<T: Copy + Send + Sync>(
         &self,
         empty: T,
-        leaf: impl Fn(usize) -> T,
+        leaf: impl Fn(usize) -> T + Sync,
         merge: impl Fn(T, T) -> T,
         job: &Job,
     ) -> Result<Buffer<T>> {
-        let mut values = job.filled(self.node_limit(), empty)?;
-        for node in (ROOT..values.len()).rev() {
-            job.tick(values.len() - node, values.len())?;
-            values[node] = if self.is_leaf(node) {
-                leaf(node)
-            } else {
-                merge(values[2 * node], values[2 * node + 1])
-            };
+        let own = |node: usize| if self.is_leaf(node) { leaf(node) } else { empty };
+        let (mut values, first) =
+            (job.part(0.0, 0.8).tabulate(self.node_limit(), own)?, self.leaves().start);
+        for node in (ROOT..first).rev() {
+            job.part(0.8, 1.0).tick(first - node, first)?;
+            values[node] = merge(values[2 * node], values[2 * node + 1]);
         }
         Ok(values)
     }
@@ -173,11 +187,25 @@ pub(crate) fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), x| (lesser(lo, x), greater(hi, x)))
 }
 
+/// The least and the greatest corner of every `step`-th of some packed points.
+#[inline(always)]
+fn hull<D: Dim>(dim: D, coords: &[f64], step: usize) -> [D::Array<f64>; 2] {
+    let (mut lo, mut hi) = (dim.array(f64::INFINITY), dim.array(f64::NEG_INFINITY));
+    for point in coords.chunks_exact(dim.get()).step_by(step) {
+        for (k, &x) in point.iter().enumerate() {
+            lo.as_mut()[k] = lesser(lo.as_ref()[k], x);
+            hi.as_mut()[k] = greater(hi.as_ref()[k], x);
+        }
+    }
+    [lo, hi]
+}
+
 /// The shape of the tree to be built.
 struct Cuts<'a> {
     count: usize,
     depth: u32,
     scales: &'a [f64],
+    cpu: Cpu,
 }
 
 impl Cuts<'_> {
@@ -186,63 +214,86 @@ impl Cuts<'_> {
     /// The widest axis is judged from about this many points.
     const SAMPLE: usize = 32;
 
-    /// Moves the coordinates along with the indices, which keeps memory access sequential.
-    fn order_copies<const N: usize>(
-        &self,
-        coords: &[f64],
-        job: &Job,
-    ) -> Result<(Buffer<f64>, Buffer<u32>)> {
-        let copy = |i: usize| (std::array::from_fn(|k| Fixed::<N>.point(coords, i)[k]), i as u32);
-        let mut items: Buffer<([f64; N], u32)> = job.collect((0..self.count).map(copy))?;
-        self.cut(&mut items, ROOT, &|item, axis| item.0[axis], &job.part(0.0, 0.9))?;
-        Ok((
-            job.collect(items.iter().flat_map(|item| item.0))?,
-            job.collect(items.iter().map(|item| item.1))?,
-        ))
+    /// Cuts a node and all below it. `rows` has exactly its points.
+    fn share<D: Dim>(&self, mut rows: Rows<D>, node: usize, job: &Job) -> Result<()> {
+        let start = span(self.count, node).start;
+        if rows.ids.len() <= Self::JOB_SIZE {
+            return self.cut_below(&mut rows, start, node, job);
+        }
+        self.cut(&mut rows, start, node, job)?;
+        let halves = rows.split_at(span(self.count, 2 * node).len());
+        job.for_each(halves.into_iter().enumerate(), |(side, half), job| {
+            self.share(half, 2 * node + side, job)
+        })
     }
 
-    fn order_indices(&self, coords: &[f64], job: &Job) -> Result<(Buffer<f64>, Buffer<u32>)> {
-        let dim = self.scales.len();
-        let mut ids = job.collect(0..self.count as u32)?;
-        self.cut(
-            &mut ids,
-            ROOT,
-            &|&id, axis| coords[id as usize * dim + axis],
-            &job.part(0.0, 0.9),
-        )?;
-        let mut ordered = job.buffer(coords.len())?;
-        ids.iter()
-            .try_for_each(|&id| ordered.extend(dim.point(coords, id as usize).iter().copied()))?;
-        Ok((ordered, ids))
-    }
-
-    fn cut<T: Send>(
+    /// `rows` has the node's points among others, and begins at position `start`.
+    fn cut_below<D: Dim>(
         &self,
-        items: &mut [T],
+        rows: &mut Rows<D>,
+        start: usize,
         node: usize,
-        coord: &(impl Fn(&T, usize) -> f64 + Sync),
         job: &Job,
     ) -> Result<()> {
         if node >> self.depth != 0 {
             return Ok(());
         }
-        let widest = |step: usize| {
-            let along = |axis: usize| {
-                let (lo, hi) = extent(items.iter().step_by(step).map(|item| coord(item, axis)));
-                ((hi - lo) * self.scales[axis], axis, (lo, hi))
-            };
-            (1..self.scales.len()).map(along).fold(along(0), |a, b| if b.0 > a.0 { b } else { a })
+        self.cut(rows, start, node, job)?;
+        self.cut_below(rows, start, 2 * node, job)?;
+        self.cut_below(rows, start, 2 * node + 1, job)
+    }
+
+    #[inline(never)]
+    fn cut<D: Dim>(&self, rows: &mut Rows<D>, start: usize, node: usize, job: &Job) -> Result<()> {
+        let (own, dim) = (span(self.count, node), rows.dim);
+        let (middle, span) =
+            (span(self.count, 2 * node).end - start, own.start - start..own.end - start);
+        let mut step = (span.len() / Self::SAMPLE) | 1;
+        let (axis, extent) = loop {
+            let [lo, hi] =
+                hull(dim, &rows.coords[span.start * dim.get()..span.end * dim.get()], step);
+            let along = |k: usize| ((hi.as_ref()[k] - lo.as_ref()[k]) * self.scales[k], k);
+            let (width, axis) =
+                (1..dim.get()).map(along).fold(along(0), |a, b| if b.0 > a.0 { b } else { a });
+            if width > 0.0 || step == 1 {
+                break (axis, (lo.as_ref()[axis], hi.as_ref()[axis]));
+            }
+            step = 1;
         };
-        let sampled = widest((items.len() / Self::SAMPLE) | 1);
-        let (_, axis, extent) = if sampled.0 > 0.0 { sampled } else { widest(1) };
-        let (middle, large) = (span(self.count, 2 * node).len(), items.len() > Self::JOB_SIZE);
-        split_at(items, middle, extent, |item| coord(item, axis));
-        let (left, right) = items.split_at_mut(middle);
-        let mut halves = [(left, 2 * node), (right, 2 * node + 1)].into_iter();
-        if large {
-            job.for_each(halves, |(half, child), job| self.cut(half, child, coord, job))
-        } else {
-            halves.try_for_each(|(half, child)| self.cut(half, child, coord, job))
+        let rows = Rows { dim, coords: &mut *rows.coords, ids: &mut *rows.ids };
+        self.cpu.run(Select { rows, span, middle, axis, extent, job })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_cut_parts_its_points_on_ties_and_on_any_scale() {
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let kinds: [fn(&mut fastrand::Rng) -> f64; 4] = [
+            |rng| rng.f64(),
+            |rng| f64::from(rng.i8(-2..3)),
+            |rng| (rng.f64() - 0.5) * f64::from(rng.i32(-1070..400)).exp2(),
+            |rng| f64::from(rng.u32(..1000) == 0),
+        ];
+        for (dim, count) in [(1, 17), (2, 9000), (3, 2500), (7, 300), (32, 100)] {
+            for kind in kinds {
+                let coords: Vec<f64> = (0..dim * count).map(|_| kind(rng)).collect();
+                let tree =
+                    Job::for_test(|job| KdTree::build(dim, job.collect(coords.clone())?, job));
+                let mut ids = tree.ids().to_vec();
+                assert!(
+                    (0..count).all(|at| tree.point(at) == dim.point(&coords, ids[at] as usize))
+                );
+                ids.sort_unstable();
+                assert!(ids.into_iter().eq(0..count as u32));
+                for node in ROOT..tree.leaves().start {
+                    let (left, right) = (tree.bounds(2 * node), tree.bounds(2 * node + 1));
+                    assert!((0..dim).any(|k| left.1[k] <= right.0[k]), "node {node} in {dim}D");
+                }
+            }
         }
     }
 }

@@ -75,7 +75,7 @@ impl Labels {
             let least = |leaf| ids[tree.span(leaf)].iter().copied().fold(NO_POINT, u32::min);
             return Ok(Self::Plain(tree.fold_nodes(NO_POINT, least, u32::min, job)?));
         };
-        let colors = job.collect(ids.iter().map(|&id| colors[id as usize]))?;
+        let colors = job.part(0.0, 0.0).tabulate(ids.len(), |at| colors[ids[at] as usize])?;
         let point = |at: usize| Label { least: ids[at], color: colors[at], other: NO_POINT };
         let leaf = |leaf| tree.span(leaf).map(point).fold(Label::EMPTY, Label::merge);
         let nodes = tree.fold_nodes(Label::EMPTY, leaf, Label::merge, job)?;

@@ -161,7 +161,7 @@ impl<D: Dim, R: Region, F: Filter> Search<'_, D, R, F> {
         let mut misled = false;
         for lines in index.groups[own].chunks_exact(dim + 1) {
             let (ranks, point) = (&lines[0].0, &lines[1..]);
-            let near = filter.touches(isa, point, point);
+            let near = filter.may_hold(isa, point);
             if near == 0 {
                 continue;
             }

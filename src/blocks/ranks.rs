@@ -3,45 +3,122 @@
 //! Comparing ranks is exact and takes one instruction for sixteen points. A rounded distance
 //! would tie on a lattice, where nothing could then be pruned.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use super::buffer::Buffer;
 use super::job::Job;
+use super::kd_tree::KdTree;
 use super::nearest::Nearest;
-use super::radix::{position, sort_by_digits, tagged};
+use super::radix::{self, Key};
 use super::simd::LANES;
 use crate::error::Result;
+use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
 
 /// The rank of a point that is in no pair. No limit is above it.
 pub(crate) const NO_RANK: u32 = u32::MAX;
 
+/// The order of the positions' least pairs.
+struct PairOrder<'a> {
+    nearest: &'a [Nearest],
+    ids: &'a [u32],
+    /// The high bits that no index uses.
+    spare_bits: u32,
+}
+
+impl Key for PairOrder<'_> {
+    const LEVELS: usize = 4;
+    const SLACK: usize = 1;
+
+    #[inline(always)]
+    fn digit(&self, position: usize, level: usize) -> u32 {
+        let Nearest { key, id, .. } = self.nearest[position];
+        // The key of a broken norm is negative, and comes first.
+        let word = if level < 2 {
+            key.to_bits() ^ 1 << 63
+        } else {
+            // With the indices packed tight, the third digit settles most ties.
+            let (own, spare) = (self.ids[position], self.spare_bits);
+            (u64::from(own.min(id)) << 32 | u64::from(own.max(id) << spare)) << spare
+        };
+        (word >> if level.is_multiple_of(2) { 32 } else { 0 }) as u32
+    }
+}
+
 /// The rank of each position's least pair. Two points that share their least pair share its rank.
 ///
 /// A further [`LANES`] of [`NO_RANK`] follow, so that a vector load may start at any position.
-pub(crate) fn rank_pairs(nearest: &[Nearest], ids: &[u32], job: &Job) -> Result<Buffer<u32>> {
-    let mutual = |at: usize| nearest[nearest[at].position as usize].position as usize == at;
-    let digit_of = |at: usize, level: usize| {
-        let pair = nearest[at].pair(ids[at]);
-        [(pair.key.to_bits() >> 32) as u32, pair.key.to_bits() as u32, pair.first, pair.second]
-            .get(level)
-            .copied()
+pub(crate) fn rank_pairs(
+    nearest: &[Nearest],
+    partners: &[u32],
+    ids: &[u32],
+    job: &Job,
+) -> Result<Buffer<u32>> {
+    let count = nearest.len();
+    // Of two points that share a pair, the earlier one owns it.
+    let owner = |at: usize| {
+        let partner = partners[at] as usize;
+        let yields =
+            partners.get(partner).is_some_and(|&back| back as usize == at) & (partner < at);
+        std::hint::select_unpredictable(yields, partner, at)
     };
-    let mut items = job.filled(nearest.len() + 1, 0)?;
-    let mut count = 0;
-    for (at, partner) in nearest.iter().enumerate().filter(|(_, partner)| partner.id != NO_POINT) {
-        items[count] = tagged((partner.key.to_bits() >> 32) as u32, at);
-        count += usize::from(!mutual(at) | (at < partner.position as usize));
+    let (mut owners, mut kept) = (job.part(0.0, 0.0).tabulate(count, |_| 0)?, 0);
+    for start in (0..count).step_by(Job::STRETCH) {
+        job.check()?;
+        for at in start..count.min(start + Job::STRETCH) {
+            owners[kept] = at as u32;
+            kept += usize::from((owner(at) == at) & (partners[at] != NO_POINT));
+        }
     }
-    items.truncate(count);
-    sort_by_digits(&mut items, &mut job.filled(count, 0)?, 0, &digit_of, job)?;
-    let mut ranks = job.filled(nearest.len() + LANES, NO_RANK)?;
-    for (rank, &item) in items.iter().enumerate() {
-        job.tick(rank, count)?;
-        ranks[position(item)] = rank as u32;
+    let order = PairOrder { nearest, ids, spare_bits: (count as u32 | 1).leading_zeros() };
+    radix::sort(&mut owners[..kept], &order, &job.part(0.1, 0.8))?;
+    let owned = job.part(0.8, 0.8).tabulate(count, |_| AtomicU32::new(NO_RANK))?;
+    job.part(0.8, 0.9).for_each(
+        owners[..kept].chunks(Job::STRETCH).enumerate(),
+        |(nth, run), _| {
+            let ranks = (nth * Job::STRETCH) as u32..;
+            run.iter().zip(ranks).for_each(|(&at, rank)| owned[at as usize].store(rank, Relaxed));
+            Ok(())
+        },
+    )?;
+    drop(owners);
+    let rank = |at: usize| if at < count { owned[owner(at)].load(Relaxed) } else { NO_RANK };
+    job.part(0.9, 1.0).tabulate(count + LANES, rank)
+}
+
+/// The least rank of some points with the position of one that has it, and the next greater rank.
+#[derive(Clone, Copy)]
+pub(crate) struct LeastRanks {
+    pub rank: u32,
+    pub position: u32,
+    pub next_rank: u32,
+}
+
+impl LeastRanks {
+    pub const NONE: Self = Self { rank: NO_RANK, position: 0, next_rank: NO_RANK };
+
+    /// By node. `ranks` is by position.
+    pub fn of_nodes<D: Dim>(tree: &KdTree<D>, ranks: &[u32], job: &Job) -> Result<Buffer<Self>> {
+        let of_leaf = |leaf| {
+            let (start, ranks) = (tree.span(leaf).start as u64, &ranks[tree.span(leaf)]);
+            let placed = ranks.iter().zip(start..).map(|(&rank, at)| u64::from(rank) << 32 | at);
+            let least = placed.fold(u64::from(NO_RANK) << 32, u64::min);
+            let rank = (least >> 32) as u32;
+            let others = ranks.iter().map(|&other| if other == rank { NO_RANK } else { other });
+            Self { rank, position: least as u32, next_rank: others.fold(NO_RANK, u32::min) }
+        };
+        tree.fold_nodes(Self::NONE, of_leaf, Self::merge, job)
     }
-    for (at, partner) in nearest.iter().enumerate().filter(|(_, partner)| partner.id != NO_POINT) {
-        let owner =
-            std::hint::select_unpredictable(ranks[at] == NO_RANK, partner.position as usize, at);
-        ranks[at] = ranks[owner];
+
+    #[inline(always)]
+    fn merge(self, other: Self) -> Self {
+        let greater = if self.rank == other.rank { NO_RANK } else { self.rank.max(other.rank) };
+        let position =
+            std::hint::select_unpredictable(self.rank <= other.rank, self.position, other.position);
+        Self {
+            rank: self.rank.min(other.rank),
+            position,
+            next_rank: greater.min(self.next_rank).min(other.next_rank),
+        }
     }
-    Ok(ranks)
 }

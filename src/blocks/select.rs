@@ -1,96 +1,217 @@
-//! Selection by a number, in about half the passes of a general one.
+//! Selection of points by one coordinate, in place and in about half the passes of a general one.
 
-/// Items beyond this many take their pivot from a sample, and fewer by interpolation.
-const LARGE: usize = 1024;
+use std::ops::Range;
+
+use super::job::Job;
+use super::kd_tree::extent;
+use super::simd::{Isa, Kernel, LANES};
+use crate::error::Result;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{greater, lesser};
+
+/// Points beyond this many take their pivot from a sample, and fewer by interpolation.
+const LARGE: usize = 2048;
 const SAMPLE: usize = 255;
+/// After this many passes, every second one halves the doubles that are left. That bounds the time.
+const HOPEFUL_PASSES: usize = 7;
+/// The packed coordinates that are compared at once, one for each bit of a word.
+const WORD: usize = 64;
 
-/// Reorders the items so that none before `middle` is greater than any from there on.
+/// Packed points and their indices, which move together.
+pub(crate) struct Rows<'a, D> {
+    pub dim: D,
+    pub coords: &'a mut [f64],
+    pub ids: &'a mut [u32],
+}
+
+impl<D: Dim> Rows<'_, D> {
+    pub fn split_at(self, middle: usize) -> [Self; 2] {
+        let (coords, ids) =
+            (self.coords.split_at_mut(middle * self.dim.get()), self.ids.split_at_mut(middle));
+        [(coords.0, ids.0), (coords.1, ids.1)].map(|(coords, ids)| Self { coords, ids, ..self })
+    }
+
+    /// Swaps two points, of which `a` comes first.
+    #[inline(always)]
+    fn swap(&mut self, a: usize, b: usize) {
+        let dim = self.dim.get();
+        let (front, back) = self.coords[a * dim..(b + 1) * dim].split_at_mut((b - a) * dim);
+        front[..dim].swap_with_slice(&mut back[..dim]);
+        self.ids.swap(a, b);
+    }
+}
+
+/// Reorders the points of a span so that none before `middle` lies further along the axis than any
+/// from there on.
 ///
-/// `extent` is roughly where their values lie. Each pass aims just past `middle`, so that the next
-/// has few items. The standard selection finishes, and also bounds the time on awkward values.
-#[inline]
-pub(crate) fn split_at<T>(
-    mut items: &mut [T],
-    mut middle: usize,
-    mut extent: (f64, f64),
-    value: impl Fn(&T) -> f64,
-) {
-    for pass in 0..8 {
-        let len = items.len();
-        if middle == 0 || middle == len {
-            return;
+/// Each pass aims just past `middle`, so that the next has few points.
+pub(crate) struct Select<'a, D> {
+    pub rows: Rows<'a, D>,
+    pub span: Range<usize>,
+    pub middle: usize,
+    pub axis: usize,
+    /// Roughly where the points lie on the axis.
+    pub extent: (f64, f64),
+    pub job: &'a Job<'a>,
+}
+
+impl<D: Dim> Kernel for Select<'_, D> {
+    type Output = Result<()>;
+
+    #[inline(always)]
+    fn run<I: Isa>(mut self, isa: I) -> Result<()> {
+        let (mut pass, mut stalled) = (0, false);
+        while self.span.start < self.middle && self.middle < self.span.end {
+            let len = self.span.len();
+            if len <= LANES {
+                self.finish(isa);
+                break;
+            }
+            let careful = stalled || pass >= HOPEFUL_PASSES;
+            let pivot = if careful { self.careful_pivot(pass) } else { Some(self.pivot(pass)) };
+            let Some(pivot) = pivot else { break };
+            match self.partition(isa, pivot)? {
+                cut if cut <= self.middle => (self.span.start, self.extent.0) = (cut, pivot),
+                cut => (self.span.end, self.extent.1) = (cut, pivot),
+            }
+            (pass, stalled) = (pass + 1, self.span.len() == len);
         }
-        // The first pass aims at the middle itself. Later ones leave a margin on its inner side.
-        let (share, known) = (middle as f64 / len as f64, if len > LARGE { SAMPLE } else { len });
-        let margin =
-            if pass == 0 || len < 16 { 0.0 } else { (share * (1.0 - share) / known as f64).sqrt() };
-        let aim = share + margin.copysign(0.5 - share);
-        let pivot = if len > LARGE {
-            let mut sample: [f64; SAMPLE] =
-                std::array::from_fn(|nth| value(&items[nth * (len / SAMPLE)]));
-            *sample
-                .select_nth_unstable_by(
-                    ((aim * SAMPLE as f64) as usize).min(SAMPLE - 1),
-                    f64::total_cmp,
-                )
-                .1
+        Ok(())
+    }
+}
+
+impl<D: Dim> Select<'_, D> {
+    #[inline(always)]
+    fn value(&self, at: usize) -> f64 {
+        self.rows.coords[at * self.rows.dim.get() + self.axis]
+    }
+
+    /// The first pass aims at the middle itself. Later ones leave a margin on its inner side.
+    #[inline(always)]
+    fn pivot(&self, pass: usize) -> f64 {
+        let len = self.span.len() as i64 as f64;
+        let mut aim = (self.middle - self.span.start) as i64 as f64 / len;
+        if pass > 0 {
+            let known = if self.span.len() > LARGE { SAMPLE as f64 } else { len };
+            aim += (aim * (1.0 - aim) / known).sqrt().copysign(0.5 - aim);
+        }
+        if self.span.len() > LARGE {
+            return self.sampled(aim);
+        }
+        self.extent.0 + (self.extent.1 - self.extent.0) * aim
+    }
+
+    #[inline(never)]
+    fn sampled(&self, aim: f64) -> f64 {
+        let step = self.span.len() / SAMPLE;
+        let mut sample: [f64; SAMPLE] =
+            std::array::from_fn(|nth| self.value(self.span.start + nth * step));
+        let nth = ((aim * SAMPLE as f64) as usize).min(SAMPLE - 1);
+        *sample.select_nth_unstable_by(nth, f64::total_cmp).1
+    }
+
+    /// A pivot that has points on both sides, unless all are level.
+    #[inline(never)]
+    fn careful_pivot(&mut self, pass: usize) -> Option<f64> {
+        self.extent = extent(self.span.clone().map(|at| self.value(at)));
+        let (lo, hi) = self.extent;
+        // This maps doubles to integers in order, and back.
+        let ordered = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
+        let pivot = if pass >= HOPEFUL_PASSES && pass % 2 == 1 {
+            let [lo, hi] = [lo, hi].map(|side| ordered(side.to_bits() as i64));
+            f64::from_bits(ordered(lo.midpoint(hi)) as u64)
         } else {
-            extent.0 + (extent.1 - extent.0) * aim
+            self.pivot(pass)
         };
-        let below = partition(items, |item| value(item) < pivot);
-        if below <= middle {
-            (items, middle, extent.0) = (&mut items[below..], middle - below, pivot);
-        } else {
-            (items, extent.1) = (&mut items[..below], pivot);
-        }
-        if items.len() == len || items.len() <= 4 {
-            break;
-        }
+        (lo < hi).then(|| lesser(greater(pivot, lo), hi.next_down()))
     }
-    if 0 < middle && middle < items.len() {
-        items.select_nth_unstable_by(middle, |a, b| value(a).total_cmp(&value(b)));
-    }
-}
 
-/// A bit for each of at most 64 items that passes `test`.
-#[inline(always)]
-fn passing<T>(items: &[T], test: &impl Fn(&T) -> bool) -> u64 {
-    items.iter().rev().fold(0, |bits, item| 2 * bits + u64::from(test(item)))
-}
-
-/// Swaps the items of two sets of bits, which count from `starts`, until one set is empty.
-#[inline(always)]
-fn exchange<T>(items: &mut [T], starts: [usize; 2], sets: &mut [u64; 2]) {
-    while sets[0] != 0 && sets[1] != 0 {
-        items.swap(
-            starts[0] + sets[0].trailing_zeros() as usize,
-            starts[1] + sets[1].trailing_zeros() as usize,
-        );
-        *sets = sets.map(|set| set & (set - 1));
-    }
-}
-
-/// Moves the items that pass `test` to the front, and counts them.
-///
-/// A block is tested whole before anything moves. So no branch depends on a test, and no load has
-/// to wait until a test has settled where a store goes.
-#[inline(always)]
-fn partition<T>(items: &mut [T], test: impl Fn(&T) -> bool) -> usize {
-    const BLOCK: usize = 32;
-    let (mut front, mut back, mut misplaced) = (0, items.len(), [0; 2]);
-    while back - front > 2 * BLOCK {
-        if misplaced[0] == 0 {
-            misplaced[0] = passing(&items[front..front + BLOCK], &test) ^ ((1 << BLOCK) - 1);
+    /// For the points whose coordinates fill a word from `start` on, the bit of each one's first
+    /// coordinate if it is at most `pivot` along the axis. The other bits mean nothing.
+    #[inline(always)]
+    fn passing<I: Isa>(&self, isa: I, start: usize, pivot: f64) -> u64 {
+        let values = self.rows.coords.get(start * self.rows.dim.get() + self.axis..).unwrap_or(&[]);
+        let Some(values) = values.first_chunk::<WORD>() else {
+            return values.iter().rev().fold(0, |bits, &x| 2 * bits + u64::from(x <= pivot));
+        };
+        let mut bits = 0;
+        for (nth, group) in values.as_chunks().0.iter().enumerate() {
+            let lanes = isa.doubles_at_most(isa.load_doubles(group), isa.splat_doubles(pivot));
+            bits |= u64::from(lanes) << (nth * LANES);
         }
-        if misplaced[1] == 0 {
-            misplaced[1] = passing(&items[back - BLOCK..back], &test);
-        }
-        exchange(items, [front, back - BLOCK], &mut misplaced);
-        front += BLOCK * usize::from(misplaced[0] == 0);
-        back -= BLOCK * usize::from(misplaced[1] == 0);
+        bits
     }
-    let passed = passing(&items[front..back], &test);
-    let low = !u64::MAX.unbounded_shl(passed.count_ones());
-    exchange(items, [front; 2], &mut [!passed & low, passed & !low]);
-    front + passed.count_ones() as usize
+
+    /// Moves the points up to `pivot` to the front of the span, and returns where the others start.
+    ///
+    /// A block is tested whole before anything moves. So no branch depends on a test, and no load
+    /// has to wait until a test has settled where a store goes.
+    #[inline(always)]
+    fn partition<I: Isa>(&mut self, isa: I, pivot: f64) -> Result<usize> {
+        let dim = self.rows.dim.get();
+        let block = WORD / dim;
+        let firsts = (0..block).fold(0u64, |bits, nth| bits | 1 << (nth * dim));
+        let (Range { start: mut front, end: mut back }, mut misplaced) =
+            (self.span.clone(), [0; 2]);
+        let mut check_below = (back - front).saturating_sub(Job::STRETCH);
+        while back - front > 2 * block {
+            if back - front < check_below {
+                self.job.check()?;
+                check_below = check_below.saturating_sub(Job::STRETCH);
+            }
+            if misplaced[0] == 0 {
+                misplaced[0] = !self.passing(isa, front, pivot) & firsts;
+            }
+            if misplaced[1] == 0 {
+                misplaced[1] = self.passing(isa, back - block, pivot) & firsts;
+            }
+            while misplaced[0] != 0 && misplaced[1] != 0 {
+                let [a, b] = misplaced.map(|set| set.trailing_zeros() as usize / dim);
+                self.rows.swap(front + a, back - block + b);
+                misplaced = misplaced.map(|set| set & (set - 1));
+            }
+            front += block * usize::from(misplaced[0] == 0);
+            back -= block * usize::from(misplaced[1] == 0);
+        }
+        let first = |points: usize| !u128::MAX.unbounded_shl((points * dim) as u32);
+        let both = |low: u64, high: u64| u128::from(low) | u128::from(high) << (block * dim);
+        let [low, high] =
+            [self.passing(isa, front, pivot), self.passing(isa, front + block, pivot)];
+        let passed = both(low & firsts, high & firsts) & first(back - front);
+        let count = passed.count_ones() as usize;
+        let (mut late, mut early) =
+            (!passed & both(firsts, firsts) & first(count), passed & !first(count));
+        while late != 0 {
+            let [a, b] = [late, early].map(|set| set.trailing_zeros() as usize / dim);
+            self.rows.swap(front + a, front + b);
+            (late, early) = (late & (late - 1), early & (early - 1));
+        }
+        Ok(front + count)
+    }
+
+    /// Settles the last few points by counting, for each, those that are no further.
+    #[inline(always)]
+    fn finish<I: Isa>(&mut self, isa: I) {
+        let (start, len) = (self.span.start, self.span.len().min(LANES));
+        let wanted = (self.middle - start) as u32;
+        let mut values = [f64::INFINITY; LANES];
+        (0..len).for_each(|lane| values[lane] = self.value(start + lane));
+        let (all, mut short, mut enough) = (isa.load_doubles(&values), 0, u32::MAX);
+        for &value in &values[..len] {
+            let lanes = isa.doubles_at_most(all, isa.splat_doubles(value));
+            let is_short = 0u32.wrapping_sub(u32::from(lanes.count_ones() <= wanted));
+            (short, enough) = (short | lanes & is_short, enough & (lanes | is_short));
+        }
+        // Points that tie at the cut make up the number.
+        while short.count_ones() < wanted {
+            short |= 1 << (enough & !short).trailing_zeros();
+        }
+        let low = !(u32::MAX << wanted);
+        let (mut late, mut early) = (!short & low, short & !low);
+        while late != 0 {
+            let [a, b] = [late, early].map(|set| start + set.trailing_zeros() as usize);
+            self.rows.swap(a, b);
+            (late, early) = (late & (late - 1), early & (early - 1));
+        }
+    }
 }

@@ -48,7 +48,10 @@ pub(crate) fn order_along(sites: &[Site], axis: usize, job: &Job) -> Result<Buff
 /// The inverse of a permutation.
 pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
     let mut ranks = job.filled(order.len(), 0)?;
-    order.iter().enumerate().for_each(|(rank, &at)| ranks[at as usize] = rank as u32);
+    for (rank, &at) in order.iter().enumerate() {
+        job.part(0.0, 0.0).tick(rank + 1, order.len())?;
+        ranks[at as usize] = rank as u32;
+    }
     Ok(ranks)
 }
 

@@ -24,6 +24,16 @@ pub(crate) fn thread_count(requested: usize) -> usize {
     }
 }
 
+/// Whether an environment variable has this value. `std::env` would allocate, which can abort.
+pub(crate) fn is_set_to(name: &std::ffi::CStr, value: &str) -> bool {
+    // SAFETY: the string is read at once, and whoever changes the environment must keep other threads
+    // from reading it meanwhile.
+    unsafe {
+        let set = libc::getenv(name.as_ptr());
+        !set.is_null() && std::ffi::CStr::from_ptr(set).to_bytes() == value.as_bytes()
+    }
+}
+
 /// The most threads that one call starts.
 const MAX_THREADS: usize = 255;
 

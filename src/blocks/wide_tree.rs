@@ -8,7 +8,7 @@ use super::buffer::Buffer;
 use super::filter::{Filter, Frame};
 use super::job::Job;
 use super::kd_tree::{KdTree, ROOT};
-use super::ranks::NO_RANK;
+use super::ranks::{LeastRanks, NO_RANK};
 use super::simd::{Cpu, Isa, Kernel, LANES, Line, prefetch};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
@@ -32,30 +32,6 @@ pub(crate) struct WideTree<D: Dim> {
 #[inline(always)]
 fn stride(dim: impl Dim) -> usize {
     4 * dim.get() + 3
-}
-
-/// The least rank of some points with the position of one that has it, and the next greater rank.
-#[derive(Clone, Copy)]
-struct Lightest {
-    rank: u32,
-    position: u32,
-    next_rank: u32,
-}
-
-impl Lightest {
-    const NONE: Self = Self { rank: NO_RANK, position: 0, next_rank: NO_RANK };
-
-    #[inline(always)]
-    fn merge(self, other: Self) -> Self {
-        let greater = if self.rank == other.rank { NO_RANK } else { self.rank.max(other.rank) };
-        let position =
-            std::hint::select_unpredictable(self.rank <= other.rank, self.position, other.position);
-        Self {
-            rank: self.rank.min(other.rank),
-            position,
-            next_rank: greater.min(self.next_rank).min(other.next_rank),
-        }
-    }
 }
 
 /// The children of one node.
@@ -93,8 +69,12 @@ impl WideNode<'_> {
 pub(crate) struct Sifted {
     /// The lanes whose least pair certainly lies in the range.
     pub inside: u32,
-    /// The lanes that may touch the range .
+    /// The lanes that may touch the range.
     pub touching: u32,
+    /// The lanes whose least pair certainly has no end in the range.
+    pub outside: u32,
+    /// The lanes whose least pair certainly has just one there, at [`WideNode::positions`].
+    pub parted: u32,
 }
 
 /// A [`Filter`] of any type, applied to whole nodes.
@@ -115,9 +95,12 @@ impl<D: Dim, F: Filter> Kernel for Sift<'_, D, F> {
         let Self(filter, dim, lines) = self;
         let (bounds, pairs) = lines[1..=4 * dim.get()].split_at(2 * dim.get());
         let ((lo, hi), (point, partner)) = (bounds.split_at(dim.get()), pairs.split_at(dim.get()));
+        let (holds, leaves) = (filter.holds(isa, point), !filter.may_hold(isa, partner));
         Sifted {
-            inside: filter.holds(isa, point) & filter.holds(isa, partner),
+            inside: holds & filter.holds(isa, partner),
             touching: filter.touches(isa, lo, hi),
+            outside: leaves & !filter.may_hold(isa, point),
+            parted: leaves & holds,
         }
     }
 }
@@ -135,8 +118,13 @@ impl<D: Dim, F: Filter> NodeFilter<D> for F {
 }
 
 impl<D: Dim> WideTree<D> {
-    /// `ranks` and `partners` are by position.
-    pub fn build(tree: &KdTree<D>, ranks: &[u32], partners: &[u32], job: &Job) -> Result<Self> {
+    /// `lightest` is by node, and `partners` by position.
+    pub fn build(
+        tree: &KdTree<D>,
+        lightest: &[LeastRanks],
+        partners: &[u32],
+        job: &Job,
+    ) -> Result<Self> {
         let dim = tree.dim();
         let root_levels = tree.depth().checked_sub(1).map_or(0, |depth| depth % LEVELS + 1);
         let (mut offsets, mut nodes) = ([ROOT as u32; 32], job.collect([ROOT as u32])?);
@@ -145,13 +133,8 @@ impl<D: Dim> WideTree<D> {
             nodes.extend(1 << depth..2 << depth)?;
         }
         let stride = stride(dim);
-        let mut lines = job.filled(nodes.len() * stride, Line([0; LANES]))?;
+        let mut lines = job.part(0.0, 0.2).tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
         let mut orders = job.filled(nodes.len(), 0)?;
-        let point =
-            |at: usize| Lightest { rank: ranks[at], position: at as u32, next_rank: NO_RANK };
-        let leaf = |leaf| tree.span(leaf).map(point).fold(Lightest::NONE, Lightest::merge);
-        let lightest =
-            tree.fold_nodes(Lightest::NONE, leaf, Lightest::merge, &job.part(0.0, 0.5))?;
         let frame = Frame::new(tree);
 
         let fill = |node: usize, lines: &mut [Line]| {
@@ -160,22 +143,28 @@ impl<D: Dim> WideTree<D> {
                 if child >> levels == 0 {
                     lightest[(node << levels) + child]
                 } else {
-                    Lightest::NONE
+                    LeastRanks::NONE
                 }
             };
-            let mut children: [usize; LANES] = std::array::from_fn(|child| child);
-            children.sort_unstable_by_key(|&child| weight(child).rank);
+            let (dim, stride) = (tree.dim(), self::stride(tree.dim()));
+            let lines = &mut lines[..stride];
+            let mut children: [u64; LANES] =
+                std::array::from_fn(|child| u64::from(weight(child).rank) << 32 | child as u64);
+            children.sort_unstable();
+            let children = children.map(|child| child as usize % LANES);
             for (lane, &child) in children.iter().enumerate() {
-                let Lightest { rank, position, next_rank } = weight(child);
+                let LeastRanks { rank, position, next_rank } = weight(child);
                 (lines[0].0[lane], lines[stride - 2].0[lane], lines[stride - 1].0[lane]) =
                     (rank, next_rank, position);
                 let at = position as usize;
                 if rank != NO_RANK {
                     let (lo, hi) = tree.bounds((node << levels) + child);
                     let corners = [lo, hi, tree.point(at), tree.point(partners[at] as usize)];
-                    for (lines, corner) in lines[1..].chunks_mut(dim.get()).zip(corners) {
-                        (0..dim.get())
-                            .for_each(|k| lines[k].0[lane] = frame.apply(k, corner[k]).to_bits());
+                    for (nth, corner) in corners.into_iter().enumerate() {
+                        for k in 0..dim.get() {
+                            lines[1 + nth * dim.get() + k].0[lane] =
+                                frame.apply(k, corner[k]).to_bits();
+                        }
                     }
                 }
             }
@@ -184,7 +173,7 @@ impl<D: Dim> WideTree<D> {
         const BLOCK: usize = 128;
         let blocks =
             nodes.chunks(BLOCK).zip(lines.chunks_mut(BLOCK * stride)).zip(orders.chunks_mut(BLOCK));
-        job.part(0.5, 1.0).for_each(blocks, |((nodes, lines), orders), _| {
+        job.part(0.2, 1.0).for_each(blocks, |((nodes, lines), orders), _| {
             for ((&node, lines), order) in nodes.iter().zip(lines.chunks_mut(stride)).zip(orders) {
                 *order = fill(node as usize, lines);
             }
@@ -226,7 +215,7 @@ impl<D: Dim> WideTree<D> {
     #[inline(always)]
     pub fn prefetch(&self, node: usize) {
         let slot = self.slot(node);
-        for line in 0..(4 * self.dim.get() + 1).min(13) {
+        for line in 0..(4 * self.dim.get() + 2).min(14) {
             prefetch(self.lines.as_ptr().wrapping_add(slot * stride(self.dim) + line));
         }
         prefetch(self.orders.as_ptr().wrapping_add(slot));

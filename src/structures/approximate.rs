@@ -46,8 +46,8 @@ struct Approximate<D: Dim> {
 
 impl<D: Dim> Approximate<D> {
     fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
-        let tree = KdTree::build(dim, &input.coords, &job.part(0.0, 0.3))?;
-        drop(input.coords);
+        let tree = KdTree::build(dim, input.coords, &job.part(0.0, 0.3))?;
+
         let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
         let nearest = all_nearest(&tree, &labels, &input.metric, &job.part(0.32, 0.7))?;
         // Keys are not negative, so their bits sort as they do.

@@ -5,6 +5,7 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::extent;
 use crate::error::{Result, refuse};
 use crate::geometry::MAX_COORD;
+use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::range::{is_coordinate, refuse_coordinate};
 use crate::geometry::sphere::{check_latitude, wrap_longitude};
@@ -24,11 +25,12 @@ pub(crate) struct Input {
 /// Copies `count` points and refuses the first bad coordinate.
 pub(crate) fn copy_points(
     count: usize,
-    dim: usize,
+    dim: impl Dim,
     coordinate: impl Fn(usize, usize) -> f64,
     metric: &Metric,
     job: &Job,
 ) -> Result<Buffer<f64>> {
+    let dim = dim.get();
     let mut coords = job.buffer(count.saturating_mul(dim))?;
     const BLOCK: usize = 1024;
     for first in (0..count).step_by(BLOCK) {
@@ -43,7 +45,10 @@ pub(crate) fn copy_points(
                 .enumerate()
                 .for_each(|(axis, value)| *value = coordinate(point, axis) + 0.0);
         }
-        if let Some(at) = block.iter().position(|&value| !is_coordinate(value)) {
+        // The first test has no branch, and so is far quicker.
+        if !block.iter().fold(true, |sound, &value| sound & is_coordinate(value))
+            && let Some(at) = block.iter().position(|&value| !is_coordinate(value))
+        {
             refuse_coordinate(
                 format_args!("point {}, axis {}", first + at / dim, at % dim),
                 block[at],

@@ -17,96 +17,70 @@ const LEVELS: u32 = LANES.ilog2();
 
 type PerLane = [f64; LANES];
 
-/// Equally long arrays, padded so that a vector load may start at any item.
-struct Columns {
-    values: Buffer<f64>,
-    stride: usize,
-}
-
-impl Columns {
-    fn new(
-        columns: usize,
-        len: usize,
-        value: impl Fn(usize, usize) -> f64,
-        job: &Job,
-    ) -> Result<Self> {
-        let mut values = job.buffer(columns * (len + LANES))?;
-        for column in 0..columns {
-            job.check()?;
-            values.extend((0..len).map(|at| value(column, at)))?;
-            values.extend([0.0; LANES])?;
-        }
-        Ok(Self { values, stride: len + LANES })
-    }
-
-    #[inline(always)]
-    fn get(&self, column: usize, start: usize) -> &PerLane {
-        self.values[column * self.stride + start..].first_chunk().expect("columns are padded")
-    }
-}
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Column(PerLane);
 
 /// A tree with its points and its boxes laid out by axis.
 pub(super) struct Layout<'a, D> {
     tree: &'a KdTree<D>,
     labels: &'a Labels,
-    points: Columns,
-    /// Empty without colours.
-    colors: Columns,
-    /// By node: lo for each axis, then hi.
-    boxes: Columns,
+    /// By leaf and axis. Spare lanes are NaN, which is near nothing.
+    points: Buffer<Column>,
+    /// For every sixteen nodes: lo for each axis, then hi.
+    boxes: Buffer<Column>,
 }
 
 impl<'a, D: Dim> Layout<'a, D> {
     pub fn new(tree: &'a KdTree<D>, labels: &'a Labels, job: &Job) -> Result<Self> {
-        let (dim, colors) = (tree.dim().get(), labels.colors().unwrap_or_default());
-        let side = |k: usize, node| {
-            if k < dim { tree.bounds(node).0[k] } else { tree.bounds(node).1[k - dim] }
-        };
-        Ok(Self {
-            tree,
-            labels,
-            points: Columns::new(dim, tree.len(), |k, at| tree.point(at)[k], job)?,
-            colors: Columns::new(1, colors.len(), |_, at| colors[at].into(), job)?,
-            boxes: Columns::new(2 * dim, tree.node_limit(), side, job)?,
-        })
+        let (dim, leaves) = (tree.dim(), tree.leaves());
+        let points = job.part(0.0, 0.7).tabulate(leaves.len() * dim.get(), |at| {
+            let (span, k) = (tree.span(leaves.start + at / dim.get()), at % dim.get());
+            let (coords, mut column) =
+                (&tree.coords()[span.start * dim.get()..span.end * dim.get()], [f64::NAN; LANES]);
+            column
+                .iter_mut()
+                .zip(coords.chunks_exact(dim.get()))
+                .for_each(|(x, point)| *x = point[k]);
+            Column(column)
+        })?;
+        let groups = tree.node_limit().div_ceil(LANES);
+        let boxes = job.part(0.7, 1.0).tabulate(groups * 2 * dim.get(), |at| {
+            let (width, mut column) = (2 * dim.get(), [0.0; LANES]);
+            let boxes = tree.all_bounds()[at / width * width * LANES..].chunks_exact(width);
+            column.iter_mut().zip(boxes).for_each(|(x, sides)| *x = sides[at % width]);
+            Column(column)
+        })?;
+        Ok(Self { tree, labels, points, boxes })
     }
 
-    /// The keys from a point to the points from position `start` on.
     #[inline(always)]
-    fn keys_to_points<I: Isa>(&self, isa: I, point: &[f64], start: usize) -> I::Doubles {
-        let mut keys = isa.splat_doubles(0.0);
-        for (k, &x) in point.iter().enumerate() {
-            let gap =
-                isa.sub_doubles(isa.load_doubles(self.points.get(k, start)), isa.splat_doubles(x));
-            keys = isa.add_square(k == 0, keys, gap);
+    fn points_of(&self, leaf: usize) -> &[Column] {
+        let dim = self.tree.dim().get();
+        &self.points[(leaf - self.tree.leaves().start) * dim..][..dim]
+    }
+
+    /// The lanes from position `start` on that have the colour of the point at `position`.
+    #[inline(always)]
+    fn alike<I: Isa>(isa: I, colors: &[u32], position: usize, start: usize) -> u32 {
+        match colors[start..].first_chunk() {
+            Some(group) => isa.cpu().lanes_equal(group, colors[position]),
+            None => colors[start..]
+                .iter()
+                .rev()
+                .fold(0, |lanes, &color| 2 * lanes + u32::from(color == colors[position])),
         }
-        keys
     }
+}
 
-    /// The keys from a box to the boxes whose lo and hi start at two columns of `sides`.
-    #[inline(always)]
-    fn keys_to_box<I: Isa>(
-        isa: I,
-        (lo, hi): Bounds,
-        sides: &Columns,
-        his: usize,
-        start: usize,
-    ) -> I::Doubles {
-        let mut keys = isa.splat_doubles(0.0);
-        for k in 0..lo.len() {
-            let gap = isa.gaps((sides.get(k, start), sides.get(his + k, start)), lo[k], hi[k]);
-            keys = isa.add_square(k == 0, keys, gap);
-        }
-        keys
+/// The keys from a box to the boxes in the lanes.
+#[inline(always)]
+fn keys_to_boxes<I: Isa>(isa: I, (lo, hi): Bounds, los: &[Column], his: &[Column]) -> I::Doubles {
+    let mut keys = isa.splat_doubles(0.0);
+    for k in 0..lo.len() {
+        keys = isa.add_square(k == 0, keys, isa.gaps((&los[k].0, &his[k].0), lo[k], hi[k]));
     }
-
-    /// The lanes from position `start` on that have this colour. There must be colours.
-    #[inline(always)]
-    fn alike<I: Isa>(&self, isa: I, color: u32, start: usize) -> u32 {
-        let (colors, color) =
-            (isa.load_doubles(self.colors.get(0, start)), isa.splat_doubles(color.into()));
-        isa.doubles_at_most(colors, color) & isa.doubles_at_most(color, colors)
-    }
+    keys
 }
 
 pub(super) struct Search<'a, D> {
@@ -115,129 +89,176 @@ pub(super) struct Search<'a, D> {
     pub found: &'a mut [Nearest],
 }
 
-/// The children of one node that are still to be looked at, and their keys from the leaf's box.
-#[derive(Clone, Copy)]
-struct Siblings {
-    first: usize,
-    lanes: u32,
-    keys: PerLane,
-}
-
 /// A search under way, with one of the leaf's points in each lane.
 struct Walk<'a, D> {
     layout: &'a Layout<'a, D>,
     start: usize,
-    found: &'a mut [Nearest],
-    /// The keys of `found`. Spare lanes are negative, and so want nothing.
-    keys: PerLane,
-}
-
-#[inline(always)]
-fn first_lanes(count: usize) -> u32 {
-    !(!0 << count)
+    points: &'a [Column],
+    bounds: Bounds<'a>,
+    /// The key of each lane's partner so far. Spare lanes are negative, and so want nothing.
+    keys: Column,
+    /// That partner's index in the high half, and its position in the low.
+    partners: [u64; LANES],
 }
 
 impl<D: Dim> Walk<'_, D> {
-    /// Offers a lane the points in `lanes` from position `start` on, at these keys.
+    /// The keys from the point in a lane to the points of a leaf.
     #[inline(always)]
-    fn offer(&mut self, lane: usize, start: usize, lanes: u32, keys: &PerLane) {
-        // For one point, pairs with equal keys sort by the partner's index. Keys are not negative, so
-        // their bits sort as they do.
-        let order = |key: f64, id: u32, position: u32| {
-            u128::from(key.to_bits()) << 64 | u128::from(id) << 32 | u128::from(position)
-        };
-        let Nearest { key, id, position } = self.found[lane];
-        let mut best = order(key, id, position);
-        for other in Lanes(lanes) {
-            best = best.min(order(
-                keys[other],
-                self.layout.tree.ids()[start + other],
-                (start + other) as u32,
-            ));
+    fn keys_to_points<I: Isa>(&self, isa: I, lane: usize, others: &[Column]) -> I::Doubles {
+        let mut keys = isa.splat_doubles(0.0);
+        for k in 0..self.layout.tree.dim().get() {
+            let own = isa.splat_doubles(self.points[k].0[lane]);
+            keys =
+                isa.add_square(k == 0, keys, isa.sub_doubles(isa.load_doubles(&others[k].0), own));
         }
-        self.keys[lane] = f64::from_bits((best >> 64) as u64);
-        self.found[lane] =
-            Nearest { key: self.keys[lane], id: (best >> 32) as u32, position: best as u32 };
+        keys
+    }
+
+    /// For one point, pairs with equal keys sort by the partner's index, and so as these words do.
+    #[inline(always)]
+    fn partner(&self, position: usize) -> u64 {
+        u64::from(self.layout.tree.ids()[position]) << 32 | position as u64
     }
 
     /// The table of keys within the leaf is symmetric, so the least of each column is that of a row.
     #[inline(always)]
-    fn search_own_leaf<I: Isa>(&mut self, isa: I) {
-        let (layout, start, count) = (self.layout, self.start, self.found.len());
+    fn search_own_leaf<I: Isa>(&mut self, isa: I, count: usize) {
+        let (start, colors) = (self.start, self.layout.labels.colors());
         let mut least = isa.splat_doubles(f64::INFINITY);
-        let (mut table, mut unlike) = ([[0.0; LANES]; LANES], [0; LANES]);
+        let (mut table, mut unlike) = ([Column([0.0; LANES]); LANES], [0; LANES]);
         for row in 0..count {
-            let alike = match layout.labels.colors() {
-                Some(colors) => layout.alike(isa, colors[start + row], start),
-                None => 1 << row,
-            };
-            let keys = layout.keys_to_points(isa, layout.tree.point(start + row), start);
-            (table[row], unlike[row]) = (isa.store_doubles(keys), !alike & first_lanes(count));
-            least = isa.min_doubles_in(!alike, least, keys);
+            unlike[row] = !colors
+                .map_or(1 << row, |colors| Layout::<D>::alike(isa, colors, start + row, start));
+            let keys = self.keys_to_points(isa, row, self.points);
+            table[row].0 = isa.store_doubles(keys);
+            least = isa.min_doubles_in(unlike[row] & !(!0 << count), least, keys);
         }
         let least = isa.store_doubles(least);
         for row in 0..count {
-            let nearest =
-                isa.doubles_at_most(isa.load_doubles(&table[row]), isa.splat_doubles(least[row]));
-            self.offer(row, start, nearest & unlike[row], &table[row]);
+            let keys = isa.load_doubles(&table[row].0);
+            for other in
+                Lanes(isa.doubles_at_most(keys, isa.splat_doubles(least[row])) & unlike[row])
+            {
+                self.partners[row] = self.partners[row].min(self.partner(start + other));
+            }
+            self.keys.0[row] = least[row];
         }
     }
 
     #[inline(always)]
     fn search_leaf<I: Isa>(&mut self, isa: I, leaf: usize, wanting: u32) {
-        let (layout, span) = (self.layout, self.layout.tree.span(leaf));
-        for lane in Lanes(wanting) {
-            let keys = layout.keys_to_points(isa, layout.tree.point(self.start + lane), span.start);
-            let mut near = isa.doubles_at_most(keys, isa.splat_doubles(self.keys[lane]))
-                & first_lanes(span.len());
+        let (layout, start) = (self.layout, self.layout.tree.span(leaf).start);
+        let others = layout.points_of(leaf);
+        for lane in Lanes(wanting).map(|lane| lane % LANES) {
+            let keys = self.keys_to_points(isa, lane, others);
+            let mut near = isa.doubles_at_most(keys, isa.splat_doubles(self.keys.0[lane]));
             if let Some(colors) = layout.labels.colors() {
-                near &= !layout.alike(isa, colors[self.start + lane], span.start);
+                near &= !Layout::<D>::alike(isa, colors, self.start + lane, start);
             }
-            if near != 0 {
-                self.offer(lane, span.start, near, &isa.store_doubles(keys));
+            if near == 0 {
+                continue;
             }
+            // Keys are not negative, so their bits sort as they do.
+            let order =
+                |key: f64, partner: u64| u128::from(key.to_bits()) << 64 | u128::from(partner);
+            let (keys, mut best) =
+                (isa.store_doubles(keys), order(self.keys.0[lane], self.partners[lane]));
+            for other in Lanes(near).map(|other| other % LANES) {
+                best = best.min(order(keys[other], self.partner(start + other)));
+            }
+            (self.keys.0[lane], self.partners[lane]) =
+                (f64::from_bits((best >> 64) as u64), best as u64);
         }
     }
 
     /// The lanes for which a node may hold a better partner.
     #[inline(always)]
     fn wanting<I: Isa>(&self, isa: I, node: usize) -> u32 {
-        let Layout { tree, labels, points, .. } = self.layout;
-        let (keys, best) = (
-            Layout::<D>::keys_to_box(isa, tree.bounds(node), points, 0, self.start),
-            isa.load_doubles(&self.keys),
-        );
+        let Layout { tree, labels, .. } = self.layout;
+        let keys = keys_to_boxes(isa, tree.bounds(node), self.points, self.points);
+        let best = isa.load_doubles(&self.keys.0);
         let mut lanes = isa.doubles_at_most(keys, best);
-        if labels.colors().is_some() && labels.of_node(node).is_one_color() {
-            lanes &= !self.layout.alike(isa, labels.of_node(node).color, self.start);
+        let Some(colors) = labels.colors() else {
+            // A leaf is searched as quickly as its ties could be told apart.
+            let tied = if tree.is_leaf(node) { 0 } else { lanes & isa.doubles_at_most(best, keys) };
+            return lanes ^ self.content(tied, |_| labels.of_node(node).least);
+        };
+        let label = labels.of_node(node);
+        for lane in Lanes(if label.is_one_color() { lanes } else { 0 }) {
+            lanes ^= u32::from(colors[self.start + lane] == label.color) << lane;
         }
-        for lane in Lanes(lanes & isa.doubles_at_most(best, keys)) {
-            let own = labels.of_point(self.start + lane, tree.ids()[self.start + lane]);
-            lanes ^= u32::from(labels.of_node(node).least_unlike(own.color) >= self.found[lane].id)
-                << lane;
-        }
-        lanes
+        let tied = lanes & isa.doubles_at_most(best, keys);
+        lanes ^ self.content(tied, |lane| label.least_unlike(colors[self.start + lane]))
     }
 
-    /// The greatest key. Keys are not NaN, so their bits sort as they do, in any order.
+    /// Those of `lanes` whose partner's index is no greater than the `least` on offer.
     #[inline(always)]
-    fn reach(&self) -> f64 {
-        f64::from_bits(self.keys.iter().map(|key| key.to_bits() as i64).fold(0, i64::max) as u64)
+    fn content(&self, lanes: u32, least: impl Fn(usize) -> u32) -> u32 {
+        let mut content = 0;
+        for lane in Lanes(lanes).map(|lane| lane % LANES) {
+            content |= u32::from((self.partners[lane] >> 32) as u32 <= least(lane)) << lane;
+        }
+        content
     }
 
-    /// The child to look at next. With many left, the nearest, and of those the one with the least
-    /// index, so that the keys fall before the others are judged.
+    /// The keys from the leaf's box to the sixteen nodes from `first` on, and those within reach.
     #[inline(always)]
-    fn next(&self, siblings: &Siblings) -> usize {
-        let lanes = Lanes(siblings.lanes);
-        if siblings.lanes.count_ones() <= 6 {
-            return siblings.lanes.trailing_zeros() as usize;
+    fn near_nodes<I: Isa>(&self, isa: I, first: usize) -> (I::Doubles, u32) {
+        let dim = self.layout.tree.dim().get();
+        let (los, his) = self.layout.boxes[first / LANES * 2 * dim..][..2 * dim].split_at(dim);
+        let keys = keys_to_boxes(isa, self.bounds, los, his);
+        // Keys are not NaN, so their bits sort as they do, in any order.
+        let mut reach = 0;
+        for key in self.keys.0 {
+            reach = i64::max(reach, key.to_bits() as i64);
         }
-        let color =
-            self.layout.labels.of_point(self.start, self.layout.tree.ids()[self.start]).color;
-        let least =
-            |lane: usize| self.layout.labels.of_node(siblings.first + lane).least_unlike(color);
-        lanes.min_by_key(|&lane| (siblings.keys[lane].to_bits(), least(lane))).unwrap_or(0)
+        (keys, isa.doubles_at_most(keys, isa.splat_doubles(f64::from_bits(reach as u64))))
+    }
+
+    /// The nearest of some nodes, and of those the one with the least index. Taking it first lets the
+    /// keys fall before the others are judged.
+    #[inline(always)]
+    fn most_promising(&self, first: usize, lanes: u32, keys: &PerLane) -> usize {
+        let Layout { tree, labels, .. } = self.layout;
+        let color = labels.of_point(self.start, tree.ids()[self.start]).color;
+        let least = |lane: usize| labels.of_node(first + lane).least_unlike(color);
+        Lanes(lanes).min_by_key(|&lane| (keys[lane % LANES].to_bits(), least(lane))).unwrap_or(0)
+    }
+
+    /// Searches below those of the sixteen nodes from `first` on that are in `lanes`.
+    #[inline(always)]
+    fn descend<I: Isa>(&mut self, isa: I, mut first: usize, mut lanes: u32) {
+        let Layout { tree, labels, .. } = self.layout;
+        let (mut above, mut depth, mut fresh) = ([0; 8], 0, true);
+        loop {
+            let mut lane = lanes.trailing_zeros() as usize;
+            // The order of leaves matters little, unless their colours keep partners far away.
+            let choosy = |lanes: u32| {
+                lanes.count_ones() > 4 && (labels.colors().is_some() || !tree.is_leaf(first))
+            };
+            if std::mem::take(&mut fresh) || choosy(lanes) {
+                let (keys, near) = self.near_nodes(isa, first);
+                lanes &= near;
+                lane = match choosy(lanes) {
+                    true => self.most_promising(first, lanes, &isa.store_doubles(keys)),
+                    false => lanes.trailing_zeros() as usize,
+                };
+            }
+            if lanes == 0 {
+                let Some(up) = usize::checked_sub(depth, 1) else { return };
+                (first, lanes, depth) = (first / LANES / LANES * LANES, above[up], up);
+                continue;
+            }
+            lanes ^= 1 << lane;
+            match (first + lane, self.wanting(isa, first + lane)) {
+                (_, 0) => {}
+                (leaf, wanting) if tree.is_leaf(leaf) => self.search_leaf(isa, leaf, wanting),
+                (node, _) => {
+                    above[depth] = lanes;
+                    (first, lanes, depth, fresh) = (node * LANES, 0xffff, depth + 1, true);
+                }
+            }
+        }
     }
 }
 
@@ -247,44 +268,25 @@ impl<D: Dim> Kernel for Search<'_, D> {
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) {
         let Self { layout, leaf, found } = self;
-        let (tree, dim) = (layout.tree, layout.tree.dim().get());
-        let mut walk = Walk { layout, start: tree.span(leaf).start, found, keys: [-1.0; LANES] };
-        walk.search_own_leaf(isa);
-        let (own, mut reach) = (tree.bounds(leaf), walk.reach());
-        let mut stack = [Siblings { first: 0, lanes: 0, keys: [0.0; LANES] }; 8];
+        let mut walk = Walk {
+            layout,
+            start: layout.tree.span(leaf).start,
+            points: layout.points_of(leaf),
+            bounds: layout.tree.bounds(leaf),
+            keys: Column([-1.0; LANES]),
+            partners: [u64::MAX; LANES],
+        };
+        walk.search_own_leaf(isa, found.len().min(LANES));
         let mut done = leaf;
         while done != ROOT {
             // Everything below `done` is searched. Its ancestor's other descendants come next.
             let levels = LEVELS.min(done.ilog2());
-            let first = done >> levels << levels;
-            let (mut opened, mut depth) =
-                (Some((first, first_lanes(1 << levels) ^ 1 << (done - first))), 0);
-            loop {
-                if let Some((first, lanes)) = opened.take() {
-                    let keys = Layout::<D>::keys_to_box(isa, own, &layout.boxes, dim, first);
-                    stack[depth] = Siblings { first, lanes, keys: isa.store_doubles(keys) };
-                    depth += 1;
-                }
-                let siblings = &mut stack[depth - 1];
-                siblings.lanes &=
-                    isa.doubles_at_most(isa.load_doubles(&siblings.keys), isa.splat_doubles(reach));
-                if siblings.lanes == 0 {
-                    depth -= 1;
-                    if depth == 0 { break } else { continue }
-                }
-                let lane = walk.next(siblings);
-                siblings.lanes ^= 1 << lane;
-                let node = siblings.first + lane;
-                match walk.wanting(isa, node) {
-                    0 => {}
-                    wanting if tree.is_leaf(node) => {
-                        walk.search_leaf(isa, node, wanting);
-                        reach = walk.reach();
-                    }
-                    _ => opened = Some((node << LEVELS, first_lanes(LANES))),
-                }
-            }
+            let siblings = !(u32::MAX << (1 << levels)) << (done % LANES >> levels << levels);
+            walk.descend(isa, done / LANES * LANES, siblings ^ 1 << (done % LANES));
             done >>= levels;
+        }
+        for ((found, key), partner) in found.iter_mut().zip(walk.keys.0).zip(walk.partners) {
+            *found = Nearest { key, position: partner as u32, id: (partner >> 32) as u32 };
         }
     }
 }

@@ -41,16 +41,18 @@ pub(crate) fn all_nearest<D: Dim>(
     job: &Job,
 ) -> Result<Buffer<Nearest>> {
     const LEVELS_PER_JOB: u32 = 6;
-    let mut all = job.filled(tree.len(), Nearest::NONE)?;
+    let mut all = job.part(0.0, 0.02).tabulate(tree.len(), |_| Nearest::NONE)?;
     let levels = LEVELS_PER_JOB.min(tree.depth());
     let cpu = Cpu::detect();
-    let layout =
-        metric.is_plain_euclidean().then(|| by_leaf::Layout::new(tree, labels, job)).transpose()?;
+    let layout = metric
+        .is_plain_euclidean()
+        .then(|| by_leaf::Layout::new(tree, labels, &job.part(0.02, 0.1)))
+        .transpose()?;
     let mut rest = &mut all[..];
     let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
         (node, rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"))
     });
-    job.for_each(subtrees, |(node, found), job| {
+    job.part(0.1, 1.0).for_each(subtrees, |(node, found), job| {
         let start = tree.span(node).start;
         for leaf in node << levels..(node + 1) << levels {
             let span = tree.span(leaf);

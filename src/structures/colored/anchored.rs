@@ -130,7 +130,12 @@ enum Lead {
 impl Anchored {
     pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
         let units = [0, 1, 2].map(|k| if k < cloud.dim { cloud.unit(k) } else { 0.0 });
-        let tree = KdTree::build_scaled(cloud.dim, &cloud.coords, &units, &job.part(0.0, 0.9))?;
+        let tree = KdTree::build_scaled(
+            cloud.dim,
+            job.collect(cloud.coords.iter().copied())?,
+            &units,
+            &job.part(0.0, 0.9),
+        )?;
         let labels = Labels::new(&tree, Some(&cloud.colors), &job.part(0.9, 1.0))?;
         Ok(Self { tree, labels, metric: cloud.metric.clone(), slack: cloud.slack, units })
     }

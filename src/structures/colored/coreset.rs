@@ -133,8 +133,12 @@ impl Partners for Arrivals<'_> {
     fn plant(&mut self, job: &Job) -> Result<usize> {
         let units: [f64; MAX_DIM] =
             std::array::from_fn(|k| if k < self.cloud.dim { self.cloud.unit(k) } else { 0.0 });
-        let tree =
-            self.tree.insert(KdTree::build_scaled(self.cloud.dim, &self.coords, &units, job)?);
+        let tree = self.tree.insert(KdTree::build_scaled(
+            self.cloud.dim,
+            job.collect(self.coords.iter().copied())?,
+            &units,
+            job,
+        )?);
         let nothing = Admitted { lo: f64::INFINITY, hi: f64::NEG_INFINITY, color: 0, mixed: false };
         (self.nodes, self.leaves) =
             (job.filled(tree.node_limit(), nothing)?, job.filled(tree.len(), 0)?);

@@ -30,7 +30,7 @@ impl<D: Dim> General<D> {
             let mut progress = [Progress::Complete; GROUP];
             for (turn, sieve) in sieves[..count].iter_mut().enumerate() {
                 sieve.gather.reset();
-                progress[turn] = sieve.start(self, true, Some(range(turn)));
+                progress[turn] = sieve.start(self, Some(range(turn)));
             }
             let ranges = std::array::from_fn(range);
             self.cpu.run(Turns {

@@ -8,8 +8,9 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT, extent};
 use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Nearest, all_nearest};
-use crate::blocks::ranks::rank_pairs;
+use crate::blocks::ranks::{LeastRanks, NO_RANK, rank_pairs};
 use crate::blocks::simd::Cpu;
+use crate::blocks::site::inverse;
 use crate::blocks::wide_tree::WideTree;
 use crate::error::{Error, Result};
 use crate::geometry::MAX_DIM;
@@ -32,24 +33,22 @@ impl<D: Dim> Partnered<D> {
         let Input { coords, colors, metric, .. } = input;
         let weights: [f64; MAX_DIM] =
             std::array::from_fn(|k| if k < dim.get() { metric.weight(k) } else { 1.0 });
-        let tree = KdTree::build_scaled(dim, &coords, &weights, &job.part(0.0, 0.4))?;
-        let coords = weights.contains(&0.0).then_some(coords);
+        let copy =
+            weights.contains(&0.0).then(|| job.collect(coords.iter().copied())).transpose()?;
+        let tree = KdTree::build_scaled(dim, coords, &weights, &job.part(0.0, 0.4))?;
         let labels = Labels::new(&tree, colors.as_deref(), &job.part(0.4, 0.42))?;
         let nearest = all_nearest(&tree, &labels, &metric, &job.part(0.42, 0.9))?;
-        let Some(coords) = coords else { return Ok(Self { tree, labels, nearest }) };
+        let Some(coords) = copy else { return Ok(Self { tree, labels, nearest }) };
 
         let job = job.part(0.9, 1.0);
-        let ranged =
-            KdTree::build_scaled(dim, &coords, &range_scales(dim, &coords, &metric), &job)?;
-        let mut positions = job.filled(tree.len(), 0)?;
-        ranged.ids().iter().zip(0..).for_each(|(&id, position)| positions[id as usize] = position);
-        let mut moved = job.filled(tree.len(), Nearest::NONE)?;
-        for (&id, &partner) in
-            tree.ids().iter().zip(&*nearest).filter(|(_, partner)| partner.id != NO_POINT)
-        {
-            moved[positions[id as usize] as usize] =
-                Nearest { position: positions[partner.id as usize], ..partner };
-        }
+        let scales = range_scales(dim, &coords, &metric);
+        let ranged = KdTree::build_scaled(dim, coords, &scales, &job)?;
+        let (before, after) = (inverse(tree.ids(), &job)?, inverse(ranged.ids(), &job)?);
+        let moved = job.tabulate(tree.len(), |at| {
+            let partner = nearest[before[ranged.ids()[at] as usize] as usize];
+            let position = after.get(partner.id as usize).copied().unwrap_or(NO_POINT);
+            Nearest { position, ..partner }
+        })?;
         Ok(Self {
             labels: Labels::new(&ranged, colors.as_deref(), &job)?,
             tree: ranged,
@@ -80,22 +79,21 @@ impl<D: Dim> General<D> {
         let Partnered { tree, labels, nearest } =
             Partnered::build(dim, input, &job.part(0.0, 0.75))?;
         let ids = tree.ids();
-        let of_leaf = |leaf| {
-            tree.span(leaf)
-                .map(|at| nearest[at].pair(ids[at]))
-                .fold(KeyedPair::NONE, KeyedPair::min)
-        };
-        let least =
-            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.75, 0.77))?;
+        let partners = job.part(0.75, 0.76).tabulate(tree.len(), |at| nearest[at].position)?;
+        let ranks = rank_pairs(&nearest, &partners, ids, &job.part(0.76, 0.84))?;
+        let lightest = LeastRanks::of_nodes(&tree, &ranks, &job.part(0.84, 0.85))?;
+        let least = job.part(0.85, 0.86).tabulate(lightest.len(), |node| match lightest[node] {
+            LeastRanks { rank: NO_RANK, .. } => KeyedPair::NONE,
+            LeastRanks { position, .. } => nearest[position as usize].pair(ids[position as usize]),
+        })?;
         if least[ROOT].key == BROKEN_KEY {
             return Err(Error::broken_norm());
         }
-        let ranks = rank_pairs(&nearest, ids, &job.part(0.77, 0.85))?;
-        let partners = job.collect(nearest.iter().map(|partner| partner.position))?;
         drop(nearest);
-        let wide = WideTree::build(&tree, &ranks, &partners, &job.part(0.85, 0.88))?;
+        let wide = WideTree::build(&tree, &lightest, &partners, &job.part(0.86, 0.88))?;
+        drop(lightest);
         let child_colors = ChildColors::of_all(&tree, &wide, &labels, job)?;
-        let slabs = Slabs::build(&tree, wide.frame(), &ranks, &job.part(0.88, 1.0))?;
+        let slabs = Slabs::build(&tree, &ranks, &job.part(0.88, 1.0))?;
         Ok(Self {
             tree,
             labels,

@@ -3,6 +3,10 @@
 //! It goes level by level while few nodes are pending, so that their cache misses overlap and the
 //! limit falls before the walk descends. With many pending it goes depth first, which bounds them.
 
+use std::hint::select_unpredictable;
+
+use arrayvec::ArrayVec;
+
 use super::General;
 use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
@@ -15,14 +19,14 @@ use crate::blocks::simd::{Cpu, Isa, Kernel, LANES, Lanes, prefetch};
 use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
-use crate::geometry::region::{AxisBox, Region};
+use crate::geometry::region::{AxisBox, Overlap, Region};
 
 /// The walk goes depth first while more nodes than this are pending.
-const BREADTH: usize = 48;
+const BREADTH: usize = 768;
 /// Depth first, it adds at most the siblings on each of seven levels.
 const PENDING: usize = BREADTH + 7 * LANES;
-/// With a filter that is not tight, the exact search takes over after this many leaves.
-const LOOSE_LEAVES: usize = 64;
+/// So many pending nodes are asked of the cache ahead of their turn.
+const AHEAD: usize = 12;
 
 /// Which children of a wide node have only one colour, and which colour that is.
 pub(super) struct ChildColors {
@@ -66,6 +70,7 @@ enum Mute {
 
 #[derive(Clone, Copy)]
 struct Pending {
+    /// The node's points of lesser rank are dealt with.
     rank: u32,
     node: u32,
 }
@@ -74,11 +79,7 @@ struct Pending {
 pub(super) struct Sieve<G> {
     pub gather: G,
     mute: Mute,
-    pending: [Pending; PENDING],
-    /// The end of the pending nodes.
-    len: usize,
-    breadth: usize,
-    leaves_left: usize,
+    pending: ArrayVec<Pending, PENDING>,
 }
 
 /// How far a walk has come.
@@ -94,24 +95,12 @@ pub(super) enum Progress {
 impl<G: Gather> Sieve<G> {
     #[inline(always)]
     pub fn new(gather: G) -> Self {
-        Self {
-            gather,
-            mute: Mute::Off,
-            pending: [Pending { rank: 0, node: 0 }; PENDING],
-            len: 0,
-            breadth: 0,
-            leaves_left: 0,
-        }
+        Self { gather, mute: Mute::Off, pending: ArrayVec::new() }
     }
 
     /// Begins a walk. A thin box is scanned instead, at once.
     #[inline(always)]
-    pub fn start<D: Dim>(
-        &mut self,
-        index: &General<D>,
-        tight: bool,
-        as_box: Option<AxisBox>,
-    ) -> Progress {
+    pub fn start<D: Dim>(&mut self, index: &General<D>, as_box: Option<AxisBox>) -> Progress {
         if let Some(range) = as_box
             && let Some(slab) = index.slabs.narrow_enough(index.wide.frame(), range)
         {
@@ -126,15 +115,14 @@ impl<G: Gather> Sieve<G> {
         } else {
             Mute::Off
         };
-        (self.breadth, self.leaves_left) =
-            if tight { (BREADTH, usize::MAX) } else { (0, LOOSE_LEAVES) };
         self.rewind();
         Progress::Paused
     }
 
     #[inline(always)]
     fn rewind(&mut self) {
-        (self.pending[0], self.len) = (Pending { rank: 0, node: ROOT as u32 }, 1);
+        self.pending.clear();
+        self.pending.push(Pending { rank: 0, node: ROOT as u32 });
     }
 
     /// Visits the pending nodes. Those that they queue are left for the next round, and asked of the
@@ -147,43 +135,42 @@ impl<G: Gather> Sieve<G> {
         region: &R,
         filter: &F,
     ) -> Progress {
-        let (mut front, mut end) = (0, self.len);
-        while front < self.len {
-            let next = if self.len > self.breadth {
-                self.len -= 1;
-                end = end.min(self.len);
-                self.pending[self.len]
+        let (mut front, mut end) = (0, self.pending.len());
+        while front < self.pending.len() {
+            let next = if self.pending.len() > BREADTH
+                && let Some(last) = self.pending.pop()
+            {
+                end = end.min(self.pending.len());
+                last
             } else if front < end {
+                if front + AHEAD < end && self.pending[front + AHEAD].rank < self.gather.limit() {
+                    index.prefetch(self.pending[front + AHEAD].node as usize);
+                }
                 front += 1;
                 self.pending[front - 1]
             } else {
                 break;
             };
-            if next.rank >= self.gather.limit() {
-                continue;
-            }
-            if !index.tree.is_leaf(next.node as usize) {
-                if !self.open(cpu, index, filter, &index.wide.node(next.node as usize)) {
-                    return Progress::GaveUp;
+            let has_room = match next.rank < self.gather.limit() {
+                true if index.tree.is_leaf(next.node as usize) => {
+                    self.scan_leaf(cpu, index, region, next)
                 }
-                continue;
-            }
-            self.leaves_left -= 1;
-            if self.leaves_left == 0 || !self.scan_leaf(cpu, index, region, next.node as usize) {
+                true => self.open(cpu, index, region, filter, next),
+                false => true,
+            };
+            if !has_room {
                 return Progress::GaveUp;
             }
         }
         self.gather.prefetch(&index.least);
-        let (limit, queued) = (self.gather.limit(), front..std::mem::take(&mut self.len));
-        for at in queued {
-            let next = self.pending[at];
-            if next.rank < limit {
-                index.prefetch(next.node as usize);
-                self.pending[self.len] = next;
-                self.len += 1;
-            }
+        let (limit, pending, mut kept) = (self.gather.limit(), &mut self.pending[..], 0);
+        for at in front..pending.len() {
+            pending[kept] = pending[at];
+            kept += usize::from(pending[at].rank < limit);
         }
-        if self.len > 0 || self.unmute(index) { Progress::Paused } else { Progress::Complete }
+        pending[..kept.min(AHEAD)].iter().for_each(|next| index.prefetch(next.node as usize));
+        self.pending.truncate(kept);
+        if kept > 0 || self.unmute(index) { Progress::Paused } else { Progress::Complete }
     }
 
     /// Starts over, with every colour, if a suspect could pair with a point that was passed over.
@@ -205,44 +192,82 @@ impl<G: Gather> Sieve<G> {
     /// Takes the children's pairs that lie in the range, and queues the children that may beat them.
     /// `false` if the suspects overflow.
     #[inline(always)]
-    fn open<D: Dim, F: NodeFilter<D> + ?Sized>(
+    fn open<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
         &mut self,
         cpu: Cpu,
         index: &General<D>,
+        region: &R,
         filter: &F,
-        node: &WideNode,
+        next: Pending,
     ) -> bool {
-        let Sifted { inside, touching } = filter.sift(cpu, index.tree.dim(), node);
-        self.gather.take_children(node, inside);
-        let mut lanes = touching & cpu.lanes_below(node.ranks, self.gather.limit());
-        if !G::KEEPS_PAIRS {
-            // A child with nothing of interest but its least pair need not be opened to find its ends.
-            let spent = lanes & inside & !cpu.lanes_below(node.next_ranks(), self.gather.limit());
-            for lane in Lanes(spent).map(|lane| lane % LANES) {
-                let (end, rank) = (node.positions()[lane] as usize, node.ranks[lane]);
-                let partner = index.partners[end] as usize;
-                let mut take = |end| self.gather.take_point(end, rank, || false);
-                if !take(end)
-                    || (index.tree.span(node.child(lane)).contains(&partner) && !take(partner))
-                {
-                    return false;
-                }
-            }
-            lanes ^= spent;
+        let node = &index.wide.node(next.node as usize);
+        let mut sifted = filter.sift(cpu, index.tree.dim(), node);
+        self.gather.take_children(node, sifted.inside);
+        if !filter.tight() {
+            self.sift_exactly(index, region, node, &mut sifted);
         }
+        let limit = self.gather.limit();
+        let mut lanes = sifted.touching & cpu.lanes_below(node.ranks, limit);
         if !matches!(self.mute, Mute::Off) {
             lanes &= !self.muted(cpu, &index.child_colors[node.slot], node, lanes);
         }
-        let (start, mut len) = (self.len, self.len);
-        for lane in Lanes(lanes).map(|lane| lane % LANES) {
-            self.pending[len] = Pending { rank: node.ranks[lane], node: node.child(lane) as u32 };
-            len += 1;
+        // A child whose least pair is dealt with here is worth opening only for its next rank.
+        let (mut spent, more) = (
+            sifted.outside | cpu.lanes_below(node.ranks, next.rank),
+            cpu.lanes_below(node.next_ranks(), limit),
+        );
+        let whole = if G::KEEPS_PAIRS { 0 } else { sifted.inside & !more };
+        for lane in Lanes(lanes & !spent & (sifted.parted | whole)).map(|lane| lane % LANES) {
+            let (end, rank) = (node.positions()[lane] as usize, node.ranks[lane]);
+            prefetch(index.tree.coords().as_ptr().wrapping_add(end * index.tree.dim().get()));
+            let other = (whole >> lane & 1 == 1).then(|| index.partners[end] as usize);
+            let other = other.filter(|other| index.tree.span(node.child(lane)).contains(other));
+            let mut take = |end| self.gather.take_point(end, rank, || false);
+            if !(take(end) && other.is_none_or(take)) {
+                return false;
+            }
         }
-        if len > self.breadth {
-            self.pending[start..len].reverse();
+        spent |= sifted.parted | whole;
+        let start = self.pending.len();
+        for lane in Lanes(lanes & (more | !spent)).map(|lane| lane % LANES) {
+            let rank = select_unpredictable(
+                spent >> lane & 1 == 1,
+                node.next_ranks()[lane],
+                node.ranks[lane],
+            );
+            self.pending.push(Pending { rank, node: node.child(lane) as u32 });
         }
-        self.len = len;
+        if self.pending.len() > BREADTH {
+            self.pending[start..].reverse();
+        }
         true
+    }
+
+    /// Does for the children that matter what a loose filter cannot.
+    #[inline(never)]
+    fn sift_exactly<D: Dim, R: Region + ?Sized>(
+        &mut self,
+        index: &General<D>,
+        region: &R,
+        node: &WideNode,
+        sifted: &mut Sifted,
+    ) {
+        let General { tree, partners, .. } = index;
+        for lane in Lanes(sifted.touching & !sifted.inside) {
+            if node.ranks[lane] >= self.gather.limit() {
+                break;
+            }
+            let end = node.positions()[lane] as usize;
+            if sifted.outside >> lane & 1 == 1 || !region.contains(tree.point(end)) {
+                let misses = region.overlap(tree.bounds(node.child(lane))) == Overlap::Outside;
+                sifted.touching ^= u32::from(misses) << lane;
+            } else if region.contains(tree.point(partners[end] as usize)) {
+                sifted.inside |= 1 << lane;
+                self.gather.take_children(node, 1 << lane);
+            } else {
+                sifted.parted |= 1 << lane;
+            }
+        }
     }
 
     #[inline(always)]
@@ -267,13 +292,15 @@ impl<G: Gather> Sieve<G> {
         cpu: Cpu,
         index: &General<D>,
         region: &R,
-        leaf: usize,
+        leaf: Pending,
     ) -> bool {
         let General { tree, ranks, partners, .. } = index;
-        let span = tree.span(leaf);
+        let span = tree.span(leaf.node as usize);
         let ranks = ranks[span.start..].first_chunk().expect("ranks are padded");
         let mut inside = 0;
-        for lane in Lanes(cpu.lanes_below(ranks, self.gather.limit()) & !(!0 << span.len())) {
+        let light =
+            cpu.lanes_below(ranks, self.gather.limit()) & !cpu.lanes_below(ranks, leaf.rank);
+        for lane in Lanes(light & !(!0 << span.len())) {
             inside |= u32::from(region.contains(tree.point(span.start + lane))) << lane;
         }
         while let Some(lane) = Lanes(inside).next() {
@@ -319,7 +346,7 @@ impl<D: Dim> General<D> {
         filter: &F,
         as_box: Option<AxisBox>,
     ) -> Progress {
-        match sieve.start(self, filter.tight(), as_box) {
+        match sieve.start(self, as_box) {
             Progress::Paused => self.cpu.run(Walk(self, sieve, region, filter)),
             ended => ended,
         }

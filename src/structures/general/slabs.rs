@@ -10,8 +10,8 @@ use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::filter::Frame;
 use crate::blocks::job::Job;
-use crate::blocks::kd_tree::KdTree;
-use crate::blocks::radix::{self, float_digit, tagged};
+use crate::blocks::kd_tree::{KdTree, ROOT, extent};
+use crate::blocks::radix::{self, Key};
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::{LANES, Lanes, prefetch};
 use crate::error::Result;
@@ -26,8 +26,48 @@ const THIN: f64 = 64.0;
 /// Beyond this the orders would outweigh the rest of the index.
 const MOST_AXES: usize = 4;
 
+/// Points that are fewer than this many places apart may be out of order, which saves a third of the sort.
+const DISORDER: usize = 4;
+
+/// A monotone map from one axis to integers, which spreads out the bulk of the points.
+#[derive(Clone, Copy)]
+struct Ruler {
+    origin: f64,
+    scale: f64,
+}
+
+impl Ruler {
+    fn new<D: Dim>(tree: &KdTree<D>, axis: usize) -> Self {
+        let sample = (1..tree.len()).step_by((tree.len() / 64) | 1).map(|at| tree.point(at)[axis]);
+        let ((from, to), (lo, hi)) = (extent(sample), tree.bounds(ROOT));
+        // Far outliers share the ends.
+        let margin = if from < to { 8.0 * (to - from) } else { f64::INFINITY };
+        let (origin, end) = (greater(from - margin, lo[axis]), lesser(to + margin, hi[axis]));
+        Self { origin, scale: f64::from(u32::MAX) / greater(end - origin, 1e-290) }
+    }
+
+    #[inline(always)]
+    fn digit(self, value: f64) -> u32 {
+        ((value - self.origin) * self.scale) as u32
+    }
+}
+
+struct Along<'a, D>(&'a KdTree<D>, usize, Ruler);
+
+impl<D: Dim> Key for Along<'_, D> {
+    const LEVELS: usize = 1;
+    const SLACK: usize = DISORDER;
+
+    #[inline(always)]
+    fn digit(&self, position: usize, _: usize) -> u32 {
+        let Self(tree, axis, ruler) = *self;
+        ruler.digit(tree.coords()[position * tree.dim().get() + axis])
+    }
+}
+
 struct Order {
-    /// Framed coordinates, as digits.
+    ruler: Ruler,
+    /// The greatest digit of the marked points so far.
     marks: Buffer<u32>,
     positions: Buffer<u32>,
     /// Padded as the ranks by position are.
@@ -43,26 +83,27 @@ pub(super) struct Slab<'a> {
 }
 
 impl Slabs {
-    pub fn build<D: Dim>(
-        tree: &KdTree<D>,
-        frame: &Frame<D>,
-        ranks: &[u32],
-        job: &Job,
-    ) -> Result<Self> {
+    pub fn build<D: Dim>(tree: &KdTree<D>, ranks: &[u32], job: &Job) -> Result<Self> {
         let axes = Some(tree.dim().get()).filter(|dim| (2..=MOST_AXES).contains(dim));
         let order = |axis: usize, job: &Job| {
-            let item = |at: usize| tagged(float_digit(frame.apply(axis, tree.point(at)[axis])), at);
-            let mut items = job.collect((0..tree.len()).map(item))?;
-            radix::sort(&mut items, &mut job.filled(tree.len(), 0)?, job)?;
-            let positions = || items.iter().map(|&item| radix::position(item));
-            Ok(Order {
-                marks: job
-                    .collect(items.iter().step_by(MARK_EVERY).map(|&item| radix::digit(item)))?,
-                positions: job.collect(positions().map(|at| at as u32))?,
-                ranks: job.collect(positions().map(|at| ranks[at]).chain([NO_RANK; LANES]))?,
-            })
+            let ruler = Ruler::new(tree, axis);
+            let along = Along(tree, axis, ruler);
+            let mut positions = job.part(0.0, 0.05).tabulate(tree.len(), |at| at as u32)?;
+            radix::sort(&mut positions, &along, &job.part(0.05, 0.7))?;
+            let mark = |nth: usize| along.digit(positions[nth * MARK_EVERY] as usize, 0);
+            let mut marks = job.part(0.7, 0.8).tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
+            (1..marks.len()).for_each(|nth| marks[nth] = marks[nth].max(marks[nth - 1]));
+            let rank = |nth: usize| positions.get(nth).map_or(NO_RANK, |&at| ranks[at as usize]);
+            let ranks = job.part(0.8, 1.0).tabulate(tree.len() + LANES, rank)?;
+            Ok(Order { ruler, marks, positions, ranks })
         };
-        job.map(axes.unwrap_or(0), order).map(Self)
+        let axes = axes.unwrap_or(0);
+        let mut orders = job.buffer(axes)?;
+        for axis in 0..axes {
+            let share = |axis: usize| axis as f64 / axes as f64;
+            orders.push(order(axis, &job.part(share(axis), share(axis + 1)))?)?;
+        }
+        Ok(Self(orders))
     }
 
     /// The slab of a box, if scanning it is likely to beat the tree.
@@ -81,22 +122,22 @@ impl Slabs {
         let axis = Lanes(thin).next()?;
         let share =
             |k: usize| if k == axis || lo[k] == hi[k] { 1.0 } else { widths[k] / (hi[k] - lo[k]) };
-        let sides =
-            [range.lo[axis], range.hi[axis]].map(|side| float_digit(frame.apply(axis, side)));
+        let sides = [range.lo[axis], range.hi[axis]];
         self.0.get(axis)?.slab(sides, (0..axes).map(share).product())
     }
 }
 
 impl Order {
-    /// The slab between two digits, of whose points about `share` are in the box.
+    /// The slab between two sides, of whose points about `share` are in the box.
     #[inline(never)]
-    fn slab(&self, [from, to]: [u32; 2], share: f64) -> Option<Slab<'_>> {
+    fn slab(&self, sides: [f64; 2], share: f64) -> Option<Slab<'_>> {
+        let [from, to] = sides.map(|side| self.ruler.digit(side));
         let most_marks = (share * (64 + self.marks.len() / 256) as f64) as usize;
         let first = self.marks.partition_point(|&mark| mark < from);
         let near = &self.marks[first..self.marks.len().min(first + most_marks + 1)];
         let marks = near.partition_point(|&mark| mark <= to);
-        let run = (first * MARK_EVERY).saturating_sub(MARK_EVERY - 1)
-            ..self.positions.len().min((first + marks) * MARK_EVERY);
+        let run = (first * MARK_EVERY).saturating_sub(MARK_EVERY + DISORDER - 1)
+            ..self.positions.len().min((first + marks) * MARK_EVERY + DISORDER);
         (marks <= most_marks).then_some(Slab { order: self, run })
     }
 }

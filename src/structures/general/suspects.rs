@@ -6,7 +6,7 @@ use super::General;
 use crate::blocks::kd_tree::extent;
 use crate::blocks::simd::{Isa, Kernel, LANES, Lanes};
 use crate::geometry::dim::Dim;
-use crate::geometry::metric::Metric;
+use crate::geometry::metric::{Metric, Norm, lesser};
 use crate::geometry::pair::Sink;
 
 #[derive(Clone, Copy)]
@@ -24,8 +24,6 @@ impl Suspects {
     const ON_STACK: usize = 256;
     /// An axis of weight 0 makes many suspects, and makes the tree poor at pairing them.
     const WITH_AN_IGNORED_AXIS: usize = 4096;
-    /// So many are compared pair by pair.
-    const FEW: usize = 2 * LANES;
 
     #[inline(always)]
     pub fn new(metric: &Metric) -> Self {
@@ -114,22 +112,10 @@ impl Suspects {
         {
             return;
         }
-        if self.items.len() > Self::FEW || !index.metric.is_plain_euclidean() {
+        if self.items.len() > Self::ON_STACK || !matches!(index.metric.norm, Norm::Euclidean) {
             return self.sweep(index, reach, sink);
         }
-        let suspects = &self.items[..];
-        let near = index.cpu.run(NearPairs { index, suspects, reach });
-        // The suspects with a near partner, as a set: a loop over all would mispredict at each.
-        let paired = near.iter().rev().fold(0, |set, &near| 2 * set + u32::from(near != 0));
-        for at in Lanes(paired) {
-            for other in Lanes(near[at]) {
-                index.offer(
-                    suspects[at].position as usize,
-                    suspects[other].position as usize,
-                    sink,
-                );
-            }
-        }
+        index.cpu.run(AllPairs { index, suspects: &self.items, reach, sink });
     }
 
     /// Sorts along the widest axis, and pairs each point with the next, then the next but one, and
@@ -162,42 +148,52 @@ impl Suspects {
     }
 }
 
-/// For each of a few suspects, the earlier ones whose Euclidean key with it is at most `reach`.
-struct NearPairs<'a, D: Dim> {
+/// Measures each suspect against the earlier ones, sixteen at a time, under a Euclidean norm.
+struct AllPairs<'a, D: Dim, S> {
     index: &'a General<D>,
     suspects: &'a [Suspect],
     reach: f64,
+    sink: &'a mut S,
 }
 
-impl<D: Dim> Kernel for NearPairs<'_, D> {
-    type Output = [u32; Suspects::FEW];
+impl<D: Dim, S: Sink> Kernel for AllPairs<'_, D, S> {
+    type Output = ();
 
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> Self::Output {
-        let (tree, mut near) = (&self.index.tree, [0; Suspects::FEW]);
-        for (nth, group) in self.suspects.chunks(LANES).enumerate() {
-            let mut columns = tree.dim().array([0.0; LANES]);
+    fn run<I: Isa>(self, isa: I) {
+        let Self { index, suspects, mut reach, sink } = self;
+        let General { tree, labels, metric, .. } = index;
+        for (nth, group) in suspects.chunks(LANES).enumerate() {
+            let (mut columns, mut own_colors) = (tree.dim().array([f64::NAN; LANES]), [0; LANES]);
             let columns = &mut columns.as_mut()[..tree.dim().get()];
-            for (lane, suspect) in group.iter().enumerate() {
-                columns
-                    .iter_mut()
-                    .zip(tree.point(suspect.position as usize))
-                    .for_each(|(column, &x)| column[lane] = x);
+            for (lane, at) in group.iter().map(|suspect| suspect.position as usize).enumerate() {
+                columns.iter_mut().zip(tree.point(at)).for_each(|(column, &x)| column[lane] = x);
+                own_colors[lane] = labels.colors().map_or(0, |colors| colors[at]);
             }
-            for (at, suspect) in self.suspects.iter().enumerate().skip(nth * LANES + 1) {
+            let mut earlier = 0;
+            for at in suspects[nth * LANES + 1..].iter().map(|suspect| suspect.position as usize) {
                 let mut keys = isa.splat_doubles(0.0);
-                for (k, &x) in tree.point(suspect.position as usize).iter().enumerate() {
-                    keys = isa.add_square(
-                        k == 0,
-                        keys,
-                        isa.sub_doubles(isa.load_doubles(&columns[k]), isa.splat_doubles(x)),
-                    );
+                for (k, &x) in tree.point(at).iter().enumerate() {
+                    let mut gaps =
+                        isa.sub_doubles(isa.load_doubles(&columns[k]), isa.splat_doubles(x));
+                    if let Some(weights) = &metric.weights {
+                        gaps = isa.mul_doubles(gaps, isa.splat_doubles(weights[k]));
+                    }
+                    keys = isa.add_square(k == 0, keys, gaps);
                 }
-                near[at] |= (isa.doubles_at_most(keys, isa.splat_doubles(self.reach))
-                    << (nth * LANES))
-                    & !(!0 << at);
+                earlier = earlier << 1 | 1;
+                let mut near = isa.doubles_at_most(keys, isa.splat_doubles(reach)) & earlier;
+                if near == 0 {
+                    continue;
+                }
+                if let Some(colors) = labels.colors() {
+                    near &= !isa.cpu().lanes_equal(&own_colors, colors[at]);
+                }
+                for lane in Lanes(near) {
+                    sink.offer(index.pair(at, group[lane].position as usize));
+                }
+                reach = lesser(reach, sink.bound().key);
             }
         }
-        near
     }
 }

@@ -40,8 +40,8 @@ fn build_in<D: Dim>(
     input: Input,
     job: &Job,
 ) -> Result<Box<dyn Search>> {
-    let sites = Sites::build(dim, &input.coords, &job.part(0.0, 0.2))?;
-    drop(input);
+    let sites = Sites::build(dim, input.coords, &job.part(0.0, 0.2))?;
+
     let job = &job.part(0.2, 1.0);
     Ok(match structure {
         Structure::Orthogonal => try_box(OrthogonalIndex::build(sites, job)?)?,

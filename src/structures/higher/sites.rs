@@ -54,7 +54,7 @@ pub(super) struct Sites<D> {
 }
 
 impl<D: Dim> Sites<D> {
-    pub fn build(dim: D, coords: &[f64], job: &Job) -> Result<Self> {
+    pub fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
         let job = &job.part(0.3, 1.0);
         let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
@@ -263,7 +263,7 @@ impl<D: Dim, M: Fn(Bounds) -> bool, V: FnMut(Escape, &mut KeyedPair)> Report<'_,
 #[cfg(test)]
 impl Sites<usize> {
     pub fn for_test(dim: usize, coords: impl IntoIterator<Item = f64>) -> Self {
-        Job::for_test(|job| Self::build(dim, &job.collect(coords)?, job))
+        Job::for_test(|job| Self::build(dim, job.collect(coords)?, job))
     }
 
     /// Planar sets: a square, two close rows, the same rows tilted, a circle and two tiny clusters.

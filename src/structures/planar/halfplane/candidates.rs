@@ -119,8 +119,9 @@ type Next = [(KeyedPair, u32); PACE];
 
 impl<'a> Round<'a> {
     fn new(walkers: &[Walker], points: &'a [Point], job: &Job) -> Result<Self> {
-        let coords = job.collect(walkers.iter().map(|walker| points[walker.own.id as usize]))?;
-        let tree = KdTree::build(Fixed, coords.as_flattened(), job)?;
+        let coords =
+            job.collect(walkers.iter().flat_map(|walker| points[walker.own.id as usize]))?;
+        let tree = KdTree::build(Fixed, coords, job)?;
         let walkers = job.collect(tree.ids().iter().map(|&at| walkers[at as usize]))?;
         let nobody = Outlook { id: NO_POINT, from: Turn::END, to: Turn::START };
         let join = |a: Outlook, b| a.join(b, points);
