@@ -1,5 +1,7 @@
 //! What can go wrong.
 
+use std::fmt::{self, Write};
+
 /// Why a build or a query failed. The text names the argument and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -28,19 +30,41 @@ pub enum Error {
 }
 
 impl Error {
+    /// An error of one kind with a message, or `OutOfMemory` if there is no room for the message.
+    #[cold]
+    pub(crate) fn worded(kind: fn(String) -> Self, message: fmt::Arguments) -> Self {
+        struct Text(String);
+        impl Write for Text {
+            fn write_str(&mut self, more: &str) -> fmt::Result {
+                self.0.try_reserve(more.len()).map_err(|_| fmt::Error)?;
+                self.0.write_str(more)
+            }
+        }
+        let mut text = Text(String::new());
+        match text.write_fmt(message) {
+            Ok(()) => kind(text.0),
+            Err(_) => Self::OutOfMemory(text.0.len() + 1),
+        }
+    }
+
     #[cold]
     pub(crate) fn broken_norm() -> Self {
-        Self::InvalidArgument("the norm callback returned NaN or a negative number".into())
+        Self::worded(
+            Self::InvalidArgument,
+            format_args!("the norm callback returned NaN or a negative number"),
+        )
     }
 
     /// The same error, as that of range `number` in a batch.
     #[cold]
-    pub(crate) fn in_range(mut self, number: usize) -> Self {
-        if let Self::InvalidArgument(text) | Self::Unsupported(text) | Self::Limit(text) = &mut self
-        {
-            *text = format!("range {number}: {text}");
-        }
-        self
+    pub(crate) fn in_range(self, number: usize) -> Self {
+        let kind = match self {
+            Self::InvalidArgument(_) => Self::InvalidArgument,
+            Self::Unsupported(_) => Self::Unsupported,
+            Self::Limit(_) => Self::Limit,
+            _ => return self,
+        };
+        Self::worded(kind, format_args!("range {number}: {self}"))
     }
 }
 
@@ -50,7 +74,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// Returns `Error::$kind` with a formatted message from the enclosing function.
 macro_rules! refuse {
     ($kind:ident, $($message:tt)+) => {
-        return Err($crate::error::Error::$kind(format!($($message)+)))
+        return Err($crate::error::Error::worded($crate::error::Error::$kind, format_args!($($message)+)))
     };
 }
 pub(crate) use refuse;

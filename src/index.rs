@@ -9,6 +9,7 @@ use crate::blocks::parallel::{Queue, share};
 use crate::blocks::sinks::{Least, Stream};
 use crate::blocks::system::{physical_memory, thread_count};
 use crate::error::{Error, Result, refuse};
+use crate::fallible::try_with_capacity;
 use crate::geometry::MAX_POINTS;
 use crate::geometry::dim::with_dim;
 use crate::geometry::metric::{BROKEN_KEY, Metric};
@@ -25,6 +26,9 @@ use crate::structures::{
 
 /// A build of fewer points, or a batch of fewer ranges, is not worth a second thread.
 const SERIAL_BELOW: usize = 512;
+
+/// The most ranges of a batch that a thread takes at a time.
+const CHUNK: usize = 512;
 
 enum Engine {
     General(Box<dyn GeneralSearch>),
@@ -128,23 +132,25 @@ impl Index {
             physical_memory()
         } else {
             options.memory_limit
-        });
-        let threads = if count < SERIAL_BELOW { 1 } else { thread_count(options.threads) };
-        let engine = Job::run(&ledger, threads, options.progress.as_deref(), |job| {
-            let coords = with_dim!(dim, |dim| copy_points(
-                count,
-                dim,
-                coordinate,
-                &metric,
-                &job.part(0.0, 0.02)
-            ))?;
-            // With no points there may be no colour array, yet a coloured structure expects one.
-            let colors = colors.or(structure.is_colored().then_some(&[]));
-            let colors = colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;
-            let input =
-                Input { dim, coords, colors, metric: metric.clone(), epsilon: options.epsilon };
-            Engine::build(structure, input, &job.part(0.02, 0.99))
         })?;
+        let threads = if count < SERIAL_BELOW { 1 } else { thread_count(options.threads) };
+        let engine =
+            Job::run(&ledger, threads, options.progress.as_deref().map(Box::as_ref), |job| {
+                let coords = with_dim!(dim, |dim| copy_points(
+                    count,
+                    dim,
+                    coordinate,
+                    &metric,
+                    &job.part(0.0, 0.02)
+                ))?;
+                // With no points there may be no colour array, yet a coloured structure expects one.
+                let colors = colors.or(structure.is_colored().then_some(&[]));
+                let colors =
+                    colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;
+                let input =
+                    Input { dim, coords, colors, metric: metric.clone(), epsilon: options.epsilon };
+                Engine::build(structure, input, &job.part(0.02, 0.99))
+            })?;
         let bytes = ledger.used() + engine.boxed_bytes() + size_of::<Self>();
         Ok(Self { structure, count, dim, bytes, metric, engine })
     }
@@ -224,35 +230,32 @@ impl Index {
         }
         let threads =
             if out.len() < SERIAL_BELOW && threads == 0 { 1 } else { thread_count(threads) };
-        let chunk = (out.len() / threads.saturating_mul(8)).clamp(16, 1024);
+        let chunk = (out.len() / threads.saturating_mul(8)).clamp(16, CHUNK);
         let answer = |(nth, out): (usize, &mut [T])| {
             let (first, values) =
                 (nth * chunk, &ranges[nth * chunk * range_len..][..out.len() * range_len]);
             let range = |at: usize| {
                 Range::from_values(shape, &values[at * range_len..][..range_len], self.dim)
             };
-            let is_sound = |at: usize| range(at).is_ok_and(|range| self.check(&range).is_ok());
-            let (count, mut slots, mut outcome) = (out.len(), (first..).zip(out), Ok(()));
-            let mut put = |pair: Result<Option<Pair>>| {
-                let (number, slot) = slots.next().expect("each range has its slot");
-                pair.map(|pair| *slot = convert(pair)).map_err(|error| error.in_range(number))
-            };
-            match &self.engine {
+            let mut known = [KeyedPair::NONE; CHUNK];
+            let count = match &self.engine {
                 Engine::General(search)
                     if shape == Shape::Box
-                        && !self.metric.is_geographic()
-                        && (0..count).all(is_sound) =>
+                        && range_len == 2 * self.dim
+                        && !self.metric.is_geographic() =>
                 {
-                    search.closest_in_boxes(values, &mut |pair| {
-                        if outcome.is_ok() {
-                            outcome = put(self.answer(pair));
-                        }
-                    });
-                    outcome
+                    search.closest_in_boxes(values, &mut known[..out.len()])
                 }
-                _ => (0..count)
-                    .try_for_each(|at| put(range(at).and_then(|range| self.closest_pair(&range)))),
+                _ => 0,
+            };
+            for (at, slot) in out.iter_mut().enumerate() {
+                let pair = match known[..count].get(at) {
+                    Some(&pair) => self.answer(pair),
+                    None => range(at).and_then(|range| self.closest_pair(&range)),
+                };
+                *slot = convert(pair.map_err(|error| error.in_range(first + at))?);
             }
+            Ok(())
         };
         let threads = threads.min(out.len().div_ceil(chunk));
         let queue = Queue::new(out.chunks_mut(chunk).enumerate());
@@ -267,10 +270,7 @@ impl Index {
         let mut least = Least::new(k);
         self.general("k-closest-pairs")?.least_pairs(range, &mut least)?;
         let found = least.sorted()?;
-        let mut pairs = Vec::new();
-        pairs
-            .try_reserve_exact(found.len())
-            .map_err(|_| Error::OutOfMemory(found.len() * size_of::<Pair>()))?;
+        let mut pairs = try_with_capacity(found.len())?;
         // A broken norm shows in the least pair.
         found.first().map(|&least| self.answer(least)).transpose()?;
         pairs.extend(found.iter().map(|&pair| self.reported(pair)));

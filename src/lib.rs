@@ -21,6 +21,7 @@
 
 mod blocks;
 mod error;
+mod fallible;
 mod ffi;
 mod geometry;
 mod index;

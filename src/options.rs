@@ -1,10 +1,13 @@
 //! Settings for a build.
 
 use std::fmt;
-use std::sync::Arc;
+use std::ops::ControlFlow;
+
+use triomphe::Arc;
 
 use crate::blocks::job::ProgressFn;
 use crate::error::{Result, refuse};
+use crate::fallible::{try_box, try_share};
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 
@@ -18,7 +21,7 @@ pub struct Options {
     pub(crate) epsilon: f64,
     pub(crate) threads: usize,
     pub(crate) memory_limit: usize,
-    pub(crate) progress: Option<Arc<ProgressFn>>,
+    pub(crate) progress: Option<Arc<Box<ProgressFn>>>,
 }
 
 impl Default for Options {
@@ -97,7 +100,7 @@ impl Options {
     /// Measures distances with a norm of the weighted absolute differences along the axes. It
     /// must not fall when a difference grows. It is called from any thread, by builds and queries.
     pub fn set_norm(&mut self, norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> &mut Self {
-        self.metric.norm = Norm::Custom(Arc::new(norm));
+        self.metric.norm = Norm::Custom(Arc::new(Box::new(norm)));
         self
     }
 
@@ -138,13 +141,31 @@ impl Options {
     }
 
     /// Reports progress on the building thread, with a fraction that rises from 0 to 1 and never
-    /// falls. Returning [`ControlFlow::Break`](std::ops::ControlFlow) cancels the build.
+    /// falls. Returning [`ControlFlow::Break`] cancels the build.
     pub fn set_progress(
         &mut self,
-        progress: impl Fn(f64) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
+        progress: impl Fn(f64) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> &mut Self {
-        self.progress = Some(Arc::new(move |fraction| progress(fraction).is_break()));
+        self.progress = Some(Arc::new(Box::new(move |fraction| progress(fraction).is_break())));
         self
+    }
+
+    /// As [`Options::set_norm`], for a caller that must hear if memory runs out.
+    pub(crate) fn try_set_norm(
+        &mut self,
+        norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+    ) -> Result<()> {
+        self.metric.norm = Norm::Custom(try_share(try_box(norm)? as _)?);
+        Ok(())
+    }
+
+    /// As [`Options::set_progress`], for such a caller. `true` cancels the build.
+    pub(crate) fn try_set_progress(
+        &mut self,
+        progress: impl Fn(f64) -> bool + Send + Sync + 'static,
+    ) -> Result<()> {
+        self.progress = Some(try_share(try_box(progress)? as _)?);
+        Ok(())
     }
 
     /// The metric for points of `dim` dimensions. Weights that are all 1 are dropped.

@@ -2,11 +2,14 @@
 
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
-use std::sync::Arc;
+
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use triomphe::Arc;
 
 use super::system::prefer_huge_pages;
 use crate::error::{Error, Result, refuse};
+use crate::fallible::try_share;
 
 /// The bytes that the buffers of one index hold, and the most that they may.
 pub(crate) struct Ledger {
@@ -15,8 +18,8 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(limit: usize) -> Arc<Self> {
-        Arc::new(Self { limit, used: AtomicUsize::new(0) })
+    pub fn new(limit: usize) -> Result<Arc<Self>> {
+        try_share(Self { limit, used: AtomicUsize::new(0) })
     }
 
     pub fn used(&self) -> usize {

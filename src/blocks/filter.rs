@@ -3,7 +3,7 @@
 //! A filter never decides an answer. It says which boxes may touch the range and which points are
 //! certainly in it, and leaves the rest to the exact tests.
 
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 use super::kd_tree::{KdTree, ROOT};
 use super::simd::{Isa, Line};
@@ -96,6 +96,7 @@ pub(crate) trait Filter {
 }
 
 /// The frame is monotone, so a box needs no slack: only equal framed values are in doubt.
+#[derive(Clone, Copy)]
 pub(crate) struct BoxFilter<D: Dim> {
     lo: D::Array<f32>,
     hi: D::Array<f32>,
@@ -350,24 +351,24 @@ impl<D: Dim> Filter for PlaneFilter<D> {
     }
 }
 
+/// Further halfspaces are left to the exact tests.
+const MOST_PLANES: usize = 64;
+
 /// Several halfspaces within a box.
 pub(crate) struct PolytopeFilter<D: Dim> {
     hull: BoxFilter<D>,
-    planes: SmallVec<[PlaneFilter<D>; 8]>,
+    planes: ArrayVec<PlaneFilter<D>, MOST_PLANES>,
     /// Whether `planes` has all the halfspaces.
     complete: bool,
 }
 
 impl<D: Dim> PolytopeFilter<D> {
-    /// Further halfspaces are left to the exact tests.
-    const MOST_PLANES: usize = 64;
-
     #[inline]
     pub fn new<'a>(frame: &Frame<D>, mut halfspaces: impl Iterator<Item = Halfspace<'a>>) -> Self {
         let (lo, hi) = frame.bounds();
         let planes = halfspaces
             .by_ref()
-            .take(Self::MOST_PLANES)
+            .take(MOST_PLANES)
             .map(|halfspace| PlaneFilter::new(frame, halfspace))
             .collect();
         Self {
@@ -386,7 +387,7 @@ impl<D: Dim> PolytopeFilter<D> {
             hi.as_mut()[k] = greater(lesser(hi.as_ref()[k], hull.hi[k]), lo.as_ref()[k]);
         }
         let mut filter =
-            Self { hull: BoxFilter::new(frame, hull), planes: SmallVec::new(), complete: true };
+            Self { hull: BoxFilter::new(frame, hull), planes: ArrayVec::new(), complete: true };
         for (facet, slack) in simplex.facets() {
             filter.planes.push(PlaneFilter::relative_to(
                 frame,

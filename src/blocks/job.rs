@@ -3,9 +3,11 @@
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::mem::MaybeUninit;
-use std::sync::Arc;
+
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+
+use triomphe::Arc;
 
 use super::buffer::{Buffer, Ledger};
 use super::parallel::{Queue, Step, share};
@@ -65,7 +67,7 @@ impl Job<'_> {
     /// Runs `build` on two threads, with no limit and no callback.
     #[cfg(test)]
     pub fn for_test<T>(build: impl FnOnce(&Job) -> Result<T>) -> T {
-        Self::run(&Ledger::new(usize::MAX), 2, None, build).unwrap()
+        Self::run(&Ledger::new(usize::MAX).unwrap(), 2, None, build).unwrap()
     }
 
     /// The bytes that the memory limit still allows.

@@ -1,24 +1,17 @@
-//! What rcp asks of the operating system: threads, a box, large pages, and the size of the machine.
+//! What rcp asks of the operating system: threads, large pages, the environment, and the size of the machine.
 //!
 //! On Unix, threads come straight from pthreads. `std::thread` aborts if a small allocation fails
 //! while a thread starts, and it leaves a destructor on the calling thread that would outlive
 //! `dlclose`.
 #![allow(unsafe_code)]
 
-use crate::error::{Error, Result};
-
-/// `Box::new`, which would abort if memory ran out.
-pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
-    let mut one = Vec::new();
-    one.try_reserve_exact(1).map_err(|_| Error::OutOfMemory(size_of::<T>()))?;
-    one.push(value);
-    // SAFETY: a slice of one value has the layout of that value.
-    Ok(unsafe { Box::from_raw(Box::into_raw(one.into_boxed_slice()).cast()) })
-}
+use crate::fallible::check_room;
 
 /// The number of threads that a request stands for: 0 is one per available core.
 pub(crate) fn thread_count(requested: usize) -> usize {
     match requested {
+        // The standard library reads the limits of a container into small strings.
+        0 if check_room(1 << 14).is_err() => 1,
         0 => std::thread::available_parallelism().map_or(1, usize::from),
         _ => requested,
     }
@@ -53,7 +46,7 @@ pub(crate) fn with_threads(count: usize, worker: &(dyn Fn() + Sync), own: impl F
         std::ptr::null_mut()
     }
 
-    struct Joined(smallvec::SmallVec<[libc::pthread_t; MAX_THREADS]>);
+    struct Joined(arrayvec::ArrayVec<libc::pthread_t, MAX_THREADS>);
     impl Drop for Joined {
         fn drop(&mut self) {
             for &thread in &self.0 {

@@ -4,8 +4,8 @@ use super::constants::{rcp_status, rcp_structure, to_structure};
 use super::guard::{guard, outputs, silence_panics, slice};
 use super::options::rcp_options;
 use crate::Index;
-use crate::blocks::system::try_box;
 use crate::error::{Error, refuse};
+use crate::fallible::try_box;
 use crate::index::check_size;
 
 /// An immutable index of points. Any number of threads may query it at once.

@@ -1,13 +1,12 @@
 //! `rcp_options`.
 
 use std::ffi::{c_int, c_void};
-use std::ops::ControlFlow;
 
 use super::constants::rcp_status;
 use super::guard::{guard, slice};
 use crate::Options;
-use crate::blocks::system::try_box;
 use crate::error::{Error, Result};
+use crate::fallible::try_box;
 use crate::options::check_dim;
 
 /// Settings for a build. An index does not refer to them afterwards, and a setter that fails
@@ -40,11 +39,6 @@ impl User {
     fn get(self) -> *mut c_void {
         self.0
     }
-}
-
-/// C's convention for a callback's result: anything but 0 stops.
-pub(super) fn stop_if(result: c_int) -> ControlFlow<()> {
-    if result == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
 }
 
 fn set(
@@ -108,8 +102,7 @@ pub unsafe extern "C" fn rcp_options_set_norm(
         let (norm, user) = (norm.ok_or(Error::NullPointer("norm"))?, User(user));
         // SAFETY: the caller vouches for the function and its pointer.
         all.options
-            .set_norm(move |deltas| unsafe { norm(deltas.as_ptr(), deltas.len(), user.get()) });
-        Ok(())
+            .try_set_norm(move |deltas| unsafe { norm(deltas.as_ptr(), deltas.len(), user.get()) })
     })
 }
 
@@ -185,13 +178,12 @@ pub unsafe extern "C" fn rcp_options_set_progress(
     user: *mut c_void,
 ) -> rcp_status {
     set(options, |all| {
+        let Some(progress) = progress else {
+            all.options.progress = None;
+            return Ok(());
+        };
         let user = User(user);
-        all.options.progress = None;
-        if let Some(progress) = progress {
-            // SAFETY: the caller vouches for the function and its pointer.
-            all.options
-                .set_progress(move |fraction| stop_if(unsafe { progress(fraction, user.get()) }));
-        }
-        Ok(())
+        // SAFETY: the caller vouches for the function and its pointer.
+        all.options.try_set_progress(move |fraction| unsafe { progress(fraction, user.get()) } != 0)
     })
 }

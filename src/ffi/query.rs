@@ -2,11 +2,12 @@
 
 use std::ffi::{c_int, c_void};
 use std::mem::MaybeUninit;
+use std::ops::ControlFlow;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
 use super::guard::{guard, outputs, slice};
 use super::index::rcp_index;
-use super::options::stop_if;
+
 use crate::error::{Error, Result, refuse};
 use crate::{Index, Pair, Range, Shape};
 
@@ -149,7 +150,10 @@ pub unsafe extern "C" fn rcp_pairs_within(
         let range = unsafe { read_range(index, shape, range, range_len) }?;
         index.pairs_within(&range, distance, |pair| {
             // SAFETY: the caller vouches for the function and its pointer.
-            stop_if(unsafe { visit(&Some(pair).into(), user) })
+            match unsafe { visit(&Some(pair).into(), user) } {
+                0 => ControlFlow::Continue(()),
+                _ => ControlFlow::Break(()),
+            }
         })
     })
 }

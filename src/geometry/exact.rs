@@ -1,241 +1,124 @@
-//! The exact sign of a polynomial in doubles.
+//! The exact sign of a sum of products of doubles, with no allocation.
 //!
-//! [`exact_sign!`] evaluates an expression in up to three number types and stops at the first
-//! that settles the sign: [`Bounded`] carries an error bound, [`Lossless`] settles the zeros of
-//! lattice data without allocating, and [`Exact`] always answers.
+//! Each product is added into one long fixed-point number on the stack. That is several times slower
+//! than floating point, so callers try an error bound first.
 
 use std::cmp::Ordering;
-use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use num_bigint::{BigInt, Sign};
+use arrayvec::ArrayVec;
+use num_traits::Float;
 
-/// The sign of `$value`, as an `Ordering` against zero. `$lift` turns a finite `f64` into a
-/// number with `+`, `-` and `*`, as in `exact_sign!(|n| n(a) * n(b) - n(c))`.
-macro_rules! exact_sign {
-    (|$lift:ident| $value:expr) => {{
-        let $lift = $crate::geometry::exact::Bounded::new;
-        ($value).sign().unwrap_or_else(|| {
-            let $lift = $crate::geometry::exact::Lossless;
-            ($value).sign().unwrap_or_else(|| {
-                let $lift = $crate::geometry::exact::Exact::new;
-                ($value).sign()
-            })
-        })
-    }};
-}
-pub(crate) use exact_sign;
+use super::bounded::Bounded;
 
-/// Covers what one operation can lose to underflow.
-pub(crate) const UNDERFLOW: f64 = f64::MIN_POSITIVE;
+/// The most factors in a product, and so the most dimensions of an [`orientation_of`].
+pub(crate) const MOST_FACTORS: usize = 4;
 
-/// A double and a bound on its distance from the true value. Overflow leaves the sign open.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Bounded {
-    pub value: f64,
-    pub error: f64,
-}
+/// A double's exponent spans 32 words, and its mantissa one more. Two are for shifts and carries.
+const MOST_WORDS: usize = 33 * MOST_FACTORS + 2;
 
-impl Bounded {
-    #[inline(always)]
-    pub fn new(value: f64) -> Self {
-        Self { value, error: 0.0 }
-    }
-
-    /// The result of one rounded operation on operands that were off by `inherited` in effect.
-    #[inline(always)]
-    fn rounded(value: f64, inherited: f64) -> Self {
-        Self { value, error: inherited + value.abs() * f64::EPSILON }
-    }
-
-    /// The sign, if the error cannot change it. The factor 2 covers the rounding of the bound.
-    #[inline(always)]
-    pub fn sign(self) -> Option<Ordering> {
-        let sign = if self.value > 0.0 { Ordering::Greater } else { Ordering::Less };
-        (self.value.abs() > 2.0 * self.error).then_some(sign)
-    }
-}
-
-impl Add for Bounded {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self::rounded(self.value + other.value, self.error + other.error)
-    }
-}
-
-impl Mul for Bounded {
-    type Output = Self;
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        let inherited =
-            (self.value.abs() + self.error) * other.error + other.value.abs() * self.error;
-        Self::rounded(self.value * other.value, inherited + UNDERFLOW)
-    }
-}
-
-/// The divisor's sign must be known.
-impl Div for Bounded {
-    type Output = Self;
-    #[inline(always)]
-    fn div(self, other: Self) -> Self {
-        let value = self.value / other.value;
-        let spread = self.error + value.abs() * other.error + UNDERFLOW;
-        Self::rounded(value, spread / (other.value.abs() - other.error) + UNDERFLOW)
-    }
-}
-
-impl Neg for Bounded {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self { value: -self.value, ..self }
-    }
-}
-
-/// A double that turns into NaN as soon as an operation rounds.
-#[derive(Clone, Copy)]
-pub(crate) struct Lossless(pub f64);
-
-impl Lossless {
-    pub fn sign(self) -> Option<Ordering> {
-        self.0.partial_cmp(&0.0)
-    }
-}
-
-impl Add for Lossless {
-    type Output = Self;
-    fn add(self, other: Self) -> Self {
-        let sum = self.0 + other.0;
-        // Subtracting the larger operand is exact, so one of the two tests exposes any rounding.
-        Self(if sum - self.0 == other.0 && sum - other.0 == self.0 { sum } else { f64::NAN })
-    }
-}
-
-impl Mul for Lossless {
-    type Output = Self;
-    fn mul(self, other: Self) -> Self {
-        let product = self.0 * other.0;
-        // Below this size the residual itself could underflow to zero.
-        let exact = product.abs() > 1e-270 && self.0.mul_add(other.0, -product) == 0.0;
-        Self(if exact || self.0 == 0.0 || other.0 == 0.0 { product } else { f64::NAN })
-    }
-}
-
-impl Neg for Lossless {
-    type Output = Self;
-    fn neg(self) -> Self {
-        Self(-self.0)
-    }
-}
-
-/// `mantissa * 2^exponent`, with no rounding.
-#[derive(Clone, Debug)]
-pub(crate) struct Exact {
-    mantissa: BigInt,
-    exponent: i64,
-}
-
-impl Exact {
-    /// `value` must be finite.
-    pub fn new(value: f64) -> Self {
-        debug_assert!(value.is_finite());
-        let (whole, exponent, sign) = num_traits::Float::integer_decode(value);
-        Self::reduced(BigInt::from(whole) * sign, exponent.into())
-    }
-
-    /// An odd mantissa keeps numbers short and makes exact quotients whole.
-    fn reduced(mantissa: BigInt, exponent: i64) -> Self {
-        match mantissa.trailing_zeros() {
-            Some(zeros) => Self { mantissa: mantissa >> zeros, exponent: exponent + zeros as i64 },
-            None => Self { mantissa, exponent: 0 },
-        }
-    }
-
-    /// The mantissa for an exponent that is no greater than this number's.
-    fn mantissa_at(self, exponent: i64) -> BigInt {
-        self.mantissa << (self.exponent - exponent)
-    }
-
-    pub fn sign(&self) -> Ordering {
-        self.mantissa.sign().cmp(&Sign::NoSign)
-    }
-
-    /// The quotient by a number that is known to divide this one.
-    pub fn divide_exactly(self, divisor: &Self) -> Self {
-        Self::reduced(self.mantissa / &divisor.mantissa, self.exponent - divisor.exponent)
-    }
-
-    /// The least power of two above the magnitude, as its exponent. `None` for zero.
-    pub fn scale(&self) -> Option<i64> {
-        self.sign().is_ne().then(|| self.mantissa.bits() as i64 + self.exponent)
-    }
-
-    /// An approximation of this number over `2^scale`, where `scale` is at least its own.
-    pub fn scaled_down(&self, scale: i64) -> Bounded {
-        let dropped = self.mantissa.bits().saturating_sub(60);
-        let leading = i64::try_from(&self.mantissa >> dropped).expect("60 bits fit") as f64;
-        let exponent = self.exponent + dropped as i64 - scale;
-        if exponent < -900 {
-            return Bounded { value: 0.0, error: 1e-250 };
-        }
-        let value = leading * 2f64.powi(exponent.min(0) as i32);
-        Bounded::rounded(value, 0.0)
-    }
-}
-
-impl Add for Exact {
-    type Output = Self;
-    fn add(self, other: Self) -> Self {
-        let exponent = self.exponent.min(other.exponent);
-        Self::reduced(self.mantissa_at(exponent) + other.mantissa_at(exponent), exponent)
-    }
-}
-
-impl Mul for Exact {
-    type Output = Self;
-    fn mul(self, other: Self) -> Self {
-        Self::reduced(self.mantissa * other.mantissa, self.exponent + other.exponent)
-    }
-}
-
-impl Neg for Exact {
-    type Output = Self;
-    fn neg(self) -> Self {
-        Self { mantissa: -self.mantissa, ..self }
-    }
-}
-
-macro_rules! subtract_by_negation {
-    ($($number:ty),+) => {$(
-        impl Sub for $number {
-            type Output = Self;
-            #[inline(always)]
-            fn sub(self, other: Self) -> Self {
-                self.add(-other)
+/// The sign of the sum of the terms, each a product of finite factors.
+pub(crate) fn sign_of_sum<const N: usize>(
+    terms: impl Iterator<Item = [f64; N]> + Clone,
+) -> Ordering {
+    let terms =
+        terms.filter(|term| !term.contains(&0.0)).map(|term| term.map(Float::integer_decode));
+    let exponent = |term: &[(u64, i16, i8); N]| term.iter().map(|factor| i32::from(factor.1)).sum();
+    let lowest: i32 = terms.clone().map(|term| exponent(&term)).min().unwrap_or(0);
+    // Word i counts units of 2^(64 i + lowest). Carries wait until the end.
+    let mut words = ArrayVec::<i128, MOST_WORDS>::new();
+    for term in terms {
+        let shift = (exponent(&term) - lowest) as usize;
+        let (mut product, mut sign) = ([0u64; MOST_FACTORS + 1], 1);
+        product[0] = 1 << (shift % 64);
+        for (nth, &(mantissa, _, own_sign)) in term.iter().enumerate() {
+            let mut carry = 0;
+            for word in &mut product[..nth + 2] {
+                carry += u128::from(*word) * u128::from(mantissa);
+                (*word, carry) = (carry as u64, carry >> 64);
             }
+            sign *= own_sign;
         }
-    )+};
+        while words.len() <= shift / 64 + N {
+            words.push(0);
+        }
+        for (sum, &word) in words[shift / 64..].iter_mut().zip(&product[..=N]) {
+            *sum += if sign < 0 { -i128::from(word) } else { i128::from(word) };
+        }
+    }
+    let (mut carry, mut is_zero) = (0, true);
+    for word in words {
+        carry += word;
+        (is_zero, carry) = (is_zero & (carry as u64 == 0), carry >> 64);
+    }
+    carry.cmp(&0).then(if is_zero { Ordering::Equal } else { Ordering::Greater })
 }
-subtract_by_negation!(Bounded, Lossless, Exact);
+
+/// The sign of the cross product of the vectors from `a` to `b` and from `c` to `d`.
+#[inline]
+pub(crate) fn cross_sign([a, b]: [[f64; 2]; 2], [c, d]: [[f64; 2]; 2]) -> Ordering {
+    let step = |from: [f64; 2], to: [f64; 2]| [0, 1].map(|k| Bounded::difference(to[k], from[k]));
+    let (first, second) = (step(a, b), step(c, d));
+    (first[0] * second[1] - first[1] * second[0]).sign().unwrap_or_else(|| {
+        let terms = |p: [f64; 2], q: [f64; 2]| [[p[0], q[1]], [-p[1], q[0]]];
+        let pairs = [terms(b, d), terms(c, b), terms(d, a), terms(a, c)];
+        sign_of_sum(pairs.as_flattened().iter().copied())
+    })
+}
 
 /// `Greater` if `a`, `b`, `c` turn left, `Less` if they turn right, `Equal` if they are collinear.
 #[inline]
 pub(crate) fn orientation(a: [f64; 2], b: [f64; 2], c: [f64; 2]) -> Ordering {
-    exact_sign!(
-        |n| (n(b[0]) - n(a[0])) * (n(c[1]) - n(a[1])) - (n(b[1]) - n(a[1])) * (n(c[0]) - n(a[0]))
-    )
+    cross_sign([a, b], [a, c])
+}
+
+/// The sign of the volume of `dim + 1` vertices, up to a factor that depends on `dim` alone.
+pub(crate) fn orientation_of<'a>(dim: usize, vertex: impl Fn(usize) -> &'a [f64]) -> Ordering {
+    if dim == 2 {
+        let [a, b, c] = [0, 1, 2].map(|nth| [vertex(nth)[0], vertex(nth)[1]]);
+        return orientation(a, b, c);
+    }
+    // Leibniz's formula, for the vertices with a 1 appended. A number picks each axis's vertex.
+    let term = |mut number: usize| {
+        let mut unused: ArrayVec<usize, { MOST_FACTORS + 1 }> = (0..=dim).collect();
+        let mut factors = [1.0; MOST_FACTORS];
+        for (k, factor) in factors[..dim].iter_mut().enumerate() {
+            let pick = number % unused.len();
+            number /= unused.len();
+            *factor = vertex(unused.remove(pick))[k] * [1.0, -1.0][pick % 2];
+        }
+        factors
+    };
+    sign_of_sum((0..(2..=dim + 1).product()).map(&term))
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::big::Big;
     use super::*;
 
     #[test]
     fn signs_survive_cancellation_underflow_and_overflow() {
-        assert!(exact_sign!(|n| n(1e100) + n(1e-100) - n(1e100)).is_gt());
-        assert!(exact_sign!(|n| n(5e-324) * n(-5e-324)).is_lt());
-        assert!(exact_sign!(|n| n(1e300) * n(1e300) - n(1e300) * n(1e300)).is_eq());
-        assert!(exact_sign!(|n| n(0.1) * n(3.0) - n(0.1 * 3.0)).is_lt());
+        let sign = |terms: &[[f64; 2]]| sign_of_sum(terms.iter().copied());
+        assert!(sign(&[[1e100, 1.0], [1e-100, 1.0], [-1e100, 1.0]]).is_gt());
+        assert!(sign(&[[5e-324, -5e-324]]).is_lt());
+        assert!(sign(&[[1e300, 1e300], [-1e300, 1e300]]).is_eq());
+        assert!(sign(&[[0.1, 3.0], [-0.1 * 3.0, 1.0]]).is_lt());
+        let widest = [[f64::MAX; 4], [5e-324; 4], [-f64::MAX, f64::MAX, f64::MAX, f64::MAX]];
+        assert!(sign_of_sum(widest.into_iter()).is_gt());
+    }
+
+    #[test]
+    fn sums_that_nearly_cancel_agree_with_big_integers() {
+        let rng = &mut fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let spread = [2, 60, 300][rng.usize(..3)];
+            let mut number = |_| (rng.f64() - 0.5) * f64::from(rng.i32(-spread..spread)).exp2();
+            let mut terms: Vec<[f64; 3]> = (0..3).map(|_| [0; 3].map(&mut number)).collect();
+            terms.push([-terms.iter().map(|[a, b, c]| a * b * c).sum::<f64>(), 1.0, 1.0]);
+            let product = |&[a, b, c]: &[f64; 3]| Big::new(a) * Big::new(b) * Big::new(c);
+            let sum = terms.iter().map(product).fold(Big::new(0.0), |sum, term| sum + term);
+            assert_eq!(sign_of_sum(terms.iter().copied()), sum.sign(), "{terms:?}");
+        }
     }
 
     #[test]

@@ -1,11 +1,12 @@
 //! Distances, and the keys that stand for them in comparisons.
 
-use std::sync::Arc;
+use arrayvec::ArrayVec;
+use triomphe::Arc;
 
 use super::{MAX_DIM, sphere};
 
 /// A caller's norm of the absolute differences along each axis.
-pub(crate) type NormFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
+pub(crate) type NormFn = Arc<Box<dyn Fn(&[f64]) -> f64 + Send + Sync>>;
 
 /// The key of a pair for which the caller's norm gave NaN or a negative number. It is less than
 /// every real key, so the fault surfaces in the answer instead of corrupting the order.
@@ -29,7 +30,7 @@ pub(crate) enum Norm {
 #[derive(Clone, Default)]
 pub(crate) struct Metric {
     pub norm: Norm,
-    pub weights: Option<Box<[f64]>>,
+    pub weights: Option<ArrayVec<f64, MAX_DIM>>,
 }
 
 /// The key of two points under the plain Euclidean metric.

@@ -1,5 +1,7 @@
 //! Points, the pair order, metrics, ranges and exact membership. A point is a `&[f64]`.
 
+mod big;
+pub(crate) mod bounded;
 pub(crate) mod dim;
 pub(crate) mod exact;
 pub(crate) mod globe;

@@ -7,7 +7,8 @@
 use super::exact::orientation;
 use super::metric::{Bounds, greater, lesser};
 use super::region::{Overlap, Region};
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
+use crate::fallible::try_filled;
 
 /// Edges in a leaf of the tree.
 const GROUP: usize = 8;
@@ -25,13 +26,6 @@ fn meets(hull: Hull, (lo, hi): Bounds) -> bool {
     hull[0][0] <= hi[0] && lo[0] <= hull[1][0] && hull[0][1] <= hi[1] && lo[1] <= hull[1][1]
 }
 
-fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
-    let mut items = Vec::new();
-    items.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len * size_of::<T>()))?;
-    items.resize(len, value);
-    Ok(items)
-}
-
 pub(crate) struct Polygon<'a> {
     vertices: &'a [Point],
     /// For each vertex, the first vertex of its ring.
@@ -44,7 +38,7 @@ impl<'a> Polygon<'a> {
     /// Takes checked values, and refuses a ring that is open or has fewer than three edges.
     pub fn new(values: &'a [f64]) -> Result<Self> {
         let vertices = values.as_chunks().0;
-        let mut ring_starts = filled(vertices.len(), 0)?;
+        let mut ring_starts = try_filled(vertices.len(), 0)?;
         let (mut start, mut ring) = (0, 0);
         while start < vertices.len() {
             // A vertex repeated at once is a null edge, not the end of the ring.
@@ -74,7 +68,7 @@ impl<'a> Polygon<'a> {
             (start, ring) = (end, ring + 1);
         }
         let leaves = vertices.len().div_ceil(GROUP).next_power_of_two();
-        let mut polygon = Self { vertices, ring_starts, hulls: filled(2 * leaves, NO_HULL)? };
+        let mut polygon = Self { vertices, ring_starts, hulls: try_filled(2 * leaves, NO_HULL)? };
         for node in (1..2 * leaves).rev() {
             polygon.hulls[node] = if node < leaves {
                 join(polygon.hulls[2 * node], polygon.hulls[2 * node + 1])

@@ -138,14 +138,7 @@ impl<'a> Range<'a> {
             Self::Box { lo, hi } => {
                 check_axes("box's lo", lo, dim)?;
                 check_axes("box's hi", hi, dim)?;
-                let sound = |(&lo, &hi): (&f64, &f64)| {
-                    (lo <= hi) & (lo < f64::INFINITY) & (hi > f64::NEG_INFINITY)
-                };
-                let mut all_sound = true;
-                for sides in lo.iter().zip(hi) {
-                    all_sound &= sound(sides);
-                }
-                if all_sound { Ok(()) } else { check_box_sides(lo, hi, wraps) }
+                if is_plain_box(lo, hi) { Ok(()) } else { check_box_sides(lo, hi, wraps) }
             }
             Self::Ball { centre, radius } => {
                 check_axes("ball's centre", centre, dim)?;
@@ -181,6 +174,16 @@ impl<'a> Range<'a> {
             }
         }
     }
+}
+
+/// Whether the sides are in order, and infinite only where that opens the box.
+#[inline(always)]
+pub(crate) fn is_plain_box(lo: &[f64], hi: &[f64]) -> bool {
+    let mut sound = true;
+    for (&lo, &hi) in lo.iter().zip(hi) {
+        sound &= (lo <= hi) & (lo < f64::INFINITY) & (hi > f64::NEG_INFINITY);
+    }
+    sound
 }
 
 fn is_zero(normal: &[f64]) -> bool {

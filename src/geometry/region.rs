@@ -3,7 +3,8 @@
 //! Each test is a floating-point filter, then exact arithmetic for the few points that the
 //! filter cannot place.
 
-use super::exact::{UNDERFLOW, exact_sign};
+use super::bounded::UNDERFLOW;
+use super::exact::sign_of_sum;
 use super::metric::{Bounds, gap, greater, squared_distance};
 
 /// Where a box lies relative to a region.
@@ -116,11 +117,9 @@ impl<'a> Ball<'a> {
 
     #[cold]
     fn contains_exactly(&self, point: &[f64]) -> bool {
-        let axes = || point.iter().zip(self.centre);
-        exact_sign!(|n| axes().fold(-(n(self.radius) * n(self.radius)), |sum, (&x, &c)| {
-            sum + (n(x) - n(c)) * (n(x) - n(c))
-        }))
-        .is_le()
+        let terms =
+            point.iter().zip(self.centre).flat_map(|(&x, &c)| [[x, x], [-2.0 * x, c], [c, c]]);
+        sign_of_sum(terms.chain([[-self.radius, self.radius]])).is_le()
     }
 }
 
@@ -195,9 +194,8 @@ impl<'a> Halfspace<'a> {
 
     #[cold]
     fn contains_exactly(&self, point: &[f64]) -> bool {
-        let axes = || point.iter().zip(self.normal);
-        exact_sign!(|n| axes().fold(-n(self.offset), |sum, (&x, &slope)| sum + n(x) * n(slope)))
-            .is_le()
+        let terms = point.iter().zip(self.normal).map(|(&x, &slope)| [x, slope]);
+        sign_of_sum(terms.chain([[-self.offset, 1.0]])).is_le()
     }
 }
 

@@ -2,17 +2,22 @@
 //!
 //! A point is inside when none of its barycentric coordinates is negative, and those are the
 //! rows of the inverse of the edge matrix. The inverse is taken in floating point with error
-//! bounds. It is taken again exactly, by fraction-free elimination, only if the simplex is
-//! nearly flat or a point is too near a facet to tell.
+//! bounds. A point that is too near a facet to tell is placed by the sign of a determinant. Big
+//! integers take over only beyond four dimensions, or to invert a simplex that is nearly flat.
 
 use std::cell::OnceCell;
+use std::cmp::Ordering;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::exact::{Bounded, Exact};
+use super::big::Big;
+use super::bounded::Bounded;
+use super::dim::Dim;
+use super::exact::{MOST_FACTORS, orientation_of};
 use super::metric::{Bounds, greater, lesser};
 use super::region::{AxisBox, Halfspace, Overlap, Region};
-use crate::error::{Error, Result};
+use crate::error::{Result, refuse};
+use crate::fallible::check_room;
 
 /// A simplex that is not flat. Up to four dimensions it lives on the stack.
 pub(crate) struct Simplex<'a> {
@@ -23,7 +28,8 @@ pub(crate) struct Simplex<'a> {
     /// For each facet a normal, an offset and a slack. See [`Simplex::facets`].
     facets: SmallVec<[f64; 30]>,
     /// For each facet a normal and an offset, relative to the first vertex.
-    exact_facets: OnceCell<Option<Vec<Exact>>>,
+    exact_facets: OnceCell<Option<Vec<Big>>>,
+    orientation: OnceCell<Ordering>,
 }
 
 impl<'a> Simplex<'a> {
@@ -34,7 +40,12 @@ impl<'a> Simplex<'a> {
         match dim {
             2 => Self::of_dim(vertices, 2),
             3 => Self::of_dim(vertices, 3),
-            _ => Self::of_dim(vertices, dim),
+            _ => {
+                if dim > MOST_FACTORS {
+                    check_room(big_bytes(vertices, dim))?;
+                }
+                Self::of_dim(vertices, dim)
+            }
         }
     }
 
@@ -47,9 +58,20 @@ impl<'a> Simplex<'a> {
             bounds[dim + k] = along.fold(vertices[k], greater);
         }
         let facets = smallvec![0.0; (dim + 1) * (dim + 2)];
-        let mut simplex = Self { dim, vertices, bounds, facets, exact_facets: OnceCell::new() };
-        if simplex.invert_in_floats(dim).is_none() {
-            simplex.round_exact_facets()?;
+        let mut simplex = Self {
+            dim,
+            vertices,
+            bounds,
+            facets,
+            exact_facets: OnceCell::new(),
+            orientation: OnceCell::new(),
+        };
+        let is_solid = match dim {
+            2 => simplex.set_sides(),
+            _ => simplex.invert_in_floats(dim).is_some() || simplex.round_exact_facets()?,
+        };
+        if !is_solid {
+            refuse!(InvalidArgument, "the simplex is flat: its vertices lie in one hyperplane");
         }
         Ok(simplex)
     }
@@ -97,6 +119,32 @@ impl<'a> Simplex<'a> {
         slack
     }
 
+    /// A triangle's normals are its sides, turned, and so have exact signs. `false` if it is flat.
+    #[inline(always)]
+    fn set_sides(&mut self) -> bool {
+        let vertices = &self.vertices[..6];
+        let side = |from: usize, to: usize| {
+            [0, 1].map(|k| Bounded::difference(vertices[2 * to + k], vertices[2 * from + k]))
+        };
+        let sides = [side(2, 0), side(0, 1), side(1, 2)];
+        let area = sides[0][0] * sides[1][1] - sides[0][1] * sides[1][0];
+        let turn = area.sign().unwrap_or_else(|| self.orientation());
+        let outward =
+            |number: Bounded| Bounded { value: f64::from(turn as i8) * number.value, ..number };
+        for (facet, [x, y]) in sides.into_iter().enumerate() {
+            let offset = if facet == 2 { outward(area) } else { Bounded::new(0.0) };
+            self.set_facet(2, facet, |k| outward([y, -x][k]), offset);
+        }
+        turn.is_ne()
+    }
+
+    #[inline(never)]
+    fn orientation(&self) -> Ordering {
+        *self
+            .orientation
+            .get_or_init(|| orientation_of(self.dim, |nth| self.dim.point(self.vertices, nth)))
+    }
+
     /// Gauss-Jordan elimination of the edge matrix beside the identity. `None` if it is too rough.
     #[inline(always)]
     fn invert_in_floats(&mut self, dim: usize) -> Option<()> {
@@ -106,7 +154,7 @@ impl<'a> Simplex<'a> {
         for k in 0..dim {
             for edge in 0..dim {
                 let end = self.vertices[(edge + 1) * dim + k];
-                matrix[k * width + edge] = Bounded::new(end) - Bounded::new(self.vertices[k]);
+                matrix[k * width + edge] = Bounded::difference(end, self.vertices[k]);
             }
             matrix[k * width + dim + k] = Bounded::new(1.0);
         }
@@ -135,42 +183,83 @@ impl<'a> Simplex<'a> {
         (self.set_facet(dim, dim, sum, Bounded::new(1.0)) < 1e-7).then_some(())
     }
 
+    /// `false` if the simplex is flat.
     #[cold]
-    fn round_exact_facets(&mut self) -> Result<()> {
+    fn round_exact_facets(&mut self) -> Result<bool> {
         let dim = self.dim;
-        let exact = exact_facets(self.vertices, dim).ok_or_else(|| {
-            Error::InvalidArgument("the simplex is flat: its vertices lie in one hyperplane".into())
-        })?;
+        check_room(big_bytes(self.vertices, dim))?;
+        let Some(exact) = exact_facets(self.vertices, dim) else { return Ok(false) };
         for (facet, row) in exact.chunks(dim + 1).enumerate() {
-            let scale = row.iter().filter_map(Exact::scale).max().unwrap_or(0);
+            let scale = row.iter().filter_map(Big::scale).max().unwrap_or(0);
             self.set_facet(dim, facet, |k| row[k].scaled_down(scale), row[dim].scaled_down(scale));
         }
         self.exact_facets = OnceCell::from(Some(exact));
-        Ok(())
+        Ok(true)
     }
 
     #[cold]
     fn facet_holds(&self, facet: usize, point: &[f64]) -> bool {
+        if self.dim <= MOST_FACTORS {
+            let opposite = (facet + 1) % (self.dim + 1);
+            let vertex =
+                |nth| if nth == opposite { point } else { self.dim.point(self.vertices, nth) };
+            return orientation_of(self.dim, vertex) != self.orientation().reverse();
+        }
         let facets = self.exact_facets.get_or_init(|| exact_facets(self.vertices, self.dim));
         let facets = facets.as_ref().expect("the simplex is not flat");
         let row = &facets[facet * (self.dim + 1)..][..=self.dim];
-        let term =
-            |k: usize| row[k].clone() * (Exact::new(point[k]) - Exact::new(self.vertices[k]));
+        let term = |k: usize| row[k].clone() * (Big::new(point[k]) - Big::new(self.vertices[k]));
         (0..self.dim).fold(-row[self.dim].clone(), |sum, k| sum + term(k)).sign().is_le()
     }
+
+    /// Places a box against one side of a triangle, exactly. So the points of a row along the side
+    /// need no test each.
+    #[inline]
+    fn beside(
+        &self,
+        number: usize,
+        (facet, slack): (Halfspace, f64),
+        lo: [f64; 2],
+        hi: [f64; 2],
+    ) -> Overlap {
+        let corner =
+            |up: bool| [0, 1].map(|k| if (facet.normal[k] > 0.0) == up { hi[k] } else { lo[k] });
+        let holds = |corner: [f64; 2]| self.holds(number, (facet, slack), &corner);
+        if holds(corner(true)) {
+            Overlap::Inside
+        } else {
+            Overlap::new(!holds(corner(false)), false)
+        }
+    }
+
+    /// Whether a point of the bounding box is on the inner side of a facet.
+    #[inline(always)]
+    fn holds(&self, number: usize, (facet, slack): (Halfspace, f64), point: &[f64]) -> bool {
+        let (height, error) = facet.height(point.len(), |k| point[k] - self.vertices[k]);
+        if height.abs() > error + slack { height < 0.0 } else { self.facet_holds(number, point) }
+    }
+}
+
+/// More than the exact facets take while they are worked out. A determinant has the bits that the
+/// values span, `dim` times over.
+fn big_bytes(vertices: &[f64], dim: usize) -> usize {
+    let exponents =
+        vertices.iter().filter(|&&x| x != 0.0).map(|x| (x.abs().to_bits() >> 52) as usize);
+    let span = exponents.clone().max().unwrap_or(0) - exponents.min().unwrap_or(0);
+    4 * (dim + 1).pow(2) * (128 + dim * (span + 64) / 4) + (1 << 14)
 }
 
 /// The outward facets relative to the first vertex, or `None` for a flat simplex.
 ///
 /// Bareiss's elimination leaves a determinant times the inverse, and all its divisions are exact.
-fn exact_facets(vertices: &[f64], dim: usize) -> Option<Vec<Exact>> {
+fn exact_facets(vertices: &[f64], dim: usize) -> Option<Vec<Big>> {
     let entry = |k: usize, column: usize| match column.checked_sub(dim) {
-        None => Exact::new(vertices[(column + 1) * dim + k]) - Exact::new(vertices[k]),
-        Some(unit) => Exact::new(f64::from(unit == k)),
+        None => Big::new(vertices[(column + 1) * dim + k]) - Big::new(vertices[k]),
+        Some(unit) => Big::new(f64::from(unit == k)),
     };
-    let mut matrix: Vec<Vec<Exact>> =
+    let mut matrix: Vec<Vec<Big>> =
         (0..dim).map(|k| (0..2 * dim).map(|column| entry(k, column)).collect()).collect();
-    let mut determinant = Exact::new(1.0);
+    let mut determinant = Big::new(1.0);
     for step in 0..dim {
         let nonzero = (step..dim).find(|&row| matrix[row][step].sign().is_ne())?;
         matrix.swap(step, nonzero);
@@ -184,16 +273,16 @@ fn exact_facets(vertices: &[f64], dim: usize) -> Option<Vec<Exact>> {
         }
         determinant = pivots[step].clone();
     }
-    let oriented = |n: &Exact| if determinant.sign().is_lt() { -n.clone() } else { n.clone() };
+    let oriented = |n: &Big| if determinant.sign().is_lt() { -n.clone() } else { n.clone() };
     let mut facets = Vec::with_capacity((dim + 1) * (dim + 1));
     for row in &matrix {
         facets.extend(row[dim..].iter().map(|n| -oriented(n)));
-        facets.push(Exact::new(0.0));
+        facets.push(Big::new(0.0));
     }
-    facets
-        .extend((0..dim).map(|k| {
-            matrix.iter().fold(Exact::new(0.0), |sum, row| sum + oriented(&row[dim + k]))
-        }));
+    facets.extend(
+        (0..dim)
+            .map(|k| matrix.iter().fold(Big::new(0.0), |sum, row| sum + oriented(&row[dim + k]))),
+    );
     facets.push(oriented(&determinant));
     Some(facets)
 }
@@ -201,26 +290,27 @@ fn exact_facets(vertices: &[f64], dim: usize) -> Option<Vec<Exact>> {
 impl Region for Simplex<'_> {
     #[inline]
     fn contains(&self, point: &[f64]) -> bool {
-        let origin = self.origin();
         self.bounding_box().contains(point)
-            && self.facets().enumerate().all(|(number, (facet, slack))| {
-                let (height, error) = facet.height(point.len(), |k| point[k] - origin[k]);
-                if height.abs() > error + slack {
-                    height < 0.0
-                } else {
-                    self.facet_holds(number, point)
-                }
-            })
+            && self.facets().enumerate().all(|(number, facet)| self.holds(number, facet, point))
     }
 
     #[inline]
     fn overlap(&self, bounds: Bounds) -> Overlap {
         let (origin, hull) = (self.origin(), self.bounding_box());
+        let within = hull.overlap(bounds);
+        if within == Overlap::Outside {
+            return within;
+        }
         // The slack holds only within the bounding box, so clip to it.
-        let lo = |k: usize| greater(bounds.0[k], hull.lo[k]) - origin[k];
-        let hi = |k: usize| lesser(bounds.1[k], hull.hi[k]) - origin[k];
+        let lo = |k: usize| greater(bounds.0[k], hull.lo[k]);
+        let hi = |k: usize| lesser(bounds.1[k], hull.hi[k]);
         let facets =
-            self.facets().map(|(facet, slack)| facet.overlap_within(bounds.0.len(), lo, hi, slack));
-        Overlap::of_all(std::iter::once(hull.overlap(bounds)).chain(facets))
+            self.facets().enumerate().map(|(number, (facet, slack))| match bounds.0.len() {
+                2 => self.beside(number, (facet, slack), [lo(0), lo(1)], [hi(0), hi(1)]),
+                dim => {
+                    facet.overlap_within(dim, |k| lo(k) - origin[k], |k| hi(k) - origin[k], slack)
+                }
+            });
+        Overlap::of_all(std::iter::once(within).chain(facets))
     }
 }

@@ -66,11 +66,17 @@ pub enum Structure {
 /// Writes the name of the C constant.
 impl fmt::Display for Structure {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        struct Shouted<'a, 'b>(&'a mut fmt::Formatter<'b>);
+        impl fmt::Write for Shouted<'_, '_> {
+            fn write_str(&mut self, name: &str) -> fmt::Result {
+                name.chars().try_for_each(|letter| {
+                    let gap = if letter.is_ascii_uppercase() { "_" } else { "" };
+                    write!(self.0, "{gap}{}", letter.to_ascii_uppercase())
+                })
+            }
+        }
         out.write_str("RCP_STRUCTURE")?;
-        format!("{self:?}").chars().try_for_each(|letter| {
-            let gap = if letter.is_ascii_uppercase() { "_" } else { "" };
-            write!(out, "{gap}{}", letter.to_ascii_uppercase())
-        })
+        fmt::write(&mut Shouted(out), format_args!("{self:?}"))
     }
 }
 
@@ -205,8 +211,8 @@ impl Structure {
         let general = Self::General;
         let (least, most) = self.dims().into_inner();
         if !(least..=most).contains(&dim) {
-            let served =
-                if least == most { format!("{least}") } else { format!("{least} to {most}") };
+            let (one, several) = (format_args!("{least}"), format_args!("{least} to {most}"));
+            let served = if least == most { one } else { several };
             refuse!(
                 Unsupported,
                 "dim is {dim}, but {self} serves {served} dimensions; {general} serves {dim}"

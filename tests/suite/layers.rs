@@ -4,7 +4,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each may import only from those after it.
-const LAYERS: [&str; 7] = ["ffi", "index", "options", "structures", "blocks", "geometry", "error"];
+const LAYERS: [&str; 8] =
+    ["ffi", "index", "options", "structures", "blocks", "geometry", "fallible", "error"];
 
 fn code_under(path: &Path) -> String {
     let Ok(entries) = fs::read_dir(path) else {

@@ -23,12 +23,18 @@ pub(crate) trait Isa: Copy {
     fn cpu(self) -> Cpu;
 
     fn load(self, line: &Line) -> Self::Floats;
+    fn load_floats(self, values: &[f32; LANES]) -> Self::Floats;
+    fn store_floats(self, values: Self::Floats) -> [f32; LANES];
     fn splat(self, value: f32) -> Self::Floats;
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
     fn sub(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
     fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
     /// `b` where either is NaN.
     fn max(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    /// `b` where either is NaN.
+    fn min(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
+    /// The least of the lanes, none of which is NaN.
+    fn least(self, values: Self::Floats) -> f32;
     fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
     fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
     fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask;
@@ -200,11 +206,15 @@ impl Isa for Portable {
 
     #[inline(always)] fn cpu(self) -> Cpu { Cpu::Portable }
     #[inline(always)] fn load(self, line: &Line) -> Self::Floats { line.0.map(f32::from_bits) }
+    #[inline(always)] fn load_floats(self, values: &[f32; LANES]) -> Self::Floats { *values }
+    #[inline(always)] fn store_floats(self, values: Self::Floats) -> [f32; LANES] { values }
     #[inline(always)] fn splat(self, value: f32) -> Self::Floats { [value; LANES] }
     #[inline(always)] fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a + b) }
     #[inline(always)] fn sub(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a - b) }
     #[inline(always)] fn mul(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| a * b) }
     #[inline(always)] fn max(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| if a > b { a } else { b }) }
+    #[inline(always)] fn min(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, |a, b| if a < b { a } else { b }) }
+    #[inline(always)] fn least(self, values: Self::Floats) -> f32 { values.into_iter().fold(f32::INFINITY, |a, b| if a < b { a } else { b }) }
     #[inline(always)] fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a <= b) }
     #[inline(always)] fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a < b) }
     #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }

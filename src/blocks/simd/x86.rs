@@ -80,11 +80,20 @@ impl Isa for Avx2 {
 
     intrinsics! {
         fn load(line: &Line) -> Self::Floats { transmute::<Line, Self::Floats>(*line) }
+        fn load_floats(values: &[f32; LANES]) -> Self::Floats { transmute::<[f32; LANES], Self::Floats>(*values) }
+        fn store_floats(values: Self::Floats) -> [f32; LANES] { transmute::<Self::Floats, [f32; LANES]>(values) }
         fn splat(value: f32) -> Self::Floats { [_mm256_set1_ps(value); 2] }
         fn add(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_add_ps, a, b) }
         fn sub(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_sub_ps, a, b) }
         fn mul(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_mul_ps, a, b) }
         fn max(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_max_ps, a, b) }
+        fn min(a: Self::Floats, b: Self::Floats) -> Self::Floats { halves!(_mm256_min_ps, a, b) }
+        fn least(values: Self::Floats) -> f32 {{
+            let eight = _mm256_min_ps(values[0], values[1]);
+            let four = _mm_min_ps(_mm256_castps256_ps128(eight), _mm256_extractf128_ps::<1>(eight));
+            let two = _mm_min_ps(four, _mm_movehl_ps(four, four));
+            _mm_cvtss_f32(_mm_min_ss(two, _mm_movehdup_ps(two)))
+        }}
         fn at_most(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LE_OQ>, a, b) }
         fn below(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, a, b) }
         fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask { halves!(_mm256_and_ps, a, b) }
@@ -157,11 +166,15 @@ impl Isa for Avx512 {
 
     intrinsics! {
         fn load(line: &Line) -> __m512 { transmute::<Line, __m512>(*line) }
+        fn load_floats(values: &[f32; LANES]) -> __m512 { transmute::<[f32; LANES], __m512>(*values) }
+        fn store_floats(values: __m512) -> [f32; LANES] { transmute::<__m512, [f32; LANES]>(values) }
         fn splat(value: f32) -> __m512 { _mm512_set1_ps(value) }
         fn add(a: __m512, b: __m512) -> __m512 { _mm512_add_ps(a, b) }
         fn sub(a: __m512, b: __m512) -> __m512 { _mm512_sub_ps(a, b) }
         fn mul(a: __m512, b: __m512) -> __m512 { _mm512_mul_ps(a, b) }
         fn max(a: __m512, b: __m512) -> __m512 { _mm512_max_ps(a, b) }
+        fn min(a: __m512, b: __m512) -> __m512 { _mm512_min_ps(a, b) }
+        fn least(values: __m512) -> f32 { Avx2(()).least(transmute::<__m512, [__m256; 2]>(values)) }
         fn at_most(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LE_OQ>(a, b) }
         fn below(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LT_OQ>(a, b) }
         fn both(a: __mmask16, b: __mmask16) -> __mmask16 { _kand_mask16(a, b) }

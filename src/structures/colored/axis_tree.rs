@@ -3,7 +3,7 @@
 //! It cuts a box into O(log n) slices and answers each. What is left are the pairs that cross a
 //! wall between two slices.
 
-use smallvec::SmallVec;
+use arrayvec::ArrayVec;
 
 use super::cloud::Cloud;
 use crate::blocks::buffer::Buffer;
@@ -15,7 +15,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::region::{AxisBox, Region};
 
 /// The coordinates between one slice and the next. There are at most two per level.
-pub(super) type Walls = SmallVec<[f64; 64]>;
+pub(super) type Walls = ArrayVec<f64, 64>;
 
 pub(super) struct AxisTree {
     /// The axis that is cut, and the next one, by which the nodes list their points.
@@ -62,7 +62,7 @@ impl AxisTree {
     ) -> Result<Walls> {
         let (tree, mut walls) = (&self.tree, Walls::new());
         // Neighbouring small parts make one slice, which saves walls.
-        let (mut loose, mut follows_large) = (SmallVec::<[u32; FEW]>::new(), false);
+        let (mut loose, mut follows_large) = (ArrayVec::<u32, FEW>::new(), false);
         tree.cover(window, |part| {
             let large =
                 part.whole && part.positions.len() > FEW / 8 && tree.span(part.node).len() > FEW;

@@ -18,8 +18,8 @@ use self::cloud::Cloud;
 use super::kind::Structure;
 use super::{AnchoredSearch, Input, Search};
 use crate::blocks::job::Job;
-use crate::blocks::system::try_box;
 use crate::error::Result;
+use crate::fallible::try_box;
 use crate::geometry::range::Range;
 use crate::geometry::region::AxisBox;
 

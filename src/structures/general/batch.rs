@@ -8,6 +8,7 @@ use crate::blocks::filter::BoxFilter;
 use crate::blocks::simd::{Isa, Kernel, Lanes};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
+use crate::geometry::range::is_plain_box;
 use crate::geometry::region::AxisBox;
 
 /// The number of walks that take turns.
@@ -15,60 +16,57 @@ const GROUP: usize = 8;
 
 impl<D: Dim> General<D> {
     /// See [`GeneralSearch::closest_in_boxes`](super::GeneralSearch::closest_in_boxes).
-    pub(super) fn take_turns(&self, boxes: &[f64], found: &mut dyn FnMut(KeyedPair)) {
-        let dim = self.tree.dim().get();
-        let mut sieves: [_; GROUP] =
-            std::array::from_fn(|_| Sieve::new(Lightest::new(&self.metric)));
-        for group in boxes.chunks(2 * dim * GROUP) {
-            let count = group.len() / (2 * dim);
-            let range = |turn: usize| {
-                let (lo, hi) = group[2 * dim * turn.min(count - 1)..][..2 * dim].split_at(dim);
-                AxisBox { lo, hi }
-            };
-            let filters: [_; GROUP] =
-                std::array::from_fn(|turn| BoxFilter::new(self.wide.frame(), range(turn)));
-            let mut progress = [Progress::Complete; GROUP];
-            for (turn, sieve) in sieves[..count].iter_mut().enumerate() {
-                sieve.gather.reset();
-                progress[turn] = sieve.start(self, Some(range(turn)));
-            }
-            let ranges = std::array::from_fn(range);
-            self.cpu.run(Turns {
-                index: self,
-                sieves: &mut sieves,
-                ranges: &ranges,
-                filters: &filters,
-                progress: &mut progress,
-            });
-            for (turn, sieve) in sieves[..count].iter_mut().enumerate() {
-                found(self.conclude(&mut sieve.gather, progress[turn], &range(turn)));
-            }
-        }
+    pub(super) fn take_turns(&self, boxes: &[f64], found: &mut [KeyedPair]) -> usize {
+        self.cpu.run(Turns { index: self, boxes, found })
     }
 }
 
 struct Turns<'a, D: Dim> {
     index: &'a General<D>,
-    sieves: &'a mut [Sieve<Lightest>; GROUP],
-    ranges: &'a [AxisBox<'a>; GROUP],
-    filters: &'a [BoxFilter<D>; GROUP],
-    progress: &'a mut [Progress; GROUP],
+    boxes: &'a [f64],
+    found: &'a mut [KeyedPair],
 }
 
 impl<D: Dim> Kernel for Turns<'_, D> {
-    type Output = ();
+    type Output = usize;
 
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) {
-        let Self { index, sieves, ranges, filters, progress } = self;
-        let mut walking =
-            progress.iter().rev().fold(0, |set, &now| 2 * set + u32::from(now == Progress::Paused));
-        while walking != 0 {
-            for turn in Lanes(walking).map(|turn| turn % GROUP) {
-                progress[turn] =
-                    sieves[turn].round(isa.cpu(), index, &ranges[turn], &filters[turn]);
-                walking ^= u32::from(progress[turn] != Progress::Paused) << turn;
+    fn run<I: Isa>(self, isa: I) -> usize {
+        let Self { index, boxes, found } = self;
+        let (dim, frame) = (index.tree.dim().get(), index.wide.frame());
+        let mut sieves: [_; GROUP] =
+            std::array::from_fn(|_| Sieve::new(Lightest::new(&index.metric)));
+        let mut filters =
+            [BoxFilter::new(frame, AxisBox { lo: frame.bounds().0, hi: frame.bounds().1 }); GROUP];
+        for (nth, (group, found)) in
+            boxes.chunks(2 * dim * GROUP).zip(found.chunks_mut(GROUP)).enumerate()
+        {
+            let range = |turn: usize| {
+                let (lo, hi) = group[2 * dim * turn..][..2 * dim].split_at(dim);
+                AxisBox { lo, hi }
+            };
+            let (mut progress, mut walking) = ([Progress::Complete; GROUP], 0);
+            for (turn, sieve) in sieves[..found.len()].iter_mut().enumerate() {
+                let range = range(turn);
+                if !is_plain_box(range.lo, range.hi) {
+                    return nth * GROUP;
+                }
+                sieve.gather.reset();
+                (filters[turn], progress[turn]) =
+                    (BoxFilter::new(frame, range), sieve.start(index, Some(range)));
+                walking |= u32::from(progress[turn] == Progress::Paused) << turn;
+            }
+            while walking != 0 {
+                for turn in Lanes(walking).map(|turn| turn % GROUP) {
+                    progress[turn] =
+                        sieves[turn].round(isa.cpu(), index, &range(turn), &filters[turn]);
+                    walking ^= u32::from(progress[turn] != Progress::Paused) << turn;
+                }
+            }
+            for (turn, (pair, sieve)) in found.iter_mut().zip(&mut sieves).enumerate() {
+                *pair = index.conclude(&mut sieve.gather, progress[turn], &range(turn));
             }
         }
+        found.len()
     }
 }

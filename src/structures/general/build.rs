@@ -57,7 +57,7 @@ impl<D: Dim> Partnered<D> {
     }
 }
 
-/// The weights, with each 0 replaced so that its axis is a few times as wide as the widest
+/// The weights, with each 0 replaced so that its axis is many times as wide as the widest
 /// weighted one. Ranges tend to be thinnest on an axis that only filters, such as time.
 fn range_scales<D: Dim>(dim: D, coords: &[f64], metric: &Metric) -> [f64; MAX_DIM] {
     let mut widths = [0.0; MAX_DIM];
@@ -69,7 +69,7 @@ fn range_scales<D: Dim>(dim: D, coords: &[f64], metric: &Metric) -> [f64; MAX_DI
         (0..dim.get()).map(|k| widths[k] * metric.weight(k)).fold(f64::MIN_POSITIVE, f64::max);
     std::array::from_fn(|k| match k < dim.get() && metric.weight(k) > 0.0 {
         true => metric.weight(k),
-        false => (4.0 * widest / widths[k]).min(f64::MAX),
+        false => (8.0 * widest / widths[k]).min(f64::MAX),
     })
 }
 

@@ -33,9 +33,9 @@ use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::Cpu;
 use crate::blocks::sinks::Least;
-use crate::blocks::system::try_box;
 use crate::blocks::wide_tree::{NodeFilter, WideTree};
 use crate::error::Result;
+use crate::fallible::try_box;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -44,9 +44,9 @@ use crate::geometry::region::{AxisBox, Region};
 
 /// The queries that only the general index answers.
 pub(crate) trait GeneralSearch: Search {
-    /// Tells `found` the least pair in each of some packed, checked boxes, in order. The index must
-    /// not be geographic.
-    fn closest_in_boxes(&self, boxes: &[f64], found: &mut dyn FnMut(KeyedPair));
+    /// Writes the least pair in each of some packed boxes to `found`. It stops before the group of one
+    /// that is not plain, and returns how many it has answered. The index must not be geographic.
+    fn closest_in_boxes(&self, boxes: &[f64], found: &mut [KeyedPair]) -> usize;
 
     /// Fills `least` with the least pairs in a checked range.
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()>;
@@ -193,8 +193,8 @@ impl<D: Dim> Search for General<D> {
 }
 
 impl<D: Dim> GeneralSearch for General<D> {
-    fn closest_in_boxes(&self, boxes: &[f64], found: &mut dyn FnMut(KeyedPair)) {
-        self.take_turns(boxes, found);
+    fn closest_in_boxes(&self, boxes: &[f64], found: &mut [KeyedPair]) -> usize {
+        self.take_turns(boxes, found)
     }
 
     fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()> {

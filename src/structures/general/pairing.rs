@@ -5,7 +5,7 @@
 //! are too far apart or of one colour.
 
 use super::General;
-use super::screen::{self, Hull, Screen};
+use super::screen::{self, Columns, Hull, new_columns, screen};
 use crate::blocks::kd_tree::{LEAF_SIZE, ROOT};
 use crate::blocks::simd::Lanes;
 use crate::geometry::dim::Dim;
@@ -45,7 +45,7 @@ struct Pairing<'a, D: Dim, R: ?Sized, S: ?Sized> {
     sink: &'a mut S,
     /// The sink's bound, which is read far more often than it changes.
     bound: KeyedPair,
-    screen: &'a mut Option<Screen>,
+    columns: &'a mut Option<Columns>,
 }
 
 impl<D: Dim> General<D> {
@@ -57,8 +57,9 @@ impl<D: Dim> General<D> {
         limit: u32,
         sink: &mut S,
     ) {
-        let screen = &mut None;
-        let mut pairing = Pairing { index: self, region, limit, bound: sink.bound(), sink, screen };
+        let columns = &mut None;
+        let mut pairing =
+            Pairing { index: self, region, limit, bound: sink.bound(), sink, columns };
         if let Some(root) = pairing.enter(ROOT, false) {
             pairing.within(root);
         }
@@ -109,7 +110,7 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
 
     /// Finds the pairs with both ends in one node. It returns what it learnt of the node's points.
     fn within(&mut self, node: Node) -> (Present, Option<Hull>) {
-        let General { cpu, tree, labels, metric, least, .. } = self.index;
+        let General { tree, labels, metric, least, .. } = self.index;
         let label = labels.of_node(node.number);
         if label.is_one_color() {
             return (Present::One(label.color), None);
@@ -118,13 +119,7 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
             return (self.within_leaf(node), None);
         }
         if self.is_crowded(node.number)
-            && let Some(hull) = self.screen.get_or_insert_with(Screen::new).clear_hull(
-                *cpu,
-                tree,
-                node.number,
-                self.region,
-                self.bound.key,
-            )
+            && let Some(hull) = self.within_screened(node)
         {
             return (Present::Several, Some(hull));
         }
@@ -153,6 +148,28 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
             }
             (a, b) => a.or(b).map_or((Present::Nothing, None), |(_, only)| only),
         }
+    }
+
+    /// Opens only the leaves that the screen picks.
+    #[inline(never)]
+    fn within_screened(&mut self, node: Node) -> Option<Hull> {
+        let General { cpu, tree, .. } = self.index;
+        let columns = self.columns.get_or_insert_with(new_columns);
+        let (hull, near) = screen(*cpu, tree, node.number, self.region, self.bound.key, columns)?;
+        if near.iter().fold(0, |any, near| any | near) == 0 {
+            return Some(hull);
+        }
+        let leaf = |lane: usize| Node { number: node.number << screen::LEVELS | lane, ..node };
+        for (lane, near) in near.into_iter().enumerate() {
+            for other in Lanes(near >> lane << lane) {
+                if other == lane {
+                    self.within_leaf(leaf(lane));
+                } else {
+                    self.between(leaf(lane), leaf(other));
+                }
+            }
+        }
+        Some(hull)
     }
 
     #[inline(never)]

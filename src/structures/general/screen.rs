@@ -1,12 +1,12 @@
-//! A quick proof that a small subtree holds no short pair of points in the range.
+//! A quick look for the leaves of a small subtree that may hold a short pair of points in the range.
 //!
-//! When nearly every point is a suspect, the search is linear, and almost all of it goes into
-//! subtrees that turn out to hold nothing. Each of a subtree's sixteen leaves packs its points in the
-//! range into a lane of its own. Then all leaves are searched at once, and each leaf's box is
-//! measured against the others'.
+//! When nearly every point is a suspect, the search is linear, and almost all of it goes into leaves
+//! that turn out to hold nothing. So a subtree's points are rounded to single precision, with NaN for
+//! those outside the range. Each leaf is measured against its own rotations, and its box against the
+//! other leaves'. Axes on which the subtree is thin are left out, which only makes points seem nearer.
 
-use crate::blocks::kd_tree::{KdTree, LEAF_SIZE, extent};
-use crate::blocks::simd::{Cpu, Isa, Kernel, LANES, Lanes, prefetch};
+use crate::blocks::kd_tree::{KdTree, LEAF_SIZE};
+use crate::blocks::simd::{Cpu, Isa, Kernel, LANES, prefetch};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Bounds, greater, lesser};
 use crate::geometry::region::Region;
@@ -15,7 +15,12 @@ use crate::geometry::region::Region;
 pub(super) const LEVELS: u32 = LANES.ilog2();
 pub(super) const MOST_AXES: usize = 3;
 
-/// The bounding box of a subtree's points in the range. Spare axes are 0.
+const MOST_POINTS: usize = LEAF_SIZE << LEVELS;
+
+/// More than rounding can move a point, as a share of the subtree's width.
+const ROUNDING: f64 = f32::EPSILON as f64;
+
+/// A box around a subtree's points in the range. Spare axes are 0.
 #[derive(Clone, Copy)]
 pub(super) struct Hull([[f64; MOST_AXES]; 2]);
 
@@ -33,131 +38,198 @@ impl Hull {
     }
 }
 
-/// One value per axis and leaf.
-type Row = [[f64; LANES]; MOST_AXES];
+/// For each leaf, the leaves with which it may share a short pair, itself included.
+pub(super) type NearLeaves = [u32; LANES];
+
+/// How far the points are from the subtree's least corner along one axis, in subtree widths. A
+/// vector may be loaded from any of them.
+type Column = [f32; MOST_POINTS + LANES];
 
 /// Scratch space that lasts for one query.
-#[repr(C, align(64))]
-pub(super) struct Screen {
-    /// A leaf with fewer points has NaN in the further rows, which is near nothing.
-    rows: [Row; LEAF_SIZE],
+pub(super) type Columns = [Column; MOST_AXES];
+
+#[inline(never)]
+pub(super) fn new_columns() -> Columns {
+    [[0.0; MOST_POINTS + LANES]; MOST_AXES]
 }
 
-impl Screen {
-    #[inline(never)]
-    pub fn new() -> Self {
-        Self { rows: Default::default() }
-    }
-
-    /// The hull below `node`, if the Euclidean key of every two points in it is certainly above
-    /// `bound`.
-    #[inline(never)]
-    pub fn clear_hull<D: Dim>(
-        &mut self,
-        cpu: Cpu,
-        tree: &KdTree<D>,
-        node: usize,
-        region: &(impl Region + ?Sized),
-        bound: f64,
-    ) -> Option<Hull> {
-        let fullest = cpu.run(Pack { tree, node, region, screen: self })?;
-        cpu.run(AllApart { dim: tree.dim(), rows: &self.rows[..fullest], bound })
-    }
-}
-
-struct Pack<'a, D, R: ?Sized> {
-    tree: &'a KdTree<D>,
+/// Screens the points below `node` for Euclidean keys up to `bound`, unless that would be in vain.
+#[inline(never)]
+pub(super) fn screen<D: Dim>(
+    cpu: Cpu,
+    tree: &KdTree<D>,
     node: usize,
-    region: &'a R,
-    screen: &'a mut Screen,
+    region: &(impl Region + ?Sized),
+    bound: f64,
+    columns: &mut Columns,
+) -> Option<(Hull, NearLeaves)> {
+    let (axes, (lo, hi)) = (tree.dim().get().min(MOST_AXES), tree.bounds(node));
+    let width = (0..axes).map(|k| hi[k] - lo[k]).fold(0.0, greater);
+    // The second term covers keys that underflow.
+    let reach = (bound.sqrt() + 1e-150) / width + 4.0 * ROUNDING;
+    let span = tree.span(node);
+    // Whole vectors are read, on into the next subtree. The last one has no next.
+    let coords =
+        tree.coords()[span.start * axes..].get(..MOST_POINTS * axes).filter(|_| reach < 0.1)?;
+    let mut hull = Hull([[0.0; MOST_AXES]; 2]);
+    hull.0[0][..axes].copy_from_slice(&lo[..axes]);
+    hull.0[1][..axes].copy_from_slice(&hi[..axes]);
+
+    cpu.run(Round {
+        dim: tree.dim(),
+        coords,
+        region,
+        origin: hull.0[0],
+        scale: width.recip(),
+        columns,
+    });
+
+    let (mut wide, mut count) = ([0; MOST_AXES], 0);
+    for k in (0..axes).filter(|&k| 8.0 * (hi[k] - lo[k]) >= width) {
+        (wide[count], count) = (k, count + 1);
+    }
+    let mut starts = [span.len(); LANES + 1];
+    for (leaf, start) in starts[..LANES].iter_mut().enumerate() {
+        *start = tree.span(node << LEVELS | leaf).start - span.start;
+    }
+    let leaves = Leaves {
+        starts: &starts,
+        bound: reach.powi(2) as f32,
+        ahead: &tree.coords()[span.end * axes..],
+    };
+    let (extents, near) = leaves.measure(cpu, &wide.map(|k| &columns[k])[..count])?;
+    for (&k, [from, to]) in wide[..count].iter().zip(extents) {
+        hull.0[0][k] = (lo[k] + (f64::from(from) - ROUNDING) * width).next_down();
+        hull.0[1][k] = (lo[k] + (f64::from(to) + ROUNDING) * width).next_up();
+    }
+    Some((hull, near))
 }
 
-impl<D: Dim, R: Region + ?Sized> Kernel for Pack<'_, D, R> {
-    /// The most points in one lane.
-    type Output = Option<usize>;
+/// Fills the columns.
+struct Round<'a, D, R: ?Sized> {
+    dim: D,
+    coords: &'a [f64],
+    region: &'a R,
+    origin: [f64; MOST_AXES],
+    scale: f64,
+    columns: &'a mut Columns,
+}
+
+impl<D: Dim, R: Region + ?Sized> Kernel for Round<'_, D, R> {
+    type Output = ();
 
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> Option<usize> {
-        let Self { tree, node, region, screen: Screen { rows } } = self;
-        let (axes, span) = (tree.dim().get().min(MOST_AXES), tree.span(node));
-        // Whole vectors are read, on into the next subtree. The last one has no next.
-        let coords = tree.coords()[span.start * axes..].get(..(LEAF_SIZE << LEVELS) * axes)?;
-        let mut excess = [0.0; (LEAF_SIZE << LEVELS) + LANES];
-        for (excess, point) in excess.iter_mut().zip(coords.chunks_exact(axes)) {
-            *excess = region.excess(point);
-        }
-        let (mut leaves, mut fullest) = ([(0, 0); LANES], 0);
-        for (lane, (start, inside)) in leaves.iter_mut().enumerate() {
-            let leaf = tree.span((node << LEVELS) + lane);
-            *start = leaf.start - span.start;
-            let excess = isa.load_doubles(excess[*start..].first_chunk()?);
-            *inside = isa.doubles_at_most(excess, isa.splat_doubles(0.0)) & !(!0 << leaf.len());
-            fullest = fullest.max(inside.count_ones() as usize);
-        }
-        rows[..fullest].as_flattened_mut().as_flattened_mut().fill(f64::NAN);
-        for (lane, (start, inside)) in leaves.into_iter().enumerate() {
-            let own = &coords[start * axes..][..LANES * axes];
-            for (nth, at) in Lanes(inside).enumerate() {
-                (0..axes).for_each(|k| rows[nth % LEAF_SIZE][k][lane] = own[at * axes + k]);
-            }
-            (0..2 * axes)
-                .for_each(|line| prefetch(own.as_ptr().wrapping_add(span.len() * axes + 8 * line)));
-        }
-        Some(fullest)
+    fn run<I: Isa>(self, _: I) {
+        let Self { dim, coords, region, origin, scale, columns } = self;
+        round(dim.get().min(MOST_AXES), coords, region, origin, scale, columns);
     }
 }
 
-struct AllApart<'a, D> {
-    dim: D,
-    rows: &'a [Row],
-    bound: f64,
+/// As arguments, the references are known not to overlap, and the loop becomes vector code.
+#[inline(always)]
+fn round(
+    axes: usize,
+    coords: &[f64],
+    region: &(impl Region + ?Sized),
+    origin: [f64; MOST_AXES],
+    scale: f64,
+    columns: &mut Columns,
+) {
+    for (at, point) in coords[..MOST_POINTS * axes].chunks_exact(axes).enumerate() {
+        let scale = if region.excess(point) <= 0.0 { scale } else { f64::NAN };
+        for k in 0..axes {
+            columns[k][at] = ((point[k] - origin[k]) * scale) as f32;
+        }
+    }
 }
 
-impl<D: Dim> Kernel for AllApart<'_, D> {
-    type Output = Option<Hull>;
+/// The least and the greatest value of each column.
+type Extents = [[f32; 2]; MOST_AXES];
+
+#[derive(Clone, Copy)]
+struct Leaves<'a> {
+    /// Where each starts in the columns, and where the last one ends.
+    starts: &'a [usize; LANES + 1],
+    /// The squared distance up to which points are near.
+    bound: f32,
+    /// The coordinates of the next subtree, which are asked of the cache meanwhile.
+    ahead: &'a [f64],
+}
+impl Leaves<'_> {
+    #[inline(never)]
+    fn measure(self, cpu: Cpu, columns: &[&Column]) -> Option<(Extents, NearLeaves)> {
+        match *columns {
+            [x] => cpu.run(Measure(self, [x])),
+            [x, y] => cpu.run(Measure(self, [x, y])),
+            [x, y, z] => cpu.run(Measure(self, [x, y, z])),
+            _ => None,
+        }
+    }
+}
+
+struct Measure<'a, const N: usize>(Leaves<'a>, [&'a Column; N]);
+
+impl<const N: usize> Kernel for Measure<'_, N> {
+    type Output = Option<(Extents, NearLeaves)>;
 
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> Option<Hull> {
-        let (axes, bound, zero) =
-            (self.dim.get().min(MOST_AXES), isa.splat_doubles(self.bound), isa.splat_doubles(0.0));
-        let mut least = isa.splat_doubles(f64::INFINITY);
-        for (nth, row) in self.rows.iter().enumerate() {
-            for other in &self.rows[..nth] {
-                let mut keys = zero;
-                for k in 0..axes {
-                    let gap =
-                        isa.sub_doubles(isa.load_doubles(&row[k]), isa.load_doubles(&other[k]));
-                    keys = isa.add_square(k == 0, keys, gap);
-                }
-                least = isa.min_doubles_in(!0, keys, least);
+    fn run<I: Isa>(self, isa: I) -> Self::Output {
+        /// Sixteen of these from place `16 - n` on are 0 in the first `n` lanes.
+        const FIRST: [[f32; LANES]; 2] = [[0.0; LANES], [f32::NAN; LANES]];
+        let Self(Leaves { starts, bound, ahead }, columns) = self;
+        let (zero, far, bound) = (isa.splat(0.0), isa.splat(f32::INFINITY), isa.splat(bound));
+        // The points have the wide axes and, at a guess, one thin one.
+        let fetch = |nth: usize| {
+            for line in 0..MOST_AXES.min(N + 1) {
+                prefetch(ahead.as_ptr().wrapping_add(8 * (nth + 2 * LANES * line)));
             }
-        }
-        let (mut lo, mut hi): (Row, Row) = Default::default();
-        for k in 0..axes {
-            let (mut from, mut to) =
-                (isa.splat_doubles(f64::INFINITY), isa.splat_doubles(f64::NEG_INFINITY));
-            for row in self.rows {
-                from = isa.min_doubles_in(!0, isa.load_doubles(&row[k]), from);
-                to = isa.max_doubles(isa.load_doubles(&row[k]), to);
-            }
-            (lo[k], hi[k]) = (isa.store_doubles(from), isa.store_doubles(to));
-        }
+        };
+
+        // A leaf's values are kept twice over, so that a load can rotate them. Its greatest value is
+        // kept negated, so that both sides are minima.
+        let (mut rings, mut sides) = ([[[[0.0; LANES]; 2]; N]; LANES], [[[0.0; LANES]; 2]; N]);
         for leaf in 0..LANES {
-            let mut keys = zero;
-            for k in 0..axes {
-                keys = isa.add_square(
-                    k == 0,
-                    keys,
-                    isa.gaps((&lo[k], &hi[k]), lo[k][leaf], hi[k][leaf]),
-                );
+            fetch(leaf);
+            let len = starts[leaf + 1] - starts[leaf];
+            let own = isa.load_floats(FIRST.as_flattened()[LANES - len..].first_chunk()?);
+            for k in 0..N {
+                let values =
+                    isa.add(own, isa.load_floats(columns[k][starts[leaf]..].first_chunk()?));
+                rings[leaf][k] = [isa.store_floats(values); 2];
+                sides[k][0][leaf] = isa.least(isa.min(values, far));
+                sides[k][1][leaf] = isa.least(isa.min(isa.sub(zero, values), far));
             }
-            least = isa.min_doubles_in(!(1 << leaf), least, keys);
         }
-        let mut hull = Hull([[0.0; MOST_AXES]; 2]);
-        for k in 0..axes {
-            (hull.0[0][k], hull.0[1][k]) =
-                (extent(lo[k].into_iter()).0, extent(hi[k].into_iter()).1);
+        let mut near = [0; LANES];
+        for leaf in 0..LANES {
+            fetch(LANES + leaf);
+            let mut least = far;
+            for turn in 1..=LANES / 2 {
+                let mut keys = zero;
+                for (k, ring) in rings[leaf].iter().enumerate() {
+                    let turned = isa.load_floats(ring.as_flattened()[turn..].first_chunk()?);
+                    let gaps = isa.sub(isa.load_floats(&ring[0]), turned);
+                    keys = if k == 0 {
+                        isa.mul(gaps, gaps)
+                    } else {
+                        isa.add(keys, isa.mul(gaps, gaps))
+                    };
+                }
+                least = isa.min(keys, least);
+            }
+            let mut keys = zero;
+            for [lo, hi] in &sides {
+                let gaps = isa.max(isa.add(isa.load_floats(lo), isa.splat(hi[leaf])), zero);
+                let gaps = isa.max(isa.add(isa.load_floats(hi), isa.splat(lo[leaf])), gaps);
+                keys = isa.add(keys, isa.mul(gaps, gaps));
+            }
+            let within = u32::from(isa.lanes(isa.at_most(least, bound)) != 0);
+            near[leaf] = isa.lanes(isa.at_most(keys, bound)) & !(1 << leaf) | within << leaf;
         }
-        (isa.doubles_at_most(least, bound) == 0).then_some(hull)
+        let mut extents = Extents::default();
+        for (extent, [lo, hi]) in extents.iter_mut().zip(&sides) {
+            *extent = [isa.least(isa.load_floats(lo)), -isa.least(isa.load_floats(hi))];
+        }
+        Some((extents, near))
     }
 }

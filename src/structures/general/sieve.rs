@@ -62,7 +62,8 @@ impl ChildColors {
 #[derive(Clone, Copy)]
 enum Mute {
     Off,
-    /// The first node of one colour will choose the colour.
+    /// The first node of one colour above the leaves will choose the colour. A mere leaf would seldom
+    /// spare enough to make up for starting over.
     Undecided,
     /// The colour, and the least rank that was passed over.
     On(u32, u32),
@@ -143,8 +144,8 @@ impl<G: Gather> Sieve<G> {
                 end = end.min(self.pending.len());
                 last
             } else if front < end {
-                if front + AHEAD < end && self.pending[front + AHEAD].rank < self.gather.limit() {
-                    index.prefetch(self.pending[front + AHEAD].node as usize);
+                if front + AHEAD < end {
+                    self.look_ahead(cpu, index, front);
                 }
                 front += 1;
                 self.pending[front - 1]
@@ -171,6 +172,38 @@ impl<G: Gather> Sieve<G> {
         pending[..kept.min(AHEAD)].iter().for_each(|next| index.prefetch(next.node as usize));
         self.pending.truncate(kept);
         if kept > 0 || self.unmute(index) { Progress::Paused } else { Progress::Complete }
+    }
+
+    /// Asks the cache for a later node, and for the partners in a leaf that it asked for before. Where
+    /// so many nodes are pending, partners tend to be far away.
+    #[inline(always)]
+    fn look_ahead<D: Dim>(&self, cpu: Cpu, index: &General<D>, front: usize) {
+        let (later, sooner) = (self.pending[front + AHEAD], self.pending[front + AHEAD / 2]);
+        let (tree, limit) = (&index.tree, self.gather.limit());
+        if later.rank < limit {
+            index.prefetch(later.node as usize);
+        }
+        if sooner.rank < limit && tree.is_leaf(sooner.node as usize) {
+            let (start, _, light) = self.light_points(cpu, index, sooner);
+            for partner in Lanes(light).map(|lane| index.partners[start + lane] as usize) {
+                prefetch(tree.coords().as_ptr().wrapping_add(partner * tree.dim().get()));
+            }
+        }
+    }
+
+    /// A leaf's first position, the ranks from there on, and the lanes of the points yet to be met.
+    #[inline(always)]
+    fn light_points<'a, D: Dim>(
+        &self,
+        cpu: Cpu,
+        index: &'a General<D>,
+        leaf: Pending,
+    ) -> (usize, &'a [u32; LANES], u32) {
+        let span = index.tree.span(leaf.node as usize);
+        let ranks = index.ranks[span.start..].first_chunk().expect("ranks are padded");
+        let light =
+            cpu.lanes_below(ranks, self.gather.limit()) & !cpu.lanes_below(ranks, leaf.rank);
+        (span.start, ranks, light & !(!0 << span.len()))
     }
 
     /// Starts over, with every colour, if a suspect could pair with a point that was passed over.
@@ -208,7 +241,12 @@ impl<G: Gather> Sieve<G> {
         }
         let limit = self.gather.limit();
         let mut lanes = sifted.touching & cpu.lanes_below(node.ranks, limit);
-        if !matches!(self.mute, Mute::Off) {
+        let may_mute = match self.mute {
+            Mute::Off => false,
+            Mute::Undecided => !index.tree.is_leaf(node.child(0)),
+            Mute::On(..) => true,
+        };
+        if may_mute {
             lanes &= !self.muted(cpu, &index.child_colors[node.slot], node, lanes);
         }
         // A child whose least pair is dealt with here is worth opening only for its next rank.
@@ -294,17 +332,13 @@ impl<G: Gather> Sieve<G> {
         region: &R,
         leaf: Pending,
     ) -> bool {
-        let General { tree, ranks, partners, .. } = index;
-        let span = tree.span(leaf.node as usize);
-        let ranks = ranks[span.start..].first_chunk().expect("ranks are padded");
-        let mut inside = 0;
-        let light =
-            cpu.lanes_below(ranks, self.gather.limit()) & !cpu.lanes_below(ranks, leaf.rank);
-        for lane in Lanes(light & !(!0 << span.len())) {
-            inside |= u32::from(region.contains(tree.point(span.start + lane))) << lane;
+        let General { tree, partners, .. } = index;
+        let ((start, ranks, light), mut inside) = (self.light_points(cpu, index, leaf), 0);
+        for lane in Lanes(light) {
+            inside |= u32::from(region.contains(tree.point(start + lane))) << lane;
         }
         while let Some(lane) = Lanes(inside).next() {
-            let position = span.start + lane;
+            let position = start + lane;
             prefetch(tree.ids().as_ptr().wrapping_add(position));
             let partner_inside = || region.contains(tree.point(partners[position] as usize));
             if !self.gather.take_point(position, ranks[lane % LANES], partner_inside) {

@@ -156,8 +156,10 @@ impl<D: Dim> General<D> {
             let light =
                 Lanes(light & !(!0 << (run.end - start).min(LANES))).map(|lane| start + lane);
             for position in light.clone().map(|at| order.positions[at] as usize) {
-                prefetch(self.tree.point(position).as_ptr());
-                prefetch(&raw const self.partners[position]);
+                prefetch(
+                    self.tree.coords().as_ptr().wrapping_add(position * self.tree.dim().get()),
+                );
+                prefetch(self.partners.as_ptr().wrapping_add(position));
             }
             for at in light {
                 let position = order.positions[at] as usize;

@@ -6,7 +6,7 @@ use super::General;
 use crate::blocks::kd_tree::extent;
 use crate::blocks::simd::{Isa, Kernel, LANES, Lanes};
 use crate::geometry::dim::Dim;
-use crate::geometry::metric::{Metric, Norm, lesser};
+use crate::geometry::metric::{Metric, Norm, greater, lesser};
 use crate::geometry::pair::Sink;
 
 #[derive(Clone, Copy)]
@@ -22,6 +22,8 @@ pub(super) struct Suspects {
 
 impl Suspects {
     const ON_STACK: usize = 256;
+    /// More than this many are sorted before they are paired.
+    const FEW: usize = 3 * LANES;
     /// An axis of weight 0 makes many suspects, and makes the tree poor at pairing them.
     const WITH_AN_IGNORED_AXIS: usize = 4096;
 
@@ -112,31 +114,21 @@ impl Suspects {
         {
             return;
         }
-        if self.items.len() > Self::ON_STACK || !matches!(index.metric.norm, Norm::Euclidean) {
-            return self.sweep(index, reach, sink);
-        }
-        index.cpu.run(AllPairs { index, suspects: &self.items, reach, sink });
-    }
-
-    /// Sorts along the widest axis, and pairs each point with the next, then the next but one, and
-    /// so on. Near pairs come first that way, so the bound soon ends it.
-    #[inline(never)]
-    fn sweep<D: Dim>(&mut self, index: &General<D>, reach: f64, sink: &mut impl Sink) {
-        let (dim, metric, suspects) = (index.tree.dim().get(), &index.metric, &mut self.items[..]);
-        let along =
-            |suspect: &Suspect, axis: usize| index.tree.point(suspect.position as usize)[axis];
-        let width = |axis: usize| {
-            let (lo, hi) = extent(suspects.iter().map(|suspect| along(suspect, axis)));
-            (metric.axis_key(dim, axis, hi - lo), axis)
+        let is_euclidean = matches!(index.metric.norm, Norm::Euclidean);
+        let order = if is_euclidean && self.items.len() <= Self::FEW {
+            Order { axis: 0, unit: 0.0 }
+        } else {
+            self.sort(index)
         };
-        let (_, axis) = (0..dim).map(width).fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
-        suspects.sort_unstable_by(|a, b| along(a, axis).total_cmp(&along(b, axis)));
-        for step in 1..suspects.len() {
+        if is_euclidean {
+            return index.cpu.run(AllPairs { index, suspects: &self.items, order, reach, sink });
+        }
+        // Each is paired with the next, then the next but one, and so on. Near pairs come first that
+        // way, so the bound soon ends it.
+        for step in 1..self.items.len() {
             let mut near = false;
-            for (a, b) in suspects.iter().zip(&suspects[step..]) {
-                if metric.axis_key(dim, axis, along(b, axis) - along(a, axis))
-                    <= reach.min(sink.bound().key)
-                {
+            for (&a, &b) in self.items.iter().zip(&self.items[step..]) {
+                if order.least_key(index, a, b) <= reach.min(sink.bound().key) {
                     near = true;
                     index.offer(a.position as usize, b.position as usize, sink);
                 }
@@ -146,12 +138,50 @@ impl Suspects {
             }
         }
     }
+
+    /// Sorts along the widest axis. Each suspect's rank gives way to its place on that axis.
+    #[inline(never)]
+    fn sort<D: Dim>(&mut self, index: &General<D>) -> Order {
+        let (dim, suspects) = (index.tree.dim().get(), &mut self.items[..]);
+        let along =
+            |suspect: &Suspect, axis: usize| index.tree.point(suspect.position as usize)[axis];
+        let width = |axis: usize| {
+            let (lo, hi) = extent(suspects.iter().map(|suspect| along(suspect, axis)));
+            (index.metric.axis_key(dim, axis, hi - lo), axis, lo, hi)
+        };
+        let (_, axis, lo, hi) =
+            (1..dim).map(width).fold(width(0), |a, b| if b.0 > a.0 { b } else { a });
+        let unit = greater(hi - lo, 1e-290) / f64::from(u32::MAX);
+        suspects
+            .iter_mut()
+            .for_each(|suspect| suspect.rank = ((along(suspect, axis) - lo) / unit) as u32);
+        suspects.sort_unstable_by_key(|suspect| suspect.rank);
+        Order { axis, unit }
+    }
 }
 
-/// Measures each suspect against the earlier ones, sixteen at a time, under a Euclidean norm.
+/// How the suspects are sorted: by their number of units along an axis. A unit of 0 is no order.
+#[derive(Clone, Copy)]
+struct Order {
+    axis: usize,
+    unit: f64,
+}
+
+impl Order {
+    /// A lower bound on the key of `a` or an earlier suspect with `b` or a later one.
+    #[inline(always)]
+    fn least_key<D: Dim>(self, index: &General<D>, a: Suspect, b: Suspect) -> f64 {
+        // Two units are lost to rounding.
+        let gap = f64::from(b.rank.saturating_sub(a.rank).saturating_sub(2)) * self.unit;
+        index.metric.axis_key(index.tree.dim().get(), self.axis, gap)
+    }
+}
+
+/// Measures sixteen suspects at a time against the later ones within reach, under a Euclidean norm.
 struct AllPairs<'a, D: Dim, S> {
     index: &'a General<D>,
     suspects: &'a [Suspect],
+    order: Order,
     reach: f64,
     sink: &'a mut S,
 }
@@ -161,7 +191,7 @@ impl<D: Dim, S: Sink> Kernel for AllPairs<'_, D, S> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) {
-        let Self { index, suspects, mut reach, sink } = self;
+        let Self { index, suspects, order, mut reach, sink } = self;
         let General { tree, labels, metric, .. } = index;
         for (nth, group) in suspects.chunks(LANES).enumerate() {
             let (mut columns, mut own_colors) = (tree.dim().array([f64::NAN; LANES]), [0; LANES]);
@@ -171,7 +201,14 @@ impl<D: Dim, S: Sink> Kernel for AllPairs<'_, D, S> {
                 own_colors[lane] = labels.colors().map_or(0, |colors| colors[at]);
             }
             let mut earlier = 0;
-            for at in suspects[nth * LANES + 1..].iter().map(|suspect| suspect.position as usize) {
+            for (passed, &next) in suspects[nth * LANES + 1..].iter().enumerate() {
+                if passed >= LANES
+                    && passed % 4 == 0
+                    && order.least_key(index, group[LANES - 1], next) > reach
+                {
+                    break;
+                }
+                let at = next.position as usize;
                 let mut keys = isa.splat_doubles(0.0);
                 for (k, &x) in tree.point(at).iter().enumerate() {
                     let mut gaps =

@@ -1,7 +1,7 @@
 //! Bounding boxes that are turned to fit their points.
 
 use super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot, unit};
-use crate::geometry::exact::UNDERFLOW;
+use crate::geometry::bounded::UNDERFLOW;
 use crate::geometry::metric::{greater, lesser};
 use crate::geometry::region::{Overlap, SUM_ERROR};
 

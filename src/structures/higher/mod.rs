@@ -23,8 +23,8 @@ use self::sites::Sites;
 use super::kind::Structure;
 use super::{Input, Search};
 use crate::blocks::job::Job;
-use crate::blocks::system::try_box;
 use crate::error::Result;
+use crate::fallible::try_box;
 use crate::geometry::dim::{Dim, with_dim};
 
 /// The most dimensions that these structures serve.

@@ -19,8 +19,8 @@ use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::site::Site;
-use crate::blocks::system::try_box;
 use crate::error::Result;
+use crate::fallible::try_box;
 use crate::geometry::range::Range;
 
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {

@@ -1,7 +1,7 @@
 //! The least few pairs of an overlay, which answer most queries, tested several at a time.
 
 use super::turn::Point;
-use crate::geometry::exact::UNDERFLOW;
+use crate::geometry::bounded::UNDERFLOW;
 use crate::geometry::metric::greater;
 
 /// The pairs that are tested without a branch between them.

@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use crate::geometry::exact::{Lossless, exact_sign};
+use crate::geometry::exact::cross_sign;
 use crate::geometry::pair::NO_POINT;
 
 pub(super) type Point = [f64; 2];
@@ -119,13 +119,15 @@ fn compare_exactly([p, q]: [Point; 2], [r, s]: [Point; 2]) -> Ordering {
     // Nearly collinear neighbours come here often. Their differences are exact, and then each
     // product is a double plus a remainder.
     let product = |rise: [f64; 2], run: [f64; 2]| {
-        let [rise, run] = [rise, run].map(|[a, b]| (Lossless(a) - Lossless(b)).0);
+        // Undoing the subtraction from both ends exposes any rounding.
+        let lossless =
+            |[a, b]: [f64; 2]| if a - (a - b) == b && (a - b) + b == a { a - b } else { f64::NAN };
+        let [rise, run] = [rise, run].map(lossless);
         let rounded = rise * run;
         (rounded.abs() > 1e-270).then(|| (rounded, rise.mul_add(run, -rounded)))
     };
     let products = product([p[1], q[1]], [s[0], r[0]]).zip(product([r[1], s[1]], [q[0], p[0]]));
-    products.and_then(|(own, other)| own.partial_cmp(&other)).unwrap_or_else(|| {
-        exact_sign!(|n| (n(p[1]) - n(q[1])) * (n(s[0]) - n(r[0]))
-            - (n(r[1]) - n(s[1])) * (n(q[0]) - n(p[0])))
-    })
+    products
+        .and_then(|(own, other)| own.partial_cmp(&other))
+        .unwrap_or_else(|| cross_sign([p, q], [r, s]))
 }
