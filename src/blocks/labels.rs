@@ -22,7 +22,7 @@ pub(crate) struct Label {
 }
 
 impl Label {
-    const EMPTY: Self = Self { least: NO_POINT, color: 0, other: NO_POINT };
+    pub const EMPTY: Self = Self { least: NO_POINT, color: 0, other: NO_POINT };
 
     #[inline(always)]
     pub fn is_one_color(self) -> bool {
@@ -36,7 +36,7 @@ impl Label {
     }
 
     #[inline(always)]
-    fn merge(self, with: Self) -> Self {
+    pub fn merge(self, with: Self) -> Self {
         let (first, rest) = if self.least <= with.least { (self, with) } else { (with, self) };
         Self { other: first.other.min(rest.least_unlike(first.color)), ..first }
     }

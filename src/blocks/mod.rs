@@ -3,6 +3,7 @@
 pub(crate) mod buffer;
 pub(crate) mod closest;
 pub(crate) mod filter;
+pub(crate) mod floors;
 pub(crate) mod frontier;
 pub(crate) mod job;
 pub(crate) mod kd_tree;

@@ -64,24 +64,33 @@ impl<D: Dim> PriorityTree<D> {
             total = node.groups.end;
         }
 
-        let mut groups = job.filled(total as usize * (dim + 1), Line([NO_RANK; LANES]))?;
-        let mut least = job.filled(nodes.len(), NO_RANK)?;
-        for (rank, (&at, &home)) in order.iter().zip(&*homes).enumerate() {
-            job.part(0.4, 1.0).tick(rank, order.len())?;
-            let (home, point) = (home as usize, tree.point(at as usize));
-            let group = nodes[home].groups.start as usize + counts[home] / LANES;
-            let (lines, lane) = (&mut groups[group * (dim + 1)..], counts[home] % LANES);
-            lines[0].0[lane] = rank as u32;
-            (0..dim).for_each(|k| lines[1 + k].0[lane] = frame.apply(k, point[k]).to_bits());
-            counts[home] += 1;
-            least[home] = least[home].min(rank as u32);
+        // The ranks are placed first. Then the points are read node by node, and so near each other.
+        let mut places = job.filled(total as usize * LANES, NO_RANK)?;
+        for (rank, &home) in homes.iter().enumerate() {
+            job.part(0.4, 0.6).tick(rank, order.len())?;
+            let count = &mut counts[home as usize];
+            places[nodes[home as usize].groups.start as usize * LANES + *count] = rank as u32;
+            *count += 1;
         }
+        let (places, _) = places.as_chunks::<LANES>();
+        let groups = job.part(0.6, 1.0).tabulate(places.len() * (dim + 1), |at| {
+            let (ranks, axis) = (places[at / (dim + 1)], (at % (dim + 1)).checked_sub(1));
+            let along = |k: usize, rank: u32| {
+                order
+                    .get(rank as usize)
+                    .map_or(NO_RANK, |&at| frame.apply(k, tree.point(at as usize)[k]).to_bits())
+            };
+            Line(axis.map_or(ranks, |k| ranks.map(|rank| along(k, rank))))
+        })?;
+        let least = |node: &Node| {
+            node.groups.clone().next().map_or(NO_RANK, |group| places[group as usize][0])
+        };
 
         let parents = nodes.partition_point(|node| !node.children.is_empty());
         let mut branches = job.filled(parents * (2 * dim + 1), Line([NO_RANK; LANES]))?;
         for (node, lines) in nodes.iter().zip(branches.chunks_mut(2 * dim + 1)) {
             for (lane, child) in node.children.clone().enumerate() {
-                lines[0].0[lane] = least[child as usize];
+                lines[0].0[lane] = least(&nodes[child as usize]);
                 let (lo, hi) = tree.bounds(nodes[child as usize].cell as usize);
                 for (nth, &side) in lo.iter().chain(hi).enumerate() {
                     lines[1 + nth].0[lane] = frame.apply(nth % dim, side).to_bits();

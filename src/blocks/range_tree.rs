@@ -7,6 +7,7 @@
 //!
 //! O(n log n) space and build. A box is covered by O(log n) parts in O(log n) time.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::buffer::Buffer;
@@ -184,15 +185,31 @@ impl RangeTree {
     /// The indices into [`RangeTree::sorted`] of a closed interval on an axis.
     #[inline]
     pub fn between(&self, axis: usize, lo: f64, hi: f64) -> Range<usize> {
-        let sorted = &self.sorted[axis];
-        sorted.partition_point(|&x| x < lo)..sorted.partition_point(|&x| x <= hi)
+        let [range] = self.search([(axis, lo, hi)]);
+        range
+    }
+
+    /// The binary searches for all sides go in step, so that their cache misses overlap.
+    #[inline(always)]
+    fn search<const N: usize>(&self, intervals: [(usize, f64, f64); N]) -> [Range<usize>; N] {
+        let (mut found, mut left) = ([const { 0..0 }; N], self.len());
+        while left > 0 {
+            let step = left.div_ceil(2);
+            for (range, (axis, lo, hi)) in found.iter_mut().zip(intervals) {
+                let before = |start: usize| self.sorted[axis][start + step - 1];
+                range.start += select_unpredictable(before(range.start) < lo, step, 0);
+                range.end += select_unpredictable(before(range.end) <= hi, step, 0);
+            }
+            left -= step;
+        }
+        found
     }
 
     /// The window of a closed box.
     #[inline]
     pub fn window(&self, lo: [f64; 2], hi: [f64; 2]) -> Window {
-        let between = |k: usize| self.between(k, lo[k], hi[k]);
-        Window { ranks: between(self.axis), entries: between(1 - self.axis) }
+        let [ranks, entries] = self.search([self.axis, 1 - self.axis].map(|k| (k, lo[k], hi[k])));
+        Window { ranks, entries }
     }
 
     /// Visits parts that hold each point of the window once, in the order of their nodes.
@@ -310,14 +327,16 @@ impl RangeTree {
         self.cross(before + fork(&positions).1 / FEW)
     }
 
-    /// The points of a cross that lie in one direction from its centre, in the order of entries.
+    /// The points of a cross that lie in one direction from its centre. They are mirrored so that the centre
+    /// is below them all, and rise along the axis that the tree does not cut.
     pub fn quarter(&self, cross: Cross, heading: Heading) -> impl Iterator<Item = Site> {
         let Cross { node, middle, .. } = cross;
         let half = 1 << middle.trailing_zeros();
         let start = if heading.rises(1 - self.axis) { middle } else { middle - half };
-        let listed = &self.level(node.level)[start..(start + half).min(self.len())];
+        let entries = heading
+            .rising(1 - self.axis, &self.level(node.level)[start..(start + half).min(self.len())]);
         let (cut, rises) = (node.children()[1].start, heading.rises(self.axis));
-        let on_side = move |entry: &&u32| (self.rank_of(**entry) as usize >= cut) == rises;
-        listed.iter().filter(on_side).map(|&entry| self.sites[entry as usize])
+        let on_side = move |&entry: &u32| (self.rank_of(entry) as usize >= cut) == rises;
+        entries.filter(on_side).map(move |entry| heading.mirror_site(self.sites[entry as usize]))
     }
 }

@@ -26,6 +26,12 @@ struct PairOrder<'a> {
     spare_bits: u32,
 }
 
+impl<'a> PairOrder<'a> {
+    fn new(nearest: &'a [Nearest], ids: &'a [u32]) -> Self {
+        Self { nearest, ids, spare_bits: (ids.len() as u32 | 1).leading_zeros() }
+    }
+}
+
 impl Key for PairOrder<'_> {
     const LEVELS: usize = 4;
     const SLACK: usize = 1;
@@ -43,6 +49,13 @@ impl Key for PairOrder<'_> {
         };
         (word >> if level.is_multiple_of(2) { 32 } else { 0 }) as u32
     }
+}
+
+/// All positions in the order of their least pairs.
+pub(crate) fn by_least_pair(nearest: &[Nearest], ids: &[u32], job: &Job) -> Result<Buffer<u32>> {
+    let mut order = job.part(0.0, 0.0).tabulate(nearest.len(), |at| at as u32)?;
+    radix::sort(&mut order, &PairOrder::new(nearest, ids), job)?;
+    Ok(order)
 }
 
 /// The rank of each position's least pair. Two points that share their least pair share its rank.
@@ -70,8 +83,7 @@ pub(crate) fn rank_pairs(
             kept += usize::from((owner(at) == at) & (partners[at] != NO_POINT));
         }
     }
-    let order = PairOrder { nearest, ids, spare_bits: (count as u32 | 1).leading_zeros() };
-    radix::sort(&mut owners[..kept], &order, &job.part(0.1, 0.8))?;
+    radix::sort(&mut owners[..kept], &PairOrder::new(nearest, ids), &job.part(0.1, 0.8))?;
     let owned = job.part(0.8, 0.8).tabulate(count, |_| AtomicU32::new(NO_RANK))?;
     job.part(0.8, 0.9).for_each(
         owners[..kept].chunks(Job::STRETCH).enumerate(),

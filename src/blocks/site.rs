@@ -96,6 +96,13 @@ impl Heading {
         Site { at: self.mirror(site.at), ..site }
     }
 
+    /// Items that are in order along an axis, in the order that they have once mirrored.
+    #[inline(always)]
+    pub fn rising<T: Copy>(self, axis: usize, items: &[T]) -> impl Iterator<Item = T> {
+        (0..items.len())
+            .map(move |nth| items[if self.rises(axis) { nth } else { items.len() - 1 - nth }])
+    }
+
     /// The mirrored corner of a box that lies in this direction.
     #[inline(always)]
     pub fn corner(self, lo: [f64; 2], hi: [f64; 2]) -> [f64; 2] {

@@ -16,6 +16,7 @@ use super::buffer::Buffer;
 use super::frontier::Frontier;
 use super::job::Job;
 use super::kd_tree::ROOT;
+use super::simd::Lanes;
 use crate::error::{Error, Result};
 use crate::geometry::pair::KeyedPair;
 
@@ -31,11 +32,23 @@ pub(crate) trait Partners {
     /// A lower bound on the key of `point` with `other` or any earlier arrival.
     fn least_key_from(&self, point: usize, other: usize) -> f64;
 
+    /// A lower bound on all pairs of a point.
+    #[inline(always)]
+    fn floor(&self, _point: usize) -> KeyedPair {
+        KeyedPair::new(0.0, 0, 0)
+    }
+
     /// Whether `pair` is needed where `known` already counts. It must imply `pair < known`, and
     /// stay true for a lesser `pair` or a greater `known`. A coreset asks for a clear gain here.
     #[inline(always)]
     fn improves(&self, pair: KeyedPair, known: KeyedPair) -> bool {
         pair < known
+    }
+
+    /// A key that no pair which improves on `known` exceeds.
+    #[inline(always)]
+    fn reach(&self, known: KeyedPair) -> f64 {
+        known.key
     }
 
     /// Makes the tree and returns its number of leaves, a power of two. It is called at most
@@ -49,7 +62,13 @@ pub(crate) trait Partners {
     fn members(&self, leaf: usize) -> impl Iterator<Item = usize>;
 
     /// Notes that a point below `node` has arrived.
-    fn admit(&mut self, node: usize, point: usize);
+    fn admit(&mut self, node: usize, point: usize, rank: u32);
+
+    /// A lower bound on the ranks of the admitted points below `node` that count for `point`.
+    #[inline(always)]
+    fn least_rank(&self, _point: usize, _node: usize) -> u32 {
+        0
+    }
 
     /// A lower bound on the pairs of `point` with the admitted points below `node`, of which there
     /// is at least one. It is [`KeyedPair::NONE`] if none of them counts.
@@ -130,20 +149,25 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
         /// The frontier is read again after this many points.
         const RUN: usize = 8;
         self.allowance += SCAN_ALLOWANCE;
-        let mut end = point;
+        let (mut end, floor) = (point, self.partners.floor(point));
         while end > 0 && self.allowance >= RUN {
             self.allowance -= RUN;
-            let bound = self.frontier.least(self.ranks[point].max(self.lowest[end - 1])).key;
-            for other in (end.saturating_sub(RUN)..end).rev() {
-                if self.partners.least_key_from(point, other) > bound {
-                    return Ok(true);
-                }
-                let pair = self.partners.pair(point, other);
-                if pair.key <= bound {
-                    self.offer(point, other, pair)?;
-                }
+            let known = self.frontier.least(self.ranks[point].max(self.lowest[end - 1]));
+            let improves = |key: f64| self.partners.improves(KeyedPair::new(key, 0, 0), known);
+            if !improves(self.partners.least_key_from(point, end - 1))
+                || !self.partners.improves(floor, known)
+            {
+                return Ok(true);
             }
-            end = end.saturating_sub(RUN);
+            let (start, mut near) = (end.saturating_sub(RUN), 0);
+            for other in start..end {
+                near = 2 * near
+                    + u32::from(self.partners.pair(point, other).key <= self.partners.reach(known));
+            }
+            for other in Lanes(near).map(|back| end - 1 - back) {
+                self.offer(point, other, self.partners.pair(point, other))?;
+            }
+            end = start;
         }
         Ok(end == 0)
     }
@@ -157,7 +181,7 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
             job.part(0.0, 0.0).tick(point, end)?;
             let mut node = self.partners.leaf(point);
             while node >= ROOT {
-                self.partners.admit(node, point);
+                self.partners.admit(node, point, self.ranks[point]);
                 self.node_ranks[node] = self.node_ranks[node].min(self.ranks[point]);
                 node /= 2;
             }
@@ -167,8 +191,8 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
     }
 
     fn search(&mut self, point: usize, job: &Job) -> Result<()> {
-        let own = self.ranks[point];
-        let mut next = Some((own, KeyedPair::new(0.0, 0, 0), Lead::Node(ROOT as u32)));
+        let (own, floor) = (self.ranks[point], self.partners.floor(point));
+        let mut next = Some((own, floor, Lead::Node(ROOT as u32)));
         for step in 1.. {
             job.part(0.0, 0.0).tick(step, step)?;
             let Some((rank, pair, lead)) = next else { break };
@@ -199,8 +223,12 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
                     for child in [2 * node, 2 * node + 1] {
                         let rank = node_ranks[child as usize];
                         if rank != u32::MAX {
-                            let pair = partners.least_pair(point, child as usize);
-                            note(rank, pair, Lead::Node(child))?;
+                            let pair = partners.least_pair(point, child as usize).max(floor);
+                            note(
+                                rank.max(partners.least_rank(point, child as usize)),
+                                pair,
+                                Lead::Node(child),
+                            )?;
                         }
                     }
                 }

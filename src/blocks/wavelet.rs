@@ -27,6 +27,7 @@ pub(crate) fn height(count: usize) -> u32 {
 }
 
 /// Appends the row of `level` to `rows`, and writes the lists of the level below to `children`.
+/// The level is at least 5, so that no word spans two nodes.
 pub(crate) fn split_level(
     lists: &[u32],
     level: u32,
@@ -34,23 +35,25 @@ pub(crate) fn split_level(
     children: &mut [u32],
     rows: &mut Buffer<Word>,
 ) -> Result<()> {
-    let (half, mut ones, mut next) = (1 << (level - 1), 0, [0, 0]);
-    let mut word = Word { bits: 0, before: 0 };
-    for (position, &entry) in lists.iter().enumerate() {
-        if position & (2 * half - 1) == 0 {
-            next = [position, position + half];
+    let (half, mut ones, mut lower, mut upper) = (1 << (level - 1), 0, 0, 0);
+    for start in (0..row_len(lists.len())).map(|word| 32 * word) {
+        if start & (2 * half - 1) == 0 {
+            (lower, upper) = (start, start + half);
         }
-        let upper = rank(entry) >> (level - 1) & 1;
-        children[next[upper as usize]] = entry;
-        next[upper as usize] += 1;
-        ones += upper;
-        word.bits |= upper << (position % 32);
-        if position % 32 == 31 {
-            rows.push(word)?;
-            word = Word { bits: 0, before: ones };
+        let entries = &lists[start..lists.len().min(start + 32)];
+        let bits = entries
+            .iter()
+            .rev()
+            .fold(0, |bits, &entry| 2 * bits + (rank(entry) >> (level - 1) & 1));
+        for (nth, &entry) in entries.iter().enumerate() {
+            let rises = (bits >> nth & 1) as usize;
+            children[std::hint::select_unpredictable(rises == 1, upper, lower)] = entry;
+            (lower, upper) = (lower + 1 - rises, upper + rises);
         }
+        rows.push(Word { bits, before: ones })?;
+        ones += bits.count_ones();
     }
-    rows.push(word)
+    Ok(())
 }
 
 /// How many of the first `prefix` entries of the node at `start` go to its lower child.

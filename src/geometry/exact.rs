@@ -46,7 +46,7 @@ pub(crate) fn sign_of_sum<const N: usize>(
         }
     }
     let (mut carry, mut is_zero) = (0, true);
-    for word in words {
+    for word in &words {
         carry += word;
         (is_zero, carry) = (is_zero & (carry as u64 == 0), carry >> 64);
     }

@@ -214,7 +214,7 @@ impl<'a> Simplex<'a> {
 
     /// Places a box against one side of a triangle, exactly. So the points of a row along the side
     /// need no test each.
-    #[inline]
+    #[inline(always)]
     fn beside(
         &self,
         number: usize,
@@ -222,14 +222,9 @@ impl<'a> Simplex<'a> {
         lo: [f64; 2],
         hi: [f64; 2],
     ) -> Overlap {
-        let corner =
-            |up: bool| [0, 1].map(|k| if (facet.normal[k] > 0.0) == up { hi[k] } else { lo[k] });
-        let holds = |corner: [f64; 2]| self.holds(number, (facet, slack), &corner);
-        if holds(corner(true)) {
-            Overlap::Inside
-        } else {
-            Overlap::new(!holds(corner(false)), false)
-        }
+        let side = |up: bool, k: usize| if (facet.normal[k] > 0.0) == up { hi[k] } else { lo[k] };
+        let holds = |up: bool| self.holds(number, (facet, slack), &[side(up, 0), side(up, 1)]);
+        if holds(true) { Overlap::Inside } else { Overlap::new(!holds(false), false) }
     }
 
     /// Whether a point of the bounding box is on the inner side of a facet.
@@ -294,7 +289,7 @@ impl Region for Simplex<'_> {
             && self.facets().enumerate().all(|(number, facet)| self.holds(number, facet, point))
     }
 
-    #[inline]
+    #[inline(always)]
     fn overlap(&self, bounds: Bounds) -> Overlap {
         let (origin, hull) = (self.origin(), self.bounding_box());
         let within = hull.overlap(bounds);

@@ -20,6 +20,7 @@ use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Nearest, all_nearest};
 use crate::blocks::priority_tree::PriorityTree;
+use crate::blocks::ranks::by_least_pair;
 use crate::error::Result;
 use crate::fallible::try_box;
 use crate::geometry::bounded::UNDERFLOW;
@@ -50,17 +51,10 @@ impl<D: Dim> Approximate<D> {
 
         let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
         let nearest = all_nearest(&tree, &labels, &input.metric, &job.part(0.32, 0.7))?;
-        // Keys are not negative, so their bits sort as they do.
-        let weights = nearest.iter().zip(0u32..).map(|(nearest, at)| (nearest.key.to_bits(), at));
-        let mut weights = job.collect(weights)?;
-        job.part(0.7, 0.8).sort_by(&mut weights, &Ord::cmp)?;
-        let order = job.collect(weights.iter().map(|&(_, at)| at))?;
-        drop(weights);
-        let mut neighbours = job.buffer(order.len())?;
-        for (rank, &at) in order.iter().enumerate() {
-            job.part(0.8, 0.85).tick(rank, order.len())?;
-            neighbours.push((tree.ids()[at as usize], nearest[at as usize]))?;
-        }
+        let order = by_least_pair(&nearest, tree.ids(), &job.part(0.7, 0.8))?;
+        let neighbour =
+            |rank: usize| (tree.ids()[order[rank] as usize], nearest[order[rank] as usize]);
+        let neighbours = job.part(0.8, 0.85).tabulate(order.len(), neighbour)?;
         drop(nearest);
         let lightest = PriorityTree::build(&tree, order, &job.part(0.85, 1.0))?;
         Ok(Self { tree, neighbours, lightest })

@@ -108,17 +108,23 @@ impl Serves {
                     | (Self::Ball | Self::Bounded, Range::Ball { .. })
             );
         };
-        let finite_sides = || {
-            lo.iter().zip(*hi).map(|(lo, hi)| u8::from(lo.is_finite()) + u8::from(hi.is_finite()))
-        };
-        let finite_axes = || finite_sides().filter(|&sides| sides > 0).count();
+        // The axes with a finite lo, and those with a finite hi.
+        let (mut from, mut to) = (0u32, 0u32);
+        for (&lo, &hi) in lo.iter().zip(*hi) {
+            (from, to) = (
+                2 * from + u32::from(lo > f64::NEG_INFINITY),
+                2 * to + u32::from(hi < f64::INFINITY),
+            );
+        }
+        let without_one = |axes: u32| axes & axes.wrapping_sub(1);
+        let is_bounded = (from & to).trailing_ones() as usize == lo.len();
         match self {
             Self::Everything | Self::AnyBox => true,
-            Self::TwoSides => finite_sides().all(|sides| sides < 2) && finite_axes() <= 2,
-            Self::Slab => finite_axes() <= 1,
-            Self::OpenSide => finite_sides().any(|sides| sides < 2),
-            Self::Dominance => hi.iter().all(|hi| hi.is_infinite()),
-            Self::Bounded => finite_sides().all(|sides| sides == 2),
+            Self::TwoSides => from & to == 0 && without_one(without_one(from | to)) == 0,
+            Self::Slab => without_one(from | to) == 0,
+            Self::OpenSide => !is_bounded,
+            Self::Dominance => to == 0,
+            Self::Bounded => is_bounded,
             Self::Halfspace | Self::FlatSides | Self::Ball => false,
         }
     }

@@ -3,7 +3,7 @@
 //! The points share one walk of the tree, which takes four levels at a step. Sixteen children, or
 //! the sixteen points of a leaf, are measured in one go.
 
-use super::Nearest;
+use super::{Nearest, Wanted};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
@@ -25,6 +25,7 @@ struct Column(PerLane);
 pub(super) struct Layout<'a, D> {
     tree: &'a KdTree<D>,
     labels: &'a Labels,
+    wanted: Wanted<'a>,
     /// By leaf and axis. Spare lanes are NaN, which is near nothing.
     points: Buffer<Column>,
     /// For every sixteen nodes: lo for each axis, then hi.
@@ -32,7 +33,12 @@ pub(super) struct Layout<'a, D> {
 }
 
 impl<'a, D: Dim> Layout<'a, D> {
-    pub fn new(tree: &'a KdTree<D>, labels: &'a Labels, job: &Job) -> Result<Self> {
+    pub fn new(
+        tree: &'a KdTree<D>,
+        labels: &'a Labels,
+        wanted: Wanted<'a>,
+        job: &Job,
+    ) -> Result<Self> {
         let (dim, leaves) = (tree.dim(), tree.leaves());
         let points = job.part(0.0, 0.7).tabulate(leaves.len() * dim.get(), |at| {
             let (span, k) = (tree.span(leaves.start + at / dim.get()), at % dim.get());
@@ -51,7 +57,7 @@ impl<'a, D: Dim> Layout<'a, D> {
             column.iter_mut().zip(boxes).for_each(|(x, sides)| *x = sides[at % width]);
             Column(column)
         })?;
-        Ok(Self { tree, labels, points, boxes })
+        Ok(Self { tree, labels, wanted, points, boxes })
     }
 
     #[inline(always)]
@@ -60,27 +66,48 @@ impl<'a, D: Dim> Layout<'a, D> {
         &self.points[(leaf - self.tree.leaves().start) * dim..][..dim]
     }
 
-    /// The lanes from position `start` on that have the colour of the point at `position`.
+    /// The keys from a box to the boxes in the lanes, raised by the ratio that is allowed.
     #[inline(always)]
-    fn alike<I: Isa>(isa: I, colors: &[u32], position: usize, start: usize) -> u32 {
-        match colors[start..].first_chunk() {
-            Some(group) => isa.cpu().lanes_equal(group, colors[position]),
-            None => colors[start..]
-                .iter()
-                .rev()
-                .fold(0, |lanes, &color| 2 * lanes + u32::from(color == colors[position])),
+    fn keys_to_boxes<I: Isa>(
+        &self,
+        isa: I,
+        (lo, hi): Bounds,
+        los: &[Column],
+        his: &[Column],
+    ) -> I::Doubles {
+        let mut keys = isa.splat_doubles(0.0);
+        for k in 0..lo.len() {
+            keys = isa.add_square(k == 0, keys, isa.gaps((&los[k].0, &his[k].0), lo[k], hi[k]));
         }
+        if self.wanted.ratio > 1.0 {
+            isa.mul_doubles(keys, isa.splat_doubles(self.wanted.ratio))
+        } else {
+            keys
+        }
+    }
+
+    /// The lanes from position `start` on that the point at `position` must pass over.
+    #[inline(always)]
+    fn shunned<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
+        let alike = self
+            .labels
+            .colors()
+            .map_or(0, |colors| lanes_with(isa, &colors[start..], colors[position]));
+        alike
+            | self
+                .wanted
+                .except
+                .map_or(0, |except| 1u32.unbounded_shl(except[position].wrapping_sub(start as u32)))
     }
 }
 
-/// The keys from a box to the boxes in the lanes.
+/// The lanes of the first few values that equal `value`.
 #[inline(always)]
-fn keys_to_boxes<I: Isa>(isa: I, (lo, hi): Bounds, los: &[Column], his: &[Column]) -> I::Doubles {
-    let mut keys = isa.splat_doubles(0.0);
-    for k in 0..lo.len() {
-        keys = isa.add_square(k == 0, keys, isa.gaps((&los[k].0, &his[k].0), lo[k], hi[k]));
+fn lanes_with<I: Isa>(isa: I, values: &[u32], value: u32) -> u32 {
+    match values.first_chunk() {
+        Some(group) => isa.cpu().lanes_equal(group, value),
+        None => values.iter().rev().fold(0, |lanes, &other| 2 * lanes + u32::from(other == value)),
     }
-    keys
 }
 
 pub(super) struct Search<'a, D> {
@@ -123,21 +150,25 @@ impl<D: Dim> Walk<'_, D> {
     /// The table of keys within the leaf is symmetric, so the least of each column is that of a row.
     #[inline(always)]
     fn search_own_leaf<I: Isa>(&mut self, isa: I, count: usize) {
-        let (start, colors) = (self.start, self.layout.labels.colors());
+        let (start, Layout { labels, wanted, .. }) = (self.start, self.layout);
         let mut least = isa.splat_doubles(f64::INFINITY);
-        let (mut table, mut unlike) = ([Column([0.0; LANES]); LANES], [0; LANES]);
-        for row in 0..count {
-            unlike[row] = !colors
-                .map_or(1 << row, |colors| Layout::<D>::alike(isa, colors, start + row, start));
+        let mut table = [Column([0.0; LANES]); LANES];
+        for (row, column) in table[..count].iter_mut().enumerate() {
+            let mut shunning = labels
+                .colors()
+                .map_or(1 << row, |colors| lanes_with(isa, &colors[start..], colors[start + row]));
+            if let Some(except) = wanted.except {
+                shunning |= lanes_with(isa, &except[start..], (start + row) as u32);
+            }
             let keys = self.keys_to_points(isa, row, self.points);
-            table[row].0 = isa.store_doubles(keys);
-            least = isa.min_doubles_in(unlike[row] & !(!0 << count), least, keys);
+            column.0 = isa.store_doubles(keys);
+            least = isa.min_doubles_in(!shunning & !(!0 << count), least, keys);
         }
         let least = isa.store_doubles(least);
         for row in 0..count {
             let keys = isa.load_doubles(&table[row].0);
-            for other in
-                Lanes(isa.doubles_at_most(keys, isa.splat_doubles(least[row])) & unlike[row])
+            let shunned = self.layout.shunned(isa, start + row, start) | 1 << row;
+            for other in Lanes(isa.doubles_at_most(keys, isa.splat_doubles(least[row])) & !shunned)
             {
                 self.partners[row] = self.partners[row].min(self.partner(start + other));
             }
@@ -151,13 +182,11 @@ impl<D: Dim> Walk<'_, D> {
         let others = layout.points_of(leaf);
         for lane in Lanes(wanting).map(|lane| lane % LANES) {
             let keys = self.keys_to_points(isa, lane, others);
-            let mut near = isa.doubles_at_most(keys, isa.splat_doubles(self.keys.0[lane]));
-            if let Some(colors) = layout.labels.colors() {
-                near &= !Layout::<D>::alike(isa, colors, self.start + lane, start);
-            }
+            let near = isa.doubles_at_most(keys, isa.splat_doubles(self.keys.0[lane]));
             if near == 0 {
                 continue;
             }
+            let near = near & !layout.shunned(isa, self.start + lane, start);
             // Keys are not negative, so their bits sort as they do.
             let order =
                 |key: f64, partner: u64| u128::from(key.to_bits()) << 64 | u128::from(partner);
@@ -175,7 +204,7 @@ impl<D: Dim> Walk<'_, D> {
     #[inline(always)]
     fn wanting<I: Isa>(&self, isa: I, node: usize) -> u32 {
         let Layout { tree, labels, .. } = self.layout;
-        let keys = keys_to_boxes(isa, tree.bounds(node), self.points, self.points);
+        let keys = self.layout.keys_to_boxes(isa, tree.bounds(node), self.points, self.points);
         let best = isa.load_doubles(&self.keys.0);
         let mut lanes = isa.doubles_at_most(keys, best);
         let Some(colors) = labels.colors() else {
@@ -206,7 +235,7 @@ impl<D: Dim> Walk<'_, D> {
     fn near_nodes<I: Isa>(&self, isa: I, first: usize) -> (I::Doubles, u32) {
         let dim = self.layout.tree.dim().get();
         let (los, his) = self.layout.boxes[first / LANES * 2 * dim..][..2 * dim].split_at(dim);
-        let keys = keys_to_boxes(isa, self.bounds, los, his);
+        let keys = self.layout.keys_to_boxes(isa, self.bounds, los, his);
         // Keys are not NaN, so their bits sort as they do, in any order.
         let mut reach = 0;
         for key in self.keys.0 {

@@ -11,6 +11,7 @@ pub(super) struct Search<'a, D> {
     tree: &'a KdTree<D>,
     labels: &'a Labels,
     metric: &'a Metric,
+    ratio: f64,
     position: usize,
     label: Label,
     best: KeyedPair,
@@ -23,6 +24,7 @@ impl<'a, D: Dim> Search<'a, D> {
         tree: &'a KdTree<D>,
         labels: &'a Labels,
         metric: &'a Metric,
+        ratio: f64,
         leaf: usize,
         position: usize,
     ) -> Nearest {
@@ -31,6 +33,7 @@ impl<'a, D: Dim> Search<'a, D> {
             tree,
             labels,
             metric,
+            ratio,
             position,
             label,
             best: KeyedPair::NONE,
@@ -52,7 +55,7 @@ impl<'a, D: Dim> Search<'a, D> {
         let point = self.tree.point(self.position);
         self.label.least_pair(
             self.labels.of_node(node),
-            self.metric.box_key((point, point), self.tree.bounds(node)),
+            self.ratio * self.metric.box_key((point, point), self.tree.bounds(node)),
         )
     }
 

@@ -33,11 +33,34 @@ impl Nearest {
     }
 }
 
+/// Which partner is looked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted<'a> {
+    /// The partner's key may be this many times the least.
+    pub ratio: f64,
+    /// By position, a position that does not count. Only for the plain Euclidean metric.
+    pub except: Option<&'a [u32]>,
+}
+
+impl Wanted<'_> {
+    pub const NEAREST: Self = Self { ratio: 1.0, except: None };
+}
+
 /// The partner of every point, by position.
 pub(crate) fn all_nearest<D: Dim>(
     tree: &KdTree<D>,
     labels: &Labels,
     metric: &Metric,
+    job: &Job,
+) -> Result<Buffer<Nearest>> {
+    all_nearest_as(tree, labels, metric, Wanted::NEAREST, job)
+}
+
+pub(crate) fn all_nearest_as<D: Dim>(
+    tree: &KdTree<D>,
+    labels: &Labels,
+    metric: &Metric,
+    wanted: Wanted,
     job: &Job,
 ) -> Result<Buffer<Nearest>> {
     const LEVELS_PER_JOB: u32 = 6;
@@ -46,7 +69,7 @@ pub(crate) fn all_nearest<D: Dim>(
     let cpu = Cpu::detect();
     let layout = metric
         .is_plain_euclidean()
-        .then(|| by_leaf::Layout::new(tree, labels, &job.part(0.02, 0.1)))
+        .then(|| by_leaf::Layout::new(tree, labels, wanted, &job.part(0.02, 0.1)))
         .transpose()?;
     let mut rest = &mut all[..];
     let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
@@ -61,7 +84,14 @@ pub(crate) fn all_nearest<D: Dim>(
                 cpu.run(by_leaf::Search { layout, leaf, found });
             } else {
                 for (found, position) in found.iter_mut().zip(span) {
-                    *found = by_point::Search::from_leaf(tree, labels, metric, leaf, position);
+                    *found = by_point::Search::from_leaf(
+                        tree,
+                        labels,
+                        metric,
+                        wanted.ratio,
+                        leaf,
+                        position,
+                    );
                 }
             }
             job.check()?;

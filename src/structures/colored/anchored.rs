@@ -16,17 +16,21 @@ use std::collections::BinaryHeap;
 
 use super::cloud::{Cloud, Slack};
 use super::sectors::{Offset, Sectors};
+use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::error::{Error, Result};
+use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Bounds, Metric, greater, lesser};
 use crate::geometry::pair::KeyedPair;
-use crate::geometry::region::{AxisBox, Region};
+use crate::geometry::region::{AxisBox, Overlap, Region};
 use crate::structures::AnchoredSearch;
 
-pub(super) struct Anchored {
-    tree: KdTree<usize>,
+pub(super) struct Anchored<const N: usize> {
+    tree: KdTree<Fixed<N>>,
+    /// By node: the least floor of its points.
+    floors: Buffer<f64>,
     labels: Labels,
     metric: Metric,
     slack: Slack,
@@ -35,14 +39,14 @@ pub(super) struct Anchored {
 
 /// A part of the query's box, seen from the anchor.
 #[derive(Clone, Copy)]
-struct View<'a> {
-    index: &'a Anchored,
+struct View<'a, const N: usize> {
+    index: &'a Anchored<N>,
     anchor: &'a [f64],
     lo: [f64; 3],
     hi: [f64; 3],
 }
 
-impl View<'_> {
+impl<const N: usize> View<'_, N> {
     /// The orthant that lies up axis `k` if bit `k` of `signs` is set.
     fn orthant(mut self, signs: usize) -> Self {
         for (k, &at) in self.anchor.iter().enumerate() {
@@ -56,7 +60,7 @@ impl View<'_> {
     #[inline(always)]
     fn offsets(&self, (lo, hi): Bounds, best: KeyedPair) -> Option<(Offset, Offset)> {
         let (mut near, mut far) = ([0.0; 3], [0.0; 3]);
-        for k in 0..lo.len().min(3) {
+        for k in 0..N {
             let (from, to, at) =
                 (greater(lo[k], self.lo[k]), lesser(hi[k], self.hi[k]), self.anchor[k]);
             if from > to {
@@ -67,13 +71,19 @@ impl View<'_> {
         }
         let Anchored { metric, slack, units, .. } = self.index;
         let scaled = |offset: Offset| [0, 1, 2].map(|k| offset[k] * units[k]);
-        slack.beats(metric.key_of(lo.len(), |k| near[k]), best).then(|| (scaled(near), scaled(far)))
+        slack.beats(metric.key(&near[..N], &[0.0; N]), best).then(|| (scaled(near), scaled(far)))
+    }
+
+    #[inline(always)]
+    fn node_offsets(&self, node: usize, best: KeyedPair) -> Option<(Offset, Offset)> {
+        let Anchored { tree, floors, slack, .. } = self.index;
+        slack.beats(floors[node], best).then(|| self.offsets(tree.bounds(node), best))?
     }
 
     /// The L1-nearest point that could beat `best`, and the nearest of another colour.
     fn two_nearest(&self, best: KeyedPair) -> TwoNearest {
         let mut found = [None; 2];
-        if let Some((near, _)) = self.offsets(self.index.tree.bounds(ROOT), best) {
+        if let Some((near, _)) = self.node_offsets(ROOT, best) {
             self.descend(ROOT, length(near), best, &mut found);
         }
         found
@@ -102,9 +112,8 @@ impl View<'_> {
             }
             return;
         }
-        let child = |child: usize| {
-            self.offsets(tree.bounds(child), best).map(|(near, _)| (length(near), child))
-        };
+        let child =
+            |child: usize| self.node_offsets(child, best).map(|(near, _)| (length(near), child));
         let (left, right) = (child(2 * node), child(2 * node + 1));
         for (away, child) in
             (if left <= right { [left, right] } else { [right, left] }).into_iter().flatten()
@@ -127,17 +136,33 @@ enum Lead {
     Node(usize),
 }
 
-impl Anchored {
+impl<const N: usize> Anchored<N> {
     pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
         let units = [0, 1, 2].map(|k| if k < cloud.dim { cloud.unit(k) } else { 0.0 });
-        let tree = KdTree::build_scaled(
-            cloud.dim,
-            job.collect(cloud.coords.iter().copied())?,
-            &units,
-            &job.part(0.0, 0.9),
-        )?;
-        let labels = Labels::new(&tree, Some(&cloud.colors), &job.part(0.9, 1.0))?;
-        Ok(Self { tree, labels, metric: cloud.metric.clone(), slack: cloud.slack, units })
+        let tree = cloud.kd_tree(Fixed, &cloud.coords, &job.part(0.0, 0.8))?;
+        let labels = Labels::new(&tree, Some(&cloud.colors), &job.part(0.8, 0.9))?;
+        let of_leaf = |leaf| {
+            let floors = tree.ids()[tree.span(leaf)].iter().map(|&id| cloud.floors.of(id).key);
+            floors.fold(f64::INFINITY, lesser)
+        };
+        let floors = tree.fold_nodes(f64::INFINITY, of_leaf, lesser, &job.part(0.9, 1.0))?;
+        Ok(Self { tree, floors, labels, metric: cloud.metric.clone(), slack: cloud.slack, units })
+    }
+
+    /// Whether some leaf in the box could have an end of a pair that beats `best` and is anchored in
+    /// a box of `anchors`.
+    pub fn is_near(&self, range: AxisBox, anchors: Bounds, best: KeyedPair) -> bool {
+        self.is_near_below(ROOT, range, anchors, best)
+    }
+
+    fn is_near_below(&self, node: usize, range: AxisBox, anchors: Bounds, best: KeyedPair) -> bool {
+        let bounds = self.tree.bounds(node);
+        self.slack.beats(self.floors[node], best)
+            && self.slack.beats(self.metric.box_key(bounds, anchors), best)
+            && range.overlap(bounds) != Overlap::Outside
+            && (self.tree.is_leaf(node)
+                || (2 * node..2 * node + 2)
+                    .any(|child| self.is_near_below(child, range, anchors, best)))
     }
 
     fn color(&self, position: usize) -> u32 {
@@ -168,7 +193,10 @@ impl Anchored {
     /// Lowers `best` until it is within 1 + ε of every anchored pair in the box.
     pub fn lower(&self, range: AxisBox, anchor: &[f64], best: &mut KeyedPair) -> Result<()> {
         let (least, greatest) = self.tree.bounds(ROOT);
-        if !(range.contains(anchor) && AxisBox { lo: least, hi: greatest }.contains(anchor)) {
+        if !(range.contains(anchor)
+            && AxisBox { lo: least, hi: greatest }.contains(anchor)
+            && self.is_near(range, (anchor, anchor), *best))
+        {
             return Ok(());
         }
         let side = |side: &[f64]| [0, 1, 2].map(|k| side.get(k).copied().unwrap_or(0.0));
@@ -190,14 +218,14 @@ impl Anchored {
 
     /// Walks two opposite orthants outwards, and pairs each point that a sector keeps with those
     /// kept on the other side.
-    fn pair_sectors(&self, views: [View; 2], best: &mut KeyedPair) -> Result<()> {
+    fn pair_sectors(&self, views: [View<N>; 2], best: &mut KeyedPair) -> Result<()> {
         let tree = &self.tree;
-        let mut sectors = [(); 2].map(|()| Sectors::new(tree.dim(), self.slack.epsilon));
+        let mut sectors = [(); 2].map(|()| Sectors::new(N, self.slack.epsilon));
         let offsets = |side: usize, lead: Lead, best: KeyedPair| match lead {
             Lead::Point(position) => {
                 views[side].offsets((tree.point(position), tree.point(position)), best)
             }
-            Lead::Node(node) => views[side].offsets(tree.bounds(node), best),
+            Lead::Node(node) => views[side].node_offsets(node, best),
         };
         // Lengths are not negative, so their bits sort as they do.
         let mut pending = BinaryHeap::from([0, 1].map(|side| Reverse((0, Lead::Node(ROOT), side))));
@@ -230,7 +258,7 @@ impl Anchored {
     }
 }
 
-impl AnchoredSearch for Anchored {
+impl<const N: usize> AnchoredSearch for Anchored<N> {
     fn closest(&self, range: AxisBox, anchor: &[f64]) -> Result<KeyedPair> {
         let mut best = KeyedPair::NONE;
         self.lower(range, anchor, &mut best).map(|()| best)

@@ -25,23 +25,20 @@ pub(super) struct AxisTree {
 }
 
 impl AxisTree {
-    /// `fill` lists the steps of a node's points.
+    /// `fill` lists the steps of a node's points, which it gets in order along the next axis.
     pub fn build(
         cloud: &Cloud,
         axis: usize,
         job: &Job,
-        fill: impl Fn(&mut dyn Iterator<Item = u32>, &mut Buffer<Step>, &Job) -> Result<()> + Sync,
+        fill: impl Fn(&[u32], &mut Buffer<Step>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
         let axes = [axis, (axis + 1) % cloud.dim];
         let tree = RangeTree::build(&job.collect(cloud.sites(axes))?, 0, &job.part(0.0, 0.05))?;
         let staircases =
             Staircases::build(tree.large_count(), &job.part(0.05, 1.0), |number, steps, job| {
                 let node = tree.large_node(number);
-                fill(
-                    &mut tree.sites_at(node.level, tree.span(node)).map(|site| site.id),
-                    steps,
-                    job,
-                )
+                let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);
+                fill(&job.collect(ids)?, steps, job)
             })?;
         Ok(Self { axes, tree, staircases })
     }

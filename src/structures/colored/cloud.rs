@@ -1,11 +1,16 @@
 //! Coloured points, and what it takes for one pair to be clearly shorter than another.
 
 use crate::blocks::buffer::Buffer;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
+use crate::blocks::kd_tree::KdTree;
+use crate::blocks::labels::Labels;
 use crate::blocks::site::Site;
 use crate::blocks::staircase::Step;
 use crate::error::{Error, Result, refuse};
-use crate::geometry::dim::Dim;
+use crate::geometry::MAX_DIM;
+use crate::geometry::bounded::UNDERFLOW;
+use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::{BROKEN_KEY, Metric, Norm};
 use crate::geometry::pair::KeyedPair;
 use crate::structures::Input;
@@ -18,6 +23,8 @@ const LEAST_EPSILON: f64 = 1e-6;
 pub(super) struct Slack {
     pub epsilon: f64,
     ratio: f64,
+    /// Rounded up.
+    inverse: f64,
 }
 
 impl Slack {
@@ -25,6 +32,12 @@ impl Slack {
     #[inline(always)]
     pub fn beats(self, key: f64, known: KeyedPair) -> bool {
         (key * self.ratio < known.key) & (key < known.key)
+    }
+
+    /// A key that none which beats `known` exceeds.
+    #[inline(always)]
+    pub fn reach(self, known: KeyedPair) -> f64 {
+        known.key * self.inverse + UNDERFLOW
     }
 }
 
@@ -34,6 +47,7 @@ pub(super) struct Cloud {
     pub colors: Buffer<u32>,
     pub metric: Metric,
     pub slack: Slack,
+    pub floors: Floors,
 }
 
 impl Cloud {
@@ -54,7 +68,8 @@ impl Cloud {
             coords,
             colors: colors.unwrap_or_default(),
             metric,
-            slack: Slack { epsilon, ratio },
+            slack: Slack { epsilon, ratio, inverse: (1.0 + 1e-12) / ratio },
+            floors: Floors::default(),
         };
         for axis in 0..dim {
             match cloud.unit(axis) {
@@ -67,6 +82,34 @@ impl Cloud {
             }
         }
         Ok(cloud)
+    }
+
+    /// Finds the floors, unless the dimension makes that too slow to pay.
+    pub fn find_floors(&mut self, job: &Job) -> Result<()> {
+        if self.dim <= 3 {
+            self.floors = with_dim!(self.dim, |dim| {
+                let tree = self.kd_tree(dim, &self.coords, &job.part(0.0, 0.3))?;
+                let labels = Labels::new(&tree, Some(&self.colors), &job.part(0.3, 0.3))?;
+                Floors::new(&tree, &labels, &self.metric, &job.part(0.3, 1.0))?
+            });
+        }
+        Ok(())
+    }
+
+    /// A tree over some of the points, in which the axes compete under the norm.
+    pub fn kd_tree<D: Dim>(&self, dim: D, coords: &[f64], job: &Job) -> Result<KdTree<D>> {
+        let units: [f64; MAX_DIM] =
+            std::array::from_fn(|k| if k < self.dim { self.unit(k) } else { 0.0 });
+        KdTree::build_scaled(dim, job.collect(coords.iter().copied())?, &units, job)
+    }
+
+    /// The pair of two points, or [`KeyedPair::NONE`] if they have one colour.
+    #[inline(always)]
+    pub fn pair(&self, a: u32, b: u32) -> KeyedPair {
+        if self.colors[a as usize] == self.colors[b as usize] {
+            return KeyedPair::NONE;
+        }
+        KeyedPair::new(self.metric.key(self.point(a), self.point(b)), a, b)
     }
 
     /// A coreset may need log 2 / log(1 + ε) pairs per point (Theorem 2.8). For a usual ε that is
@@ -120,9 +163,7 @@ impl Cloud {
                 if self.metric.axis_key(self.dim, axis, to[axis] - from[axis]) >= best.key {
                     break;
                 }
-                if self.colors[a as usize] != self.colors[b as usize] {
-                    *best = KeyedPair::new(self.metric.key(from, to), a, b).min(*best);
-                }
+                *best = self.pair(a, b).min(*best);
             }
         }
     }

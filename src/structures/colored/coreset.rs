@@ -9,11 +9,12 @@ use super::cloud::Cloud;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
+use crate::blocks::labels::Label;
 use crate::blocks::site::{Site, inverse, order_along, strip_point};
 use crate::blocks::staircase::Step;
 use crate::blocks::sweep::{Partners, sweep};
 use crate::error::Result;
-use crate::geometry::MAX_DIM;
+
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
@@ -44,8 +45,8 @@ pub(super) fn slab_steps(
     )
 }
 
-/// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. The first
-/// coordinate is that on `axis`, or its negative. A query's point is its box's corner.
+/// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. The sites rise
+/// along the second, which is the one on `axis` or its negative. A query's point is its box's corner.
 ///
 /// The paper treats two kinds of pair apart (Lemma 5.3), and the sweep meets both. The partners
 /// that a point dominates all count from that point's own corner, so only the nearest is needed.
@@ -57,21 +58,20 @@ pub(super) fn two_box_steps(
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
-    let mut sites = job.collect(sites)?;
-    job.part(0.0, 0.2).sort_by(&mut sites, &|a, b| a.order(b, 0))?;
-    let ranks = inverse(&order_along(&sites, 1, &job.part(0.2, 0.4))?, job)?;
+    let sites = cloud.floors.thin(sites, 1, |a, b| cloud.pair(a.id, b.id), job)?;
+    let ranks = inverse(&order_along(&sites, 0, &job.part(0.2, 0.4))?, job)?;
     sweep(Arrivals::new(cloud, &sites, axis, job)?, &ranks, &job.part(0.4, 1.0), |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
     })
 }
 
-/// What has arrived below a node: its extent along the sweep, and its colours.
+/// What has arrived below a node: its extent along the sweep, the lowest rank with the colour that has
+/// it, and the lowest rank of any other colour.
 #[derive(Clone, Copy)]
 struct Admitted {
     lo: f64,
     hi: f64,
-    color: u32,
-    mixed: bool,
+    ranks: Label,
 }
 
 /// Points in their order of arrival along an axis.
@@ -109,20 +109,35 @@ impl<'a> Arrivals<'a> {
 impl Partners for Arrivals<'_> {
     #[inline(always)]
     fn pair(&self, point: usize, other: usize) -> KeyedPair {
-        if self.colors[point] == self.colors[other] {
-            return KeyedPair::NONE;
-        }
-        let key = self.cloud.metric.key(self.point(point), self.point(other));
-        KeyedPair::new(key, self.sites[point].id, self.sites[other].id)
+        let (a, b) = (self.point(point), self.point(other));
+        // A known dimension unrolls the sum.
+        let key = match a.len() {
+            2 => self.cloud.metric.key(&a[..2], &b[..2]),
+            3 => self.cloud.metric.key(&a[..3], &b[..3]),
+            _ => self.cloud.metric.key(a, b),
+        };
+        let pair = KeyedPair::new(key, self.sites[point].id, self.sites[other].id);
+        std::hint::select_unpredictable(
+            self.colors[point] == self.colors[other],
+            KeyedPair::NONE,
+            pair,
+        )
     }
 
     #[inline(always)]
     fn least_key_from(&self, point: usize, other: usize) -> f64 {
-        self.cloud.metric.axis_key(
-            self.cloud.dim,
-            self.axis,
-            self.sites[point].at[0] - self.sites[other].at[0],
-        )
+        let gap = self.point(point)[self.axis] - self.point(other)[self.axis];
+        self.cloud.metric.axis_key(self.cloud.dim, self.axis, gap.abs())
+    }
+
+    #[inline(always)]
+    fn floor(&self, point: usize) -> KeyedPair {
+        self.cloud.floors.of(self.sites[point].id)
+    }
+
+    #[inline(always)]
+    fn reach(&self, known: KeyedPair) -> f64 {
+        lesser(self.cloud.slack.reach(known), f64::MAX)
     }
 
     #[inline(always)]
@@ -131,15 +146,8 @@ impl Partners for Arrivals<'_> {
     }
 
     fn plant(&mut self, job: &Job) -> Result<usize> {
-        let units: [f64; MAX_DIM] =
-            std::array::from_fn(|k| if k < self.cloud.dim { self.cloud.unit(k) } else { 0.0 });
-        let tree = self.tree.insert(KdTree::build_scaled(
-            self.cloud.dim,
-            job.collect(self.coords.iter().copied())?,
-            &units,
-            job,
-        )?);
-        let nothing = Admitted { lo: f64::INFINITY, hi: f64::NEG_INFINITY, color: 0, mixed: false };
+        let tree = self.tree.insert(self.cloud.kd_tree(self.cloud.dim, &self.coords, job)?);
+        let nothing = Admitted { lo: f64::INFINITY, hi: f64::NEG_INFINITY, ranks: Label::EMPTY };
         (self.nodes, self.leaves) =
             (job.filled(tree.node_limit(), nothing)?, job.filled(tree.len(), 0)?);
         for leaf in tree.leaves() {
@@ -159,17 +167,23 @@ impl Partners for Arrivals<'_> {
     }
 
     #[inline]
-    fn admit(&mut self, node: usize, point: usize) {
-        let (at, color, old) = (self.point(point)[self.axis], self.colors[point], self.nodes[node]);
-        let mixed = old.mixed | ((old.lo <= old.hi) & (old.color != color));
-        self.nodes[node] =
-            Admitted { lo: lesser(old.lo, at), hi: greater(old.hi, at), color, mixed };
+    fn admit(&mut self, node: usize, point: usize, rank: u32) {
+        let (at, old) = (self.point(point)[self.axis], self.nodes[node]);
+        let ranks =
+            old.ranks.merge(Label { least: rank, color: self.colors[point], ..Label::EMPTY });
+        self.nodes[node] = Admitted { lo: lesser(old.lo, at), hi: greater(old.hi, at), ranks };
+    }
+
+    #[inline(always)]
+    fn least_rank(&self, point: usize, node: usize) -> u32 {
+        // With no other colour there is no pair either, and any rank will do.
+        self.nodes[node].ranks.least_unlike(self.colors[point]).min(self.sites.len() as u32 - 1)
     }
 
     #[inline]
     fn least_pair(&self, point: usize, node: usize) -> KeyedPair {
         let admitted = self.nodes[node];
-        if !admitted.mixed && admitted.color == self.colors[point] {
+        if admitted.ranks.is_one_color() && admitted.ranks.color == self.colors[point] {
             return KeyedPair::NONE;
         }
         let (at, (lo, hi)) = (self.point(point), self.tree().bounds(node));
@@ -209,8 +223,10 @@ mod tests {
             if strips {
                 slab_steps(&cloud, 0..cloud.len() as u32, 0, &mut steps, job)?;
             } else {
-                let sites = cloud.sites([0, 1]).map(|site| Heading(0).mirror_site(site));
-                two_box_steps(&cloud, sites, 0, &mut steps, job)?;
+                let mut sites =
+                    Vec::from_iter(cloud.sites([0, 1]).map(|site| Heading(0).mirror_site(site)));
+                sites.sort_by(|a, b| a.order(b, 1));
+                two_box_steps(&cloud, sites.into_iter(), 1, &mut steps, job)?;
             }
             Ok(steps.len())
         })

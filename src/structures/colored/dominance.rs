@@ -11,6 +11,7 @@ use super::as_box;
 use super::axis_tree::AxisTree;
 use super::cloud::Cloud;
 use super::coreset::two_box_steps;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::site::Heading;
 use crate::error::Result;
@@ -24,24 +25,27 @@ const DOWN: Heading = Heading(0);
 pub(super) struct Dominance {
     cloud: Cloud,
     trees: [AxisTree; 3],
-    anchored: Anchored,
+    anchored: Anchored<3>,
 }
 
+/// The second is the one by which the tree on `axis` lists its points.
 fn others(axis: usize) -> [usize; 2] {
-    [(axis + 1) % 3, (axis + 2) % 3]
+    [(axis + 2) % 3, (axis + 1) % 3]
 }
 
 impl Dominance {
-    pub fn build(cloud: Cloud, job: &Job) -> Result<Self> {
+    pub fn build(mut cloud: Cloud, job: &Job) -> Result<Self> {
         let tree = |axis: usize| {
             let job = job.part(0.33 * axis as f64, 0.33 * (axis + 1) as f64);
             AxisTree::build(&cloud, axis, &job, |ids, steps, job| {
-                let sites = ids.map(|id| DOWN.mirror_site(cloud.site(id, others(axis))));
-                two_box_steps(&cloud, sites, others(axis)[0], steps, job)
+                let sites =
+                    DOWN.rising(1, ids).map(|id| DOWN.mirror_site(cloud.site(id, others(axis))));
+                two_box_steps(&cloud, sites, others(axis)[1], steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?, tree(2)?];
         let anchored = Anchored::build(&cloud, &job.part(0.99, 1.0))?;
+        cloud.floors = Floors::default();
         Ok(Self { cloud, trees, anchored })
     }
 }
@@ -56,7 +60,10 @@ impl Search for Dominance {
         };
         let (xs, ys, zs) = (walls(0)?, walls(1)?, walls(2)?);
         for (&x, &y) in xs.iter().flat_map(|x| ys.iter().map(move |y| (x, y))) {
-            zs.iter().try_for_each(|&z| self.anchored.lower(range, &[x, y, z], &mut best))?;
+            // A line of anchors is ruled out at once if no point is near it.
+            if self.anchored.is_near(range, (&[x, y, range.lo[2]], &[x, y, range.hi[2]]), best) {
+                zs.iter().try_for_each(|&z| self.anchored.lower(range, &[x, y, z], &mut best))?;
+            }
         }
         Ok(best)
     }

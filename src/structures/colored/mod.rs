@@ -24,8 +24,10 @@ use crate::geometry::range::Range;
 use crate::geometry::region::AxisBox;
 
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
-    let cloud = Cloud::new(input)?;
+    let mut cloud = Cloud::new(input)?;
     cloud.check_coreset_fits(job)?;
+    cloud.find_floors(&job.part(0.0, 0.1))?;
+    let job = &job.part(0.1, 1.0);
     Ok(match structure {
         Structure::ColoredSlab => try_box(slab::Slabs::build(&cloud, job)?)?,
         Structure::ColoredTwoBox => try_box(two_box::TwoBoxes::build(&cloud, job)?)?,
@@ -39,7 +41,12 @@ pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box
 }
 
 pub(crate) fn build_anchored(input: Input, job: &Job) -> Result<Box<dyn AnchoredSearch>> {
-    Ok(try_box(Anchored::build(&Cloud::new(input)?, job)?)?)
+    let cloud = Cloud::new(input)?;
+    Ok(if cloud.dim == 2 {
+        try_box(Anchored::<2>::build(&cloud, job)?)?
+    } else {
+        try_box(Anchored::<3>::build(&cloud, job)?)?
+    })
 }
 
 /// A range that is known to be a box.

@@ -14,6 +14,7 @@ use super::as_box;
 use super::axis_tree::AxisTree;
 use super::cloud::Cloud;
 use super::coreset::{slab_steps, two_box_steps};
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::range_tree::RangeTree;
 use crate::blocks::site::{Heading, strip_point};
@@ -28,7 +29,7 @@ pub(super) struct Rectangles {
     trees: [AxisTree; 2],
     /// Four for each cross of the first tree. The compact structure has none.
     quarters: Option<Staircases>,
-    anchored: Anchored,
+    anchored: Anchored<2>,
 }
 
 fn quarters(cloud: &Cloud, tree: &RangeTree, job: &Job) -> Result<Staircases> {
@@ -36,23 +37,17 @@ fn quarters(cloud: &Cloud, tree: &RangeTree, job: &Job) -> Result<Staircases> {
         let (Some(cross), heading) = (tree.cross(number / 4), Heading(number % 4)) else {
             return Ok(());
         };
-        two_box_steps(
-            cloud,
-            tree.quarter(cross, heading).map(|site| heading.mirror_site(site)),
-            0,
-            steps,
-            job,
-        )
+        two_box_steps(cloud, tree.quarter(cross, heading), 1, steps, job)
     })
 }
 
 impl Rectangles {
-    pub fn build(cloud: Cloud, with_quarters: bool, job: &Job) -> Result<Self> {
+    pub fn build(mut cloud: Cloud, with_quarters: bool, job: &Job) -> Result<Self> {
         let share = if with_quarters { 0.3 } else { 0.49 };
         let tree = |axis: usize| {
             let job = job.part(share * axis as f64, share * (axis + 1) as f64);
             AxisTree::build(&cloud, axis, &job, |ids, steps, job| {
-                slab_steps(&cloud, ids, 1 - axis, steps, job)
+                slab_steps(&cloud, ids.iter().copied(), 1 - axis, steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?];
@@ -60,6 +55,7 @@ impl Rectangles {
             .then(|| quarters(&cloud, &trees[0].tree, &job.part(2.0 * share, 0.98)))
             .transpose()?;
         let anchored = Anchored::build(&cloud, &job.part(0.98, 1.0))?;
+        cloud.floors = Floors::default();
         Ok(Self { cloud, trees, quarters, anchored })
     }
 }

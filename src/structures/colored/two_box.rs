@@ -9,7 +9,7 @@ use super::as_box;
 use super::cloud::Cloud;
 use super::coreset::two_box_steps;
 use crate::blocks::job::Job;
-use crate::blocks::site::Heading;
+use crate::blocks::site::{Heading, order_along};
 use crate::blocks::staircase::Staircases;
 use crate::error::Result;
 use crate::geometry::pair::KeyedPair;
@@ -26,12 +26,18 @@ fn place([first, second]: [usize; 2]) -> usize {
 
 impl TwoBoxes {
     pub fn build(cloud: &Cloud, job: &Job) -> Result<Self> {
-        let staircases = Staircases::build(4 * place([0, cloud.dim]), job, |number, steps, job| {
+        let sorted = job.part(0.0, 0.3).map(cloud.dim - 1, |first, job| {
+            order_along(&job.collect(cloud.sites([first, first + 1]))?, 1, job)
+        })?;
+        let count = 4 * place([0, cloud.dim]);
+        let staircases = Staircases::build(count, &job.part(0.3, 1.0), |number, steps, job| {
             let mut pairs =
                 (1..cloud.dim).flat_map(|second| (0..second).map(move |first| [first, second]));
             let axes = pairs.nth(number / 4).expect("each place has its axes");
-            let sites = cloud.sites(axes).map(|site| Heading(number % 4).mirror_site(site));
-            two_box_steps(cloud, sites, axes[0], steps, job)
+            let (heading, order) = (Heading(number % 4), &sorted[axes[1] - 1]);
+            let sites =
+                heading.rising(1, order).map(|id| heading.mirror_site(cloud.site(id, axes)));
+            two_box_steps(cloud, sites, axes[1], steps, job)
         });
         staircases.map(Self)
     }

@@ -87,14 +87,13 @@ impl Split {
     }
 }
 
-/// A power of two. Each column can cost the build a pass over the points, so there are no more than
-/// it takes for conflict lists as short as the paper's query time: n^(1 - 1 / (d ⌊d/2⌋)).
+/// Each column can cost the build a pass over the points, so there are no more than it takes for
+/// conflict lists as short as the paper's query time: n^(1 - 1 / (d ⌊d/2⌋)).
 fn cone_count(points: usize, width: usize) -> usize {
-    let bits = (points.max(1) as f64).log2();
-    1 << match width {
-        1 => 0,
-        3 => (bits * 2.0 / 3.0 - 2.0) as u32,
-        _ => (bits / 2.0) as u32,
+    match width {
+        1 => 1,
+        3 => ((points as f64).powf(2.0 / 3.0) / 6.0) as usize,
+        _ => (points / 2).isqrt(),
     }
 }
 
@@ -111,15 +110,17 @@ impl Cutting {
         let mut splits = job.buffer(cones.len().max(wanted))?;
         splits.resize(cones.len(), Split::default())?;
         while cones.len() < wanted {
-            let done = cones.len() as f64 / wanted as f64;
+            let (done, halved) =
+                (cones.len() as f64 / wanted as f64, cones.len().min(wanted - cones.len()));
             let level = job
-                .part(done, 2.0 * done)
-                .map(cones.len(), |cone, job| Split::choose(&cones[cone][..width], &sample, job))?;
-            cones = job.collect((0..2 * cones.len()).map(|child| {
+                .part(done, (2.0 * done).min(1.0))
+                .map(halved, |cone, job| Split::choose(&cones[cone][..width], &sample, job))?;
+            let children = (0..2 * halved).map(|child| {
                 let (mut corners, split) = (cones[child / 2], level[child / 2]);
                 corners[split.ends[1 - child % 2]] = split.middle(&corners);
                 corners
-            }))?;
+            });
+            cones = job.collect(cones[halved..].iter().copied().chain(children))?;
             splits.extend(level.iter().copied())?;
         }
         Ok(Self { dim, splits, cones })
@@ -137,7 +138,7 @@ impl Cutting {
         // The direction as a sum of the corners in hand.
         let mut parts = direction.map(f64::abs);
         while let Some(&Split { ends, weights }) = self.splits.get(node) {
-            let fits = [parts[ends[0]] / weights[0], parts[ends[1]] / weights[1]];
+            let fits = [0, 1].map(|end| parts[ends[end]] * weights[end].recip());
             let kept = usize::from(fits[1] > fits[0]);
             parts[ends[kept]] -= fits[1 - kept] * weights[kept];
             parts[ends[1 - kept]] = fits[1 - kept];

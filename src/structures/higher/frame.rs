@@ -1,6 +1,6 @@
 //! Bounding boxes that are turned to fit their points.
 
-use super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot, unit};
+use super::lifting::{MAX_WIDTH, Plane, Vector, dot_within, unit};
 use crate::geometry::bounded::UNDERFLOW;
 use crate::geometry::metric::{greater, lesser};
 use crate::geometry::region::{Overlap, SUM_ERROR};
@@ -47,6 +47,8 @@ pub(super) fn principal_axes(width: usize, offsets: impl Iterator<Item = Vector>
 }
 
 /// The points `centre + Σ t[j] · edges[j]` with every `|t[j]| <= 1`, widened by a margin.
+///
+/// Its methods take the number of coordinates in use, or more.
 #[derive(Clone, Copy, Default)]
 pub(super) struct TurnedBox {
     centre: Vector,
@@ -58,15 +60,23 @@ pub(super) struct TurnedBox {
 
 impl TurnedBox {
     /// A box along `axes` around `origin` and some offsets from it.
-    pub fn around(origin: &Vector, axes: &Axes, offsets: impl Iterator<Item = Vector>) -> Self {
+    #[inline(always)]
+    pub fn around(
+        width: usize,
+        origin: &Vector,
+        axes: &Axes,
+        offsets: impl Iterator<Item = Vector>,
+    ) -> Self {
         let [mut lo, mut hi, mut missed] = [Vector::default(); 3];
-        for mut offset in offsets {
-            for (j, along) in axes.map(|axis| dot(&axis, &offset)).into_iter().enumerate() {
+        for whole in offsets {
+            let mut offset = whole;
+            for j in 0..width {
+                let along = dot_within(width, &axes[j], &whole);
                 (lo[j], hi[j]) = (lesser(lo[j], along), greater(hi[j], along));
-                offset = difference(&offset, &axes[j].map(|x| x * along));
+                (0..width).for_each(|k| offset[k] -= axes[j][k] * along);
             }
             // What the axes fail to express is measured, so they need not be exactly orthogonal.
-            missed = std::array::from_fn(|k| greater(missed[k], offset[k].abs()));
+            (0..width).for_each(|k| missed[k] = greater(missed[k], offset[k].abs()));
         }
         let mut fitted = Self { centre: *origin, ..Self::default() };
         for k in 0..MAX_WIDTH {
@@ -84,21 +94,26 @@ impl TurnedBox {
     /// Bounds on `normal · (x - origin)`, true or computed, over the box. After an overflow they
     /// are not finite.
     #[inline(always)]
-    fn heights_from(&self, origin: &Vector, normal: &Vector) -> (f64, f64) {
-        let (middle, sizes) = (difference(&self.centre, origin), normal.map(f64::abs));
-        let error = dot(&sizes, &self.margin) + SUM_ERROR * dot(&sizes, &origin.map(f64::abs));
-        let reach = self.edges.iter().fold(error + UNDERFLOW, |sum, e| sum + dot(normal, e).abs());
-        (dot(normal, &middle) - reach, dot(normal, &middle) + reach)
+    fn heights_from(&self, width: usize, origin: &Vector, normal: &Vector) -> (f64, f64) {
+        let (mut middle, mut reach) = (0.0, UNDERFLOW);
+        for k in 0..width {
+            middle += normal[k] * (self.centre[k] - origin[k]);
+            reach += normal[k].abs() * (self.margin[k] + SUM_ERROR * origin[k].abs())
+                + dot_within(width, normal, &self.edges[k]).abs();
+        }
+        (middle - reach, middle + reach)
     }
 
     /// Bounds on `direction · x` over the box.
-    pub fn heights(&self, direction: &Vector) -> (f64, f64) {
-        self.heights_from(&Vector::default(), direction)
+    #[inline(always)]
+    pub fn heights(&self, width: usize, direction: &Vector) -> (f64, f64) {
+        self.heights_from(width, &Vector::default(), direction)
     }
 
     /// Where the box lies relative to a plane that is given in `x - origin`.
-    pub fn overlap(&self, origin: &Vector, plane: &Plane) -> Overlap {
-        let (lo, hi) = self.heights_from(origin, &plane.normal);
+    #[inline(always)]
+    pub fn overlap(&self, width: usize, origin: &Vector, plane: &Plane) -> Overlap {
+        let (lo, hi) = self.heights_from(width, origin, &plane.normal);
         let sound = (hi - lo).is_finite();
         let (lo, hi) = (lo - plane.offset, hi - plane.offset);
         Overlap::new(sound && lo > plane.slack, sound && hi < -plane.slack)

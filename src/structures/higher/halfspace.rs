@@ -77,7 +77,7 @@ impl<D: Dim> HalfspaceIndex<D> {
         let (bulk, pair) = self.stored(region, &plane.normal).unzip();
         let spared = |node: usize| {
             let cell = self.partition.cell(node);
-            let closer = || cell.turned.overlap(&Vector::default(), plane);
+            let closer = || cell.turned.overlap(sites.dim().get() + 1, &Vector::default(), plane);
             cell.overlap(sites.dim(), region, closer) == Overlap::Outside
                 || bulk.as_ref().is_some_and(|bulk| bulk.holds(cell))
         };

@@ -22,6 +22,16 @@ pub(super) fn dot(a: &Vector, b: &Vector) -> f64 {
     (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]) + a[4] * b[4]
 }
 
+/// The same as [`dot`] if one vector is zero from `width` on. A constant width saves those terms.
+#[inline(always)]
+pub(super) fn dot_within(width: usize, a: &Vector, b: &Vector) -> f64 {
+    match width {
+        ..=2 => a[0] * b[0] + a[1] * b[1],
+        3 => (a[0] * b[0] + a[1] * b[1]) + a[2] * b[2],
+        _ => dot(a, b),
+    }
+}
+
 #[inline(always)]
 pub(super) fn padded(values: &[f64]) -> Vector {
     std::array::from_fn(|k| values.get(k).copied().unwrap_or(0.0))
@@ -67,10 +77,21 @@ impl<D: Dim> Lifting<D> {
         Ok(Self { dim: sites.dim(), apex: Some(apex) })
     }
 
+    #[inline(always)]
+    pub fn dim(&self) -> D {
+        self.dim
+    }
+
     /// The dimension of the lifted space.
     #[inline(always)]
     pub fn width(&self) -> usize {
         self.dim.get() + usize::from(self.apex.is_some())
+    }
+
+    /// The height of a lifted point along a direction.
+    #[inline(always)]
+    pub fn height(&self, direction: &Vector, lifted: &Vector) -> f64 {
+        dot_within(self.dim.get() + 1, direction, lifted)
     }
 
     #[inline(always)]
@@ -78,11 +99,12 @@ impl<D: Dim> Lifting<D> {
         let point = padded(&point[..self.dim.get()]);
         let Some(apex) = &self.apex else { return point };
         let mut lifted = difference(&point, apex);
-        lifted[self.dim.get()] = dot(&lifted, &lifted);
+        lifted[self.dim.get()] = dot_within(self.dim.get(), &lifted, &lifted);
         lifted
     }
 
     /// The least and greatest computed coordinates of a lifted point of the box.
+    #[inline]
     pub fn lift_box(&self, bounds: Bounds) -> (Vector, Vector) {
         let (mut lo, mut hi) = (self.lift(bounds.0), self.lift(bounds.1));
         if let Some(apex) = &self.apex {

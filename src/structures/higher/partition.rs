@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::MAX_DIM;
 use super::frame::{Axes, TurnedBox, principal_axes};
-use super::lifting::{Lifting, Vector, difference, dot, padded};
+use super::lifting::{Lifting, Vector, difference, padded};
 use super::loose::Loose;
 use super::sites::Sites;
 use crate::blocks::buffer::Buffer;
@@ -19,7 +19,7 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::ROOT;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
-use crate::geometry::metric::{greater, lesser};
+use crate::geometry::metric::{Bounds, greater, lesser};
 use crate::geometry::region::{Halfspace, Overlap, Region};
 
 const LEAF_SIZE: usize = 48;
@@ -62,7 +62,8 @@ impl Cell {
         let offset = |item: &Item| difference(&lifting.lift(sites.point(item.at)), &origin);
         let sample = items.iter().step_by((items.len() / AXES_SAMPLE) | 1);
         let axes = principal_axes(lifting.width(), sample.map(offset));
-        self.turned = TurnedBox::around(&origin, &axes, items.iter().map(offset));
+        self.turned =
+            TurnedBox::around(sites.dim().get() + 1, &origin, &axes, items.iter().map(offset));
         job.check()?;
         Ok(Some((origin, axes)))
     }
@@ -83,7 +84,12 @@ impl Cell {
 
     #[inline(always)]
     pub fn upright_overlap(&self, dim: impl Dim, region: &impl Region) -> Overlap {
-        region.overlap((&self.lo[..dim.get()], &self.hi[..dim.get()]))
+        region.overlap(self.bounds(dim))
+    }
+
+    #[inline(always)]
+    pub fn bounds(&self, dim: impl Dim) -> Bounds<'_> {
+        (&self.lo[..dim.get()], &self.hi[..dim.get()])
     }
 
     /// Whether the upright box lies in a halfspace, exactly. A flat cell on the boundary does.
@@ -149,7 +155,7 @@ impl Partition {
                     }
                     for item in items.iter_mut() {
                         let offset = difference(&lifting.lift(sites.point(item.at)), &origin);
-                        item.height = dot(&frame[turn], &offset);
+                        item.height = lifting.height(&frame[turn], &offset);
                     }
                     items.select_nth_unstable_by(items.len() / 2, |a, b| {
                         a.height.total_cmp(&b.height).then(a.at.cmp(&b.at))
@@ -240,7 +246,7 @@ mod tests {
                 let [a, b, offset] = sites.random_line(rng);
                 let plane = Plane { normal: padded(&[a, b]), offset, slack: 0.0 };
                 let crossed = partition.cells[1 << 10..].iter().filter(|cell| {
-                    cell.turned.overlap(&Vector::default(), &plane) == Overlap::Partial
+                    cell.turned.overlap(2, &Vector::default(), &plane) == Overlap::Partial
                 });
                 let crossed = crossed.count();
                 assert!(crossed <= 4 * 32, "{crossed} of 1024 cells in set {set}");

@@ -1,7 +1,7 @@
 //! The prisms of one column of the cutting, and the least pair in the bulk of each.
 
 use super::cutting::{Corners, sorted_heights};
-use super::lifting::{Lifting, MAX_WIDTH, Vector, dot};
+use super::lifting::{Lifting, MAX_WIDTH, Vector};
 use super::loose::Loose;
 use super::partition::{Cell, Partition};
 use super::sites::Sites;
@@ -31,7 +31,22 @@ impl<D: Dim> Bulk<'_, D> {
 
     #[inline(always)]
     pub fn holds(&self, cell: &Cell) -> bool {
-        self.sides().all(|(corner, limit)| cell.turned.heights(corner).1 <= limit)
+        let dim = self.lifting.dim();
+        let (lo, hi) = cell.bounds(dim);
+        // A flat cell may lie exactly at a limit, where the turned box's margin leaves it in doubt.
+        let is_flat = || (0..dim.get()).any(|k| lo[k] == hi[k]);
+        self.sides().all(|(corner, limit)| {
+            cell.turned.heights(dim.get() + 1, corner).1 <= limit
+                || is_flat() && self.extreme((lo, hi), corner, true) <= limit
+        })
+    }
+
+    /// The greatest or the least computed height of a box along a corner.
+    #[inline(always)]
+    fn extreme(&self, bounds: Bounds, corner: &Vector, greatest: bool) -> f64 {
+        let (lo, hi) = self.lifting.lift_box(bounds);
+        let side = |k: usize| if (corner[k] > 0.0) == greatest { hi[k] } else { lo[k] };
+        self.lifting.height(corner, &std::array::from_fn(side))
     }
 }
 
@@ -39,15 +54,14 @@ impl<D: Dim> Region for Bulk<'_, D> {
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let lifted = self.lifting.lift(point);
-        self.sides().all(|(corner, limit)| dot(corner, &lifted) <= limit)
+        self.sides().all(|(corner, limit)| self.lifting.height(corner, &lifted) <= limit)
     }
 
     fn overlap(&self, bounds: Bounds) -> Overlap {
-        let (lo, hi) = self.lifting.lift_box(bounds);
-        let lowest = |corner: &Vector| {
-            dot(corner, &std::array::from_fn(|k| if corner[k] > 0.0 { lo[k] } else { hi[k] }))
-        };
-        Overlap::new(self.sides().any(|(corner, limit)| lowest(corner) > limit), false)
+        Overlap::new(
+            self.sides().any(|(corner, limit)| self.extreme(bounds, corner, false) > limit),
+            false,
+        )
     }
 }
 
@@ -157,7 +171,8 @@ impl<'a, D: Dim> Sweep<'a, D> {
                         break;
                     }
                     let lifted = self.lifting.lift(sites.point(sites.get(number).at));
-                    match self.first_to_reach(prism, |corner| dot(corner, &lifted)) {
+                    match self.first_to_reach(prism, |corner| self.lifting.height(corner, &lifted))
+                    {
                         first if first == prism => self.open(Waiting::Site(number), prism, bulk)?,
                         first => self.wait(Waiting::Site(number), first)?,
                     }
@@ -168,8 +183,9 @@ impl<'a, D: Dim> Sweep<'a, D> {
                 for child in partition.children(node as usize).into_iter().rev() {
                     let cell = partition.cell(child);
                     if self.loose.wants(cell.lightest) {
-                        let first =
-                            self.first_to_reach(prism, |corner| cell.turned.heights(corner).0);
+                        let first = self.first_to_reach(prism, |corner| {
+                            cell.turned.heights(sites.dim().get() + 1, corner).0
+                        });
                         self.wait(Waiting::Node(child as u32), first)?;
                     }
                 }

@@ -144,15 +144,19 @@ fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Ov
 
 /// Where a cell lies relative to a halfspace in `x - origin` whose heights may be off by `slack`.
 #[inline(always)]
-fn beside(cell: &Cell, origin: &Vector, side: Halfspace, slack: f64) -> Overlap {
-    cell.turned.overlap(origin, &Plane { normal: padded(side.normal), offset: side.offset, slack })
+fn beside(dim: impl Dim, cell: &Cell, origin: &Vector, side: Halfspace, slack: f64) -> Overlap {
+    cell.turned.overlap(
+        dim.get(),
+        origin,
+        &Plane { normal: padded(side.normal), offset: side.offset, slack },
+    )
 }
 
 impl<D: Dim> Search for SimplexIndex<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let dim = self.sites.dim();
         let against =
-            |cell: &Cell, side: Halfspace| match beside(cell, &Vector::default(), side, 0.0) {
+            |cell: &Cell, side: Halfspace| match beside(dim, cell, &Vector::default(), side, 0.0) {
                 Overlap::Partial if cell.is_within(dim, side) => Overlap::Inside,
                 overlap => overlap,
             };
@@ -171,8 +175,9 @@ impl<D: Dim> Search for SimplexIndex<D> {
                 self.search(&simplex, |cell| {
                     // The facets' slack holds only within the bounding box.
                     let hull = cell.upright_overlap(dim, &simplex.bounding_box());
-                    let sides =
-                        simplex.facets().map(|(side, slack)| beside(cell, origin, side, slack));
+                    let sides = simplex
+                        .facets()
+                        .map(|(side, slack)| beside(dim, cell, origin, side, slack));
                     Overlap::of_all(sides.chain([hull]))
                 })
             }

@@ -8,7 +8,8 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
-use crate::blocks::nearest::all_nearest;
+use crate::blocks::nearest::{Wanted, all_nearest, all_nearest_as};
+use crate::blocks::ranks::by_least_pair;
 use crate::blocks::site::inverse;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
@@ -59,41 +60,33 @@ impl<D: Dim> Sites<D> {
         let job = &job.part(0.3, 1.0);
         let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.4))?;
-        let mut sites = job.collect(nearest.iter().zip(0..).map(|(nearest, at)| {
+        let partners = job.part(0.4, 0.4).tabulate(tree.len(), |at| nearest[at].position)?;
+        let others = Wanted { except: Some(&partners), ..Wanted::NEAREST };
+        let runners_up =
+            all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.4, 0.8))?;
+        let site = |at: u32| {
+            let (nearest, clearance) = (nearest[at as usize], runners_up[at as usize].key);
             let weight = nearest.pair(tree.ids()[at as usize]);
             let apart = !weight.is_none()
                 && (weight.key > 0.0
                     || tree.point(at as usize) != tree.point(nearest.position as usize));
-            Site { weight, at, partner: if apart { nearest.position } else { at }, clearance: 0.0 }
-        }))?;
+            Site {
+                weight,
+                at,
+                partner: if apart { nearest.position } else { at },
+                clearance: if apart { clearance } else { 0.0 },
+            }
+        };
         let of_leaf = |leaf| {
-            let apart = sites[tree.span(leaf)].iter().filter(|site| site.partner != site.at);
+            let apart =
+                tree.span(leaf).map(|at| site(at as u32)).filter(|site| site.partner != site.at);
             apart.map(|site| site.weight).fold(KeyedPair::NONE, KeyedPair::min)
         };
         let lightest =
-            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.4, 0.45))?;
-        drop(nearest);
-        let mut all = Self { tree, labels, sites: Buffer::default(), lightest };
-        job.part(0.45, 0.85).for_each(sites.chunks_mut(1024), |sites, _| {
-            for site in sites.iter_mut().filter(|site| site.partner != site.at) {
-                site.clearance = all.runner_up(site).key;
-            }
-            Ok(())
-        })?;
-        job.part(0.85, 1.0)
-            .sort_by(&mut sites, &|a, b| a.weight.cmp(&b.weight).then(a.at.cmp(&b.at)))?;
-        all.sites = sites;
-        Ok(all)
-    }
-
-    fn runner_up(&self, site: &Site) -> KeyedPair {
-        let visit = |found: Escape, best: &mut KeyedPair| {
-            if found.to != site.partner {
-                best.take(found.pair);
-            }
-        };
-        Report { sites: self, at: site.at, bound: KeyedPair::NONE, meets: |_: Bounds| true, visit }
-            .run()
+            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.8, 0.85))?;
+        let order = by_least_pair(&nearest, tree.ids(), &job.part(0.85, 0.95))?;
+        let sites = job.part(0.95, 1.0).tabulate(order.len(), |number| site(order[number]))?;
+        Ok(Self { tree, labels, sites, lightest })
     }
 
     #[inline(always)]

@@ -111,7 +111,7 @@ impl Partners for Rows<'_> {
     }
 
     #[inline]
-    fn admit(&mut self, node: usize, point: usize) {
+    fn admit(&mut self, node: usize, point: usize, _: u32) {
         let (Site { at, id }, node) = (self.sites[point], &mut self.nodes[node]);
         *node = Arrivals {
             latest: at[self.axis],

@@ -14,32 +14,56 @@ mod report;
 mod strip;
 mod three_sided;
 
-use super::kind::Structure;
+use super::kind::Structure::{self, *};
 use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
-use crate::blocks::site::Site;
+use crate::blocks::kd_tree::KdTree;
+use crate::blocks::labels::Labels;
+use crate::blocks::site::{Heading, Site};
 use crate::error::Result;
 use crate::fallible::try_box;
+use crate::geometry::dim::Fixed;
 use crate::geometry::range::Range;
 
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
     let mut sites = Site::all(&input.coords, job)?;
-    drop(input);
-    if !matches!(structure, Structure::SegmentsHalfplane | Structure::SegmentsThreeSided) {
+    let floors = match structure {
+        Quadrant | Halfplane | Rectangle | RectangleWorstCase | RectangleAverageCase => {
+            let job =
+                job.part(0.0, if matches!(structure, Quadrant | Halfplane) { 0.4 } else { 0.05 });
+            let tree = KdTree::build(Fixed::<2>, input.coords, &job.part(0.0, 0.4))?;
+            Floors::new(
+                &tree,
+                &Labels::new(&tree, None, &job.part(0.4, 0.4))?,
+                &input.metric,
+                &job.part(0.4, 1.0),
+            )?
+        }
+        _ => {
+            drop(input);
+            Floors::default()
+        }
+    };
+    if !matches!(structure, SegmentsHalfplane | SegmentsThreeSided) {
         thin_out(&mut sites, &job.part(0.0, 0.05))?;
     }
     let job = &job.part(0.05, 1.0);
     Ok(match structure {
-        Structure::Quadrant => try_box(quadrant::Quadrants::build(&sites, job)?)?,
-        Structure::Strip => try_box(strip::Strips::build(&sites, job)?)?,
-        Structure::FatRectangle => try_box(fat_rectangle::FatRectangles::build(&sites, job)?)?,
-        Structure::SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
-        Structure::Rectangle | Structure::RectangleWorstCase | Structure::RectangleAverageCase => {
-            try_box(rectangle::Rectangles::build(structure, &sites, job)?)?
+        Quadrant => try_box(quadrant::Quadrants::build(&sites, &floors, &job.part(0.4, 1.0))?)?,
+        Strip => try_box(strip::Strips::build(&sites, job)?)?,
+        FatRectangle => try_box(fat_rectangle::FatRectangles::build(&sites, job)?)?,
+        SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
+        Rectangle | RectangleWorstCase | RectangleAverageCase => {
+            try_box(rectangle::Rectangles::build(structure, &sites, floors, job)?)?
         }
-        Structure::Halfplane => try_box(halfplane::Halfplanes::of_points(&sites, job)?)?,
-        Structure::SegmentsHalfplane => try_box(halfplane::Halfplanes::of_segments(&sites, job)?)?,
+        Halfplane => {
+            keep_outer(&mut sites, &floors, job)?;
+            drop(floors);
+            try_box(halfplane::Halfplanes::of_points(&sites, &job.part(0.4, 1.0))?)?
+        }
+        SegmentsHalfplane => try_box(halfplane::Halfplanes::of_segments(&sites, job)?)?,
         _ => unreachable!("{structure} is not planar"),
     })
 }
@@ -54,6 +78,29 @@ fn thin_out(sites: &mut Buffer<Site>, job: &Job) -> Result<()> {
         before = [before[1], Some(site.at)];
         !is_third
     });
+    Ok(())
+}
+
+/// Of sites in order along the first axis, those that quadrants with one heading need, mirrored.
+fn thin_towards(
+    sites: &[Site],
+    heading: Heading,
+    floors: &Floors,
+    job: &Job,
+) -> Result<Buffer<Site>> {
+    floors.thin(heading.rising(0, sites).map(|site| heading.mirror_site(site)), 0, Site::pair, job)
+}
+
+/// Keeps the sites that some quadrant needs. Halfplanes need no others, since one that holds a site also
+/// holds one of the four quadrants at that site.
+fn keep_outer(sites: &mut Buffer<Site>, floors: &Floors, job: &Job) -> Result<()> {
+    let mut needed =
+        job.filled(sites.iter().map(|site| site.id as usize + 1).max().unwrap_or(0), false)?;
+    let thinned = job
+        .part(0.4, 0.4)
+        .map(4, |heading, job| thin_towards(sites, Heading(heading), floors, job))?;
+    thinned.iter().flat_map(|kept| kept.iter()).for_each(|site| needed[site.id as usize] = true);
+    sites.retain(|site| needed[site.id as usize]);
     Ok(())
 }
 

@@ -7,10 +7,12 @@
 //! The least few steps answer most queries. A fixed grid says at which of them to start, so the
 //! first one tried is usually the answer.
 //!
-//! O(n) space and O(log n) query. The build is two sorts and a sweep per direction.
+//! O(n) space and O(log n) query. The build finds nearest neighbours, and then sweeps the points
+//! that each direction needs.
 
 use super::candidates::quadrant_steps;
-use super::corners;
+use super::{corners, thin_towards};
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::extent;
 use crate::blocks::site::{Heading, Site};
@@ -60,10 +62,10 @@ impl Grid {
 }
 
 impl Quadrants {
-    pub fn build(sites: &[Site], job: &Job) -> Result<Self> {
+    /// `sites` are in order along the first axis.
+    pub fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(4, job, |heading, steps, job| {
-            let mirrored = sites.iter().map(|&site| Heading(heading).mirror_site(site));
-            quadrant_steps(&mut job.collect(mirrored)?, steps, job)
+            quadrant_steps(&mut thin_towards(sites, Heading(heading), floors, job)?, steps, job)
         })?;
         let grids = Heading::ALL.map(|heading| Grid::new(staircases.front(heading.0)));
         Ok(Self { staircases, grids })

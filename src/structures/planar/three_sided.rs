@@ -13,7 +13,7 @@ use std::ops::Range as Span;
 use super::{corners, segments};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
-use crate::blocks::lists::Lists;
+use crate::blocks::lists::{Lists, in_batches};
 use crate::blocks::range_tree::FEW;
 use crate::blocks::site::Site;
 use crate::blocks::staircase::{Staircases, Step};
@@ -75,7 +75,9 @@ impl Opening {
 
 /// Any number of sets of segments, in flat arrays.
 pub(super) struct SegmentSets {
-    /// A set of few segments is in pair order, and a larger one in the order of its third sides.
+    /// The least few segments of each set, in order. They settle most queries.
+    fronts: Lists<Segment>,
+    /// A set with more than those, in the order of its third sides.
     segments: Lists<Segment>,
     /// The number of each set's first staircase. A larger set has one for each whole run.
     firsts: Buffer<usize>,
@@ -97,14 +99,28 @@ impl SegmentSets {
         job: &Job,
         fill: impl Fn(usize, &mut Buffer<Segment>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
-        let segments = Lists::build(count, &job.part(0.0, 0.5), |set, segments, job| {
-            fill(set, segments, &job.part(0.0, 0.8))?;
-            if segments.len() <= FEW {
-                segments.sort_unstable_by_key(|segment| segment.pair);
-                return Ok(());
-            }
-            job.sort_by(segments, &|a, b| a.sides[2].total_cmp(&b.sides[2]))
-        })?;
+        let empty = |job: &Job| Ok([Lists::new(job)?, Lists::new(job)?]);
+        let batches = &mut in_batches(
+            count,
+            &job.part(0.0, 0.5),
+            empty,
+            fill,
+            |[fronts, sets], set, job| {
+                if set.len() > FEW {
+                    set.select_nth_unstable_by_key(FEW, |segment| segment.pair);
+                }
+                let front = set.len().min(FEW);
+                set[..front].sort_unstable_by_key(|segment| segment.pair);
+                fronts.push(set[..front].iter().copied())?;
+                if set.len() <= FEW {
+                    set.clear();
+                }
+                job.sort_by(set, &|a, b| a.sides[2].total_cmp(&b.sides[2]))?;
+                sets.push(set.drain())
+            },
+        )?;
+        let fronts = Lists::join(batches, |batch| &mut batch[0], job)?;
+        let segments = Lists::join(batches, |batch| &mut batch[1], job)?;
         let (mut firsts, mut held) = (job.buffer(count)?, job.buffer(0)?);
         for set in (0..count).map(|set| segments.get(set)) {
             firsts.push(held.len())?;
@@ -118,17 +134,17 @@ impl SegmentSets {
             steps.extend(held[number].iter().map(step))
         })?;
         drop(held);
-        Ok(Self { segments, firsts, staircases })
+        Ok(Self { fronts, segments, firsts, staircases })
     }
 
     /// The least of `best` and the pairs of a set that fit within three sides.
     #[inline]
     pub fn least(&self, set: usize, sides: [f64; 3], mut best: KeyedPair) -> KeyedPair {
-        let segments = self.segments.get(set);
-        if segments.len() <= FEW {
-            let settles = |segment: &&Segment| segment.fits(sides) | (segment.pair.key > best.key);
-            return segments.iter().find(settles).map_or(best, |segment| best.min(segment.pair));
+        let settles = |segment: &&Segment| segment.fits(sides) | (segment.pair.key > best.key);
+        if let Some(segment) = self.fronts.get(set).iter().find(settles) {
+            return best.min(segment.pair);
         }
+        let segments = self.segments.get(set);
         let passing = segments.partition_point(|segment| segment.sides[2] <= sides[2]);
         let mut runs = passing / RUN;
         let remainder = segments[runs * RUN..passing].iter().filter(|segment| segment.fits(sides));

@@ -96,9 +96,15 @@ impl HeavyPairs {
         &self.rows[node - self.first_node]
     }
 
-    /// The least pair in the canonical nodes of a box, or `None` if it has none.
-    pub fn least(&self, nodes: &[u32]) -> Option<KeyedPair> {
-        let mut best = nodes.iter().map(|&node| self.row(node as usize).own).min()?;
+    /// The least pair within a node.
+    #[inline(always)]
+    pub fn own(&self, node: usize) -> KeyedPair {
+        self.row(node).own
+    }
+
+    /// The least of `best` and the pairs between canonical nodes of a box. `best` must be no greater
+    /// than their own pairs.
+    pub fn least_between(&self, nodes: &[u32], mut best: KeyedPair) -> KeyedPair {
         for (nth, &node) in nodes.iter().enumerate() {
             let row = self.row(node as usize);
             if row.least < best {
@@ -110,7 +116,7 @@ impl HeavyPairs {
                 }
             }
         }
-        Some(best)
+        best
     }
 }
 

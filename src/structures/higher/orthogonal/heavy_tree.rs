@@ -52,6 +52,8 @@ pub(super) struct Node {
     pub ranks: [u32; 2],
     /// Its share of the tree's members.
     members: Range<u32>,
+    /// The least of them.
+    lightest: u32,
 }
 
 /// A tree on one axis. Its nodes are numbered as in a binary heap.
@@ -102,14 +104,17 @@ impl Tree {
     }
 }
 
-/// A box in terms of the tree.
-#[derive(Default)]
-pub(super) struct Cover<'a> {
-    /// The numbers of the canonical nodes. Of any two, the earlier lies lower along the first
-    /// level where they differ.
-    pub heavy: Buffer<u32>,
-    /// The members of the leaves that the box cuts.
-    pub cut: Buffer<&'a [u32]>,
+/// What a box is told of the tree.
+pub(super) trait Cover<'a> {
+    /// Whether a site, or any with a greater number, could still be an end of the answer.
+    fn wants(&self, site: u32) -> bool;
+
+    /// Takes the number of a canonical node. Of any two, the earlier lies lower along the first level
+    /// where they differ.
+    fn take_heavy(&mut self, node: usize) -> Result<()>;
+
+    /// Takes the members of a leaf that the box cuts.
+    fn take_cut(&mut self, members: &'a [u32]) -> Result<()>;
 }
 
 pub(super) struct HeavyTree {
@@ -188,14 +193,12 @@ impl HeavyTree {
         &self.members[tree.members_of(self.node(tree, node))]
     }
 
-    pub fn cover(&self, range: AxisBox) -> Result<Cover<'_>> {
-        let mut cover = Cover::default();
-        if !self.members.is_empty() {
-            cover.heavy.reserve(64)?;
-            cover.cut.reserve(64)?;
-            self.descend(&self.trees[0], ROOT, range, &mut cover)?;
+    pub fn cover<'a>(&'a self, range: AxisBox, cover: &mut impl Cover<'a>) -> Result<()> {
+        if self.members.is_empty() {
+            Ok(())
+        } else {
+            self.descend(&self.trees[0], ROOT, range, cover)
         }
-        Ok(cover)
     }
 
     fn descend<'a>(
@@ -203,19 +206,19 @@ impl HeavyTree {
         tree: &Tree,
         node: usize,
         range: AxisBox,
-        cover: &mut Cover<'a>,
+        cover: &mut impl Cover<'a>,
     ) -> Result<()> {
         let (axis, [least, greatest]) = (self.axes[tree.level], self.node(tree, node).extent);
         let (lo, hi) = (range.lo[axis], range.hi[axis]);
-        if greatest < lo || hi < least {
+        if greatest < lo || hi < least || !cover.wants(self.node(tree, node).lightest) {
             Ok(())
         } else if lo <= least && greatest <= hi {
             if self.is_last(tree) {
-                return cover.heavy.push(tree.number(node) as u32);
+                return cover.take_heavy(tree.number(node));
             }
             self.descend(&self.trees[tree.inner(node)], ROOT, range, cover)
         } else if tree.is_leaf(node) {
-            cover.cut.push(self.members(tree, node))
+            cover.take_cut(self.members(tree, node))
         } else {
             self.descend(tree, 2 * node, range, cover)?;
             self.descend(tree, 2 * node + 1, range, cover)
@@ -294,12 +297,14 @@ fn fill<D: Dim>(
             let members = &mut members[span];
             members.iter_mut().zip(keys).for_each(|(member, key)| *member = *key as u32);
             members.sort_unstable();
+            slot.lightest = members[0];
         }
     }
     for node in (ROOT..1 << tree.depth).rev() {
         let (left, right) = (nodes[2 * node - ROOT].clone(), nodes[2 * node + 1 - ROOT].clone());
         nodes[node - ROOT].extent = [left.extent[0], right.extent[1]];
         nodes[node - ROOT].ranks = [left.ranks[0], right.ranks[1]];
+        nodes[node - ROOT].lightest = left.lightest.min(right.lightest);
     }
     Ok(())
 }

@@ -11,7 +11,7 @@ mod heavy_pairs;
 mod heavy_tree;
 
 use self::heavy_pairs::HeavyPairs;
-use self::heavy_tree::{AxisRanks, HeavyTree};
+use self::heavy_tree::{AxisRanks, Cover, HeavyTree};
 use super::loose::Loose;
 use super::sites::Sites;
 use crate::blocks::buffer::Buffer;
@@ -49,14 +49,47 @@ impl<D: Dim> OrthogonalIndex<D> {
     }
 }
 
+/// The canonical nodes and cut leaves of a box, without those too heavy to beat an earlier node's pair.
+struct Parts<'a, D> {
+    index: &'a OrthogonalIndex<D>,
+    best: KeyedPair,
+    heavy: Buffer<u32>,
+    cut: Buffer<&'a [u32]>,
+}
+
+impl<'a, D: Dim> Parts<'a, D> {
+    fn new(index: &'a OrthogonalIndex<D>) -> Self {
+        Self { index, best: KeyedPair::NONE, heavy: Buffer::default(), cut: Buffer::default() }
+    }
+}
+
+impl<'a, D: Dim> Cover<'a> for Parts<'a, D> {
+    #[inline(always)]
+    fn wants(&self, site: u32) -> bool {
+        self.index.sites.get(site).weight < self.best
+    }
+
+    fn take_heavy(&mut self, node: usize) -> Result<()> {
+        self.best = self.best.min(self.index.pairs.own(node));
+        self.heavy.push(node as u32)
+    }
+
+    fn take_cut(&mut self, members: &'a [u32]) -> Result<()> {
+        self.cut.push(members)
+    }
+}
+
 impl<D: Dim> Search for OrthogonalIndex<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let Range::Box { lo, hi } = *range else { unreachable!("the index checks the shape") };
         let region = AxisBox { lo, hi };
-        let cover = self.tree.cover(region)?;
-        let mut loose = Loose::new(&self.sites, self.pairs.least(&cover.heavy), Buffer::default());
+        let mut parts = Parts::new(self);
+        self.tree.cover(region, &mut parts)?;
+        let bulk =
+            (!parts.heavy.is_empty()).then(|| self.pairs.least_between(&parts.heavy, parts.best));
+        let mut loose = Loose::new(&self.sites, bulk, Buffer::default());
         let inside = |at| region.contains(self.sites.point(at));
-        cover.cut.iter().try_for_each(|members| loose.scan(members, inside, inside))?;
+        parts.cut.iter().try_for_each(|members| loose.scan(members, inside, inside))?;
         Ok(loose.settle(&region))
     }
 }
@@ -64,6 +97,22 @@ impl<D: Dim> Search for OrthogonalIndex<D> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// Counts the loose points, with none passed over.
+    impl Cover<'_> for usize {
+        fn wants(&self, _: u32) -> bool {
+            true
+        }
+
+        fn take_heavy(&mut self, _: usize) -> Result<()> {
+            Ok(())
+        }
+
+        fn take_cut(&mut self, members: &[u32]) -> Result<()> {
+            *self += members.len();
+            Ok(())
+        }
+    }
 
     #[test]
     fn a_large_box_has_few_loose_points_on_any_set() {
@@ -73,9 +122,10 @@ mod tests {
             for _ in 0..100 {
                 let [a, b] = [(); 2].map(|()| index.sites.point(rng.u32(..1 << 14)));
                 let (lo, hi) = ([0, 1].map(|k| a[k].min(b[k])), [0, 1].map(|k| a[k].max(b[k])));
-                let cover = index.tree.cover(AxisBox { lo: &lo, hi: &hi }).unwrap();
+                let mut loose = 0usize;
+                index.tree.cover(AxisBox { lo: &lo, hi: &hi }, &mut loose).unwrap();
                 // Two cut leaves in the first tree, and in each of two trees for each of 7 levels.
-                let loose: usize = cover.cut.iter().map(|members| members.len()).sum();
+
                 assert!(loose <= (2 + 2 * 2 * 7) * 128, "{loose} loose points in set {set}");
             }
         }

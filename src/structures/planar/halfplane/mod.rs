@@ -20,7 +20,7 @@ use self::turn::Point;
 use super::segments;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
-use crate::blocks::site::Site;
+use crate::blocks::site::{Heading, Site};
 use crate::error::Result;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::range::Range;
@@ -37,11 +37,8 @@ impl Halfplanes {
     }
 
     pub fn of_segments(ends: &[Site], job: &Job) -> Result<Self> {
-        Self::build(ends, job, |_, job| {
-            let mut pairs = job.collect(segments(ends).iter().map(|[a, b]| a.pair(b)))?;
-            job.sort_by(&mut pairs, &KeyedPair::cmp)?;
-            Ok(pairs)
-        })
+        let pairs = outer_segments(ends, &job.part(0.0, 0.5))?;
+        Self::build(ends, &job.part(0.5, 1.0), |_, job| job.collect(pairs.iter().copied()))
     }
 
     /// The pairs that the larger overlay keeps.
@@ -65,6 +62,34 @@ impl Halfplanes {
         });
         overlays.map(Self)
     }
+}
+
+/// The segments in order, without those that are plainly hidden. A halfplane that holds a point also
+/// holds one of the four quadrants at it, so a segment is hidden if an end has a lesser one in each.
+fn outer_segments(ends: &[Site], job: &Job) -> Result<Buffer<KeyedPair>> {
+    let mut pairs = job.collect(segments(ends).iter().map(|[a, b]| a.pair(b)))?;
+    job.sort_by(&mut pairs, &KeyedPair::cmp)?;
+    // For each heading, the mirrored corner of the lesser segment that lies furthest against it.
+    let mut witnesses = [[f64::INFINITY; 2]; 4];
+    pairs.retain(|pair| {
+        let both = [pair.first, pair.second].map(|id| ends[id as usize].at);
+        let is_hidden = |end: &Point| {
+            Heading::ALL.into_iter().zip(witnesses).all(|(heading, [x, y])| {
+                let end = heading.mirror(*end);
+                (x <= end[0]) & (y <= end[1])
+            })
+        };
+        let shows = !both.iter().any(is_hidden);
+        for (heading, witness) in Heading::ALL.into_iter().zip(&mut witnesses).filter(|_| shows) {
+            let [a, b] = both.map(|end| heading.mirror(end));
+            let corner = [a[0].max(b[0]), a[1].max(b[1])];
+            if corner[0] + corner[1] < witness[0] + witness[1] {
+                *witness = corner;
+            }
+        }
+        shows
+    });
+    Ok(pairs)
 }
 
 impl Search for Halfplanes {

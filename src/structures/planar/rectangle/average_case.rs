@@ -12,7 +12,7 @@
 //! that need more than O(n log² n) steps.
 
 use super::crossing::{Budget, crossing_segments};
-use super::{Quarters, Query, mirrored_quarter, reach, slot};
+use super::{Quarters, Query, reach, slot};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::lists::Lists;
@@ -41,12 +41,9 @@ struct Extreme {
     lowest: [u32; NEAREST],
 }
 
-fn list_extremes(sites: &mut [Site], extremes: &mut Buffer<Extreme>) -> Result<()> {
-    if sites.first().zip(sites.last()).is_some_and(|(first, last)| first.at[1] > last.at[1]) {
-        sites.reverse();
-    }
+fn list_extremes(sites: &[Site], extremes: &mut Buffer<Extreme>) -> Result<()> {
     let (mut lowest, mut coords) = ([u32::MAX; NEAREST], [f64::INFINITY; NEAREST]);
-    for &site in &*sites {
+    for &site in sites {
         if site.at[0] < coords[NEAREST - 1] {
             let place = coords.partition_point(|&x| x <= site.at[0]);
             lowest[place..].rotate_right(1);
@@ -59,16 +56,16 @@ fn list_extremes(sites: &mut [Site], extremes: &mut Buffer<Extreme>) -> Result<(
 }
 
 impl Anchors {
-    pub fn build(quarters: &Quarters, job: &Job) -> Result<Self> {
+    pub fn build(quarters: &Quarters, members: &Lists<Site>, job: &Job) -> Result<Self> {
         let tree = &quarters.tree;
         let (slots, budget) = (4 * tree.cross_count(), Budget::new(tree.len()));
         let halves = SegmentSets::build(slots, &job.part(0.0, 0.8), |slot, segments, job| {
             let Some(cross) = tree.cross(slot / 4) else { return Ok(()) };
-            crossing_segments(quarters, cross, Opening(slot % 4), &budget, segments, job)
+            crossing_segments((quarters, members), cross, Opening(slot % 4), &budget, segments, job)
         })?;
         let extremes = Lists::build(slots, &job.part(0.8, 1.0), |slot, extremes, job| {
             job.check()?;
-            list_extremes(&mut job.collect(mirrored_quarter(tree, slot))?, extremes)
+            list_extremes(members.get(slot), extremes)
         })?;
         Ok(Self { halves, extremes })
     }

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use super::{Quarters, slot};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
+use crate::blocks::lists::Lists;
 use crate::blocks::range_tree::Cross;
 use crate::blocks::site::{Heading, Site};
 use crate::error::{Result, refuse};
@@ -76,7 +77,7 @@ struct Side<'a> {
 
 impl<'a> Side<'a> {
     fn new(
-        quarters: &'a Quarters,
+        (quarters, members): (&'a Quarters, &Lists<Site>),
         cross: Cross,
         heading: Heading,
         axis: usize,
@@ -84,9 +85,9 @@ impl<'a> Side<'a> {
     ) -> Result<Self> {
         let mut side = Self { quarters, slot: slot(cross, heading.0), axis, near: job.buffer(0)? };
         let cut = heading.mirror(cross.centre)[axis];
-        for (done, site) in quarters.tree.quarter(cross, heading).enumerate() {
+        for (done, &mirrored) in members.get(side.slot).iter().enumerate() {
             job.tick(done + 1, usize::MAX)?;
-            let at = heading.mirror(site.at);
+            let (site, at) = (heading.mirror_site(mirrored), mirrored.at);
             let (out, along) = (at[axis], at[1 - axis]);
             let (gap, known) = ((out - cut).powi(2), side.known(out, along));
             if gap <= known.key {
@@ -115,7 +116,7 @@ impl<'a> Side<'a> {
 
 /// Lists the pairs that cross the cut of a half and are the answer in some range of that half.
 pub(super) fn crossing_segments(
-    quarters: &Quarters,
+    quarters: (&Quarters, &Lists<Site>),
     cross: Cross,
     opening: Opening,
     budget: &Budget,

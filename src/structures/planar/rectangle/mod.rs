@@ -18,7 +18,9 @@ use self::worst_case::Bands;
 use super::candidates::quadrant_steps;
 use super::corners;
 use super::report::closest_in;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
+use crate::blocks::lists::Lists;
 use crate::blocks::range_tree::{Cross, RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
 use crate::blocks::staircase::Staircases;
@@ -60,14 +62,6 @@ fn slot(cross: Cross, which: usize) -> usize {
     4 * cross.number + which
 }
 
-/// The points of the quarter with a [`slot`], mirrored so that its centre is below them all.
-fn mirrored_quarter(tree: &RangeTree, slot: usize) -> impl Iterator<Item = Site> {
-    let heading = Heading(slot % 4);
-    let sites =
-        tree.cross(slot / 4).into_iter().flat_map(move |cross| tree.quarter(cross, heading));
-    sites.map(move |site| heading.mirror_site(site))
-}
-
 /// How far apart on either axis the ends of a pair less than `best` can be. The slack covers
 /// rounding, and squares that underflow.
 #[inline(always)]
@@ -76,29 +70,39 @@ fn reach(best: KeyedPair) -> f64 {
 }
 
 impl Quarters {
-    fn build(sites: &[Site], job: &Job) -> Result<Self> {
-        let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.05))?;
+    /// Also returns, by [`slot`], the points of each quarter that can be in an answer, as from
+    /// [`RangeTree::quarter`].
+    fn build(sites: &[Site], floors: Floors, job: &Job) -> Result<(Self, Lists<Site>)> {
+        let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
         let slots = 4 * tree.cross_count();
-        let staircases = Staircases::build(slots, &job.part(0.05, 1.0), |slot, steps, job| {
-            quadrant_steps(&mut job.collect(mirrored_quarter(&tree, slot))?, steps, job)
+        let members = Lists::build(slots, &job.part(0.1, 0.5), |slot, members, job| {
+            if let Some(cross) = tree.cross(slot / 4) {
+                *members =
+                    floors.thin(tree.quarter(cross, Heading(slot % 4)), 1, Site::pair, job)?;
+            }
+            Ok(())
         })?;
-        Ok(Self { tree, staircases })
+        drop(floors);
+        let staircases = Staircases::build(slots, &job.part(0.5, 1.0), |slot, steps, job| {
+            quadrant_steps(&mut job.collect(members.get(slot).iter().copied())?, steps, job)
+        })?;
+        Ok((Self { tree, staircases }, members))
     }
 }
 
 impl Rectangles {
     /// Builds one of the three rectangle structures.
-    pub fn build(structure: Structure, sites: &[Site], job: &Job) -> Result<Self> {
-        let quarters = Quarters::build(sites, &job.part(0.0, 0.55))?;
-        let worst_case = |job| Ok(Seams::WorstCase(Bands::build(&quarters.tree, job)?));
-        let (rest, fallback) = (job.part(0.55, 1.0), job.part(0.7, 1.0));
-        let seams = if structure == Structure::RectangleWorstCase {
-            worst_case(&rest)?
-        } else {
-            match Anchors::build(&quarters, &rest) {
-                Err(Error::Limit(_)) if structure == Structure::Rectangle => worst_case(&fallback)?,
-                anchors => Seams::AverageCase(anchors?),
-            }
+    pub fn build(structure: Structure, sites: &[Site], floors: Floors, job: &Job) -> Result<Self> {
+        let (quarters, members) = Quarters::build(sites, floors, &job.part(0.0, 0.5))?;
+        let anchors = (structure != Structure::RectangleWorstCase)
+            .then(|| Anchors::build(&quarters, &members, &job.part(0.5, 1.0)));
+        drop(members);
+        let worst_case =
+            |from| Bands::build(&quarters.tree, &job.part(from, 1.0)).map(Seams::WorstCase);
+        let seams = match anchors {
+            None => worst_case(0.5)?,
+            Some(Err(Error::Limit(_))) if structure == Structure::Rectangle => worst_case(0.7)?,
+            Some(anchors) => Seams::AverageCase(anchors?),
         };
         Ok(Self { quarters, seams })
     }
