@@ -38,6 +38,9 @@ test: test-rust test-c test-python
 # The integration tests link the optimised library that CMake builds, so it is compiled only once.
 test-rust: library
 	$(LIKE_CMAKE) cargo test --locked --release --test '*'
+	for path in avx2 portable; do \
+	  RCP_SIMD=$$path $(LIKE_CMAKE) cargo test --locked --release --test suite agree_with_a_sweep || exit; \
+	done
 	$(LIKE_CMAKE) cargo test --locked --release --doc
 	cargo test --locked --profile dev --lib
 
@@ -65,7 +68,7 @@ bench:
 fuzz:
 	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
 	for target in differential c_entry_points; do \
-	  $(IN_TOOLS) cargo fuzz run --sanitizer none --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
+	  $(IN_TOOLS) cargo fuzz run --sanitizer none --no-trace-compares --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
 	done
 
 lint: $(TOOLS)/python-tools

@@ -180,7 +180,7 @@ fn scale(meter: &mut Meter) {
                 general(&coords, 2, None, &threads(used))
             }))
         });
-        let (index, usage) = allocator::watch(None, || general(&coords, 2, None, &threads(1)));
+        let (index, usage) = allocator::watch(|| general(&coords, 2, None, &threads(1)));
         let query = meter.query(&format!("scale/query {count}"), &index, &Ranges::cubes(2, 0.01));
         let [peak, held] =
             [usage.peak, index.bytes()].map(|bytes| number(bytes as f64 / count as f64));

@@ -30,10 +30,6 @@ fn workload(structure: Structure) -> (usize, usize, Ranges) {
     }
 }
 
-fn is_colored(structure: Structure) -> bool {
-    format!("{structure:?}").starts_with("Colored")
-}
-
 fn ask(index: &Index, range: &Range) -> Option<rcp::Pair> {
     match (index.structure(), *range) {
         (Approximate, _) => index.closest_pair_approx(range, EPSILON),
@@ -108,7 +104,7 @@ fn main() {
         }
         let colors: Vec<u32> =
             (0..count / 2).flat_map(|_| if rng.bool() { [0, 1] } else { [1, 0] }).collect();
-        let colors = is_colored(structure).then_some(&colors[..]);
+        let colors = structure.is_colored().then_some(&colors[..]);
         measure(meter, structure, "uniform", &data::uniform(count, dim), colors, &ranges);
         measure(
             meter,
@@ -118,7 +114,7 @@ fn main() {
             colors,
             &ranges.parting_twins(),
         );
-        if let Some((coords, colors)) = file.as_ref().filter(|_| is_colored(structure) && dim == 2)
+        if let Some((coords, colors)) = file.as_ref().filter(|_| structure.is_colored() && dim == 2)
         {
             let ranges = match (structure, Ranges::boxes_on(coords, 0.01)) {
                 (ColoredTwoBox, boxes) => boxes.open_above(),

@@ -37,8 +37,10 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   rcp_test(reload $<TARGET_FILE:rcp::rcp>)
 
   # Valgrind cannot run under a tight RLIMIT_AS.
-  rcp_program(test_address_space rcp::rcp address_space.c support.c)
-  add_test(NAME address_space COMMAND test_address_space)
+  foreach(name address_space empty_heap)
+    rcp_program(test_${name} rcp::rcp ${name}.c support.c)
+    add_test(NAME ${name} COMMAND test_${name})
+  endforeach()
 
   add_test(NAME exports COMMAND "${CMAKE_COMMAND}" "-DSOURCE=${PROJECT_SOURCE_DIR}" "-DLIBRARY=$<TARGET_FILE:rcp::rcp>"
            "-DNM=${CMAKE_NM}" "-DOBJDUMP=${CMAKE_OBJDUMP}" -P "${CMAKE_CURRENT_SOURCE_DIR}/exports.cmake")

@@ -1,5 +1,7 @@
 //! Allocations that report failure, where those of the standard library would abort the process.
 
+use std::collections::BinaryHeap;
+
 use triomphe::Arc;
 
 use crate::error::{Error, Result};
@@ -16,6 +18,13 @@ pub(crate) fn try_filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     let mut items = try_with_capacity(len)?;
     items.resize(len, value);
     Ok(items)
+}
+
+#[inline]
+pub(crate) fn try_push<T: Ord>(heap: &mut BinaryHeap<T>, item: T) -> Result<()> {
+    heap.try_reserve(1).map_err(|_| Error::OutOfMemory(2 * heap.len() * size_of::<T>()))?;
+    heap.push(item);
+    Ok(())
 }
 
 #[allow(unsafe_code)]

@@ -1,7 +1,7 @@
 //! What a build may use and must report to: memory, threads, progress and cancelling.
 
 use std::cell::Cell;
-use std::cmp::Ordering;
+
 use std::mem::MaybeUninit;
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -212,20 +212,5 @@ impl Job<'_> {
             Ok(())
         })?;
         self.collect(slots.drain().map(|slot| slot.expect("every item ran")))
-    }
-
-    /// An unstable sort in place that uses the threads and can be cancelled.
-    pub fn sort_by<T: Send>(
-        &self,
-        items: &mut [T],
-        order: &(impl Fn(&T, &T) -> Ordering + Sync),
-    ) -> Result<()> {
-        let piece = if self.threads > 1 { 1 << 14 } else { 1 << 17 };
-        if items.len() <= piece {
-            items.sort_unstable_by(order);
-            return self.report(1.0);
-        }
-        let (below, _, above) = items.select_nth_unstable_by(items.len() / 2, order);
-        self.for_each([below, above].into_iter(), |half, job| job.sort_by(half, order))
     }
 }

@@ -20,6 +20,7 @@ pub(crate) mod select;
 pub(crate) mod simd;
 pub(crate) mod sinks;
 pub(crate) mod site;
+pub(crate) mod sort;
 pub(crate) mod staircase;
 pub(crate) mod sweep;
 pub(crate) mod system;

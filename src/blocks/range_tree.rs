@@ -95,7 +95,7 @@ impl RangeTree {
     pub fn build(sites: &[Site], axis: usize, job: &Job) -> Result<Self> {
         let (count, height) = (sites.len(), height(sites.len()).max(LEAF_LEVEL));
         let mut sites = job.collect(sites.iter().copied())?;
-        job.part(0.0, 0.35).sort_by(&mut sites, &|a, b| a.order(b, 1 - axis))?;
+        Site::sort(&mut sites, 1 - axis, &job.part(0.0, 0.35))?;
         let entries = order_along(&sites, axis, &job.part(0.35, 0.7))?;
         let ranks = inverse(&entries, job)?;
         let mut sorted = [

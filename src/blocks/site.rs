@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::buffer::Buffer;
 use super::job::Job;
+use super::sort::sort_by_number;
 use crate::error::Result;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::KeyedPair;
@@ -19,6 +20,11 @@ impl Site {
     pub fn all(coords: &[f64], job: &Job) -> Result<Buffer<Self>> {
         let points = coords.as_chunks().0.iter().enumerate();
         job.collect(points.map(|(id, &at)| Self { at, id: id as u32 }))
+    }
+
+    /// Sorts along an axis, as [`Site::order`] does.
+    pub fn sort(sites: &mut [Self], axis: usize, job: &Job) -> Result<()> {
+        sort_by_number(sites, |site| site.at[axis], |a, b| a.order(b, axis), job)
     }
 
     /// The order along an axis. Ties go by the other axis and then by index.
@@ -37,11 +43,11 @@ impl Site {
 
 /// The positions of the sites in their order along an axis.
 pub(crate) fn order_along(sites: &[Site], axis: usize, job: &Job) -> Result<Buffer<u32>> {
-    let keyed = sites.iter().enumerate().map(|(at, site)| (site.at[axis] + 0.0, at as u32));
+    let keyed = sites.iter().enumerate().map(|(at, site)| (site.at[axis], at as u32));
     let mut keyed = job.collect(keyed)?;
-    job.sort_by(&mut keyed, &|a, b| {
-        a.0.total_cmp(&b.0).then_with(|| sites[a.1 as usize].order(&sites[b.1 as usize], axis))
-    })?;
+    let tie_break =
+        |a: &(f64, u32), b: &(f64, u32)| sites[a.1 as usize].order(&sites[b.1 as usize], axis);
+    sort_by_number(&mut keyed, |&(coordinate, _)| coordinate, tie_break, job)?;
     job.collect(keyed.iter().map(|&(_, at)| at))
 }
 

@@ -17,6 +17,7 @@ use super::buffer::Buffer;
 use super::frontier::Frontier;
 use super::job::Job;
 use super::lists::{Lists, in_batches};
+use super::sort::sort_by_number;
 use super::wavelet::{Word, height, lower_share, row_len, split_level};
 use crate::error::{Result, refuse};
 use crate::geometry::pair::KeyedPair;
@@ -245,24 +246,28 @@ impl History {
         if count >= HIDDEN as usize {
             refuse!(Limit, "the points have {count} candidate pairs, past the limit of {HIDDEN}");
         }
-        // Adding zero makes the two zeros one coordinate.
-        steps.iter_mut().for_each(|step| step.corner = step.corner.map(|x| x + 0.0));
-        job.part(0.0, 0.4).sort_by(steps, &|a, b| {
-            a.corner[1].total_cmp(&b.corner[1]).then_with(|| a.pair.cmp(&b.pair))
-        })?;
-        let mut arrivals = job.collect((0..count).map(|at| (steps[at].corner[0], at as u32)))?;
-        let tie_break = |rank: u32| (steps[rank as usize].pair, rank);
-        job.part(0.4, 0.8).sort_by(&mut arrivals, &|a, b| {
-            a.0.total_cmp(&b.0).then_with(|| tie_break(a.1).cmp(&tie_break(b.1)))
-        })?;
+        sort_by_number(
+            steps,
+            |step| step.corner[1],
+            |a, b| a.pair.cmp(&b.pair),
+            &job.part(0.0, 0.4),
+        )?;
+        let arrival = |at: usize| (steps[at].corner[0], steps[at].pair, at as u32);
+        let mut arrivals = job.collect((0..count).map(arrival))?;
+        sort_by_number(
+            &mut arrivals,
+            |arrival| arrival.0,
+            |a, b| (a.1, a.2).cmp(&(b.1, b.2)),
+            &job.part(0.4, 0.8),
+        )?;
 
         let (mut frontier, mut births) = (Frontier::new(count, job)?, job.buffer(0)?);
         let (mut born, mut dead) = (job.buffer(0)?, job.filled(count, 0)?);
         let (mut living, mut deaths) = (job.filled(count, false)?, 0);
         let mut positions = job.filled(count, HIDDEN)?;
-        for (done, &(time, rank)) in arrivals.iter().enumerate() {
+        for (done, &(time, pair, rank)) in arrivals.iter().enumerate() {
             job.part(0.8, 1.0).tick(done, count)?;
-            let pair = steps[rank as usize].pair;
+
             if pair < frontier.least(rank) {
                 frontier.add(rank, pair, |hidden| {
                     (dead[deaths], living[hidden as usize]) = (hidden, false);

@@ -17,11 +17,14 @@ use super::frontier::Frontier;
 use super::job::Job;
 use super::kd_tree::ROOT;
 use super::simd::Lanes;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::fallible::try_push;
 use crate::geometry::pair::KeyedPair;
 
 /// The earlier arrivals that may be scanned for each point, on average.
 const SCAN_ALLOWANCE: usize = 128;
+/// Allowance that is not used adds up to this much.
+const LONGEST_SCAN: usize = 4096;
 
 /// The geometry of a sweep. Points are numbered in order of arrival. They lie in the leaves of a
 /// binary tree whose nodes are numbered as those of a [`KdTree`](super::kd_tree::KdTree).
@@ -31,6 +34,12 @@ pub(crate) trait Partners {
 
     /// A lower bound on the key of `point` with `other` or any earlier arrival.
     fn least_key_from(&self, point: usize, other: usize) -> f64;
+
+    /// `end`, which is not 0, less some of the arrivals just before it that do not count for `point`.
+    #[inline(always)]
+    fn end_of_partners(&self, _point: usize, end: usize) -> usize {
+        end
+    }
 
     /// A lower bound on all pairs of a point.
     #[inline(always)]
@@ -148,10 +157,14 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
     fn scan(&mut self, point: usize) -> Result<bool> {
         /// The frontier is read again after this many points.
         const RUN: usize = 8;
-        self.allowance += SCAN_ALLOWANCE;
+        self.allowance = (self.allowance + SCAN_ALLOWANCE).min(LONGEST_SCAN);
         let (mut end, floor) = (point, self.partners.floor(point));
         while end > 0 && self.allowance >= RUN {
             self.allowance -= RUN;
+            end = self.partners.end_of_partners(point, end);
+            if end == 0 {
+                break;
+            }
             let known = self.frontier.least(self.ranks[point].max(self.lowest[end - 1]));
             let improves = |key: f64| self.partners.improves(KeyedPair::new(key, 0, 0), known);
             if !improves(self.partners.least_key_from(point, end - 1))
@@ -204,9 +217,7 @@ impl<P: Partners, F: FnMut(usize, usize, KeyedPair) -> Result<()>> Sweep<'_, P, 
                 if partners.improves(pair, frontier.least(entry.0))
                     && let Some(other) = best.replace(entry)
                 {
-                    let bytes = 2 * pending.len() * size_of_val(&entry);
-                    pending.try_reserve(1).map_err(|_| Error::OutOfMemory(bytes))?;
-                    pending.push(Reverse(entry.max(other)));
+                    try_push(pending, Reverse(entry.max(other)))?;
                     best = Some(entry.min(other));
                 }
                 Ok(())

@@ -26,10 +26,13 @@ impl Overlap {
         }
     }
 
-    /// The overlap with the intersection of several regions.
+    /// The overlap with the intersection of this region and some others.
     #[inline(always)]
-    pub fn of_all(parts: impl Iterator<Item = Self>) -> Self {
-        let mut all = Self::Inside;
+    pub fn and(self, parts: impl Iterator<Item = Self>) -> Self {
+        let mut all = self;
+        if all == Self::Outside {
+            return all;
+        }
         for part in parts {
             match part {
                 Self::Outside => return part,
@@ -237,7 +240,8 @@ impl Region for Polytope<'_> {
 
     #[inline]
     fn overlap(&self, bounds: Bounds) -> Overlap {
-        Overlap::of_all(self.halfspaces(bounds.0.len()).map(|halfspace| halfspace.overlap(bounds)))
+        Overlap::Inside
+            .and(self.halfspaces(bounds.0.len()).map(|halfspace| halfspace.overlap(bounds)))
     }
 }
 

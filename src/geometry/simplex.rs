@@ -292,20 +292,19 @@ impl Region for Simplex<'_> {
     #[inline(always)]
     fn overlap(&self, bounds: Bounds) -> Overlap {
         let (origin, hull) = (self.origin(), self.bounding_box());
-        let within = hull.overlap(bounds);
-        if within == Overlap::Outside {
-            return within;
-        }
         // The slack holds only within the bounding box, so clip to it.
         let lo = |k: usize| greater(bounds.0[k], hull.lo[k]);
         let hi = |k: usize| lesser(bounds.1[k], hull.hi[k]);
-        let facets =
-            self.facets().enumerate().map(|(number, (facet, slack))| match bounds.0.len() {
-                2 => self.beside(number, (facet, slack), [lo(0), lo(1)], [hi(0), hi(1)]),
-                dim => {
-                    facet.overlap_within(dim, |k| lo(k) - origin[k], |k| hi(k) - origin[k], slack)
-                }
-            });
-        Overlap::of_all(std::iter::once(within).chain(facets))
+        let (dim, within) = (bounds.0.len(), hull.overlap(bounds));
+        if dim == 2 && within != Overlap::Outside {
+            let (lo, hi, rows) = ([lo(0), lo(1)], [hi(0), hi(1)], &self.facets[..12]);
+            let facet = |number: usize| {
+                (Halfspace::from_row(&rows[4 * number..][..3]), rows[4 * number + 3])
+            };
+            return within.and((0..3).map(|number| self.beside(number, facet(number), lo, hi)));
+        }
+        within.and(self.facets().map(|(facet, slack)| {
+            facet.overlap_within(dim, |k| lo(k) - origin[k], |k| hi(k) - origin[k], slack)
+        }))
     }
 }

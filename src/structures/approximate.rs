@@ -20,7 +20,7 @@ use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Nearest, all_nearest};
 use crate::blocks::priority_tree::PriorityTree;
-use crate::blocks::ranks::by_least_pair;
+use crate::blocks::sort::order_by;
 use crate::error::Result;
 use crate::fallible::try_box;
 use crate::geometry::bounded::UNDERFLOW;
@@ -51,7 +51,7 @@ impl<D: Dim> Approximate<D> {
 
         let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
         let nearest = all_nearest(&tree, &labels, &input.metric, &job.part(0.32, 0.7))?;
-        let order = by_least_pair(&nearest, tree.ids(), &job.part(0.7, 0.8))?;
+        let order = order_by(tree.len(), |at| nearest[at].key, &job.part(0.7, 0.8))?;
         let neighbour =
             |rank: usize| (tree.ids()[order[rank] as usize], nearest[order[rank] as usize]);
         let neighbours = job.part(0.8, 0.85).tabulate(order.len(), neighbour)?;

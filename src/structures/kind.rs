@@ -202,7 +202,8 @@ impl Structure {
         matches!(self, Self::Orthogonal | Self::Simplex | Self::Halfspace | Self::Ball)
     }
 
-    pub(crate) fn is_colored(self) -> bool {
+    /// Whether it needs colours, and answers to within `1 + epsilon`.
+    pub fn is_colored(self) -> bool {
         (Self::ColoredSlab as u8..=Self::ColoredAnchored as u8).contains(&(self as u8))
     }
 

@@ -1,18 +1,15 @@
-//! A global allocator that counts, and can fail one large allocation.
+//! A global allocator that counts, and can fail one allocation.
 #![allow(dead_code, reason = "the benchmarks read only the peak")]
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
-/// Allocations of at least this many bytes may be failed. Smaller ones are of a fixed size, such
-/// as a message, or are never the ones that exhaust a machine.
-const LARGE: usize = 4096;
-
 static WATCHING: AtomicBool = AtomicBool::new(false);
 static HELD: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
 static CALLS: AtomicUsize = AtomicUsize::new(0);
-static LARGE_CALLS: AtomicUsize = AtomicUsize::new(0);
+/// Allocations of at least this many bytes are counted as calls, and may be failed.
+static LEAST: AtomicUsize = AtomicUsize::new(1);
 static FAIL_AT: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 struct Watched;
@@ -23,11 +20,11 @@ static ALLOCATOR: Watched = Watched;
 /// Counts a change in the bytes held. `false` if this allocation is the one to fail.
 fn admit(old: usize, new: usize) -> bool {
     if WATCHING.load(Relaxed) {
-        if new >= LARGE && LARGE_CALLS.fetch_add(1, Relaxed) == FAIL_AT.load(Relaxed) {
+        if new >= LEAST.load(Relaxed) && CALLS.fetch_add(1, Relaxed) == FAIL_AT.load(Relaxed) {
             return false;
         }
         let change = new as isize - old as isize;
-        CALLS.fetch_add(usize::from(new > 0), Relaxed);
+
         PEAK.fetch_max(HELD.fetch_add(change, Relaxed) + change, Relaxed);
     }
     true
@@ -60,20 +57,28 @@ pub struct Usage {
     pub held: isize,
     pub peak: usize,
     pub calls: usize,
-    pub large_calls: usize,
 }
 
-/// Watches all threads during `work`, and fails large allocation number `fail_at`.
-pub fn watch<T>(fail_at: Option<usize>, work: impl FnOnce() -> T) -> (T, Usage) {
+/// Watches all threads during `work`.
+pub fn watch<T>(work: impl FnOnce() -> T) -> (T, Usage) {
+    fail(usize::MAX, 1, work)
+}
+
+/// Also fails allocation number `nth`, of those that have at least `least` bytes.
+pub fn fail<T>(nth: usize, least: usize, work: impl FnOnce() -> T) -> (T, Usage) {
     [&HELD, &PEAK].into_iter().for_each(|bytes| bytes.store(0, Relaxed));
-    [&CALLS, &LARGE_CALLS].into_iter().for_each(|calls| calls.store(0, Relaxed));
-    FAIL_AT.store(fail_at.unwrap_or(usize::MAX), Relaxed);
+    [(&CALLS, 0), (&FAIL_AT, nth), (&LEAST, least)]
+        .into_iter()
+        .for_each(|(cell, value)| cell.store(value, Relaxed));
     WATCHING.store(true, Relaxed);
     let result = work();
     WATCHING.store(false, Relaxed);
-    let (held, peak) = (HELD.load(Relaxed), PEAK.load(Relaxed) as usize);
     (
         result,
-        Usage { held, peak, calls: CALLS.load(Relaxed), large_calls: LARGE_CALLS.load(Relaxed) },
+        Usage {
+            held: HELD.load(Relaxed),
+            peak: PEAK.load(Relaxed) as usize,
+            calls: CALLS.load(Relaxed),
+        },
     )
 }

@@ -44,12 +44,12 @@ fn a_build_stops_at_the_report_that_cancels_it() {
     for &structure in Structure::ALL {
         let load = Workload::new(structure, 2000);
         for stop in [-1.0, 0.1, 0.4, 0.7, 0.95] {
-            let (options, heard) = recording(stop);
+            let (mut options, heard) = recording(stop);
+            options.set_threads(if stop == 0.4 { 1 } else { 2 });
             assert_eq!(load.build(&options).unwrap_err(), Error::Cancelled, "{structure}");
-            assert_eq!(
-                heard.lock().unwrap().iter().filter(|&&fraction| fraction > stop).count(),
-                1
-            );
+            let heard = heard.lock().unwrap();
+            assert_eq!(heard.iter().filter(|&&fraction| fraction > stop).count(), 1);
+            assert!(stop != 0.4 || heard.last() < Some(&0.8), "{structure} leaps: {heard:?}");
         }
     }
 }

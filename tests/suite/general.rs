@@ -172,3 +172,75 @@ fn large_sets_agree_with_a_sweep() {
         }
     }
 }
+
+/// Ranges that hold one of each two twins, so that every point is a suspect and subtrees are screened.
+#[test]
+fn parted_twins_agree_with_a_sweep() {
+    let rng = &mut Rng::with_seed(6);
+    // The dimension, then the offset and the size of the sheet, then the steps that it is rounded to.
+    let sheets = [
+        (2, 0.0, 1.0, 1e15),
+        (2, 4e6, 100.0, 1e15),
+        (2, 0.0, 1e-140, 1e15),
+        (2, -1e149, 1e149, 1e15),
+        (3, 0.0, 1.0, 1e15),
+        (3, 0.0, 4096.0, 4096.0),
+    ];
+    for (dim, offset, size, steps) in sheets {
+        let shares: Vec<f64> = (0..12_000).map(|_| (rng.f64() * steps).floor() / steps).collect();
+        let points = Points::from_fn("twins", 12_000, dim, |point, axis| match axis + 1 < dim {
+            true => offset + size * shares[point / 2 * 2 + axis],
+            false => (point % 2) as f64 * size * 1e-13,
+        });
+        let index = build(Structure::General, &points, None, &Options::new());
+        for _ in 0..12 {
+            let mut query = any_box(rng, &points);
+            (query.values[dim - 1], query.values[2 * dim - 1]) = (-size, 0.0);
+            let least = crate::oracle::sweep(&points, &query);
+            assert_eq!(index.closest_pair(&query.range()), Ok(least), "{query:?}");
+            let several = index.k_closest_pairs(&query.range(), 40).unwrap();
+            assert_eq!(several.first(), least.as_ref());
+            let reach = several.last().map_or(0.0, |pair| pair.distance);
+            let all = within(&index, &query.range(), reach);
+            assert!(
+                several.iter().all(|pair| all.iter().filter(|&found| found == pair).count() == 1)
+            );
+        }
+    }
+}
+
+/// Nearly every partner is at another time, so hundreds of nodes are pending and of points suspect.
+#[test]
+fn time_windows_on_tracks_agree_with_brute_force() {
+    let (rng, vehicles, steps) = (&mut Rng::with_seed(7), 150, 600);
+    let courses: Vec<[f64; 2]> = (0..2 * vehicles).map(|_| [rng.f64(), rng.f64() - 0.5]).collect();
+    let points = Points::from_fn("tracks", vehicles * steps, 3, |point, axis| {
+        let time = (point % steps) as f64;
+        let along = |[start, speed]: [f64; 2]| (start + 0.01 * speed * time).rem_euclid(1.0);
+        if axis == 2 { time } else { along(courses[point / steps * 2 + axis]) }
+    });
+    let colors: Vec<u32> = (0..points.len()).map(|point| (point / steps) as u32).collect();
+    let norms: [(f64, Length); 2] =
+        [(2.0, |gaps| (gaps[0] * gaps[0] + gaps[1] * gaps[1]).sqrt()), (INF, longest)];
+    for (p, length) in norms {
+        let mut options = Options::new();
+        options.set_metric(p).unwrap().set_weights(&[1.0, 1.0, 0.0]).unwrap();
+        let index = build(Structure::General, &points, Some(&colors), &options);
+        for span in [0, 1, 3, 6].repeat(3) {
+            let (from, side) = (rng.usize(..steps) as f64, 0.5 * rng.f64());
+            let range =
+                Range::Box { lo: &[0.0, side, from], hi: &[1.0, 1.0, from + f64::from(span)] };
+            let inside = |at: &usize| crate::oracle::contains(&range, points.get(*at));
+            let ids: Vec<usize> = (0..points.len()).filter(inside).collect();
+            let few =
+                Points::from_fn("window", ids.len(), 3, |nth, axis| points.get(ids[nth])[axis]);
+            let own_colors: Vec<u32> = ids.iter().map(|&at| colors[at]).collect();
+            let oracle = Oracle::weighted(&few, Some(&own_colors), &[1.0, 1.0, 0.0], length);
+            let renumbered =
+                |pair: &Pair| Pair { first: ids[pair.first], second: ids[pair.second], ..*pair };
+            let expected: Vec<Pair> = oracle.pairs.iter().take(3).map(renumbered).collect();
+            assert_eq!(index.closest_pair(&range), Ok(expected.first().copied()));
+            assert_eq!(index.k_closest_pairs(&range, 3), Ok(expected));
+        }
+    }
+}

@@ -1,7 +1,6 @@
 //! The exact structures for one to four dimensions.
 
 use std::collections::HashSet;
-use std::ops::ControlFlow::{Break, Continue};
 
 use rcp::{Error, Index, Options, Range, Structure};
 
@@ -93,24 +92,6 @@ fn a_fifth_dimension_is_refused() {
     for (structure, _) in STRUCTURES {
         let refusal = Index::new(structure, &[0.0; 10], 5, None, &Options::new());
         assert!(matches!(refusal, Err(Error::Unsupported(text)) if text.contains("1 to 4")));
-    }
-}
-
-#[test]
-fn builds_stop_at_the_memory_limit_and_when_cancelled() {
-    let points = Points::uniform(&mut Rng::with_seed(3), 4000, 3);
-    for (structure, _) in STRUCTURES {
-        let attempt = |options: &Options| Index::new(structure, &points.coords, 3, None, options);
-        let needed = attempt(&Options::new()).unwrap().bytes();
-        assert!(matches!(
-            attempt(Options::new().set_memory_limit(needed / 2)),
-            Err(Error::Limit(_))
-        ));
-        for stop in [0.1, 0.5, 0.8] {
-            let progress = move |done| if done < stop { Continue(()) } else { Break(()) };
-            let outcome = attempt(Options::new().set_progress(progress));
-            assert_eq!(outcome.err(), Some(Error::Cancelled), "{structure} at {stop}");
-        }
     }
 }
 

@@ -6,7 +6,7 @@ use rcp::{Error, Index, Options, Range};
 
 use crate::inputs::*;
 use crate::oracle::{Oracle, contains, longest, squared};
-use crate::workload::{dims, is_colored, is_segments, makers};
+use crate::workload::{dims, is_segments, makers};
 
 /// Bytes to read from. Once they run out, a generator that they seeded takes over.
 struct Source<'a>(std::slice::Iter<'a, u8>, Rng);
@@ -66,8 +66,8 @@ pub fn run(bytes: &[u8]) {
     let structure = source.pick(Structure::ALL);
     let dim = source.pick(dims(structure));
     let points = source.points(dim, is_segments(structure));
-    let flexible = structure == General || is_colored(structure);
-    let colored = is_colored(structure) || (flexible && source.byte() < 128);
+    let flexible = structure == General || structure.is_colored();
+    let colored = structure.is_colored() || (flexible && source.byte() < 128);
     let palette = source.pick(&[2, 3, 255]);
     let colors: Option<Vec<u32>> =
         colored.then(|| (0..points.len()).map(|_| u32::from(source.byte() % palette)).collect());
@@ -142,7 +142,7 @@ fn check(index: &Index, oracle: &Oracle, query: &Query, epsilon: f64, source: &m
         (ColoredAnchored, _) => {
             oracle.check_anchored(index, query, &mut source.1, epsilon, &context)
         }
-        (structure, _) if is_colored(structure) => {
+        (structure, _) if structure.is_colored() => {
             crate::oracle::check_within(
                 index.closest_pair(&range).unwrap(),
                 oracle.within(query),

@@ -1,8 +1,6 @@
 //! The planar structures.
 
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
-use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex};
 
 use rcp::{Error, Index, Options, Shape, Structure};
 
@@ -179,26 +177,5 @@ fn quadrants_and_halfplanes_do_not_keep_uniform_points() {
     for structure in [Structure::Quadrant, Structure::Halfplane, Structure::SegmentsHalfplane] {
         let bytes = build(structure, &points, None, &Options::new()).bytes();
         assert!(bytes < size_of_val(&points.coords[..]) / 6, "{structure}: {bytes}");
-    }
-}
-
-#[test]
-fn builds_report_progress_and_stop_when_cancelled_or_out_of_memory() {
-    let points = Points::uniform(&mut Rng::with_seed(9), 3000, 2);
-    let segments = [Structure::SegmentsHalfplane, Structure::SegmentsThreeSided];
-    for structure in OF_POINTS.map(|(structure, _)| structure).into_iter().chain(segments) {
-        let attempt =
-            |options: &Options| Index::new(structure, &points.coords, 2, None, options).err();
-        let heard = Arc::new(Mutex::new(Vec::new()));
-        let log = Arc::clone(&heard);
-        let cancelled = attempt(Options::new().set_threads(1).set_progress(move |fraction| {
-            log.lock().unwrap().push(fraction);
-            if fraction > 0.5 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        }));
-        assert_eq!(cancelled, Some(Error::Cancelled), "{structure}");
-        let heard = heard.lock().unwrap();
-        assert!(heard.is_sorted() && heard.last() < Some(&0.9), "{structure}: {heard:?}");
-        let refusal = attempt(Options::new().set_memory_limit(130_000));
-        assert!(matches!(refusal, Some(Error::Limit(_))), "{structure}: {refusal:?}");
     }
 }

@@ -5,10 +5,6 @@ use rcp::{Index, Options, Pair, Range, Result};
 
 use crate::inputs::*;
 
-pub fn is_colored(structure: Structure) -> bool {
-    format!("{structure:?}").starts_with("Colored")
-}
-
 pub fn is_segments(structure: Structure) -> bool {
     matches!(structure, SegmentsHalfplane | SegmentsThreeSided)
 }
@@ -40,6 +36,8 @@ pub fn makers(structure: Structure, dim: usize) -> &'static [Maker] {
     }
 }
 
+const QUERIES: usize = 12;
+
 pub struct Workload {
     structure: Structure,
     points: Points,
@@ -56,8 +54,8 @@ impl Workload {
         if is_segments(structure) {
             points.coords.chunks_mut(4).for_each(|segment| segment[3] = segment[1]);
         }
-        let colors = is_colored(structure).then(|| (0..count).map(|_| rng.u32(..3)).collect());
-        let queries = (0..12).map(|_| make(rng, &points)).collect();
+        let colors = structure.is_colored().then(|| (0..count).map(|_| rng.u32(..3)).collect());
+        let queries = (0..QUERIES).map(|_| make(rng, &points)).collect();
         Self { structure, points, colors, queries }
     }
 
@@ -71,7 +69,7 @@ impl Workload {
         )
     }
 
-    pub fn answers(&self, index: &Index) -> Result<Vec<Option<Pair>>> {
+    pub fn answers(&self, index: &Index) -> Result<[Option<Pair>; QUERIES]> {
         let ask = |query: &Query| match (self.structure, query.range()) {
             (Approximate, range) => index.closest_pair_approx(&range, 0.01),
             (ColoredAnchored, Range::Box { lo, hi }) => {
@@ -79,6 +77,11 @@ impl Workload {
             }
             (_, range) => index.closest_pair(&range),
         };
-        self.queries.iter().map(ask).collect()
+        // An array, since the allocator under test must see only the library.
+        let mut answers = [None; QUERIES];
+        for (answer, query) in answers.iter_mut().zip(&self.queries) {
+            *answer = ask(query)?;
+        }
+        Ok(answers)
     }
 }

@@ -20,7 +20,8 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::fallible::try_push;
 use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Bounds, Metric, greater, lesser};
 use crate::geometry::pair::KeyedPair;
@@ -74,6 +75,20 @@ impl<const N: usize> View<'_, N> {
         slack.beats(metric.key(&near[..N], &[0.0; N]), best).then(|| (scaled(near), scaled(far)))
     }
 
+    /// The same for a point.
+    #[inline(always)]
+    fn offset(&self, position: usize, best: KeyedPair) -> Option<Offset> {
+        let Anchored { tree, metric, slack, units, .. } = self.index;
+        let (point, anchor) = (tree.point(position), &self.anchor[..N]);
+        let is_seen = AxisBox { lo: &self.lo, hi: &self.hi }.contains(point)
+            && slack.beats(metric.key(point, anchor), best);
+        is_seen.then(|| {
+            std::array::from_fn(
+                |k| if k < N { (point[k] - anchor[k]).abs() * units[k] } else { 0.0 },
+            )
+        })
+    }
+
     #[inline(always)]
     fn node_offsets(&self, node: usize, best: KeyedPair) -> Option<(Offset, Offset)> {
         let Anchored { tree, floors, slack, .. } = self.index;
@@ -96,8 +111,8 @@ impl<const N: usize> View<'_, N> {
         }
         if tree.is_leaf(node) {
             for position in tree.span(node) {
-                let (point, color) = (tree.point(position), self.index.color(position));
-                let away = self.offsets((point, point), best).map(|(near, _)| length(near));
+                let (away, color) =
+                    (self.offset(position, best).map(length), self.index.color(position));
                 if let Some(away) =
                     away.filter(|&away| self.index.is_wanted(found, away, Some(color)))
                 {
@@ -132,8 +147,8 @@ fn length(offset: Offset) -> f64 {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Lead {
-    Point(usize),
-    Node(usize),
+    Point(u32),
+    Node(u32),
 }
 
 impl<const N: usize> Anchored<N> {
@@ -149,20 +164,48 @@ impl<const N: usize> Anchored<N> {
         Ok(Self { tree, floors, labels, metric: cloud.metric.clone(), slack: cloud.slack, units })
     }
 
-    /// Whether some leaf in the box could have an end of a pair that beats `best` and is anchored in
-    /// a box of `anchors`.
-    pub fn is_near(&self, range: AxisBox, anchors: Bounds, best: KeyedPair) -> bool {
-        self.is_near_below(ROOT, range, anchors, best)
+    /// Makes `best` some pair in the box, if it is none yet. `false` if there is none. That takes one
+    /// walk, where each anchor would take its own to learn that the box has one colour.
+    pub fn find_any(&self, range: AxisBox, best: &mut KeyedPair) -> bool {
+        if best.is_none() {
+            let corner: [f64; N] =
+                std::array::from_fn(|k| greater(range.lo[k], self.tree.bounds(ROOT).0[k]));
+            if let [Some((_, a)), Some((_, b))] = self.view(range, &corner).two_nearest(*best) {
+                self.offer(a, b, best);
+            }
+        }
+        !best.is_none()
     }
 
-    fn is_near_below(&self, node: usize, range: AxisBox, anchors: Bounds, best: KeyedPair) -> bool {
+    /// [`Anchored::lower`] for anchors that rise along a line. Mostly no point is near that line.
+    pub fn lower_along(
+        &self,
+        range: AxisBox,
+        mut anchors: impl Iterator<Item = [f64; N]> + Clone,
+        best: &mut KeyedPair,
+    ) -> Result<()> {
+        match anchors.clone().next().zip(anchors.clone().last()) {
+            Some((first, last)) if self.is_near(ROOT, range, (&first, &last), *best) => {
+                anchors.try_for_each(|anchor| self.lower(range, &anchor, best))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn view<'a>(&'a self, range: AxisBox, anchor: &'a [f64]) -> View<'a, N> {
+        let side = |side: &[f64]| [0, 1, 2].map(|k| side.get(k).copied().unwrap_or(0.0));
+        View { index: self, anchor, lo: side(range.lo), hi: side(range.hi) }
+    }
+
+    /// Whether a leaf below a node could have an end of a pair that lies in the range, beats `best`,
+    /// and is anchored in a box of `anchors`.
+    fn is_near(&self, node: usize, range: AxisBox, anchors: Bounds, best: KeyedPair) -> bool {
         let bounds = self.tree.bounds(node);
         self.slack.beats(self.floors[node], best)
             && self.slack.beats(self.metric.box_key(bounds, anchors), best)
             && range.overlap(bounds) != Overlap::Outside
             && (self.tree.is_leaf(node)
-                || (2 * node..2 * node + 2)
-                    .any(|child| self.is_near_below(child, range, anchors, best)))
+                || (2 * node..2 * node + 2).any(|child| self.is_near(child, range, anchors, best)))
     }
 
     fn color(&self, position: usize) -> u32 {
@@ -191,16 +234,15 @@ impl<const N: usize> Anchored<N> {
     }
 
     /// Lowers `best` until it is within 1 + ε of every anchored pair in the box.
-    pub fn lower(&self, range: AxisBox, anchor: &[f64], best: &mut KeyedPair) -> Result<()> {
+    fn lower(&self, range: AxisBox, anchor: &[f64], best: &mut KeyedPair) -> Result<()> {
         let (least, greatest) = self.tree.bounds(ROOT);
         if !(range.contains(anchor)
             && AxisBox { lo: least, hi: greatest }.contains(anchor)
-            && self.is_near(range, (anchor, anchor), *best))
+            && self.is_near(ROOT, range, (anchor, anchor), *best))
         {
             return Ok(());
         }
-        let side = |side: &[f64]| [0, 1, 2].map(|k| side.get(k).copied().unwrap_or(0.0));
-        let whole = View { index: self, anchor, lo: side(range.lo), hi: side(range.hi) };
+        let whole = self.view(range, anchor);
         if !best.is_none() && whole.two_nearest(*best)[1].is_none() {
             return Ok(());
         }
@@ -219,42 +261,70 @@ impl<const N: usize> Anchored<N> {
     /// Walks two opposite orthants outwards, and pairs each point that a sector keeps with those
     /// kept on the other side.
     fn pair_sectors(&self, views: [View<N>; 2], best: &mut KeyedPair) -> Result<()> {
-        let tree = &self.tree;
         let mut sectors = [(); 2].map(|()| Sectors::new(N, self.slack.epsilon));
-        let offsets = |side: usize, lead: Lead, best: KeyedPair| match lead {
-            Lead::Point(position) => {
-                views[side].offsets((tree.point(position), tree.point(position)), best)
-            }
-            Lead::Node(node) => views[side].node_offsets(node, best),
+        // An entry is a length, then a lead, then a side. Lengths are not negative, so their bits sort as
+        // they do.
+        let entry = |near: Offset, lead: Lead, side: usize| {
+            Reverse((length(near).to_bits(), lead, side as u8))
         };
-        // Lengths are not negative, so their bits sort as they do.
-        let mut pending = BinaryHeap::from([0, 1].map(|side| Reverse((0, Lead::Node(ROOT), side))));
+        let mut pending = BinaryHeap::new();
+        for (side, view) in views.iter().enumerate() {
+            self.enter(view, ROOT, *best, &mut |near, lead| {
+                try_push(&mut pending, entry(near, lead, side))
+            })?;
+        }
         while let Some(Reverse((_, lead, side))) = pending.pop() {
-            let Some((near, far)) = offsets(side, lead, *best) else { continue };
-            let (leads, kind): (_, fn(usize) -> Lead) = match lead {
+            let (side, view) = (usize::from(side), &views[usize::from(side)]);
+            match lead {
                 Lead::Point(position) => {
-                    if sectors[side].take(near, position, self.color(position))? {
+                    let position = position as usize;
+                    if let Some(near) = view.offset(position, *best)
+                        && sectors[side].take(near, position, self.color(position))?
+                    {
                         sectors[1 - side]
                             .kept()
                             .for_each(|other| _ = self.offer(position, other, best));
                     }
-                    continue;
                 }
-                Lead::Node(node) if sectors[side].cover(near, far, self.only_color(node)) => {
-                    continue;
+                Lead::Node(node) => {
+                    let node = node as usize;
+                    if view.node_offsets(node, *best).is_some_and(|(near, far)| {
+                        !sectors[side].cover(near, far, self.only_color(node))
+                    }) {
+                        self.enter(view, node, *best, &mut |near, lead| {
+                            try_push(&mut pending, entry(near, lead, side))
+                        })?;
+                    }
                 }
-                Lead::Node(leaf) if tree.is_leaf(leaf) => (tree.span(leaf), Lead::Point),
-                Lead::Node(node) => (2 * node..2 * node + 2, Lead::Node),
-            };
-            let bytes = 2 * pending.len() * size_of::<(u64, Lead, usize)>();
-            pending.try_reserve(leads.len()).map_err(|_| Error::OutOfMemory(bytes))?;
-            let entry = |lead| {
-                offsets(side, lead, *best)
-                    .map(|(near, _)| Reverse((length(near).to_bits(), lead, side)))
-            };
-            leads.map(kind).filter_map(entry).for_each(|entry| pending.push(entry));
+            }
         }
         Ok(())
+    }
+
+    /// Queues what lies below a node. Where only one child matters, it goes straight on into that.
+    #[inline]
+    fn enter(
+        &self,
+        view: &View<N>,
+        mut node: usize,
+        best: KeyedPair,
+        queue: &mut impl FnMut(Offset, Lead) -> Result<()>,
+    ) -> Result<()> {
+        while !self.tree.is_leaf(node) {
+            let (left, right) = (2 * node, 2 * node + 1);
+            node = match (view.node_offsets(left, best), view.node_offsets(right, best)) {
+                (Some((a, _)), Some((b, _))) => {
+                    return queue(a, Lead::Node(left as u32))
+                        .and_then(|()| queue(b, Lead::Node(right as u32)));
+                }
+                (Some(_), None) => left,
+                (None, Some(_)) => right,
+                (None, None) => return Ok(()),
+            };
+        }
+        self.tree.span(node).try_for_each(|at| {
+            view.offset(at, best).map_or(Ok(()), |near| queue(near, Lead::Point(at as u32)))
+        })
     }
 }
 

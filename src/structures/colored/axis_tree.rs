@@ -22,6 +22,8 @@ pub(super) struct AxisTree {
     axes: [usize; 2],
     pub tree: RangeTree,
     staircases: Staircases,
+    /// By entry: a key that none of the point's pairs is below.
+    floors: Buffer<f64>,
 }
 
 impl AxisTree {
@@ -40,7 +42,8 @@ impl AxisTree {
                 let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);
                 fill(&job.collect(ids)?, steps, job)
             })?;
-        Ok(Self { axes, tree, staircases })
+        let floors = job.collect(tree.sites().iter().map(|site| cloud.floors.of(site.id).key))?;
+        Ok(Self { axes, tree, staircases, floors })
     }
 
     pub fn window(&self, range: AxisBox) -> Window {
@@ -73,7 +76,11 @@ impl AxisTree {
             if large {
                 *best = self.staircases.least(tree.large_number(part.node), point, *best);
             } else {
-                let ids = tree.members(&part, window).map(|entry| tree.sites()[entry as usize].id);
+                let light = |&entry: &u32| cloud.slack.beats(self.floors[entry as usize], *best);
+                let ids = tree
+                    .members(&part, window)
+                    .filter(light)
+                    .map(|entry| tree.sites()[entry as usize].id);
                 loose.extend(ids.filter(|&id| range.contains(cloud.point(id))));
             }
             follows_large = large;

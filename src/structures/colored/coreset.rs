@@ -28,7 +28,7 @@ pub(super) fn slab_steps(
     job: &Job,
 ) -> Result<()> {
     let mut sites = job.collect(ids.map(|id| cloud.site(id, [axis, (axis + 1) % cloud.dim])))?;
-    job.part(0.0, 0.1).sort_by(&mut sites, &|a, b| a.order(b, 0))?;
+    Site::sort(&mut sites, 0, &job.part(0.0, 0.1))?;
     // No slab parts two points with one coordinate. Giving them one rank lets the search go straight
     // to the nearest, where it would work through ever nearer ones.
     let mut ranks = job.collect((0..sites.len() as u32).rev())?;
@@ -81,6 +81,8 @@ struct Arrivals<'a> {
     axis: usize,
     coords: Buffer<f64>,
     colors: Buffer<u32>,
+    /// For each point, the first of the run of one colour that it ends.
+    runs: Buffer<u32>,
     tree: Option<KdTree<usize>>,
     leaves: Buffer<u32>,
     nodes: Buffer<Admitted>,
@@ -91,8 +93,12 @@ impl<'a> Arrivals<'a> {
         let mut coords = job.buffer(sites.len() * cloud.dim)?;
         sites.iter().try_for_each(|site| coords.extend(cloud.point(site.id).iter().copied()))?;
         let colors = job.collect(sites.iter().map(|site| cloud.colors[site.id as usize]))?;
+        let mut runs = job.collect(0..sites.len() as u32)?;
+        for at in (1..sites.len()).filter(|&at| colors[at] == colors[at - 1]) {
+            runs[at] = runs[at - 1];
+        }
         let (tree, leaves, nodes) = Default::default();
-        Ok(Self { cloud, sites, axis, coords, colors, tree, leaves, nodes })
+        Ok(Self { cloud, sites, axis, coords, colors, runs, tree, leaves, nodes })
     }
 
     #[inline(always)]
@@ -128,6 +134,11 @@ impl Partners for Arrivals<'_> {
     fn least_key_from(&self, point: usize, other: usize) -> f64 {
         let gap = self.point(point)[self.axis] - self.point(other)[self.axis];
         self.cloud.metric.axis_key(self.cloud.dim, self.axis, gap.abs())
+    }
+
+    #[inline(always)]
+    fn end_of_partners(&self, point: usize, end: usize) -> usize {
+        if self.colors[point] == self.colors[end - 1] { self.runs[end - 1] as usize } else { end }
     }
 
     #[inline(always)]

@@ -59,10 +59,9 @@ impl Search for Dominance {
             tree.search(&self.cloud, range, &tree.window(range), corner, &mut best)
         };
         let (xs, ys, zs) = (walls(0)?, walls(1)?, walls(2)?);
-        for (&x, &y) in xs.iter().flat_map(|x| ys.iter().map(move |y| (x, y))) {
-            // A line of anchors is ruled out at once if no point is near it.
-            if self.anchored.is_near(range, (&[x, y, range.lo[2]], &[x, y, range.hi[2]]), best) {
-                zs.iter().try_for_each(|&z| self.anchored.lower(range, &[x, y, z], &mut best))?;
+        if self.anchored.find_any(range, &mut best) {
+            for (&x, &y) in xs.iter().flat_map(|x| ys.iter().map(move |y| (x, y))) {
+                self.anchored.lower_along(range, zs.iter().map(|&z| [x, y, z]), &mut best)?;
             }
         }
         Ok(best)

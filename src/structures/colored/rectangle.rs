@@ -79,15 +79,20 @@ impl Search for Rectangles {
             self.trees[axis].search(&self.cloud, range, &windows[axis], across, &mut best)
         };
         let (xs, ys) = (walls(0)?, walls(1)?);
-        let mut ask = |anchor: [f64; 2]| self.anchored.lower(range, &anchor, &mut best);
+        if !self.anchored.find_any(range, &mut best) {
+            return Ok(best);
+        }
+        let mut ask_along = |axis: usize, at: f64, walls: &[f64]| {
+            let anchor = |wall: f64| if axis == 0 { [wall, at] } else { [at, wall] };
+            self.anchored.lower_along(range, walls.iter().map(|&wall| anchor(wall)), &mut best)
+        };
         match centre {
-            Some([across, up]) => xs
-                .iter()
-                .map(|&x| [x, up])
-                .chain(ys.iter().map(|&y| [across, y]))
-                .try_for_each(ask)?,
+            Some([across, up]) => {
+                ask_along(0, up, &xs)?;
+                ask_along(1, across, &ys)?;
+            }
             // The larger structure lacks a cross only for a box of few points, and so few walls.
-            None => xs.iter().try_for_each(|&x| ys.iter().try_for_each(|&y| ask([x, y])))?,
+            None => xs.iter().try_for_each(|&x| ask_along(1, x, &ys))?,
         }
         Ok(best)
     }

@@ -24,9 +24,15 @@ pub(super) struct Bulk<'a, D> {
 }
 
 impl<D: Dim> Bulk<'_, D> {
+    /// Whether `test` holds for each corner and its limit.
     #[inline(always)]
-    fn sides(&self) -> impl Iterator<Item = (&Vector, f64)> {
-        self.corners.iter().zip(self.limits.iter().copied()).take(self.lifting.width())
+    fn all_sides(&self, test: impl Fn(&Vector, f64) -> bool) -> bool {
+        for side in 0..self.lifting.width().min(MAX_WIDTH) {
+            if !test(&self.corners[side], self.limits[side]) {
+                return false;
+            }
+        }
+        true
     }
 
     #[inline(always)]
@@ -35,7 +41,7 @@ impl<D: Dim> Bulk<'_, D> {
         let (lo, hi) = cell.bounds(dim);
         // A flat cell may lie exactly at a limit, where the turned box's margin leaves it in doubt.
         let is_flat = || (0..dim.get()).any(|k| lo[k] == hi[k]);
-        self.sides().all(|(corner, limit)| {
+        self.all_sides(|corner, limit| {
             cell.turned.heights(dim.get() + 1, corner).1 <= limit
                 || is_flat() && self.extreme((lo, hi), corner, true) <= limit
         })
@@ -54,12 +60,12 @@ impl<D: Dim> Region for Bulk<'_, D> {
     #[inline(always)]
     fn contains(&self, point: &[f64]) -> bool {
         let lifted = self.lifting.lift(point);
-        self.sides().all(|(corner, limit)| self.lifting.height(corner, &lifted) <= limit)
+        self.all_sides(|corner, limit| self.lifting.height(corner, &lifted) <= limit)
     }
 
     fn overlap(&self, bounds: Bounds) -> Overlap {
         Overlap::new(
-            self.sides().any(|(corner, limit)| self.extreme(bounds, corner, false) > limit),
+            !self.all_sides(|corner, limit| self.extreme(bounds, corner, false) <= limit),
             false,
         )
     }

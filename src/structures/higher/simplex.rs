@@ -18,6 +18,7 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::closest::closest_pair;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::ROOT;
+use crate::blocks::sort::sort_by;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -75,7 +76,7 @@ impl<D: Dim> SimplexIndex<D> {
             job.part(0.3, 0.9).map(self.cells, |cell, job| self.row(cell, &own, &cell_of, job))?;
         let mut table = job.buffer(rows.iter().map(|row| row.len()).sum())?;
         rows.iter().try_for_each(|row| table.extend(row.iter().copied()))?;
-        job.part(0.9, 1.0).sort_by(&mut table, &|a, b| a.pair.cmp(&b.pair))?;
+        sort_by(&mut table, &|a, b| a.pair.cmp(&b.pair), &job.part(0.9, 1.0))?;
         Ok(table)
     }
 
@@ -167,7 +168,7 @@ impl<D: Dim> Search for SimplexIndex<D> {
             }
             Range::Polytope(rows) => self.search(&Polytope(rows), |cell| {
                 let sides = Polytope(rows).halfspaces(dim.get());
-                Overlap::of_all(sides.map(|side| against(cell, side)))
+                Overlap::Inside.and(sides.map(|side| against(cell, side)))
             }),
             Range::Simplex(vertices) => {
                 let simplex = Simplex::new(vertices, dim.get())?;
@@ -178,7 +179,7 @@ impl<D: Dim> Search for SimplexIndex<D> {
                     let sides = simplex
                         .facets()
                         .map(|(side, slack)| beside(dim, cell, origin, side, slack));
-                    Overlap::of_all(sides.chain([hull]))
+                    hull.and(sides)
                 })
             }
             _ => unreachable!("the index checks the shape"),

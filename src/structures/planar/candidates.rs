@@ -27,7 +27,7 @@ pub(super) fn quadrant_steps(
     };
     // Along the longer side, the latest arrivals are more likely the nearest.
     let axis = usize::from(width(1) > width(0));
-    job.part(0.0, 0.3).sort_by(sites, &|a, b| a.order(b, axis))?;
+    Site::sort(sites, axis, &job.part(0.0, 0.3))?;
     let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.3, 0.6))?, job)?;
     sweep(Rows::new(sites, axis), &ranks, &job.part(0.6, 1.0), |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })

@@ -71,7 +71,7 @@ pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box
 /// Sorts the sites along the first axis and keeps the two least indices at each place. A third
 /// copy is in no answer, and without it a crowd of points has a positive size.
 fn thin_out(sites: &mut Buffer<Site>, job: &Job) -> Result<()> {
-    job.sort_by(sites, &|a, b| a.order(b, 0))?;
+    Site::sort(sites, 0, job)?;
     let mut before = [None; 2];
     sites.retain(|site| {
         let is_third = before[0] == Some(site.at);

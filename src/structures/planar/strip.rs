@@ -23,7 +23,7 @@ impl Strips {
     pub fn build(sites: &[Site], job: &Job) -> Result<Self> {
         let staircases = Staircases::build(2, job, |axis, steps, job| {
             let mut sites = job.collect(sites.iter().copied())?;
-            job.part(0.0, 0.2).sort_by(&mut sites, &|a, b| a.order(b, axis))?;
+            Site::sort(&mut sites, axis, &job.part(0.0, 0.2))?;
             strip_steps(&sites, axis, steps, &job.part(0.2, 1.0))
         });
         staircases.map(Self)

@@ -16,6 +16,7 @@ use crate::blocks::job::Job;
 use crate::blocks::lists::{Lists, in_batches};
 use crate::blocks::range_tree::FEW;
 use crate::blocks::site::Site;
+use crate::blocks::sort::sort_by_number;
 use crate::blocks::staircase::{Staircases, Step};
 use crate::error::Result;
 use crate::geometry::metric::greater;
@@ -115,7 +116,7 @@ impl SegmentSets {
                 if set.len() <= FEW {
                     set.clear();
                 }
-                job.sort_by(set, &|a, b| a.sides[2].total_cmp(&b.sides[2]))?;
+                sort_by_number(set, |segment| segment.sides[2], |a, b| a.pair.cmp(&b.pair), job)?;
                 sets.push(set.drain())
             },
         )?;

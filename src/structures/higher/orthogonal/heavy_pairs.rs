@@ -14,6 +14,7 @@ use super::heavy_tree::{AxisRanks, HeavyTree, Tree};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::ROOT;
+use crate::blocks::sort::sort_by;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -72,7 +73,7 @@ impl HeavyPairs {
         let found = job.part(0.4, 0.95).map(trees.len(), |nth, job| {
             let mut entries = job.buffer(0)?;
             survey.climb(numbers.start + nth, ROOT, &mut entries, job)?;
-            job.sort_by(&mut entries, &|a, b| a.nodes.cmp(&b.nodes))?;
+            sort_by(&mut entries, &|a, b| a.nodes.cmp(&b.nodes), job)?;
             Ok(entries)
         })?;
         if survey.overdrawn.into_inner() {

@@ -10,6 +10,7 @@ use super::super::sites::Sites;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::ROOT;
+use crate::blocks::sort::sort_by_number;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::region::AxisBox;
@@ -31,8 +32,8 @@ impl AxisRanks {
         for (level, &axis) in axes[..dim].iter().enumerate() {
             let along = (0..sites.len() as u32).map(|at| (sites.point(at)[axis], at));
             let mut order = job.collect(along)?;
-            job.part(level as f64 / dim as f64, (level + 1) as f64 / dim as f64)
-                .sort_by(&mut order, &|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+            let job = job.part(level as f64 / dim as f64, (level + 1) as f64 / dim as f64);
+            sort_by_number(&mut order, |&(coordinate, _)| coordinate, |a, b| a.1.cmp(&b.1), &job)?;
             order.iter().zip(0..).for_each(|(&(_, at), rank)| ranks[at as usize][level] = rank);
         }
         Ok(Self { axes, ranks })
@@ -143,6 +144,9 @@ impl HeavyTree {
             let level_start = |level| trees.partition_point(|tree| tree.level < level);
             let row = &trees[level_start(level)..level_start(level + 1)];
             let filled = members.len();
+            let by_site = job
+                .part(0.0, 0.0)
+                .tabulate(sites.len(), |site| ranks.of(sites.get(site as u32).at)[level])?;
             for tree in row {
                 job.check()?;
                 members.resize(tree.first_member + tree.count, 0)?;
@@ -163,7 +167,7 @@ impl HeavyTree {
                         .copy_from_slice(&earlier[owner.members_of(&owners[owner.number(node)])]),
                     None => members.iter_mut().zip(0..).for_each(|(member, all)| *member = all),
                 }
-                fill(tree, members, nodes, sites, ranks, job)
+                fill(tree, members, nodes, sites, (ranks.axes[level], &by_site), job)
             })?;
         }
         Ok(Self { dim, axes: ranks.axes, trees, nodes, members })
@@ -271,17 +275,17 @@ fn lay_out(
     Ok((trees, nodes))
 }
 
-/// Deals a tree's members to its leaves, and notes each node's extent.
+/// Deals a tree's members to its leaves, and notes each node's extent. `ranks` is by site, along
+/// the tree's axis.
 fn fill<D: Dim>(
     tree: &Tree,
     members: &mut [u32],
     nodes: &mut [Node],
     sites: &Sites<D>,
-    ranks: &AxisRanks,
+    (axis, ranks): (usize, &[u32]),
     job: &Job,
 ) -> Result<()> {
-    let rank = |number: u32| ranks.of(sites.get(number).at)[tree.level];
-    let keyed = |&number: &u32| u64::from(rank(number)) << 32 | u64::from(number);
+    let keyed = |&number: &u32| u64::from(ranks[number as usize]) << 32 | u64::from(number);
     let mut keys = job.collect(members.iter().map(keyed))?;
     for node in tree.nodes() {
         let slot = &mut nodes[node - ROOT];
@@ -292,7 +296,7 @@ fn fill<D: Dim>(
             keys.select_nth_unstable(keys.len() / 2);
         } else if let Some((&least, &greatest)) = keys.iter().min().zip(keys.iter().max()) {
             let point = |key: u64| sites.point(sites.get(key as u32).at);
-            slot.extent = [least, greatest].map(|key| point(key)[ranks.axes[tree.level]]);
+            slot.extent = [least, greatest].map(|key| point(key)[axis]);
             slot.ranks = [least, greatest].map(|key| (key >> 32) as u32);
             let members = &mut members[span];
             members.iter_mut().zip(keys).for_each(|(member, key)| *member = *key as u32);

@@ -30,6 +30,7 @@ use crate::blocks::job::Job;
 use crate::blocks::range_min::RangeMin;
 use crate::blocks::range_tree::{FEW, LEAF_LEVEL, Node, RangeTree, Window};
 use crate::blocks::site::{Heading, Site};
+use crate::blocks::sort::sort_by_number;
 use crate::error::Result;
 use crate::geometry::MAX_COORD;
 use crate::geometry::metric::{greater, lesser};
@@ -87,7 +88,7 @@ impl Cone {
             let others = square.sites().filter(|site| site.id != own.id);
             (others.map(|site| own.pair(site)).fold(KeyedPair::NONE, KeyedPair::min), entry)
         })?;
-        job.part(0.8, 0.9).sort_by(&mut edges, &|a, b| a.0.cmp(&b.0))?;
+        sort_by_number(&mut edges, |edge| edge.0.key, Ord::cmp, &job.part(0.8, 0.9))?;
         let mut weights = job.filled(edges.len(), 0)?;
         edges.iter().zip(0..).for_each(|(&(_, entry), weight)| weights[entry as usize] = weight);
         Ok(Self {

@@ -17,6 +17,7 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;
 use crate::blocks::site::Site;
+use crate::blocks::sort::sort_pairs;
 use crate::error::Result;
 use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Metric, squared_distance};
@@ -100,7 +101,7 @@ pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<
         }
         left /= 4.0;
     }
-    job.part(0.8, 1.0).sort_by(&mut pairs, &KeyedPair::cmp)?;
+    sort_pairs(&mut pairs, &job.part(0.8, 1.0))?;
     pairs.dedup_by(|a, b| a == b);
     Ok(pairs)
 }

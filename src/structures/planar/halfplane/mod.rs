@@ -21,6 +21,7 @@ use super::segments;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::site::{Heading, Site};
+use crate::blocks::sort::sort_pairs;
 use crate::error::Result;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::range::Range;
@@ -68,7 +69,7 @@ impl Halfplanes {
 /// holds one of the four quadrants at it, so a segment is hidden if an end has a lesser one in each.
 fn outer_segments(ends: &[Site], job: &Job) -> Result<Buffer<KeyedPair>> {
     let mut pairs = job.collect(segments(ends).iter().map(|[a, b]| a.pair(b)))?;
-    job.sort_by(&mut pairs, &KeyedPair::cmp)?;
+    sort_pairs(&mut pairs, job)?;
     // For each heading, the mirrored corner of the lesser segment that lies furthest against it.
     let mut witnesses = [[f64::INFINITY; 2]; 4];
     pairs.retain(|pair| {

@@ -12,6 +12,7 @@ use crate::blocks::job::Job;
 use crate::blocks::lists::Lists;
 use crate::blocks::range_tree::Cross;
 use crate::blocks::site::{Heading, Site};
+use crate::blocks::sort::sort_by;
 use crate::error::{Result, refuse};
 use crate::geometry::pair::KeyedPair;
 use crate::structures::kind::Structure;
@@ -95,7 +96,7 @@ impl<'a> Side<'a> {
             }
         }
         let near = &mut side.near;
-        job.sort_by(near, &|a, b| a.along.total_cmp(&b.along).then(a.site.id.cmp(&b.site.id)))?;
+        sort_by(near, &|a, b| a.along.total_cmp(&b.along).then(a.site.id.cmp(&b.site.id)), job)?;
         for at in 0..near.len() {
             let mut end = at;
             while end > 0 && near[end - 1].out >= near[at].out {
@@ -157,7 +158,7 @@ pub(super) fn crossing_segments(
             }
         }
     }
-    job.sort_by(&mut found, &|a: &Segment, b| a.pair.cmp(&b.pair))?;
+    sort_by(&mut found, &|a: &Segment, b| a.pair.cmp(&b.pair), job)?;
     for segment in found.iter() {
         let cover = kept.iter().position(|lesser| lesser.fits(segment.sides));
         tab += cover.unwrap_or(kept.len());
