@@ -25,8 +25,8 @@ pub(crate) struct WideTree<D: Dim> {
     /// By slot: the ranks, then one line per axis for each of lo, hi, point and partner, then the
     /// [`WideNode::next_ranks`] and [`WideNode::positions`].
     lines: Buffer<Line>,
-    /// By slot: four bits per lane that say which child it is.
-    orders: Buffer<u64>,
+    /// By slot: which child each lane is.
+    orders: Buffer<[u8; LANES]>,
 }
 
 #[inline(always)]
@@ -41,7 +41,7 @@ pub(crate) struct WideNode<'a> {
     pub ranks: &'a [u32; LANES],
     lines: &'a [Line],
     first_child: usize,
-    order: u64,
+    order: &'a [u8; LANES],
 }
 
 impl WideNode<'_> {
@@ -60,7 +60,17 @@ impl WideNode<'_> {
     /// The kd-tree node in a lane whose rank is not [`NO_RANK`].
     #[inline(always)]
     pub fn child(&self, lane: usize) -> usize {
-        self.first_child + (self.order >> (4 * lane)) as usize % LANES
+        self.first_child + usize::from(self.order[lane])
+    }
+
+    /// [`WideNode::child`] for every lane.
+    #[inline(always)]
+    pub fn children(&self) -> [u32; LANES] {
+        let mut children = [self.first_child as u32; LANES];
+        for (child, &nth) in children.iter_mut().zip(self.order) {
+            *child += u32::from(nth);
+        }
+        children
     }
 }
 
@@ -134,7 +144,7 @@ impl<D: Dim> WideTree<D> {
         }
         let stride = stride(dim);
         let mut lines = job.part(0.0, 0.2).tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
-        let mut orders = job.filled(nodes.len(), 0)?;
+        let mut orders = job.filled(nodes.len(), [0; LANES])?;
         let frame = Frame::new(tree);
 
         let fill = |node: usize, lines: &mut [Line]| {
@@ -168,7 +178,7 @@ impl<D: Dim> WideTree<D> {
                     }
                 }
             }
-            children.iter().rev().fold(0, |order, &child| order << 4 | child as u64)
+            children.map(|child| child as u8)
         };
         const BLOCK: usize = 128;
         let blocks =
@@ -208,7 +218,7 @@ impl<D: Dim> WideTree<D> {
             ranks: &lines[0].0,
             lines,
             first_child: node << if node == ROOT { self.root_levels } else { LEVELS },
-            order: self.orders[slot],
+            order: &self.orders[slot],
         }
     }
 

@@ -3,8 +3,11 @@
 //! A [`Kernel`] is written once over an [`Isa`] and compiled for each. All of them do the same
 //! rounded operations in the same order, so their results are identical.
 
+pub(crate) mod list;
 #[cfg(target_arch = "x86_64")]
 mod x86;
+
+use std::mem::MaybeUninit;
 
 pub(crate) const LANES: usize = 16;
 
@@ -41,6 +44,10 @@ pub(crate) trait Isa: Copy {
     fn lanes(self, mask: Self::Mask) -> u32;
     /// The lanes whose integer is less than `limit`.
     fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32;
+    /// `a` in `lanes`, and `b` elsewhere.
+    fn blend(self, lanes: u32, a: &[u32; LANES], b: &[u32; LANES]) -> [u32; LANES];
+    /// Writes the values in `lanes` to the first slots. It may write any numbers to the others.
+    fn compress(self, lanes: u16, values: &[u32; LANES], slots: &mut [MaybeUninit<u32>; LANES]);
 
     fn load_doubles(self, values: &[f64; LANES]) -> Self::Doubles;
     fn store_doubles(self, values: Self::Doubles) -> [f64; LANES];
@@ -220,6 +227,8 @@ impl Isa for Portable {
     #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }
     #[inline(always)] fn lanes(self, mask: Self::Mask) -> u32 { (0..LANES).fold(0, |set, lane| set | u32::from(mask[lane]) << lane) }
     #[inline(always)] fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32 { self.lanes(values.map(|value| value < limit)) }
+    #[inline(always)] fn blend(self, lanes: u32, a: &[u32; LANES], b: &[u32; LANES]) -> [u32; LANES] { std::array::from_fn(|i| if lanes & 1 << i != 0 { a[i] } else { b[i] }) }
+    #[inline(always)] fn compress(self, lanes: u16, values: &[u32; LANES], slots: &mut [MaybeUninit<u32>; LANES]) { Lanes(lanes.into()).zip(slots).for_each(|(lane, slot)| _ = slot.write(values[lane])) }
 
     #[inline(always)] fn load_doubles(self, values: &[f64; LANES]) -> Self::Doubles { *values }
     #[inline(always)] fn store_doubles(self, values: Self::Doubles) -> [f64; LANES] { values }

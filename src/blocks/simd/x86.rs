@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
-use std::mem::transmute;
+use std::mem::{MaybeUninit, transmute};
 
 use super::{Cpu, Isa, Kernel, LANES, Line};
 
@@ -68,6 +68,16 @@ macro_rules! quarters {
     };
 }
 
+/// For each byte, the places of its set bits, a byte each.
+static SET_BITS: [i64; 256] = {
+    let (mut places, mut byte) = ([0; 256], 1usize);
+    while byte < 256 {
+        places[byte] = places[byte & (byte - 1)] << 8 | byte.trailing_zeros() as i64;
+        byte += 1;
+    }
+    places
+};
+
 impl Isa for Avx2 {
     type Floats = [__m256; 2];
     type Mask = [__m256; 2];
@@ -104,6 +114,21 @@ impl Isa for Avx2 {
             let greater = halves!(_mm256_max_epu32, values, [_mm256_set1_epi32(limit as i32); 2]);
             let equal = transmute::<[__m256i; 2], Self::Mask>(halves!(_mm256_cmpeq_epi32, values, greater));
             Self(()).lanes(equal) ^ 0xffff
+        }}
+        fn blend(lanes: u32, a: &[u32; LANES], b: &[u32; LANES]) -> [u32; LANES] {{
+            // A blend reads each lane's sign, so the lane's bit is shifted there.
+            let shifts = transmute::<[u32; LANES], [__m256i; 2]>(std::array::from_fn(|lane| 31 - lane as u32));
+            let chosen = transmute::<[__m256i; 2], Self::Floats>(halves!(_mm256_sllv_epi32, [_mm256_set1_epi32(lanes as i32); 2], shifts));
+            let [a, b] = transmute::<[[u32; LANES]; 2], [Self::Floats; 2]>([*a, *b]);
+            transmute::<Self::Floats, [u32; LANES]>([_mm256_blendv_ps(b[0], a[0], chosen[0]), _mm256_blendv_ps(b[1], a[1], chosen[1])])
+        }}
+        fn compress(lanes: u16, values: &[u32; LANES], slots: &mut [MaybeUninit<u32>; LANES]) -> () {{
+            let (values, mut at) = (transmute::<[u32; LANES], [__m256i; 2]>(*values), 0);
+            for (half, lanes) in values.into_iter().zip(lanes.to_le_bytes()) {
+                let sources = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(SET_BITS[usize::from(lanes)]));
+                slots[at..at + 8].copy_from_slice(&transmute::<__m256i, [MaybeUninit<u32>; 8]>(_mm256_permutevar8x32_epi32(half, sources)));
+                at += lanes.count_ones() as usize;
+            }
         }}
 
         fn load_doubles(values: &[f64; LANES]) -> Self::Doubles { transmute::<[f64; LANES], Self::Doubles>(*values) }
@@ -181,6 +206,13 @@ impl Isa for Avx512 {
         fn lanes(mask: __mmask16) -> u32 { _cvtmask16_u32(mask) }
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {
             _mm512_cmplt_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(limit as i32)).into()
+        }
+        fn blend(lanes: u32, a: &[u32; LANES], b: &[u32; LANES]) -> [u32; LANES] {{
+            let [a, b] = transmute::<[[u32; LANES]; 2], [__m512i; 2]>([*a, *b]);
+            transmute::<__m512i, [u32; LANES]>(_mm512_mask_blend_epi32(lanes as u16, b, a))
+        }}
+        fn compress(lanes: u16, values: &[u32; LANES], slots: &mut [MaybeUninit<u32>; LANES]) -> () {
+            *slots = transmute::<__m512i, [MaybeUninit<u32>; LANES]>(_mm512_maskz_compress_epi32(lanes, transmute::<[u32; LANES], __m512i>(*values)))
         }
 
         fn load_doubles(values: &[f64; LANES]) -> Self::Doubles { transmute::<[f64; LANES], Self::Doubles>(*values) }

@@ -58,8 +58,7 @@ impl<D: Dim> Kernel for Turns<'_, D> {
             }
             while walking != 0 {
                 for turn in Lanes(walking).map(|turn| turn % GROUP) {
-                    progress[turn] =
-                        sieves[turn].round(isa.cpu(), index, &range(turn), &filters[turn]);
+                    progress[turn] = sieves[turn].round(isa, index, &range(turn), &filters[turn]);
                     walking ^= u32::from(progress[turn] != Progress::Paused) << turn;
                 }
             }

@@ -3,10 +3,6 @@
 //! It goes level by level while few nodes are pending, so that their cache misses overlap and the
 //! limit falls before the walk descends. With many pending it goes depth first, which bounds them.
 
-use std::hint::select_unpredictable;
-
-use arrayvec::ArrayVec;
-
 use super::General;
 use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
@@ -15,7 +11,8 @@ use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
-use crate::blocks::simd::{Cpu, Isa, Kernel, LANES, Lanes, prefetch};
+use crate::blocks::simd::list::{Ranked, RankedList};
+use crate::blocks::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
 use crate::error::Result;
 use crate::geometry::dim::Dim;
@@ -23,8 +20,8 @@ use crate::geometry::region::{AxisBox, Overlap, Region};
 
 /// The walk goes depth first while more nodes than this are pending.
 const BREADTH: usize = 768;
-/// Depth first, it adds at most the siblings on each of seven levels.
-const PENDING: usize = BREADTH + 7 * LANES;
+/// Depth first, it adds at most the siblings on each of seven levels. The rest is spare.
+const PENDING: usize = BREADTH + 9 * LANES;
 /// So many pending nodes are asked of the cache ahead of their turn.
 const AHEAD: usize = 12;
 
@@ -69,18 +66,12 @@ enum Mute {
     On(u32, u32),
 }
 
-#[derive(Clone, Copy)]
-struct Pending {
-    /// The node's points of lesser rank are dealt with.
-    rank: u32,
-    node: u32,
-}
-
 /// One query's walk. It can pause, so that a batch can overlap the cache misses of several.
 pub(super) struct Sieve<G> {
     pub gather: G,
     mute: Mute,
-    pending: ArrayVec<Pending, PENDING>,
+    /// Nodes, each with the rank below which its points are dealt with.
+    pending: RankedList<PENDING>,
 }
 
 /// How far a walk has come.
@@ -96,7 +87,7 @@ pub(super) enum Progress {
 impl<G: Gather> Sieve<G> {
     #[inline(always)]
     pub fn new(gather: G) -> Self {
-        Self { gather, mute: Mute::Off, pending: ArrayVec::new() }
+        Self { gather, mute: Mute::Off, pending: RankedList::new() }
     }
 
     /// Begins a walk. A thin box is scanned instead, at once.
@@ -122,8 +113,7 @@ impl<G: Gather> Sieve<G> {
 
     #[inline(always)]
     fn rewind(&mut self) {
-        self.pending.clear();
-        self.pending.push(Pending { rank: 0, node: ROOT as u32 });
+        self.pending.reset(Ranked { rank: 0, item: ROOT as u32 });
     }
 
     /// Visits the pending nodes. Those that they queue are left for the next round, and asked of the
@@ -131,32 +121,30 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     pub fn round<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
         &mut self,
-        cpu: Cpu,
+        isa: impl Isa,
         index: &General<D>,
         region: &R,
         filter: &F,
     ) -> Progress {
         let (mut front, mut end) = (0, self.pending.len());
-        while front < self.pending.len() {
-            let next = if self.pending.len() > BREADTH
-                && let Some(last) = self.pending.pop()
-            {
-                end = end.min(self.pending.len());
-                last
+        loop {
+            let next = if self.pending.len() > BREADTH {
+                end = end.min(self.pending.len() - 1);
+                self.pending.pop()
             } else if front < end {
                 if front + AHEAD < end {
-                    self.look_ahead(cpu, index, front);
+                    self.look_ahead(isa, index, front);
                 }
                 front += 1;
-                self.pending[front - 1]
+                self.pending.get(front - 1)
             } else {
                 break;
             };
             let has_room = match next.rank < self.gather.limit() {
-                true if index.tree.is_leaf(next.node as usize) => {
-                    self.scan_leaf(cpu, index, region, next)
+                true if index.tree.is_leaf(next.item as usize) => {
+                    self.scan_leaf(isa, index, region, next)
                 }
-                true => self.open(cpu, index, region, filter, next),
+                true => self.open(isa, index, region, filter, next),
                 false => true,
             };
             if !has_room {
@@ -164,27 +152,26 @@ impl<G: Gather> Sieve<G> {
             }
         }
         self.gather.prefetch(&index.least);
-        let (limit, pending, mut kept) = (self.gather.limit(), &mut self.pending[..], 0);
-        for at in front..pending.len() {
-            pending[kept] = pending[at];
-            kept += usize::from(pending[at].rank < limit);
+        self.pending.keep_below(isa, front, self.gather.limit());
+        let kept = self.pending.len();
+        for at in 0..kept.min(AHEAD) {
+            index.prefetch(self.pending.get(at).item as usize);
         }
-        pending[..kept.min(AHEAD)].iter().for_each(|next| index.prefetch(next.node as usize));
-        self.pending.truncate(kept);
         if kept > 0 || self.unmute(index) { Progress::Paused } else { Progress::Complete }
     }
 
     /// Asks the cache for a later node, and for the partners in a leaf that it asked for before. Where
     /// so many nodes are pending, partners tend to be far away.
     #[inline(always)]
-    fn look_ahead<D: Dim>(&self, cpu: Cpu, index: &General<D>, front: usize) {
-        let (later, sooner) = (self.pending[front + AHEAD], self.pending[front + AHEAD / 2]);
+    fn look_ahead<D: Dim>(&self, isa: impl Isa, index: &General<D>, front: usize) {
+        let (later, sooner) =
+            (self.pending.get(front + AHEAD), self.pending.get(front + AHEAD / 2));
         let (tree, limit) = (&index.tree, self.gather.limit());
         if later.rank < limit {
-            index.prefetch(later.node as usize);
+            index.prefetch(later.item as usize);
         }
-        if sooner.rank < limit && tree.is_leaf(sooner.node as usize) {
-            let (start, _, light) = self.light_points(cpu, index, sooner);
+        if sooner.rank < limit && tree.is_leaf(sooner.item as usize) {
+            let (start, _, light) = self.light_points(isa, index, sooner);
             for partner in Lanes(light).map(|lane| index.partners[start + lane] as usize) {
                 prefetch(tree.coords().as_ptr().wrapping_add(partner * tree.dim().get()));
             }
@@ -195,14 +182,14 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     fn light_points<'a, D: Dim>(
         &self,
-        cpu: Cpu,
+        isa: impl Isa,
         index: &'a General<D>,
-        leaf: Pending,
+        leaf: Ranked,
     ) -> (usize, &'a [u32; LANES], u32) {
-        let span = index.tree.span(leaf.node as usize);
+        let span = index.tree.span(leaf.item as usize);
         let ranks = index.ranks[span.start..].first_chunk().expect("ranks are padded");
         let light =
-            cpu.lanes_below(ranks, self.gather.limit()) & !cpu.lanes_below(ranks, leaf.rank);
+            isa.lanes_below(ranks, self.gather.limit()) & !isa.lanes_below(ranks, leaf.rank);
         (span.start, ranks, light & !(!0 << span.len()))
     }
 
@@ -227,32 +214,32 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     fn open<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized>(
         &mut self,
-        cpu: Cpu,
+        isa: impl Isa,
         index: &General<D>,
         region: &R,
         filter: &F,
-        next: Pending,
+        next: Ranked,
     ) -> bool {
-        let node = &index.wide.node(next.node as usize);
-        let mut sifted = filter.sift(cpu, index.tree.dim(), node);
+        let node = &index.wide.node(next.item as usize);
+        let mut sifted = filter.sift(isa.cpu(), index.tree.dim(), node);
         self.gather.take_children(node, sifted.inside);
         if !filter.tight() {
             self.sift_exactly(index, region, node, &mut sifted);
         }
         let limit = self.gather.limit();
-        let mut lanes = sifted.touching & cpu.lanes_below(node.ranks, limit);
+        let mut lanes = sifted.touching & isa.lanes_below(node.ranks, limit);
         let may_mute = match self.mute {
             Mute::Off => false,
             Mute::Undecided => !index.tree.is_leaf(node.child(0)),
             Mute::On(..) => true,
         };
         if may_mute {
-            lanes &= !self.muted(cpu, &index.child_colors[node.slot], node, lanes);
+            lanes &= !self.muted(isa, &index.child_colors[node.slot], node, lanes);
         }
         // A child whose least pair is dealt with here is worth opening only for its next rank.
         let (mut spent, more) = (
-            sifted.outside | cpu.lanes_below(node.ranks, next.rank),
-            cpu.lanes_below(node.next_ranks(), limit),
+            sifted.outside | isa.lanes_below(node.ranks, next.rank),
+            isa.lanes_below(node.next_ranks(), limit),
         );
         let whole = if G::KEEPS_PAIRS { 0 } else { sifted.inside & !more };
         for lane in Lanes(lanes & !spent & (sifted.parted | whole)).map(|lane| lane % LANES) {
@@ -267,16 +254,10 @@ impl<G: Gather> Sieve<G> {
         }
         spent |= sifted.parted | whole;
         let start = self.pending.len();
-        for lane in Lanes(lanes & (more | !spent)).map(|lane| lane % LANES) {
-            let rank = select_unpredictable(
-                spent >> lane & 1 == 1,
-                node.next_ranks()[lane],
-                node.ranks[lane],
-            );
-            self.pending.push(Pending { rank, node: node.child(lane) as u32 });
-        }
+        let ranks = isa.blend(spent, node.next_ranks(), node.ranks);
+        self.pending.append(isa, lanes & (more | !spent), &ranks, &node.children());
         if self.pending.len() > BREADTH {
-            self.pending[start..].reverse();
+            self.pending.reverse_from(start);
         }
         true
     }
@@ -309,13 +290,13 @@ impl<G: Gather> Sieve<G> {
     }
 
     #[inline(always)]
-    fn muted(&mut self, cpu: Cpu, children: &ChildColors, node: &WideNode, lanes: u32) -> u32 {
+    fn muted(&mut self, isa: impl Isa, children: &ChildColors, node: &WideNode, lanes: u32) -> u32 {
         let Some(first) = Lanes(lanes & children.one_color).next() else { return 0 };
         let (color, passed) = match self.mute {
             Mute::On(color, passed) => (color, passed),
             _ => (children.colors[first], NO_RANK),
         };
-        let muted = lanes & children.one_color & cpu.lanes_equal(&children.colors, color);
+        let muted = lanes & children.one_color & isa.cpu().lanes_equal(&children.colors, color);
         self.mute = Mute::On(
             color,
             Lanes(muted).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
@@ -327,13 +308,13 @@ impl<G: Gather> Sieve<G> {
     #[inline(always)]
     fn scan_leaf<D: Dim, R: Region + ?Sized>(
         &mut self,
-        cpu: Cpu,
+        isa: impl Isa,
         index: &General<D>,
         region: &R,
-        leaf: Pending,
+        leaf: Ranked,
     ) -> bool {
         let General { tree, partners, .. } = index;
-        let ((start, ranks, light), mut inside) = (self.light_points(cpu, index, leaf), 0);
+        let ((start, ranks, light), mut inside) = (self.light_points(isa, index, leaf), 0);
         for lane in Lanes(light) {
             inside |= u32::from(region.contains(tree.point(start + lane))) << lane;
         }
@@ -344,7 +325,7 @@ impl<G: Gather> Sieve<G> {
             if !self.gather.take_point(position, ranks[lane % LANES], partner_inside) {
                 return false;
             }
-            inside &= (inside - 1) & cpu.lanes_below(ranks, self.gather.limit());
+            inside &= (inside - 1) & isa.lanes_below(ranks, self.gather.limit());
         }
         true
     }
@@ -362,7 +343,7 @@ impl<D: Dim, R: Region + ?Sized, F: NodeFilter<D> + ?Sized, G: Gather> Kernel
     fn run<I: Isa>(self, isa: I) -> Progress {
         let Self(index, sieve, region, filter) = self;
         loop {
-            match sieve.round(isa.cpu(), index, region, filter) {
+            match sieve.round(isa, index, region, filter) {
                 Progress::Paused => {}
                 ended => return ended,
             }
