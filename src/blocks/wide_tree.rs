@@ -4,6 +4,8 @@
 //! pair that starts below it, and that pair's rank. Children lie in order of rank, so the lowest
 //! lane that passes a test is the best. Nodes go by their numbers in the kd-tree.
 
+use std::ops::Range;
+
 use super::buffer::Buffer;
 use super::filter::{Filter, Frame};
 use super::job::Job;
@@ -195,6 +197,12 @@ impl<D: Dim> WideTree<D> {
     #[inline(always)]
     pub fn frame(&self) -> &Frame<D> {
         &self.frame
+    }
+
+    /// The nodes at which a walk starts. A root with just two children is not worth a step.
+    #[inline(always)]
+    pub fn tops(&self) -> Range<usize> {
+        if self.root_levels == 1 { 2 * ROOT..2 * ROOT + 2 } else { ROOT..ROOT + 1 }
     }
 
     /// The kd-tree numbers of the wide nodes, in order of slot.

@@ -68,7 +68,7 @@ impl Shape {
     }
 
     /// Checks that `len` doubles can describe this shape in `dim` dimensions.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_len(self, len: usize, dim: usize) -> Result<()> {
         let (fits, rule, needed) = match self {
             Self::Box => (len == 2 * dim, "", 2 * dim),
@@ -100,7 +100,7 @@ impl<'a> Range<'a> {
     ///
     /// # Errors
     /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) if the length does not fit.
-    #[inline]
+    #[inline(always)]
     pub fn from_values(shape: Shape, values: &'a [f64], dim: usize) -> Result<Self> {
         if !(1..=super::MAX_DIM).contains(&dim) {
             refuse!(InvalidArgument, "dim is {dim}, but must be from 1 to {}", super::MAX_DIM);

@@ -35,12 +35,15 @@ impl<const ROOM: usize> RankedList<ROOM> {
         self.len
     }
 
-    /// Makes `only` the whole list.
+    /// Replaces the whole list.
     #[inline(always)]
-    pub fn reset(&mut self, only: Ranked) {
-        self.ranks[0].write(only.rank);
-        self.items[0].write(only.item);
-        self.len = 1;
+    pub fn reset(&mut self, all: impl Iterator<Item = Ranked>) {
+        self.len = 0;
+        for Ranked { rank, item } in all {
+            self.ranks[self.len].write(rank);
+            self.items[self.len].write(item);
+            self.len += 1;
+        }
     }
 
     #[inline(always)]

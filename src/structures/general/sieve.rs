@@ -8,7 +8,7 @@ use super::gather::Gather;
 use crate::blocks::buffer::Buffer;
 
 use crate::blocks::job::Job;
-use crate::blocks::kd_tree::{KdTree, ROOT};
+use crate::blocks::kd_tree::KdTree;
 use crate::blocks::labels::Labels;
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::list::{Ranked, RankedList};
@@ -107,13 +107,13 @@ impl<G: Gather> Sieve<G> {
         } else {
             Mute::Off
         };
-        self.rewind();
+        self.rewind(index);
         Progress::Paused
     }
 
     #[inline(always)]
-    fn rewind(&mut self) {
-        self.pending.reset(Ranked { rank: 0, item: ROOT as u32 });
+    fn rewind<D: Dim>(&mut self, index: &General<D>) {
+        self.pending.reset(index.wide.tops().map(|node| Ranked { rank: 0, item: node as u32 }));
     }
 
     /// Visits the pending nodes. Those that they queue are left for the next round, and asked of the
@@ -205,7 +205,7 @@ impl<G: Gather> Sieve<G> {
         }
         self.gather.suspects().clear();
         self.mute = Mute::Off;
-        self.rewind();
+        self.rewind(index);
         true
     }
 
@@ -222,12 +222,18 @@ impl<G: Gather> Sieve<G> {
     ) -> bool {
         let node = &index.wide.node(next.item as usize);
         let mut sifted = filter.sift(isa.cpu(), index.tree.dim(), node);
+        let before = self.gather.limit();
         self.gather.take_children(node, sifted.inside);
         if !filter.tight() {
             self.sift_exactly(index, region, node, &mut sifted);
         }
-        let limit = self.gather.limit();
-        let mut lanes = sifted.touching & isa.lanes_below(node.ranks, limit);
+        // For the least pair, the lanes that count are those before the first inside. They need not wait
+        // for the new limit.
+        let (limit, first) = match G::KEEPS_PAIRS {
+            true => (before, sifted.inside.wrapping_sub(1) & !sifted.inside),
+            false => (self.gather.limit(), !0),
+        };
+        let mut lanes = sifted.touching & first & isa.lanes_below(node.ranks, limit);
         let may_mute = match self.mute {
             Mute::Off => false,
             Mute::Undecided => !index.tree.is_leaf(node.child(0)),
