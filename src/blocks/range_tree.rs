@@ -12,7 +12,8 @@ use std::ops::Range;
 
 use super::buffer::Buffer;
 use super::job::Job;
-use super::site::{Heading, Site, inverse, order_along};
+use super::site::{Heading, Site, order_along};
+use super::sort::inverse;
 use super::wavelet::{Word, height, lower_share, row_len, split_level};
 use crate::error::Result;
 

@@ -78,9 +78,9 @@ pub(crate) fn rank_pairs(
     let (mut owners, mut kept) = (job.part(0.0, 0.0).tabulate(count, |_| 0)?, 0);
     for start in (0..count).step_by(Job::STRETCH) {
         job.check()?;
-        for at in start..count.min(start + Job::STRETCH) {
+        for (at, &partner) in (start..start + Job::STRETCH).zip(&partners[start..]) {
             owners[kept] = at as u32;
-            kept += usize::from((owner(at) == at) & (partners[at] != NO_POINT));
+            kept += usize::from((owner(at) == at) & (partner != NO_POINT));
         }
     }
     radix::sort(&mut owners[..kept], &PairOrder::new(nearest, ids), &job.part(0.1, 0.8))?;

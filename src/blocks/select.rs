@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::job::Job;
 use super::kd_tree::extent;
 use super::simd::{Isa, Kernel, LANES};
+use super::sort::ordered;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{greater, lesser};
@@ -115,8 +116,6 @@ impl<D: Dim> Select<'_, D> {
     fn careful_pivot(&mut self, pass: usize) -> Option<f64> {
         self.extent = extent(self.span.clone().map(|at| self.value(at)));
         let (lo, hi) = self.extent;
-        // This maps doubles to integers in order, and back.
-        let ordered = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
         let pivot = if pass >= HOPEFUL_PASSES && pass % 2 == 1 {
             let [lo, hi] = [lo, hi].map(|side| ordered(side.to_bits() as i64));
             f64::from_bits(ordered(lo.midpoint(hi)) as u64)

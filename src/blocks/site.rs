@@ -51,16 +51,6 @@ pub(crate) fn order_along(sites: &[Site], axis: usize, job: &Job) -> Result<Buff
     job.collect(keyed.iter().map(|&(_, at)| at))
 }
 
-/// The inverse of a permutation.
-pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
-    let mut ranks = job.filled(order.len(), 0)?;
-    for (rank, &at) in order.iter().enumerate() {
-        job.part(0.0, 0.0).tick(rank + 1, order.len())?;
-        ranks[at as usize] = rank as u32;
-    }
-    Ok(ranks)
-}
-
 /// The point that stands for the strip from `lo` to `hi` in a staircase.
 #[inline(always)]
 pub(crate) fn strip_point(lo: f64, hi: f64) -> [f64; 2] {

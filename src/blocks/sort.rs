@@ -47,11 +47,16 @@ pub(crate) fn sort_pairs(pairs: &mut [KeyedPair], job: &Job) -> Result<()> {
     sort_by_number(pairs, |pair| pair.key, KeyedPair::cmp, job)
 }
 
+/// Turns the bits of a double into an integer that sorts as it does, and back.
+#[inline(always)]
+pub(crate) fn ordered(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) as u64 >> 1) as i64
+}
+
 /// An integer that sorts as the number does, with -0 equal to 0.
 #[inline(always)]
 fn word(number: f64) -> u64 {
-    let bits = (number + 0.0).to_bits();
-    bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
+    ordered((number + 0.0).to_bits() as i64) as u64 ^ 1 << 63
 }
 
 struct Words(Buffer<u64>);
@@ -94,4 +99,14 @@ pub(crate) fn sort_by<T: Send>(
     }
     let (below, _, above) = items.select_nth_unstable_by(items.len() / 2, order);
     job.for_each([below, above].into_iter(), |half, job| sort_by(half, order, job))
+}
+
+/// The inverse of a permutation.
+pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
+    let mut ranks = job.filled(order.len(), 0)?;
+    for (rank, &at) in order.iter().enumerate() {
+        job.part(0.0, 0.0).tick(rank + 1, order.len())?;
+        ranks[at as usize] = rank as u32;
+    }
+    Ok(ranks)
 }

@@ -42,10 +42,7 @@ pub(crate) trait Partners {
     }
 
     /// A lower bound on all pairs of a point.
-    #[inline(always)]
-    fn floor(&self, _point: usize) -> KeyedPair {
-        KeyedPair::new(0.0, 0, 0)
-    }
+    fn floor(&self, point: usize) -> KeyedPair;
 
     /// Whether `pair` is needed where `known` already counts. It must imply `pair < known`, and
     /// stay true for a lesser `pair` or a greater `known`. A coreset asks for a clear gain here.

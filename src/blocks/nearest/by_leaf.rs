@@ -133,10 +133,9 @@ impl<D: Dim> Walk<'_, D> {
     #[inline(always)]
     fn keys_to_points<I: Isa>(&self, isa: I, lane: usize, others: &[Column]) -> I::Doubles {
         let mut keys = isa.splat_doubles(0.0);
-        for k in 0..self.layout.tree.dim().get() {
+        for (k, column) in others[..self.layout.tree.dim().get()].iter().enumerate() {
             let own = isa.splat_doubles(self.points[k].0[lane]);
-            keys =
-                isa.add_square(k == 0, keys, isa.sub_doubles(isa.load_doubles(&others[k].0), own));
+            keys = isa.add_square(k == 0, keys, isa.sub_doubles(isa.load_doubles(&column.0), own));
         }
         keys
     }
@@ -208,8 +207,9 @@ impl<D: Dim> Walk<'_, D> {
         let best = isa.load_doubles(&self.keys.0);
         let mut lanes = isa.doubles_at_most(keys, best);
         let Some(colors) = labels.colors() else {
-            // A leaf is searched as quickly as its ties could be told apart.
-            let tied = if tree.is_leaf(node) { 0 } else { lanes & isa.doubles_at_most(best, keys) };
+            // Only coincident points tie in masses. Other ties with a leaf are as quickly searched.
+            let tying = if tree.is_leaf(node) { isa.splat_doubles(0.0) } else { keys };
+            let tied = lanes & isa.doubles_at_most(best, tying);
             return lanes ^ self.content(tied, |_| labels.of_node(node).least);
         };
         let label = labels.of_node(node);
@@ -310,7 +310,7 @@ impl<D: Dim> Kernel for Search<'_, D> {
         while done != ROOT {
             // Everything below `done` is searched. Its ancestor's other descendants come next.
             let levels = LEVELS.min(done.ilog2());
-            let siblings = !(u32::MAX << (1 << levels)) << (done % LANES >> levels << levels);
+            let siblings = !(u32::MAX << (1 << levels)) << ((done % LANES) >> levels << levels);
             walk.descend(isa, done / LANES * LANES, siblings ^ 1 << (done % LANES));
             done >>= levels;
         }

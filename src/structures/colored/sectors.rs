@@ -70,6 +70,11 @@ impl Sectors {
         Ok(true)
     }
 
+    /// Whether a point that is no nearer than those so far could be kept.
+    pub fn wants(&self, offset: Offset, color: u32) -> bool {
+        !self.find(self.cell(offset, offset)).is_ok_and(|at| self.met[at].covers(Some(color)))
+    }
+
     /// Whether no point of a box could be kept. `color` is its only colour, if it has one.
     pub fn cover(&self, near: Offset, far: Offset, color: Option<u32>) -> bool {
         let (from, to) = (self.cell(near, far), self.cell(far, near));

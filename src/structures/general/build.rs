@@ -1,7 +1,7 @@
 //! Builds the general index.
 
 use super::General;
-use super::sieve::ChildColors;
+use super::mute::ChildColors;
 use super::slabs::Slabs;
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
@@ -10,7 +10,7 @@ use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Nearest, all_nearest};
 use crate::blocks::ranks::{LeastRanks, NO_RANK, rank_pairs};
 use crate::blocks::simd::Cpu;
-use crate::blocks::site::inverse;
+use crate::blocks::sort::inverse;
 use crate::blocks::wide_tree::WideTree;
 use crate::error::{Error, Result};
 use crate::geometry::MAX_DIM;

@@ -12,6 +12,7 @@
 mod batch;
 mod build;
 mod gather;
+mod mute;
 mod pairing;
 mod ranges;
 mod screen;
@@ -20,12 +21,12 @@ mod slabs;
 mod suspects;
 
 use self::gather::{Gather, Lightest, Several};
+use self::mute::ChildColors;
 use self::ranges::Question;
-use self::sieve::{ChildColors, Progress, Sieve};
+use self::sieve::{Progress, Sieve};
 use self::slabs::Slabs;
 use super::{Input, Search};
 use crate::blocks::buffer::Buffer;
-
 use crate::blocks::filter::BoxFilter;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::KdTree;

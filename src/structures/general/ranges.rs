@@ -2,7 +2,6 @@
 
 use super::General;
 use crate::blocks::filter::{BallFilter, BoxFilter, HullFilter, PlaneFilter, PolytopeFilter};
-
 use crate::blocks::wide_tree::NodeFilter;
 use crate::error::{Result, refuse};
 use crate::geometry::dim::Dim;

@@ -5,16 +5,10 @@
 
 use super::General;
 use super::gather::Gather;
-use crate::blocks::buffer::Buffer;
-
-use crate::blocks::job::Job;
-use crate::blocks::kd_tree::KdTree;
-use crate::blocks::labels::Labels;
-use crate::blocks::ranks::NO_RANK;
+use super::mute::Mute;
 use crate::blocks::simd::list::{Ranked, RankedList};
 use crate::blocks::simd::{Isa, Kernel, LANES, Lanes, prefetch};
-use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode, WideTree};
-use crate::error::Result;
+use crate::blocks::wide_tree::{NodeFilter, Sifted, WideNode};
 use crate::geometry::dim::Dim;
 use crate::geometry::region::{AxisBox, Overlap, Region};
 
@@ -24,47 +18,6 @@ const BREADTH: usize = 768;
 const PENDING: usize = BREADTH + 9 * LANES;
 /// So many pending nodes are asked of the cache ahead of their turn.
 const AHEAD: usize = 12;
-
-/// Which children of a wide node have only one colour, and which colour that is.
-pub(super) struct ChildColors {
-    colors: [u32; LANES],
-    one_color: u32,
-}
-
-impl ChildColors {
-    pub fn of_all<D: Dim>(
-        tree: &KdTree<D>,
-        wide: &WideTree<D>,
-        labels: &Labels,
-        job: &Job,
-    ) -> Result<Buffer<Self>> {
-        let of_node = |node: usize| {
-            let (node, mut children) = (wide.node(node), Self { colors: [0; LANES], one_color: 0 });
-            for lane in (0..LANES).filter(|&lane| node.ranks[lane] != NO_RANK) {
-                let label = labels.of_node(node.child(lane));
-                children.colors[lane] = label.color;
-                children.one_color |= u32::from(label.is_one_color()) << lane;
-            }
-            children
-        };
-        let count = if labels.colors().is_some() { wide.nodes(tree).count() } else { 0 };
-        let mut all = job.buffer(count)?;
-        all.extend(wide.nodes(tree).take(count).map(of_node))?;
-        Ok(all)
-    }
-}
-
-/// Every pair has an end that is not of any one given colour. So the walk may pass over the nodes
-/// of one colour, as long as no suspect of another turns up.
-#[derive(Clone, Copy)]
-enum Mute {
-    Off,
-    /// The first node of one colour above the leaves will choose the colour. A mere leaf would seldom
-    /// spare enough to make up for starting over.
-    Undecided,
-    /// The colour, and the least rank that was passed over.
-    On(u32, u32),
-}
 
 /// One query's walk. It can pause, so that a batch can overlap the cache misses of several.
 pub(super) struct Sieve<G> {
@@ -234,14 +187,7 @@ impl<G: Gather> Sieve<G> {
             false => (self.gather.limit(), !0),
         };
         let mut lanes = sifted.touching & first & isa.lanes_below(node.ranks, limit);
-        let may_mute = match self.mute {
-            Mute::Off => false,
-            Mute::Undecided => !index.tree.is_leaf(node.child(0)),
-            Mute::On(..) => true,
-        };
-        if may_mute {
-            lanes &= !self.muted(isa, &index.child_colors[node.slot], node, lanes);
-        }
+        lanes &= !self.mute.pass_over(isa, index, node, lanes);
         // A child whose least pair is dealt with here is worth opening only for its next rank.
         let (mut spent, more) = (
             sifted.outside | isa.lanes_below(node.ranks, next.rank),
@@ -293,21 +239,6 @@ impl<G: Gather> Sieve<G> {
                 sifted.parted |= 1 << lane;
             }
         }
-    }
-
-    #[inline(always)]
-    fn muted(&mut self, isa: impl Isa, children: &ChildColors, node: &WideNode, lanes: u32) -> u32 {
-        let Some(first) = Lanes(lanes & children.one_color).next() else { return 0 };
-        let (color, passed) = match self.mute {
-            Mute::On(color, passed) => (color, passed),
-            _ => (children.colors[first], NO_RANK),
-        };
-        let muted = lanes & children.one_color & isa.cpu().lanes_equal(&children.colors, color);
-        self.mute = Mute::On(
-            color,
-            Lanes(muted).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
-        );
-        muted
     }
 
     /// `false` if the suspects overflow.

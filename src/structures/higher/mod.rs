@@ -5,7 +5,6 @@
 //! points. They differ in how they split, and share the last step, in [`loose`].
 
 mod cutting;
-mod frame;
 mod halfspace;
 mod lifting;
 mod loose;
@@ -14,6 +13,7 @@ mod partition;
 mod prism;
 mod simplex;
 mod sites;
+mod turned_box;
 
 use self::halfspace::HalfspaceIndex;
 use self::lifting::Lifting;

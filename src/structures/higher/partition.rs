@@ -10,10 +10,10 @@
 use std::ops::Range;
 
 use super::MAX_DIM;
-use super::frame::{Axes, TurnedBox, principal_axes};
 use super::lifting::{Lifting, Vector, difference, padded};
 use super::loose::Loose;
 use super::sites::Sites;
+use super::turned_box::{Axes, TurnedBox, principal_axes};
 use crate::blocks::buffer::Buffer;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::ROOT;

@@ -10,7 +10,7 @@ use crate::blocks::kd_tree::{KdTree, ROOT};
 use crate::blocks::labels::Labels;
 use crate::blocks::nearest::{Wanted, all_nearest, all_nearest_as};
 use crate::blocks::ranks::by_least_pair;
-use crate::blocks::site::inverse;
+use crate::blocks::sort::inverse;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Bounds, Metric, gap, lesser, squared_distance};

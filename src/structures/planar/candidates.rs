@@ -5,9 +5,11 @@
 //! few of them lie near enough to a new point to be looked at.
 
 use crate::blocks::buffer::Buffer;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::extent;
-use crate::blocks::site::{Site, inverse, order_along, strip_point};
+use crate::blocks::site::{Site, order_along, strip_point};
+use crate::blocks::sort::inverse;
 use crate::blocks::staircase::Step;
 use crate::blocks::sweep::{Partners, sweep};
 use crate::error::Result;
@@ -18,6 +20,7 @@ use crate::geometry::pair::{KeyedPair, NO_POINT};
 /// quadrant's corner. The sites are reordered.
 pub(super) fn quadrant_steps(
     sites: &mut [Site],
+    floors: &Floors,
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
@@ -29,7 +32,7 @@ pub(super) fn quadrant_steps(
     let axis = usize::from(width(1) > width(0));
     Site::sort(sites, axis, &job.part(0.0, 0.3))?;
     let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.3, 0.6))?, job)?;
-    sweep(Rows::new(sites, axis), &ranks, &job.part(0.6, 1.0), |a, b, pair| {
+    sweep(Rows::new(sites, axis, floors), &ranks, &job.part(0.6, 1.0), |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
     })
 }
@@ -39,11 +42,12 @@ pub(super) fn quadrant_steps(
 pub(super) fn strip_steps(
     sites: &[Site],
     axis: usize,
+    floors: &Floors,
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
     let ranks = job.collect((0..sites.len() as u32).rev())?;
-    sweep(Rows::new(sites, axis), &ranks, job, |later, earlier, pair| {
+    sweep(Rows::new(sites, axis, floors), &ranks, job, |later, earlier, pair| {
         steps.push(Step {
             corner: strip_point(sites[earlier].at[axis], sites[later].at[axis]),
             pair,
@@ -58,6 +62,7 @@ const ROW_SIZE: usize = 8;
 struct Rows<'a> {
     sites: &'a [Site],
     axis: usize,
+    floors: &'a Floors,
     order: Buffer<u32>,
     slots: Buffer<u32>,
     nodes: Buffer<Arrivals>,
@@ -73,9 +78,9 @@ struct Arrivals {
 }
 
 impl<'a> Rows<'a> {
-    fn new(sites: &'a [Site], axis: usize) -> Self {
+    fn new(sites: &'a [Site], axis: usize, floors: &'a Floors) -> Self {
         let (order, slots, nodes) = Default::default();
-        Self { sites, axis, order, slots, nodes }
+        Self { sites, axis, floors, order, slots, nodes }
     }
 }
 
@@ -88,6 +93,11 @@ impl Partners for Rows<'_> {
     #[inline(always)]
     fn least_key_from(&self, point: usize, other: usize) -> f64 {
         (self.sites[point].at[self.axis] - self.sites[other].at[self.axis]).powi(2)
+    }
+
+    #[inline(always)]
+    fn floor(&self, point: usize) -> KeyedPair {
+        self.floors.of(self.sites[point].id)
     }
 
     fn plant(&mut self, job: &Job) -> Result<usize> {

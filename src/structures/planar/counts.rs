@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use super::candidates::{quadrant_steps, strip_steps};
 use super::halfplane::Halfplanes;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::site::{Heading, Site};
 use crate::blocks::staircase::Staircases;
@@ -32,7 +33,7 @@ fn quadrant_candidates(sites: &[Site]) -> usize {
     let staircases = Job::for_test(|job| {
         Staircases::build(4, job, |heading, steps, job| {
             let mirrored = sites.iter().map(|&site| Heading(heading).mirror_site(site));
-            quadrant_steps(&mut Vec::from_iter(mirrored), steps, job)
+            quadrant_steps(&mut Vec::from_iter(mirrored), &Floors::default(), steps, job)
         })
     });
     (0..4).map(|heading| staircases.visible(heading)).fold(0, usize::max)
@@ -40,7 +41,9 @@ fn quadrant_candidates(sites: &[Site]) -> usize {
 
 fn strip_candidates(mut sites: Vec<Site>) -> usize {
     sites.sort_by(|a, b| a.order(b, 0));
-    let build = |job: &Job| Staircases::build(1, job, |_, to, job| strip_steps(&sites, 0, to, job));
+    let build = |job: &Job| {
+        Staircases::build(1, job, |_, to, job| strip_steps(&sites, 0, &Floors::default(), to, job))
+    };
     Job::for_test(build).visible(0)
 }
 

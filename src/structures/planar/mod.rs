@@ -29,37 +29,34 @@ use crate::geometry::range::Range;
 
 pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
     let mut sites = Site::all(&input.coords, job)?;
+    // The share of the build that the sites and their floors take.
+    let share = if matches!(structure, Quadrant | Halfplane) { 0.6 } else { 0.1 };
     let floors = match structure {
-        Quadrant | Halfplane | Rectangle | RectangleWorstCase | RectangleAverageCase => {
-            let job =
-                job.part(0.0, if matches!(structure, Quadrant | Halfplane) { 0.4 } else { 0.05 });
-            let tree = KdTree::build(Fixed::<2>, input.coords, &job.part(0.0, 0.4))?;
-            Floors::new(
-                &tree,
-                &Labels::new(&tree, None, &job.part(0.4, 0.4))?,
-                &input.metric,
-                &job.part(0.4, 1.0),
-            )?
-        }
-        _ => {
+        FatRectangle | SegmentsHalfplane | SegmentsThreeSided => {
             drop(input);
             Floors::default()
         }
+        _ => {
+            let job = job.part(0.0, 0.7 * share);
+            let tree = KdTree::build(Fixed::<2>, input.coords, &job.part(0.0, 0.4))?;
+            let labels = Labels::new(&tree, None, &job.part(0.4, 0.4))?;
+            Floors::new(&tree, &labels, &input.metric, &job.part(0.4, 1.0))?
+        }
     };
     if !matches!(structure, SegmentsHalfplane | SegmentsThreeSided) {
-        thin_out(&mut sites, &job.part(0.0, 0.05))?;
+        thin_out(&mut sites, &job.part(0.7 * share, share))?;
     }
-    let job = &job.part(0.05, 1.0);
+    let job = &job.part(share, 1.0);
     Ok(match structure {
-        Quadrant => try_box(quadrant::Quadrants::build(&sites, &floors, &job.part(0.4, 1.0))?)?,
-        Strip => try_box(strip::Strips::build(&sites, job)?)?,
+        Quadrant => try_box(quadrant::Quadrants::build(&sites, &floors, job)?)?,
+        Strip => try_box(strip::Strips::build(&sites, &floors, job)?)?,
         FatRectangle => try_box(fat_rectangle::FatRectangles::build(&sites, job)?)?,
         SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
         Rectangle | RectangleWorstCase | RectangleAverageCase => {
-            try_box(rectangle::Rectangles::build(structure, &sites, floors, job)?)?
+            try_box(rectangle::Rectangles::build(structure, &sites, &floors, job)?)?
         }
         Halfplane => {
-            keep_outer(&mut sites, &floors, job)?;
+            keep_outer(&mut sites, &floors, &job.part(0.0, 0.4))?;
             drop(floors);
             try_box(halfplane::Halfplanes::of_points(&sites, &job.part(0.4, 1.0))?)?
         }
@@ -96,9 +93,7 @@ fn thin_towards(
 fn keep_outer(sites: &mut Buffer<Site>, floors: &Floors, job: &Job) -> Result<()> {
     let mut needed =
         job.filled(sites.iter().map(|site| site.id as usize + 1).max().unwrap_or(0), false)?;
-    let thinned = job
-        .part(0.4, 0.4)
-        .map(4, |heading, job| thin_towards(sites, Heading(heading), floors, job))?;
+    let thinned = job.map(4, |heading, job| thin_towards(sites, Heading(heading), floors, job))?;
     thinned.iter().flat_map(|kept| kept.iter()).for_each(|site| needed[site.id as usize] = true);
     sites.retain(|site| needed[site.id as usize]);
     Ok(())

@@ -65,7 +65,12 @@ impl Quadrants {
     /// `sites` are in order along the first axis.
     pub fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(4, job, |heading, steps, job| {
-            quadrant_steps(&mut thin_towards(sites, Heading(heading), floors, job)?, steps, job)
+            quadrant_steps(
+                &mut thin_towards(sites, Heading(heading), floors, job)?,
+                floors,
+                steps,
+                job,
+            )
         })?;
         let grids = Heading::ALL.map(|heading| Grid::new(staircases.front(heading.0)));
         Ok(Self { staircases, grids })

@@ -8,6 +8,7 @@
 
 use super::candidates::strip_steps;
 use super::corners;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::site::{Site, strip_point};
 use crate::blocks::staircase::Staircases;
@@ -20,11 +21,11 @@ use crate::structures::Search;
 pub(super) struct Strips(Staircases);
 
 impl Strips {
-    pub fn build(sites: &[Site], job: &Job) -> Result<Self> {
+    pub fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(2, job, |axis, steps, job| {
             let mut sites = job.collect(sites.iter().copied())?;
             Site::sort(&mut sites, axis, &job.part(0.0, 0.2))?;
-            strip_steps(&sites, axis, steps, &job.part(0.2, 1.0))
+            strip_steps(&sites, axis, floors, steps, &job.part(0.2, 1.0))
         });
         staircases.map(Self)
     }

@@ -72,7 +72,7 @@ fn reach(best: KeyedPair) -> f64 {
 impl Quarters {
     /// Also returns, by [`slot`], the points of each quarter that can be in an answer, as from
     /// [`RangeTree::quarter`].
-    fn build(sites: &[Site], floors: Floors, job: &Job) -> Result<(Self, Lists<Site>)> {
+    fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<(Self, Lists<Site>)> {
         let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
         let slots = 4 * tree.cross_count();
         let members = Lists::build(slots, &job.part(0.1, 0.5), |slot, members, job| {
@@ -82,9 +82,9 @@ impl Quarters {
             }
             Ok(())
         })?;
-        drop(floors);
+
         let staircases = Staircases::build(slots, &job.part(0.5, 1.0), |slot, steps, job| {
-            quadrant_steps(&mut job.collect(members.get(slot).iter().copied())?, steps, job)
+            quadrant_steps(&mut job.collect(members.get(slot).iter().copied())?, floors, steps, job)
         })?;
         Ok((Self { tree, staircases }, members))
     }
@@ -92,13 +92,13 @@ impl Quarters {
 
 impl Rectangles {
     /// Builds one of the three rectangle structures.
-    pub fn build(structure: Structure, sites: &[Site], floors: Floors, job: &Job) -> Result<Self> {
+    pub fn build(structure: Structure, sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
         let (quarters, members) = Quarters::build(sites, floors, &job.part(0.0, 0.5))?;
         let anchors = (structure != Structure::RectangleWorstCase)
             .then(|| Anchors::build(&quarters, &members, &job.part(0.5, 1.0)));
         drop(members);
         let worst_case =
-            |from| Bands::build(&quarters.tree, &job.part(from, 1.0)).map(Seams::WorstCase);
+            |from| Bands::build(&quarters.tree, floors, &job.part(from, 1.0)).map(Seams::WorstCase);
         let seams = match anchors {
             None => worst_case(0.5)?,
             Some(Err(Error::Limit(_))) if structure == Structure::Rectangle => worst_case(0.7)?,

@@ -11,6 +11,7 @@
 
 use super::{Query, reach};
 use crate::blocks::buffer::Buffer;
+use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
 use crate::blocks::range_min::RangeMin;
 use crate::blocks::range_tree::{FEW, Part, RangeTree, Window};
@@ -36,12 +37,12 @@ struct Nodes {
 }
 
 impl Nodes {
-    fn build(tree: &RangeTree, job: &Job) -> Result<Self> {
+    fn build(tree: &RangeTree, floors: &Floors, job: &Job) -> Result<Self> {
         let strips =
             Staircases::build(tree.large_count(), &job.part(0.0, 0.9), |number, steps, job| {
                 let node = tree.large_node(number);
                 let sites = job.collect(tree.sites_at(node.level, tree.span(node)))?;
-                strip_steps(&sites, 1 - tree.axis(), steps, job)
+                strip_steps(&sites, 1 - tree.axis(), floors, steps, job)
             })?;
         let ranks = || (0..tree.len() as u32).map(|entry| tree.rank_of(entry));
         let extremes = [
@@ -73,11 +74,11 @@ impl Nodes {
 }
 
 impl Bands {
-    pub fn build(first_tree: &RangeTree, job: &Job) -> Result<Self> {
+    pub fn build(first_tree: &RangeTree, floors: &Floors, job: &Job) -> Result<Self> {
         let second_tree = RangeTree::build(first_tree.sites(), 1, &job.part(0.0, 0.04))?;
         let nodes = [
-            Nodes::build(first_tree, &job.part(0.04, 0.52))?,
-            Nodes::build(&second_tree, &job.part(0.52, 1.0))?,
+            Nodes::build(first_tree, floors, &job.part(0.04, 0.52))?,
+            Nodes::build(&second_tree, floors, &job.part(0.52, 1.0))?,
         ];
         Ok(Self { second_tree, nodes })
     }

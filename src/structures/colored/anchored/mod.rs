@@ -11,9 +11,12 @@
 //! Space is O(n) and the build O(n log n). A query pairs up O(1 / εᵈ⁻¹) points. Its walk has no
 //! polylogarithmic bound: it may open every node that the box's sides or the sectors' sides cross.
 
+mod view;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use self::view::{View, length};
 use super::cloud::{Cloud, Slack};
 use super::sectors::{Offset, Sectors};
 use crate::blocks::buffer::Buffer;
@@ -36,113 +39,6 @@ pub(super) struct Anchored<const N: usize> {
     metric: Metric,
     slack: Slack,
     units: [f64; 3],
-}
-
-/// A part of the query's box, seen from the anchor.
-#[derive(Clone, Copy)]
-struct View<'a, const N: usize> {
-    index: &'a Anchored<N>,
-    anchor: &'a [f64],
-    lo: [f64; 3],
-    hi: [f64; 3],
-}
-
-impl<const N: usize> View<'_, N> {
-    /// The orthant that lies up axis `k` if bit `k` of `signs` is set.
-    fn orthant(mut self, signs: usize) -> Self {
-        for (k, &at) in self.anchor.iter().enumerate() {
-            *(if signs >> k & 1 == 1 { &mut self.lo[k] } else { &mut self.hi[k] }) = at;
-        }
-        self
-    }
-
-    /// The least and greatest offsets of what a box has in this view, unless that is nothing or
-    /// too far to beat `best`.
-    #[inline(always)]
-    fn offsets(&self, (lo, hi): Bounds, best: KeyedPair) -> Option<(Offset, Offset)> {
-        let (mut near, mut far) = ([0.0; 3], [0.0; 3]);
-        for k in 0..N {
-            let (from, to, at) =
-                (greater(lo[k], self.lo[k]), lesser(hi[k], self.hi[k]), self.anchor[k]);
-            if from > to {
-                return None;
-            }
-            (near[k], far[k]) =
-                (greater(greater(from - at, at - to), 0.0), greater(to - at, at - from));
-        }
-        let Anchored { metric, slack, units, .. } = self.index;
-        let scaled = |offset: Offset| [0, 1, 2].map(|k| offset[k] * units[k]);
-        slack.beats(metric.key(&near[..N], &[0.0; N]), best).then(|| (scaled(near), scaled(far)))
-    }
-
-    /// The same for a point.
-    #[inline(always)]
-    fn offset(&self, position: usize, best: KeyedPair) -> Option<Offset> {
-        let Anchored { tree, metric, slack, units, .. } = self.index;
-        let (point, anchor) = (tree.point(position), &self.anchor[..N]);
-        let is_seen = AxisBox { lo: &self.lo, hi: &self.hi }.contains(point)
-            && slack.beats(metric.key(point, anchor), best);
-        is_seen.then(|| {
-            std::array::from_fn(
-                |k| if k < N { (point[k] - anchor[k]).abs() * units[k] } else { 0.0 },
-            )
-        })
-    }
-
-    #[inline(always)]
-    fn node_offsets(&self, node: usize, best: KeyedPair) -> Option<(Offset, Offset)> {
-        let Anchored { tree, floors, slack, .. } = self.index;
-        slack.beats(floors[node], best).then(|| self.offsets(tree.bounds(node), best))?
-    }
-
-    /// The L1-nearest point that could beat `best`, and the nearest of another colour.
-    fn two_nearest(&self, best: KeyedPair) -> TwoNearest {
-        let mut found = [None; 2];
-        if let Some((near, _)) = self.node_offsets(ROOT, best) {
-            self.descend(ROOT, length(near), best, &mut found);
-        }
-        found
-    }
-
-    fn descend(&self, node: usize, away: f64, best: KeyedPair, found: &mut TwoNearest) {
-        let Anchored { tree, .. } = self.index;
-        if !self.index.is_wanted(found, away, self.index.only_color(node)) {
-            return;
-        }
-        if tree.is_leaf(node) {
-            for position in tree.span(node) {
-                let (away, color) =
-                    (self.offset(position, best).map(length), self.index.color(position));
-                if let Some(away) =
-                    away.filter(|&away| self.index.is_wanted(found, away, Some(color)))
-                {
-                    *found = match found[0] {
-                        Some((nearest, _)) if nearest <= away => [found[0], Some((away, position))],
-                        Some((_, first)) if self.index.color(first) == color => {
-                            [Some((away, position)), found[1]]
-                        }
-                        _ => [Some((away, position)), found[0]],
-                    };
-                }
-            }
-            return;
-        }
-        let child =
-            |child: usize| self.node_offsets(child, best).map(|(near, _)| (length(near), child));
-        let (left, right) = (child(2 * node), child(2 * node + 1));
-        for (away, child) in
-            (if left <= right { [left, right] } else { [right, left] }).into_iter().flatten()
-        {
-            self.descend(child, away, best, found);
-        }
-    }
-}
-
-/// L1 lengths and positions.
-type TwoNearest = [Option<(f64, usize)>; 2];
-
-fn length(offset: Offset) -> f64 {
-    offset[0] + offset[1] + offset[2]
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -170,7 +66,8 @@ impl<const N: usize> Anchored<N> {
         if best.is_none() {
             let corner: [f64; N] =
                 std::array::from_fn(|k| greater(range.lo[k], self.tree.bounds(ROOT).0[k]));
-            if let [Some((_, a)), Some((_, b))] = self.view(range, &corner).two_nearest(*best) {
+            if let [Some((_, a)), Some((_, b))] = View::new(self, range, &corner).two_nearest(*best)
+            {
                 self.offer(a, b, best);
             }
         }
@@ -190,11 +87,6 @@ impl<const N: usize> Anchored<N> {
             }
             _ => Ok(()),
         }
-    }
-
-    fn view<'a>(&'a self, range: AxisBox, anchor: &'a [f64]) -> View<'a, N> {
-        let side = |side: &[f64]| [0, 1, 2].map(|k| side.get(k).copied().unwrap_or(0.0));
-        View { index: self, anchor, lo: side(range.lo), hi: side(range.hi) }
     }
 
     /// Whether a leaf below a node could have an end of a pair that lies in the range, beats `best`,
@@ -218,12 +110,6 @@ impl<const N: usize> Anchored<N> {
             .map(|label| label.color)
     }
 
-    /// Whether a point this far away, of this colour or any, could be one of the two nearest.
-    fn is_wanted(&self, found: &TwoNearest, away: f64, color: Option<u32>) -> bool {
-        let rival = found[0].filter(|&(_, first)| color == Some(self.color(first))).or(found[1]);
-        rival.is_none_or(|(length, _)| away < length)
-    }
-
     fn offer(&self, a: usize, b: usize, best: &mut KeyedPair) -> bool {
         let (tree, differ) = (&self.tree, self.labels.differ(a, b));
         if differ {
@@ -242,7 +128,7 @@ impl<const N: usize> Anchored<N> {
         {
             return Ok(());
         }
-        let whole = self.view(range, anchor);
+        let whole = View::new(self, range, anchor);
         if !best.is_none() && whole.two_nearest(*best)[1].is_none() {
             return Ok(());
         }
@@ -269,7 +155,7 @@ impl<const N: usize> Anchored<N> {
         };
         let mut pending = BinaryHeap::new();
         for (side, view) in views.iter().enumerate() {
-            self.enter(view, ROOT, *best, &mut |near, lead| {
+            self.enter(view, &sectors[side], ROOT, *best, &mut |near, lead| {
                 try_push(&mut pending, entry(near, lead, side))
             })?;
         }
@@ -291,7 +177,7 @@ impl<const N: usize> Anchored<N> {
                     if view.node_offsets(node, *best).is_some_and(|(near, far)| {
                         !sectors[side].cover(near, far, self.only_color(node))
                     }) {
-                        self.enter(view, node, *best, &mut |near, lead| {
+                        self.enter(view, &sectors[side], node, *best, &mut |near, lead| {
                             try_push(&mut pending, entry(near, lead, side))
                         })?;
                     }
@@ -306,6 +192,7 @@ impl<const N: usize> Anchored<N> {
     fn enter(
         &self,
         view: &View<N>,
+        sectors: &Sectors,
         mut node: usize,
         best: KeyedPair,
         queue: &mut impl FnMut(Offset, Lead) -> Result<()>,
@@ -323,7 +210,9 @@ impl<const N: usize> Anchored<N> {
             };
         }
         self.tree.span(node).try_for_each(|at| {
-            view.offset(at, best).map_or(Ok(()), |near| queue(near, Lead::Point(at as u32)))
+            view.offset(at, best)
+                .filter(|&near| sectors.wants(near, self.color(at)))
+                .map_or(Ok(()), |near| queue(near, Lead::Point(at as u32)))
         })
     }
 }
