@@ -24,30 +24,50 @@ struct PairOrder<'a> {
     ids: &'a [u32],
     /// The high bits that no index uses.
     spare_bits: u32,
+    /// The bits of a key 32 octaves below the usual ones.
+    base: i64,
 }
 
 impl<'a> PairOrder<'a> {
+    /// The low bits of a usual key that its first digit leaves out. A digit then spans 64 octaves.
+    const REST: u32 = 26;
+
     fn new(nearest: &'a [Nearest], ids: &'a [u32]) -> Self {
-        Self { nearest, ids, spare_bits: (ids.len() as u32 | 1).leading_zeros() }
+        let key = |nth: usize| {
+            nearest.get(nth * nearest.len() / 15).map_or(0, |partner| partner.key.to_bits() as i64)
+        };
+        let mut sample: [i64; 15] = std::array::from_fn(key);
+        let base = (*sample.select_nth_unstable(7).1).max(32 << 52) - (32 << 52);
+        Self { nearest, ids, spare_bits: (ids.len() as u32 | 1).leading_zeros(), base }
     }
 }
 
+/// The digits are those of the key and then of the indices. The first has as much of a usual key as
+/// fits, since ties are costly. Keys beyond its span tie there, and follow in full.
 impl Key for PairOrder<'_> {
-    const LEVELS: usize = 4;
+    const LEVELS: usize = 5;
     const SLACK: usize = 1;
 
     #[inline(always)]
     fn digit(&self, position: usize, level: usize) -> u32 {
         let Nearest { key, id, .. } = self.nearest[position];
         // The key of a broken norm is negative, and comes first.
-        let word = if level < 2 {
-            key.to_bits() ^ 1 << 63
-        } else {
-            // With the indices packed tight, the third digit settles most ties.
+        let bits = (key.to_bits() as i64).max(-1);
+        let first = ((bits - self.base) >> Self::REST).clamp(0, u32::MAX.into()) as u32;
+        let is_usual = first != 0 && first != u32::MAX;
+        // With the indices packed tight, their first digit settles most ties.
+        let indices = || {
             let (own, spare) = (self.ids[position], self.spare_bits);
             (u64::from(own.min(id)) << 32 | u64::from(own.max(id) << spare)) << spare
         };
-        (word >> if level.is_multiple_of(2) { 32 } else { 0 }) as u32
+        match level + usize::from(is_usual && level > 0) {
+            0 => first,
+            1 => ((bits >> 32) + 1) as u32,
+            2 if is_usual => ((bits - self.base) % (1 << Self::REST)) as u32,
+            2 => bits as u32,
+            3 => (indices() >> 32) as u32,
+            _ => indices() as u32,
+        }
     }
 }
 
