@@ -1,8 +1,12 @@
-//! A balanced kd-tree with tight bounding boxes, stored without pointers.
+//! A kd-tree with tight bounding boxes, stored without pointers.
 //!
 //! Nodes are numbered as in a binary heap: the root is 1 and node `i` has children `2i` and
 //! `2i + 1`. All leaves are at one depth. Points are stored in tree order, and a node's points are
 //! a span of positions that follows from its number.
+//!
+//! The leaves are filled from the left, so that vector code has work in every lane whatever the
+//! number of points. The nodes to the right of the last point are empty. Those whose parent is not
+//! empty have their place in any array by node, but nothing below them may be read.
 
 use std::ops::Range;
 
@@ -17,7 +21,7 @@ use crate::geometry::metric::{Bounds, greater, lesser};
 
 pub(crate) const ROOT: usize = 1;
 
-/// The most points in a leaf. A leaf that is not the root holds at least half as many.
+/// The points in any leaf but the last.
 pub(crate) const LEAF_SIZE: usize = 16;
 
 pub(crate) struct KdTree<D> {
@@ -30,11 +34,10 @@ pub(crate) struct KdTree<D> {
 
 /// The positions below a node of a tree over `count` points.
 #[inline(always)]
-fn span(count: usize, node: usize) -> Range<usize> {
-    let level = node.ilog2();
-    let start = |nth: usize| ((nth as u64 * count as u64) >> level) as usize;
-    let nth = node - (1 << level);
-    start(nth)..start(nth + 1)
+fn span(count: usize, depth: u32, node: usize) -> Range<usize> {
+    let below = depth - (node | ROOT).ilog2();
+    let start = |node: usize| (((node << below) - (1 << depth)) * LEAF_SIZE).min(count);
+    start(node)..start(node + 1)
 }
 
 impl<D: Dim> KdTree<D> {
@@ -63,7 +66,9 @@ impl<D: Dim> KdTree<D> {
     fn fit_bounds(&self, job: &Job) -> Result<Buffer<f64>> {
         const RUN: usize = 2048;
         let (dim, first) = (self.dim.get(), self.leaves().start);
-        let mut bounds = job.part(0.0, 0.2).tabulate(2 * dim * self.node_limit(), |_| 0.0)?;
+        let mut bounds = job.part(0.0, 0.2).tabulate(2 * dim * self.node_limit(), |at| {
+            if (at / self.dim.get()).is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY }
+        })?;
         let runs = bounds[2 * dim * first..].chunks_mut(2 * dim * RUN).enumerate();
         job.part(0.2, 0.8).for_each(runs, |(nth, run), _| {
             let dim = self.dim.get();
@@ -75,7 +80,7 @@ impl<D: Dim> KdTree<D> {
             }
             Ok(())
         })?;
-        for node in (ROOT..first).rev() {
+        for node in (ROOT..self.node_limit() / 2).rev() {
             job.part(0.8, 1.0).tick(first - node, first)?;
             let (own, below) = bounds[2 * dim * node..].split_at_mut(2 * dim * node);
             let (own, below) = (&mut own[..2 * dim], &below[..4 * dim]);
@@ -103,15 +108,16 @@ impl<D: Dim> KdTree<D> {
         self.depth
     }
 
-    /// The length of an array that is indexed by node.
+    /// The length of an array that is indexed by node. It takes in all of the last sixteen leaves.
     #[inline(always)]
     pub fn node_limit(&self) -> usize {
-        2 << self.depth
+        self.leaves().end.next_multiple_of(16).min(2 << self.depth)
     }
 
+    /// The leaves that have points, or the root if there are none.
     #[inline(always)]
     pub fn leaves(&self) -> Range<usize> {
-        1 << self.depth..2 << self.depth
+        1 << self.depth..(1 << self.depth) + self.len().div_ceil(LEAF_SIZE).max(1)
     }
 
     #[inline(always)]
@@ -122,17 +128,22 @@ impl<D: Dim> KdTree<D> {
     /// The positions of a node's points.
     #[inline(always)]
     pub fn span(&self, node: usize) -> Range<usize> {
-        span(self.len(), node)
+        span(self.len(), self.depth, node)
+    }
+
+    /// The first position of a leaf that has points.
+    #[inline(always)]
+    pub fn start_of(&self, leaf: usize) -> usize {
+        (leaf - (1 << self.depth)) * LEAF_SIZE
     }
 
     /// The leaf that holds a position.
     #[inline(always)]
     pub fn leaf_of(&self, position: usize) -> usize {
-        let nth = (((position as u64 + 1) << self.depth) - 1) / self.len() as u64;
-        self.leaves().start + nth as usize
+        self.leaves().start + position / LEAF_SIZE
     }
 
-    /// A node's tight bounding box. In an empty tree it runs from infinity to minus infinity.
+    /// A node's tight bounding box. That of an empty node runs from infinity to minus infinity.
     #[inline(always)]
     pub fn bounds(&self, node: usize) -> Bounds<'_> {
         let dim = self.dim.get();
@@ -173,7 +184,7 @@ impl<D: Dim> KdTree<D> {
         let own = |node: usize| if self.is_leaf(node) { leaf(node) } else { empty };
         let (mut values, first) =
             (job.part(0.0, 0.8).tabulate(self.node_limit(), own)?, self.leaves().start);
-        for node in (ROOT..first).rev() {
+        for node in (ROOT..self.node_limit() / 2).rev() {
             job.part(0.8, 1.0).tick(first - node, first)?;
             values[node] = merge(values[2 * node], values[2 * node + 1]);
         }
@@ -216,12 +227,12 @@ impl Cuts<'_> {
 
     /// Cuts a node and all below it. `rows` has exactly its points.
     fn share<D: Dim>(&self, mut rows: Rows<D>, node: usize, job: &Job) -> Result<()> {
-        let start = span(self.count, node).start;
+        let start = span(self.count, self.depth, node).start;
         if rows.ids.len() <= Self::JOB_SIZE {
             return self.cut_below(&mut rows, start, node, job);
         }
         self.cut(&mut rows, start, node, job)?;
-        let halves = rows.split_at(span(self.count, 2 * node).len());
+        let halves = rows.split_at(span(self.count, self.depth, 2 * node).len());
         job.for_each(halves.into_iter().enumerate(), |(side, half), job| {
             self.share(half, 2 * node + side, job)
         })
@@ -235,7 +246,7 @@ impl Cuts<'_> {
         node: usize,
         job: &Job,
     ) -> Result<()> {
-        if node >> self.depth != 0 {
+        if node >> self.depth != 0 || span(self.count, self.depth, node).is_empty() {
             return Ok(());
         }
         self.cut(rows, start, node, job)?;
@@ -245,9 +256,14 @@ impl Cuts<'_> {
 
     #[inline(never)]
     fn cut<D: Dim>(&self, rows: &mut Rows<D>, start: usize, node: usize, job: &Job) -> Result<()> {
-        let (own, dim) = (span(self.count, node), rows.dim);
-        let (middle, span) =
-            (span(self.count, 2 * node).end - start, own.start - start..own.end - start);
+        let (own, dim) = (span(self.count, self.depth, node), rows.dim);
+        let (middle, span) = (
+            span(self.count, self.depth, 2 * node).end - start,
+            own.start - start..own.end - start,
+        );
+        if middle == span.end {
+            return Ok(());
+        }
         let mut step = (span.len() / Self::SAMPLE) | 1;
         let (axis, extent) = loop {
             let [lo, hi] =
@@ -289,7 +305,8 @@ mod tests {
                 );
                 ids.sort_unstable();
                 assert!(ids.into_iter().eq(0..count as u32));
-                for node in ROOT..tree.leaves().start {
+                for node in (ROOT..tree.leaves().start).filter(|&node| !tree.span(node).is_empty())
+                {
                     let (left, right) = (tree.bounds(2 * node), tree.bounds(2 * node + 1));
                     assert!((0..dim).any(|k| left.1[k] <= right.0[k]), "node {node} in {dim}D");
                 }

@@ -36,6 +36,13 @@ fn stride(dim: impl Dim) -> usize {
     4 * dim.get() + 3
 }
 
+/// The root, and the nodes with points on every fourth level below its children.
+fn wide_nodes<D: Dim>(tree: &KdTree<D>, root_levels: u32) -> impl Iterator<Item = usize> + use<D> {
+    let (height, end) = (tree.depth(), tree.leaves().end);
+    let level = move |depth: u32| 1 << depth..end.div_ceil(1 << (height - depth));
+    std::iter::once(ROOT).chain((root_levels..height).step_by(LEVELS as usize).flat_map(level))
+}
+
 /// The children of one node.
 #[derive(Clone, Copy)]
 pub(crate) struct WideNode<'a> {
@@ -139,10 +146,10 @@ impl<D: Dim> WideTree<D> {
     ) -> Result<Self> {
         let dim = tree.dim();
         let root_levels = tree.depth().checked_sub(1).map_or(0, |depth| depth % LEVELS + 1);
-        let (mut offsets, mut nodes) = ([ROOT as u32; 32], job.collect([ROOT as u32])?);
-        for depth in (root_levels..tree.depth()).step_by(LEVELS as usize) {
-            offsets[depth as usize] = (1 << depth) - nodes.len() as u32;
-            nodes.extend(1 << depth..2 << depth)?;
+        let nodes = job.collect(wide_nodes(tree, root_levels).map(|node| node as u32))?;
+        let mut offsets = [ROOT as u32; 32];
+        for (slot, &node) in nodes.iter().enumerate().filter(|(_, node)| node.is_power_of_two()) {
+            offsets[node.ilog2() as usize] = node - slot as u32;
         }
         let stride = stride(dim);
         let mut lines = job.part(0.0, 0.2).tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
@@ -207,8 +214,7 @@ impl<D: Dim> WideTree<D> {
 
     /// The kd-tree numbers of the wide nodes, in order of slot.
     pub fn nodes(&self, tree: &KdTree<D>) -> impl Iterator<Item = usize> + use<D> {
-        let depths = (self.root_levels..tree.depth()).step_by(LEVELS as usize);
-        std::iter::once(ROOT).chain(depths.flat_map(|depth| 1 << depth..2 << depth))
+        wide_nodes(tree, self.root_levels)
     }
 
     #[inline(always)]

@@ -87,6 +87,9 @@ impl<D: Dim> Approximate<D> {
 
     fn report(&self, node: usize, region: &impl Region, found: &mut Buffer<u32>) -> Result<()> {
         let positions = self.tree.span(node).map(|at| at as u32);
+        if positions.len() == 0 {
+            return Ok(());
+        }
         match region.overlap(self.tree.bounds(node)) {
             Overlap::Outside => Ok(()),
             Overlap::Inside => found.extend(positions),

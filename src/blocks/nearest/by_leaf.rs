@@ -177,7 +177,7 @@ impl<D: Dim> Walk<'_, D> {
 
     #[inline(always)]
     fn search_leaf<I: Isa>(&mut self, isa: I, leaf: usize, wanting: u32) {
-        let (layout, start) = (self.layout, self.layout.tree.span(leaf).start);
+        let (layout, start) = (self.layout, self.layout.tree.start_of(leaf));
         let others = layout.points_of(leaf);
         for lane in Lanes(wanting).map(|lane| lane % LANES) {
             let keys = self.keys_to_points(isa, lane, others);
@@ -241,7 +241,9 @@ impl<D: Dim> Walk<'_, D> {
         for key in self.keys.0 {
             reach = i64::max(reach, key.to_bits() as i64);
         }
-        (keys, isa.doubles_at_most(keys, isa.splat_doubles(f64::from_bits(reach as u64))))
+        // Empty nodes are infinitely far, and stay out of reach.
+        let reach = f64::from_bits((reach as u64).min(f64::MAX.to_bits()));
+        (keys, isa.doubles_at_most(keys, isa.splat_doubles(reach)))
     }
 
     /// The nearest of some nodes, and of those the one with the least index. Taking it first lets the

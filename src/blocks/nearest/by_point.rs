@@ -52,6 +52,9 @@ impl<'a, D: Dim> Search<'a, D> {
 
     #[inline(always)]
     fn bound(&self, node: usize) -> KeyedPair {
+        if self.tree.span(node).is_empty() {
+            return KeyedPair::NONE;
+        }
         let point = self.tree.point(self.position);
         self.label.least_pair(
             self.labels.of_node(node),

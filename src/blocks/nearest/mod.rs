@@ -72,12 +72,16 @@ pub(crate) fn all_nearest_as<D: Dim>(
         .then(|| by_leaf::Layout::new(tree, labels, wanted, &job.part(0.02, 0.1)))
         .transpose()?;
     let mut rest = &mut all[..];
-    let subtrees = (tree.leaves().start >> levels..tree.leaves().end >> levels).map(|node| {
-        (node, rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"))
-    });
+    let subtrees =
+        (tree.leaves().start >> levels..tree.leaves().end.div_ceil(1 << levels)).map(|node| {
+            (
+                node,
+                rest.split_off_mut(..tree.span(node).len()).expect("subtrees partition the points"),
+            )
+        });
     job.part(0.1, 1.0).for_each(subtrees, |(node, found), job| {
         let start = tree.span(node).start;
-        for leaf in node << levels..(node + 1) << levels {
+        for leaf in node << levels..tree.leaves().end.min((node + 1) << levels) {
             let span = tree.span(leaf);
             let found = &mut found[span.start - start..span.end - start];
             if let Some(layout) = &layout {

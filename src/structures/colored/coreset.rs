@@ -167,7 +167,7 @@ impl Partners for Arrivals<'_> {
                 .iter()
                 .for_each(|&point| self.leaves[point as usize] = leaf as u32);
         }
-        Ok(tree.leaves().len())
+        Ok(1 << tree.depth())
     }
 
     fn leaf(&self, point: usize) -> usize {

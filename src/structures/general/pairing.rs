@@ -206,6 +206,9 @@ impl<D: Dim, R: Region + ?Sized, S: Sink + ?Sized> Pairing<'_, D, R, S> {
     #[inline(always)]
     fn floor(&self, a: usize, b: usize) -> KeyedPair {
         let General { tree, labels, metric, least, .. } = self.index;
+        if least[a].is_none() {
+            return KeyedPair::NONE;
+        }
         let key = metric.box_key(tree.bounds(a), tree.bounds(b));
         if key > self.bound.key {
             return KeyedPair::NONE;

@@ -41,16 +41,15 @@ impl Hull {
 /// For each leaf, the leaves with which it may share a short pair, itself included.
 pub(super) type NearLeaves = [u32; LANES];
 
-/// How far the points are from the subtree's least corner along one axis, in subtree widths. A
-/// vector may be loaded from any of them.
-type Column = [f32; MOST_POINTS + LANES];
+/// How far the points are from the subtree's least corner along one axis, in subtree widths.
+type Column = [f32; MOST_POINTS];
 
 /// Scratch space that lasts for one query.
 pub(super) type Columns = [Column; MOST_AXES];
 
 #[inline(never)]
 pub(super) fn new_columns() -> Columns {
-    [[0.0; MOST_POINTS + LANES]; MOST_AXES]
+    [[0.0; MOST_POINTS]; MOST_AXES]
 }
 
 /// Screens the points below `node` for Euclidean keys up to `bound`, unless that would be in vain.
@@ -68,7 +67,7 @@ pub(super) fn screen<D: Dim>(
     // The second term covers keys that underflow.
     let reach = (bound.sqrt() + 1e-150) / width + 4.0 * ROUNDING;
     let span = tree.span(node);
-    // Whole vectors are read, on into the next subtree. The last one has no next.
+    // The last subtree may not be full.
     let coords =
         tree.coords()[span.start * axes..].get(..MOST_POINTS * axes).filter(|_| reach < 0.1)?;
     let mut hull = Hull([[0.0; MOST_AXES]; 2]);
@@ -88,15 +87,7 @@ pub(super) fn screen<D: Dim>(
     for k in (0..axes).filter(|&k| 8.0 * (hi[k] - lo[k]) >= width) {
         (wide[count], count) = (k, count + 1);
     }
-    let mut starts = [span.len(); LANES + 1];
-    for (leaf, start) in starts[..LANES].iter_mut().enumerate() {
-        *start = tree.span(node << LEVELS | leaf).start - span.start;
-    }
-    let leaves = Leaves {
-        starts: &starts,
-        bound: reach.powi(2) as f32,
-        ahead: &tree.coords()[span.end * axes..],
-    };
+    let leaves = Leaves { bound: reach.powi(2) as f32, ahead: &tree.coords()[span.end * axes..] };
     let (extents, near) = leaves.measure(cpu, &wide.map(|k| &columns[k])[..count])?;
     for (&k, [from, to]) in wide[..count].iter().zip(extents) {
         hull.0[0][k] = (lo[k] + (f64::from(from) - ROUNDING) * width).next_down();
@@ -148,8 +139,6 @@ type Extents = [[f32; 2]; MOST_AXES];
 
 #[derive(Clone, Copy)]
 struct Leaves<'a> {
-    /// Where each starts in the columns, and where the last one ends.
-    starts: &'a [usize; LANES + 1],
     /// The squared distance up to which points are near.
     bound: f32,
     /// The coordinates of the next subtree, which are asked of the cache meanwhile.
@@ -174,9 +163,7 @@ impl<const N: usize> Kernel for Measure<'_, N> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Self::Output {
-        /// Sixteen of these from place `16 - n` on are 0 in the first `n` lanes.
-        const FIRST: [[f32; LANES]; 2] = [[0.0; LANES], [f32::NAN; LANES]];
-        let Self(Leaves { starts, bound, ahead }, columns) = self;
+        let Self(Leaves { bound, ahead }, columns) = self;
         let (zero, far, bound) = (isa.splat(0.0), isa.splat(f32::INFINITY), isa.splat(bound));
         // The points have the wide axes and, at a guess, one thin one.
         let fetch = |nth: usize| {
@@ -190,11 +177,8 @@ impl<const N: usize> Kernel for Measure<'_, N> {
         let (mut rings, mut sides) = ([[[[0.0; LANES]; 2]; N]; LANES], [[[0.0; LANES]; 2]; N]);
         for leaf in 0..LANES {
             fetch(leaf);
-            let len = starts[leaf + 1] - starts[leaf];
-            let own = isa.load_floats(FIRST.as_flattened()[LANES - len..].first_chunk()?);
             for k in 0..N {
-                let values =
-                    isa.add(own, isa.load_floats(columns[k][starts[leaf]..].first_chunk()?));
+                let values = isa.load_floats(columns[k][leaf * LEAF_SIZE..].first_chunk()?);
                 rings[leaf][k] = [isa.store_floats(values); 2];
                 sides[k][0][leaf] = isa.least(isa.min(values, far));
                 sides[k][1][leaf] = isa.least(isa.min(isa.sub(zero, values), far));

@@ -139,11 +139,11 @@ impl<G: Gather> Sieve<G> {
         index: &'a General<D>,
         leaf: Ranked,
     ) -> (usize, &'a [u32; LANES], u32) {
-        let span = index.tree.span(leaf.item as usize);
-        let ranks = index.ranks[span.start..].first_chunk().expect("ranks are padded");
+        let start = index.tree.start_of(leaf.item as usize);
+        let ranks = index.ranks[start..].first_chunk().expect("ranks are padded");
         let light =
             isa.lanes_below(ranks, self.gather.limit()) & !isa.lanes_below(ranks, leaf.rank);
-        (span.start, ranks, light & !(!0 << span.len()))
+        (start, ranks, light)
     }
 
     /// Starts over, with every colour, if a suspect could pair with a point that was passed over.
@@ -310,7 +310,7 @@ impl<D: Dim> General<D> {
         if !tree.is_leaf(node) {
             return wide.prefetch(node);
         }
-        let (start, dim) = (tree.span(node).start, tree.dim().get());
+        let (start, dim) = (tree.start_of(node), tree.dim().get());
         for at in [start, start + LANES - 1] {
             prefetch(ranks.as_ptr().wrapping_add(at));
             prefetch(partners.as_ptr().wrapping_add(at));
