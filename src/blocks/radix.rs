@@ -81,9 +81,18 @@ impl Buckets {
     }
 }
 
+/// Memory that one sort leaves for the next. Fresh pages cost about as much as a pass over them.
+#[derive(Default)]
+pub(crate) struct Scratch(Buffer<u64>);
+
 /// Sorts positions by their keys.
-pub(crate) fn sort(positions: &mut [u32], key: &impl Key, job: &Job) -> Result<()> {
-    sort_from(positions, key, 0, true, job)
+pub(crate) fn sort(
+    positions: &mut [u32],
+    key: &impl Key,
+    scratch: &mut Scratch,
+    job: &Job,
+) -> Result<()> {
+    sort_from(positions, key, 0, true, scratch, job)
 }
 
 /// `guess` allows the buckets to follow a sample, which does not ensure progress.
@@ -92,6 +101,7 @@ fn sort_from<K: Key>(
     key: &K,
     level: usize,
     guess: bool,
+    scratch: &mut Scratch,
     job: &Job,
 ) -> Result<()> {
     if level == K::LEVELS {
@@ -110,12 +120,16 @@ fn sort_from<K: Key>(
             job.part(0.0, 0.0).map(pieces, |nth, _| Ok(span_of(piece(nth).map(digit_at))))?;
         span = span_of(spans.iter().flat_map(|&(lo, hi)| [lo, hi]));
         if span.0 == span.1 {
-            return sort_from(positions, key, level + 1, true, job);
+            return sort_from(positions, key, level + 1, true, scratch, job);
         }
     }
 
     let buckets = Buckets::new(span, (2 * pieces).min(MOST_BUCKETS));
-    let mut dealt = job.part(0.0, 0.0).tabulate(positions.len(), |_| 0)?;
+    if scratch.0.len() < positions.len() {
+        *scratch = Scratch::default();
+        scratch.0 = job.part(0.0, 0.0).tabulate(positions.len(), |_| 0)?;
+    }
+    let dealt = &mut scratch.0[..positions.len()];
     let mut ends = job.filled(pieces * (buckets.count + 1), 0)?;
     let places = dealt.chunks_mut(PIECE).zip(ends.chunks_mut(buckets.count + 1));
     job.part(0.0, 0.3).for_each(
@@ -147,9 +161,9 @@ fn sort_from<K: Key>(
         shares(bucket).try_for_each(|share| items.extend(share.iter().copied()))?;
         sort_into(items, run, key, level, job)
     })?;
-    drop(dealt);
+
     let mut crowded = runs.iter_mut().filter(|run| run.len() > IN_CACHE);
-    crowded.try_for_each(|run| sort_from(run, key, level, false, &job.part(0.9, 1.0)))
+    crowded.try_for_each(|run| sort_from(run, key, level, false, scratch, &job.part(0.9, 1.0)))
 }
 
 fn sort_into<K: Key>(
@@ -260,7 +274,9 @@ mod tests {
 
     fn sorted<const SLACK: usize>(words: &[u64]) -> Vec<u64> {
         let mut positions = Vec::from_iter(0..words.len() as u32);
-        Job::for_test(|job| sort(&mut positions, &Words::<SLACK>(words.to_vec()), job));
+        Job::for_test(|job| {
+            sort(&mut positions, &Words::<SLACK>(words.to_vec()), &mut Scratch::default(), job)
+        });
         positions.iter().map(|&at| words[at as usize]).collect()
     }
 

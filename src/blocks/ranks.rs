@@ -9,7 +9,7 @@ use super::buffer::Buffer;
 use super::job::Job;
 use super::kd_tree::KdTree;
 use super::nearest::Nearest;
-use super::radix::{self, Key};
+use super::radix::{self, Key, Scratch};
 use super::simd::LANES;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
@@ -74,7 +74,7 @@ impl Key for PairOrder<'_> {
 /// All positions in the order of their least pairs.
 pub(crate) fn by_least_pair(nearest: &[Nearest], ids: &[u32], job: &Job) -> Result<Buffer<u32>> {
     let mut order = job.part(0.0, 0.0).tabulate(nearest.len(), |at| at as u32)?;
-    radix::sort(&mut order, &PairOrder::new(nearest, ids), job)?;
+    radix::sort(&mut order, &PairOrder::new(nearest, ids), &mut Scratch::default(), job)?;
     Ok(order)
 }
 
@@ -103,7 +103,12 @@ pub(crate) fn rank_pairs(
             kept += usize::from((owner(at) == at) & (partner != NO_POINT));
         }
     }
-    radix::sort(&mut owners[..kept], &PairOrder::new(nearest, ids), &job.part(0.1, 0.8))?;
+    radix::sort(
+        &mut owners[..kept],
+        &PairOrder::new(nearest, ids),
+        &mut Scratch::default(),
+        &job.part(0.1, 0.8),
+    )?;
     let owned = job.part(0.8, 0.8).tabulate(count, |_| AtomicU32::new(NO_RANK))?;
     job.part(0.8, 0.9).for_each(
         owners[..kept].chunks(Job::STRETCH).enumerate(),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::job::Job;
 use super::kd_tree::extent;
-use super::simd::{Isa, Kernel, LANES};
+use super::simd::{Isa, Kernel, LANES, prefetch};
 use super::sort::ordered;
 use crate::error::Result;
 use crate::geometry::dim::Dim;
@@ -15,6 +15,8 @@ const LARGE: usize = 2048;
 const SAMPLE: usize = 255;
 /// After this many passes, every second one halves the doubles that are left. That bounds the time.
 const HOPEFUL_PASSES: usize = 7;
+/// With more points than this left to pass, later ones are asked of the cache.
+const BEYOND_CACHE: usize = 1 << 13;
 /// The packed coordinates that are compared at once, one for each bit of a word.
 const WORD: usize = 64;
 
@@ -141,6 +143,13 @@ impl<D: Dim> Select<'_, D> {
         bits
     }
 
+    #[inline(always)]
+    fn prefetch_block(&self, start: usize) {
+        let coords = self.rows.coords.as_ptr().wrapping_add(start * self.rows.dim.get());
+        (0..WORD / 8).for_each(|line| prefetch(coords.wrapping_add(8 * line)));
+        (0..2).for_each(|line| prefetch(self.rows.ids.as_ptr().wrapping_add(start + 16 * line)));
+    }
+
     /// Moves the points up to `pivot` to the front of the span, and returns where the others start.
     ///
     /// A block is tested whole before anything moves. So no branch depends on a test, and no load
@@ -157,6 +166,13 @@ impl<D: Dim> Select<'_, D> {
             if back - front < check_below {
                 self.job.check()?;
                 check_below = check_below.saturating_sub(Job::STRETCH);
+            }
+            if back - front > BEYOND_CACHE {
+                self.prefetch_block(if misplaced[0] == 0 {
+                    front + 8 * block
+                } else {
+                    back - 9 * block
+                });
             }
             if misplaced[0] == 0 {
                 misplaced[0] = !self.passing(isa, front, pivot) & firsts;

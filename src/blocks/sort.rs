@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::buffer::Buffer;
 use super::job::Job;
-use super::radix::{self, Key};
+use super::radix::{self, Key, Scratch};
 use crate::error::Result;
 use crate::geometry::pair::KeyedPair;
 
@@ -82,7 +82,7 @@ pub(crate) fn order_by(
 
 fn order_of(words: Buffer<u64>, job: &Job) -> Result<Buffer<u32>> {
     let mut places = job.part(0.0, 0.0).tabulate(words.len(), |at| at as u32)?;
-    radix::sort(&mut places, &Words(words), job)?;
+    radix::sort(&mut places, &Words(words), &mut Scratch::default(), job)?;
     Ok(places)
 }
 

@@ -11,7 +11,7 @@ use crate::blocks::buffer::Buffer;
 use crate::blocks::filter::Frame;
 use crate::blocks::job::Job;
 use crate::blocks::kd_tree::{KdTree, ROOT, extent};
-use crate::blocks::radix::{self, Key};
+use crate::blocks::radix::{self, Key, Scratch};
 use crate::blocks::ranks::NO_RANK;
 use crate::blocks::simd::{LANES, Lanes, prefetch};
 use crate::error::Result;
@@ -85,11 +85,12 @@ pub(super) struct Slab<'a> {
 impl Slabs {
     pub fn build<D: Dim>(tree: &KdTree<D>, ranks: &[u32], job: &Job) -> Result<Self> {
         let axes = Some(tree.dim().get()).filter(|dim| (2..=MOST_AXES).contains(dim));
-        let order = |axis: usize, job: &Job| {
+        let scratch = &mut Scratch::default();
+        let mut order = |axis: usize, job: &Job| {
             let ruler = Ruler::new(tree, axis);
             let along = Along(tree, axis, ruler);
             let mut positions = job.part(0.0, 0.05).tabulate(tree.len(), |at| at as u32)?;
-            radix::sort(&mut positions, &along, &job.part(0.05, 0.7))?;
+            radix::sort(&mut positions, &along, scratch, &job.part(0.05, 0.7))?;
             let mark = |nth: usize| along.digit(positions[nth * MARK_EVERY] as usize, 0);
             let mut marks = job.part(0.7, 0.8).tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
             (1..marks.len()).for_each(|nth| marks[nth] = marks[nth].max(marks[nth - 1]));
