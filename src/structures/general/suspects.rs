@@ -194,11 +194,10 @@ impl<D: Dim, S: Sink> Kernel for AllPairs<'_, D, S> {
         let Self { index, suspects, order, mut reach, sink } = self;
         let General { tree, labels, metric, .. } = index;
         for (nth, group) in suspects.chunks(LANES).enumerate() {
-            let (mut columns, mut own_colors) = (tree.dim().array([f64::NAN; LANES]), [0; LANES]);
+            let (mut columns, mut own_colors) = (tree.dim().array([f64::NAN; LANES]), None);
             let columns = &mut columns.as_mut()[..tree.dim().get()];
             for (lane, at) in group.iter().map(|suspect| suspect.position as usize).enumerate() {
                 columns.iter_mut().zip(tree.point(at)).for_each(|(column, &x)| column[lane] = x);
-                own_colors[lane] = labels.colors().map_or(0, |colors| colors[at]);
             }
             let mut earlier = 0;
             for (passed, &next) in suspects[nth * LANES + 1..].iter().enumerate() {
@@ -224,7 +223,12 @@ impl<D: Dim, S: Sink> Kernel for AllPairs<'_, D, S> {
                     continue;
                 }
                 if let Some(colors) = labels.colors() {
-                    near &= !isa.cpu().lanes_equal(&own_colors, colors[at]);
+                    // Each colour is a cache miss, and few groups need theirs.
+                    let color = |lane: usize| {
+                        group.get(lane).map_or(0, |own| colors[own.position as usize])
+                    };
+                    let own_colors = own_colors.get_or_insert_with(|| std::array::from_fn(color));
+                    near &= !isa.cpu().lanes_equal(own_colors, colors[at]);
                 }
                 for lane in Lanes(near) {
                     sink.offer(index.pair(at, group[lane].position as usize));
