@@ -7,6 +7,8 @@ PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
 CMAKE_DIR := build/cmake
 MAKEFLAGS += --no-print-directory
 LIKE_CMAKE := CARGO_TARGET_DIR=$(CMAKE_DIR)/cargo RCP_SONAME=librcp.so.0
+# An unoptimised build that is used once compiles sooner without these.
+ONE_OFF := CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0
 # maturin and the tools that it calls come from here.
 IN_TOOLS := PATH="$(CURDIR)/$(TOOLS)/bin:$$PATH"
 
@@ -42,7 +44,7 @@ test-rust: library
 	  RCP_SIMD=$$path $(LIKE_CMAKE) cargo test --locked --release --test suite agree_with_a_sweep || exit; \
 	done
 	$(LIKE_CMAKE) cargo test --locked --release --doc
-	cargo test --locked --profile dev --lib
+	$(ONE_OFF) cargo test --locked --profile dev --lib
 
 test-c: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-exclude valgrind
@@ -50,7 +52,7 @@ test-c: programs
 # The wheel is unoptimised, which saves a second long compile. The tests are small.
 test-python: $(TOOLS)/python-tools
 	rm -rf build/wheel
-	$(IN_TOOLS) maturin build --locked --out build/wheel
+	$(ONE_OFF) $(IN_TOOLS) maturin build --locked --out build/wheel
 	$(PIP) install --quiet --force-reinstall --no-deps build/wheel/*.whl
 	$(IN_TOOLS) pytest -q
 
@@ -65,10 +67,11 @@ bench:
 	cargo bench --locked --features benchmarks --bench $(BENCH)
 
 # Without a sanitizer it runs on stable Rust. Valgrind covers the little unsafe code there is.
+# Inputs are long from the start, since a few bytes do not get past the build.
 fuzz:
 	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
 	for target in differential c_entry_points; do \
-	  $(IN_TOOLS) cargo fuzz run --sanitizer none --no-trace-compares --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 || exit; \
+	  $(IN_TOOLS) cargo fuzz run --sanitizer none --no-trace-compares --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 -len_control=0 -max_len=2048 || exit; \
 	done
 
 lint: $(TOOLS)/python-tools

@@ -18,6 +18,7 @@
 //! every exact [`Structure`], thread count and CPU. Coincident points are a pair at distance 0.
 //! With colours, only pairs of two different colours count.
 #![deny(unsafe_code)]
+#![cfg_attr(test, allow(dead_code, reason = "the unit tests leave out most entry points"))]
 
 mod blocks;
 mod error;

@@ -289,15 +289,18 @@ mod tests {
             |rng| rng.u64(..2) << 32 | rng.u64(..1000),
             |rng| if rng.u32(..50_000) == 0 { rng.u64(..) } else { 7 << 40 },
         ];
-        for (count, kind) in [0, 20, 5000, 140_000].into_iter().flat_map(|n| kinds.map(|k| (n, k)))
+        for (count, kind) in
+            [0, 20, 5000, IN_CACHE + 9000].into_iter().flat_map(|n| kinds.map(|k| (n, k)))
         {
             let mut words: Vec<u64> = (0..count).map(|_| kind(rng)).collect();
             let (exact, rough) = (sorted::<1>(&words), sorted::<4>(&words));
             words.sort_unstable();
             assert!(exact == words);
-            assert!(
-                rough.windows(8).all(|run| run[4..].iter().all(|&x| digit(run[0]) <= digit(x)))
-            );
+            let mut before = 0;
+            for run in rough.windows(5) {
+                before = digit(run[0]).max(before);
+                assert!(before <= digit(run[4]));
+            }
         }
     }
 }

@@ -18,6 +18,7 @@ pub(crate) fn thread_count(requested: usize) -> usize {
 }
 
 /// Whether an environment variable has this value. `std::env` would allocate, which can abort.
+#[cfg(target_arch = "x86_64")]
 pub(crate) fn is_set_to(name: &std::ffi::CStr, value: &str) -> bool {
     // SAFETY: the string is read at once, and whoever changes the environment must keep other threads
     // from reading it meanwhile.
