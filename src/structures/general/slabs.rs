@@ -133,7 +133,8 @@ impl Order {
     #[inline(never)]
     fn slab(&self, sides: [f64; 2], share: f64) -> Option<Slab<'_>> {
         let [from, to] = sides.map(|side| self.ruler.digit(side));
-        let most_marks = (share * (64 + self.marks.len() / 256) as f64) as usize;
+        // A box that misses the points has negative widths, and so any share at all.
+        let most_marks = (share.clamp(0.0, 1.0) * (64 + self.marks.len() / 256) as f64) as usize;
         let first = self.marks.partition_point(|&mark| mark < from);
         let near = &self.marks[first..self.marks.len().min(first + most_marks + 1)];
         let marks = near.partition_point(|&mark| mark <= to);
