@@ -129,3 +129,12 @@ def test_visiting_stops_when_told():
     rcp.Index(POINTS).visit_pairs_within(None, 1, lambda p: seen.append(p) or len(seen) == 4)
     assert len(seen) == 4
     assert len(rcp.Index(POINTS[:5]).k_closest_pairs(None, 10**30).first) == 10
+
+
+def test_a_thin_box_far_from_the_points_is_empty():
+    # The wheel under test checks for integer overflow, which the estimate of its points risks.
+    index = rcp.Index(np.random.default_rng(3).random((40, 3)))
+    for far in [2.0, 1e30, 1e300]:
+        assert index.closest_pair(rcp.Box([0.5, 0, far], [0.5, 1, far])) is None
+        assert index.closest_pair(rcp.Box([0.5, far, far], [0.5, far, far])) is None
+        assert index.closest_pair(rcp.Box([far, 0, far], [far, 1, far])) is None
