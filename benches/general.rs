@@ -1,6 +1,6 @@
 //! The general index beside rstar and kiddo, and what each of its features costs.
 //!
-//! `RCP_BENCH_PARTS` picks from `peers features tracks scale map`.
+//! `RCP_BENCH_PARTS` picks from `peers features batches tracks scale map`.
 
 #[path = "../tests/memory/allocator.rs"]
 mod allocator;
@@ -8,7 +8,7 @@ mod common;
 
 use common::data::{self, INF, Ranges, Rng};
 use common::peers::ReportAndSolve;
-use common::{Meter, duration, number, threads, wanted};
+use common::{Meter, duration, in_turns, number, threads, wanted};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use rcp::{Index, Options, Structure};
 
@@ -84,14 +84,6 @@ fn features(meter: &mut Meter) {
         row(meter, name, seconds);
     };
     row(meter, "plain box", plain);
-    for threads in [1, 2] {
-        let (name, mut out) =
-            (format!("in a batch, threads = {threads}"), vec![None; boxes.count()]);
-        let seconds = meter.time(&format!("feature/{name}"), |_| {
-            index.closest_pair_batch(boxes.shape, &boxes.values, boxes.len, threads, &mut out)
-        });
-        row(meter, &name, seconds / boxes.count() as f64);
-    }
     query(meter, "triangle", &index, &Ranges::regular(3, 0.01));
     query(meter, "polygon of 20 vertices", &index, &Ranges::regular(20, 0.01));
     for (name, p) in [("L1", 1.0), ("L-infinity", INF)] {
@@ -161,6 +153,27 @@ fn tracks(meter: &mut Meter) {
     }
 }
 
+fn batches(meter: &mut Meter) {
+    let index = general(&data::uniform(POINTS, 2), 2, None, &Options::new());
+    meter.table(
+        "Batches",
+        &["points in the box", "single calls", "batch, one thread", "two threads"],
+    );
+    for count in [100, 10_000] {
+        let boxes = Ranges::cubes(2, f64::from(count) / POINTS as f64);
+        let mut out = vec![None; boxes.count()];
+        let seconds = in_turns(200, |used| match used {
+            0 => (0..out.len())
+                .for_each(|nth| out[nth] = index.closest_pair(&boxes.get(nth)).unwrap()),
+            _ => index
+                .closest_pair_batch(boxes.shape, &boxes.values, boxes.len, used, &mut out)
+                .unwrap(),
+        });
+        let [single, one, two] = seconds.map(|all| duration(all / boxes.count() as f64));
+        meter.row(&[&count.to_string(), &single, &one, &two]);
+    }
+}
+
 fn scale(meter: &mut Meter) {
     meter.table(
         "Growth",
@@ -173,18 +186,23 @@ fn scale(meter: &mut Meter) {
             "box of 1%",
         ],
     );
-    for count in [POINTS, 10 * POINTS] {
-        let coords = data::uniform(count, 2);
-        let [one, two] = [1, 2].map(|used| {
-            duration(meter.time(&format!("scale/build {count} on {used}"), |_| {
-                general(&coords, 2, None, &threads(used))
-            }))
-        });
-        let (index, usage) = allocator::watch(|| general(&coords, 2, None, &threads(1)));
+    let sets = [POINTS, 10 * POINTS].map(|count| data::uniform(count, 2));
+    let builds: [f64; 4] =
+        in_turns(6, |nth| drop(general(&sets[nth / 2], 2, None, &threads(1 + nth % 2))));
+    for (coords, builds) in sets.iter().zip(builds.chunks(2)) {
+        let count = coords.len() / 2;
+        let (index, usage) = allocator::watch(|| general(coords, 2, None, &threads(1)));
         let query = meter.query(&format!("scale/query {count}"), &index, &Ranges::cubes(2, 0.01));
         let [peak, held] =
             [usage.peak, index.bytes()].map(|bytes| number(bytes as f64 / count as f64));
-        meter.row(&[&count.to_string(), &one, &two, &peak, &held, &duration(query)]);
+        meter.row(&[
+            &count.to_string(),
+            &duration(builds[0]),
+            &duration(builds[1]),
+            &peak,
+            &held,
+            &duration(query),
+        ]);
     }
 }
 
@@ -219,9 +237,12 @@ fn main() {
         beside_peers::<2>(meter, planar);
         beside_peers::<3>(meter, vec![holding(3, 100), holding(3, 10_000)]);
     }
-    for (part, run) in
-        [("features", features as fn(&mut Meter)), ("tracks", tracks), ("scale", scale)]
-    {
+    for (part, run) in [
+        ("features", features as fn(&mut Meter)),
+        ("batches", batches),
+        ("tracks", tracks),
+        ("scale", scale),
+    ] {
         if wanted(part) {
             run(meter);
         }

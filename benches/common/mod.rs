@@ -80,6 +80,16 @@ pub fn once<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (work(), start.elapsed().as_secs_f64())
 }
 
+/// The least seconds of each of some works, which take turns. A shared machine changes its pace
+/// within seconds, so works that are timed one after the other cannot be compared as well.
+pub fn in_turns<const N: usize>(rounds: usize, mut work: impl FnMut(usize)) -> [f64; N] {
+    let mut least = [f64::INFINITY; N];
+    for nth in (0..N).cycle().take(rounds * N) {
+        least[nth] = least[nth].min(once(|| work(nth)).1);
+    }
+    least
+}
+
 /// Whether a part is to run: `RCP_BENCH_PARTS` lists their names, and unset means all.
 pub fn wanted(part: &str) -> bool {
     std::env::var("RCP_BENCH_PARTS").map_or(true, |parts| parts.split(' ').any(|name| name == part))

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::buffer::Buffer;
 use super::job::Job;
+use super::kd_tree::extent;
 use super::sort::sort_by_number;
 use crate::error::Result;
 use crate::geometry::metric::squared_distance;
@@ -20,6 +21,16 @@ impl Site {
     pub fn all(coords: &[f64], job: &Job) -> Result<Buffer<Self>> {
         let points = coords.as_chunks().0.iter().enumerate();
         job.collect(points.map(|(id, &at)| Self { at, id: id as u32 }))
+    }
+
+    /// The axis on which the sites spread further, in these units. In a sweep along it, the latest
+    /// arrivals are more likely the nearest.
+    pub fn longer_side(sites: &[Self], units: [f64; 2]) -> usize {
+        let width = |axis: usize| {
+            let (lo, hi) = extent(sites.iter().map(|site| site.at[axis]));
+            (hi - lo) * units[axis]
+        };
+        usize::from(width(1) > width(0))
     }
 
     /// Sorts along an axis, as [`Site::order`] does.

@@ -46,8 +46,8 @@ pub(super) fn slab_steps(
     )
 }
 
-/// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. The sites rise
-/// along the second, which is the one on `axis` or its negative. A query's point is its box's corner.
+/// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. Those are the ones on
+/// `axes` or their negatives, and the sites rise along the second. A query's point is its box's corner.
 ///
 /// The paper treats two kinds of pair apart (Lemma 5.3), and the sweep meets both. The partners
 /// that a point dominates all count from that point's own corner, so only the nearest is needed.
@@ -55,15 +55,25 @@ pub(super) fn slab_steps(
 pub(super) fn two_box_steps(
     cloud: &Cloud,
     sites: impl Iterator<Item = Site>,
-    axis: usize,
+    axes: [usize; 2],
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
-    let sites = cloud.floors.thin(sites, 1, |a, b| cloud.pair(a.id, b.id), job)?;
-    let ranks = inverse(&order_along(&sites, 0, &job.part(0.2, 0.4))?, job)?;
-    sweep(Arrivals::new(cloud, &sites, axis, job)?, &ranks, &job.part(0.4, 1.0), |a, b, pair| {
-        steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
-    })
+    let mut sites = cloud.floors.thin(sites, 1, |a, b| cloud.pair(a.id, b.id), job)?;
+    let along = Site::longer_side(&sites, axes.map(|axis| cloud.unit(axis)));
+    Site::sort(&mut sites, along, &job.part(0.1, 0.2))?;
+    let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.2, 0.4))?, job)?;
+    sweep(
+        Arrivals::new(cloud, &sites, axes[along], job)?,
+        &ranks,
+        &job.part(0.4, 1.0),
+        |a, b, pair| {
+            steps.push(Step {
+                corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])),
+                pair,
+            })
+        },
+    )
 }
 
 /// What has arrived below a node: its extent along the sweep, the lowest rank with the colour that has
@@ -238,7 +248,7 @@ mod tests {
                 let mut sites =
                     Vec::from_iter(cloud.sites([0, 1]).map(|site| Heading(0).mirror_site(site)));
                 sites.sort_by(|a, b| a.order(b, 1));
-                two_box_steps(&cloud, sites.into_iter(), 1, &mut steps, job)?;
+                two_box_steps(&cloud, sites.into_iter(), [0, 1], &mut steps, job)?;
             }
             Ok(steps.len())
         })

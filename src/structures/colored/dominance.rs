@@ -40,7 +40,7 @@ impl Dominance {
             AxisTree::build(&cloud, axis, &job, |ids, steps, job| {
                 let sites =
                     DOWN.rising(1, ids).map(|id| DOWN.mirror_site(cloud.site(id, others(axis))));
-                two_box_steps(&cloud, sites, others(axis)[1], steps, job)
+                two_box_steps(&cloud, sites, others(axis), steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?, tree(2)?];

@@ -37,7 +37,7 @@ fn quarters(cloud: &Cloud, tree: &RangeTree, job: &Job) -> Result<Staircases> {
         let (Some(cross), heading) = (tree.cross(number / 4), Heading(number % 4)) else {
             return Ok(());
         };
-        two_box_steps(cloud, tree.quarter(cross, heading), 1, steps, job)
+        two_box_steps(cloud, tree.quarter(cross, heading), [0, 1], steps, job)
     })
 }
 

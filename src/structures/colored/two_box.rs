@@ -37,7 +37,7 @@ impl TwoBoxes {
             let (heading, order) = (Heading(number % 4), &sorted[axes[1] - 1]);
             let sites =
                 heading.rising(1, order).map(|id| heading.mirror_site(cloud.site(id, axes)));
-            two_box_steps(cloud, sites, axes[1], steps, job)
+            two_box_steps(cloud, sites, axes, steps, job)
         });
         staircases.map(Self)
     }

@@ -7,7 +7,7 @@
 use crate::blocks::buffer::Buffer;
 use crate::blocks::floors::Floors;
 use crate::blocks::job::Job;
-use crate::blocks::kd_tree::extent;
+
 use crate::blocks::site::{Site, order_along, strip_point};
 use crate::blocks::sort::inverse;
 use crate::blocks::staircase::Step;
@@ -24,12 +24,7 @@ pub(super) fn quadrant_steps(
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
-    let width = |axis: usize| {
-        let (lo, hi) = extent(sites.iter().map(|site| site.at[axis]));
-        hi - lo
-    };
-    // Along the longer side, the latest arrivals are more likely the nearest.
-    let axis = usize::from(width(1) > width(0));
+    let axis = Site::longer_side(sites, [1.0; 2]);
     Site::sort(sites, axis, &job.part(0.0, 0.3))?;
     let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.3, 0.6))?, job)?;
     sweep(Rows::new(sites, axis, floors), &ranks, &job.part(0.6, 1.0), |a, b, pair| {
