@@ -4,7 +4,7 @@
 //! stand once, at the top of the header (see `cbindgen.toml`).
 #![allow(unsafe_code, non_camel_case_types, clippy::missing_safety_doc)]
 
-// The unit tests leave out the entry points that reach every structure, which halves their compile.
+// The unit tests leave out the entry points that reach every structure, which shortens their compile.
 // The C suite covers those.
 mod constants;
 mod guard;
