@@ -357,7 +357,7 @@ extern "C" {
 #endif // __cplusplus
 
 /**
- * The version of the library, such as "0.2.0". The string is static. Since 0.1.
+ * The version of the library, such as "0.3.0". The string is static. Since 0.1.
  */
 const char *rcp_version(void);
 
@@ -431,9 +431,9 @@ rcp_status rcp_options_set_gap(struct rcp_options *options,
                                double most);
 
 /**
- * Makes `axis` wrap around: a difference t counts as min(t, length - t). 0 turns that off. Ranges
- * see the coordinates as given. A length that is negative or not finite is
- * `RCP_ERR_INVALID_ARGUMENT`, and so are points more than `length` apart on the axis. Since 0.2.
+ * Makes `axis` wrap around: with t = fmod(|a - b|, length), the difference is min(t, length - t). 0
+ * turns that off. Ranges see the coordinates as given. A length that is negative or not finite is
+ * `RCP_ERR_INVALID_ARGUMENT`. Since 0.2; since 0.3, points may lie any number of periods apart.
  */
 rcp_status rcp_options_set_period(struct rcp_options *options, size_t axis, double length);
 
@@ -536,6 +536,17 @@ rcp_status rcp_index_insert(struct rcp_index *index,
                             uint64_t *first_id);
 
 /**
+ * As `rcp_index_insert`, with the progress callback of `options`, which may be NULL. The threads and
+ * the memory limit stay those of the build. A cancelled call changes nothing. Since 0.3.
+ */
+rcp_status rcp_index_insert_with(struct rcp_index *index,
+                                 const double *coords,
+                                 size_t count,
+                                 const uint32_t *colors,
+                                 const struct rcp_options *options,
+                                 uint64_t *first_id);
+
+/**
  * Removes the points with these ids from a dynamic index, as `rcp_index_insert` adds them. An id that
  * is not present, or is given twice, is `RCP_ERR_INVALID_ARGUMENT`. The memory limit does not stop a
  * removal. Since 0.2.
@@ -543,6 +554,14 @@ rcp_status rcp_index_insert(struct rcp_index *index,
 rcp_status rcp_index_remove(struct rcp_index *index,
                             const uint64_t *ids,
                             size_t count);
+
+/**
+ * As `rcp_index_remove`, with options as in `rcp_index_insert_with`. Since 0.3.
+ */
+rcp_status rcp_index_remove_with(struct rcp_index *index,
+                                 const uint64_t *ids,
+                                 size_t count,
+                                 const struct rcp_options *options);
 
 /**
  * The heap memory that the index holds, in bytes, or 0 for NULL. Since 0.1.
@@ -588,6 +607,19 @@ rcp_status rcp_pairs_within(const struct rcp_index *index,
                             double distance,
                             rcp_pair_fn visit,
                             void *user);
+
+/**
+ * As `rcp_pairs_within`, with the progress callback of `options`, which may be NULL. So a search that
+ * finds few pairs can be cancelled too. Since 0.3.
+ */
+rcp_status rcp_pairs_within_with(const struct rcp_index *index,
+                                 rcp_shape shape,
+                                 const double *range,
+                                 size_t range_len,
+                                 double distance,
+                                 const struct rcp_options *options,
+                                 rcp_pair_fn visit,
+                                 void *user);
 
 /**
  * Writes a pair that is no longer than the closest pair in the range. Its `first` lies in the
@@ -648,6 +680,14 @@ rcp_status rcp_nearest_neighbors(const struct rcp_index *index,
                                  size_t count);
 
 /**
+ * As `rcp_nearest_neighbors`, with the progress callback of `options`, which may be NULL. Since 0.3.
+ */
+rcp_status rcp_nearest_neighbors_with(const struct rcp_index *index,
+                                      const struct rcp_options *options,
+                                      struct rcp_pair *out,
+                                      size_t count);
+
+/**
  * Collects the pairs in the range that are at most `distance` apart; or, if there are more than `k`,
  * the `k` least of them. Pass INFINITY or SIZE_MAX for no limit. They come in order if `sorted` is not
  * 0, and else sooner. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
@@ -702,6 +742,14 @@ rcp_status rcp_index_save(const struct rcp_index *index,
                           const char *path);
 
 /**
+ * As `rcp_index_save`, with the progress callback of `options`, which may be NULL. A cancelled call
+ * keeps the old file. Since 0.3.
+ */
+rcp_status rcp_index_save_with(const struct rcp_index *index,
+                               const char *path,
+                               const struct rcp_options *options);
+
+/**
  * Reads a saved index and checks all of it. Free `*out` with `rcp_index_free`; on failure it is NULL.
  * Any damage is `RCP_ERR_FORMAT`, and a file that cannot be read is `RCP_ERR_IO`.
  *
@@ -732,6 +780,15 @@ rcp_status rcp_index_to_bytes(const struct rcp_index *index,
                               void *buffer,
                               size_t capacity,
                               size_t *size);
+
+/**
+ * As `rcp_index_to_bytes`, with the progress callback of `options`, which may be NULL. Since 0.3.
+ */
+rcp_status rcp_index_to_bytes_with(const struct rcp_index *index,
+                                   const struct rcp_options *options,
+                                   void *buffer,
+                                   size_t capacity,
+                                   size_t *size);
 
 /**
  * As `rcp_index_load`, from the bytes of a file. They need no alignment, and are copied. Since 0.2.

@@ -150,8 +150,9 @@ impl Options {
         Ok(self.change_rule(axis, |rule| (rule.least, rule.most) = (least.abs(), most.abs())))
     }
 
-    /// Makes an axis wrap around: a difference `t` counts as the lesser of `t` and `length - t`. 0 turns
-    /// that off. Ranges see the coordinates as given, and the points must lie within one `length`.
+    /// Makes an axis wrap around: with `t = |a - b| % length`, the difference is the lesser of `t` and
+    /// `length - t`. 0 turns that off. Points may lie any number of periods apart, and ranges see their
+    /// coordinates as given.
     ///
     /// # Errors
     /// `InvalidArgument` unless `length` is finite and at least 0.
@@ -232,8 +233,11 @@ impl Options {
         if let Some(weights) = metric.weights.as_ref().filter(|weights| weights.len() != dim) {
             refuse!(InvalidArgument, "there are {} weights, but dim is {dim}", weights.len());
         }
-        metric.weights.take_if(|weights| weights.iter().all(|&weight| weight == 1.0));
-        if metric.is_geographic() && (dim < 2 || (dim > 2 && self.metric.weights.is_none())) {
+        // On the globe the weights also say that the further axes count, so there they stay.
+        if !(metric.is_geographic() && dim > 2) {
+            metric.weights.take_if(|weights| weights.iter().all(|&weight| weight == 1.0));
+        }
+        if metric.is_geographic() && (dim < 2 || (dim > 2 && metric.weights.is_none())) {
             refuse!(
                 InvalidArgument,
                 "dim is {dim}, but geographic points have 2, longitude and latitude, and more only with weights"
@@ -284,6 +288,18 @@ impl Options {
         work: impl FnOnce(&Job) -> Result<T>,
     ) -> Result<T> {
         Job::run(ledger, 1, self.progress.as_deref().map(Box::as_ref), work)
+    }
+
+    /// As [`Options::run`], for work that changes an index or a file. Once the work has succeeded, the
+    /// last report can no longer cancel it.
+    pub(crate) fn run_change<T>(
+        &self,
+        ledger: &Arc<Ledger>,
+        work: impl FnOnce(&Job) -> Result<T>,
+    ) -> Result<T> {
+        let mut done = None;
+        let outcome = self.run(ledger, |job| work(job).map(|value| done = Some(value)));
+        done.ok_or_else(|| outcome.expect_err("the work has failed"))
     }
 }
 

@@ -21,10 +21,10 @@ const MOST_AXES: usize = 4;
 const PAST_ONE: f64 = 1.0 + 1e-9;
 
 /// The highest bit in which two numbers differ, counted from that of the least double, which is 1.
-/// The sign is above all others, and equal numbers give 0.
+/// The sign is above all others, and equal numbers give 0. A negative zero counts as a positive one.
 #[inline(always)]
 fn parting(a: f64, b: f64) -> u32 {
-    let (a, b) = (a.to_bits(), b.to_bits());
+    let (a, b) = ((a + 0.0).to_bits(), (b + 0.0).to_bits());
     let exponent = (a.max(b) >> 52 & 0x7ff) as u32;
     match 64 - (a ^ b).leading_zeros() {
         0 => 0,
@@ -50,7 +50,7 @@ fn compare(a: &[f64], b: &[f64], ignored: u32) -> Ordering {
 pub(crate) struct ZOrder(pub Buffer<u32>);
 
 impl ZOrder {
-    /// The points have at most four axes, and no negative zeros.
+    /// The points have at most four axes.
     pub fn build(dim: usize, coords: &[f64], job: &Job) -> Result<Self> {
         let mut order = job.part(0.0, 0.0).tabulate(coords.len() / dim, |at| at as u32)?;
         let point = |at: u32| dim.point(coords, at as usize);
@@ -72,10 +72,10 @@ impl ZOrder {
             return visit(0..self.0.len());
         }
         let ignored = parting(reach * PAST_ONE, 0.0);
-        let probe = |x: f64, side: usize| match x + [0.0, -reach, reach][side] + 0.0 {
+        let probe = |x: f64, side: usize| match x + [0.0, -reach, reach][side] {
             // Rounding must not carry a probe over a whole cell.
             far if far - x > reach => far.next_down(),
-            far if x - far > reach => far.next_up() + 0.0,
+            far if x - far > reach => far.next_up(),
             near => near,
         };
         for number in 0..3usize.pow(dim as u32) {
@@ -107,9 +107,9 @@ mod tests {
         let rng = &mut fastrand::Rng::with_seed(1);
         let kinds: [fn(&mut fastrand::Rng) -> f64; 4] = [
             |rng| rng.f64() - 0.5,
-            |rng| f64::from(rng.i8(-4..5)),
+            |rng| f64::from(rng.i8(0..5)) * [1.0, -1.0][rng.usize(..2)],
             |rng| 1.0 + f64::from(rng.i8(-6..7)) * f64::EPSILON / 2.0,
-            |rng| (rng.f64() - 0.5) * f64::from(rng.i32(-1070..400)).exp2() + 0.0,
+            |rng| (rng.f64() - 0.5) * f64::from(rng.i32(-1070..400)).exp2(),
         ];
         for (dim, kind) in (1..=4).flat_map(|dim| kinds.map(|kind| (dim, kind))) {
             let coords: Vec<f64> = (0..200 * dim).map(|_| kind(rng)).collect();

@@ -129,8 +129,26 @@ pub unsafe extern "C" fn rcp_nearest_neighbors(
     out: *mut rcp_pair,
     count: usize,
 ) -> rcp_status {
-    // SAFETY: the caller passes room for `count` pairs.
-    guard(|| require(index)?.write_neighbors(unsafe { outputs("out", out, count) }?, written))
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { rcp_nearest_neighbors_with(index, std::ptr::null(), out, count) }
+}
+
+/// As `rcp_nearest_neighbors`, with the progress callback of `options`, which may be NULL. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_nearest_neighbors_with(
+    index: Option<&rcp_index>,
+    options: *const rcp_options,
+    out: *mut rcp_pair,
+    count: usize,
+) -> rcp_status {
+    // SAFETY: the caller passes options that are NULL or live, and room for `count` pairs.
+    guard(|| unsafe {
+        require(index)?.write_neighbors(
+            &copied(options).options,
+            outputs("out", out, count)?,
+            written,
+        )
+    })
 }
 
 /// Collects the pairs in the range that are at most `distance` apart; or, if there are more than `k`,

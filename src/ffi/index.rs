@@ -148,6 +148,21 @@ pub unsafe extern "C" fn rcp_index_insert(
     colors: *const u32,
     first_id: *mut u64,
 ) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { rcp_index_insert_with(index, coords, count, colors, std::ptr::null(), first_id) }
+}
+
+/// As `rcp_index_insert`, with the progress callback of `options`, which may be NULL. The threads and
+/// the memory limit stay those of the build. A cancelled call changes nothing. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_insert_with(
+    index: Option<&mut rcp_index>,
+    coords: *const f64,
+    count: usize,
+    colors: *const u32,
+    options: *const rcp_options,
+    first_id: *mut u64,
+) -> rcp_status {
     guard(|| {
         let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
         check_size(count, index.dim())?;
@@ -160,7 +175,8 @@ pub unsafe extern "C" fn rcp_index_insert(
                 outputs("first_id", first_id, usize::from(!first_id.is_null()))?,
             )
         };
-        let first = index.insert(coords, colors)?;
+        // SAFETY: the options are NULL or live.
+        let first = index.insert_with(coords, colors, &unsafe { copied(options) }.options)?;
         first_id.iter_mut().for_each(|slot| _ = slot.write(first));
         Ok(())
     })
@@ -175,10 +191,22 @@ pub unsafe extern "C" fn rcp_index_remove(
     ids: *const u64,
     count: usize,
 ) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { rcp_index_remove_with(index, ids, count, std::ptr::null()) }
+}
+
+/// As `rcp_index_remove`, with options as in `rcp_index_insert_with`. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_remove_with(
+    index: Option<&mut rcp_index>,
+    ids: *const u64,
+    count: usize,
+    options: *const rcp_options,
+) -> rcp_status {
     guard(|| {
         let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
-        // SAFETY: the caller passes `count` ids.
-        index.remove(unsafe { slice("ids", ids, count) }?)
+        // SAFETY: the caller passes `count` ids, and options that are NULL or live.
+        unsafe { index.remove_with(slice("ids", ids, count)?, &copied(options).options) }
     })
 }
 

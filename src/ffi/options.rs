@@ -149,9 +149,9 @@ pub extern "C" fn rcp_options_set_gap(
     set(options, |all| all.options.set_gap(axis, least, most).map(drop))
 }
 
-/// Makes `axis` wrap around: a difference t counts as min(t, length - t). 0 turns that off. Ranges
-/// see the coordinates as given. A length that is negative or not finite is
-/// `RCP_ERR_INVALID_ARGUMENT`, and so are points more than `length` apart on the axis. Since 0.2.
+/// Makes `axis` wrap around: with t = fmod(|a - b|, length), the difference is min(t, length - t). 0
+/// turns that off. Ranges see the coordinates as given. A length that is negative or not finite is
+/// `RCP_ERR_INVALID_ARGUMENT`. Since 0.2; since 0.3, points may lie any number of periods apart.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_set_period(
     options: Option<&mut rcp_options>,

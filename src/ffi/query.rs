@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
 use super::guard::{guard, outputs, slice};
 use super::index::rcp_index;
-
+use super::options::{copied, rcp_options};
 use crate::runtime::error::{Error, Result};
 use crate::{Index, Pair, Range, Shape};
 
@@ -115,11 +115,40 @@ pub unsafe extern "C" fn rcp_pairs_within(
     visit: rcp_pair_fn,
     user: *mut c_void,
 ) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe {
+        rcp_pairs_within_with(
+            index,
+            shape,
+            range,
+            range_len,
+            distance,
+            std::ptr::null(),
+            visit,
+            user,
+        )
+    }
+}
+
+/// As `rcp_pairs_within`, with the progress callback of `options`, which may be NULL. So a search that
+/// finds few pairs can be cancelled too. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_pairs_within_with(
+    index: Option<&rcp_index>,
+    shape: rcp_shape,
+    range: *const f64,
+    range_len: usize,
+    distance: f64,
+    options: *const rcp_options,
+    visit: rcp_pair_fn,
+    user: *mut c_void,
+) -> rcp_status {
     guard(|| {
         let (index, visit) = (require(index)?, visit.ok_or(Error::NullPointer("visit"))?);
-        // SAFETY: the caller passes `range_len` doubles.
-        let range = unsafe { read_range(index, shape, range, range_len) }?;
-        index.pairs_within(&range, distance, |pair| {
+        // SAFETY: the caller passes `range_len` doubles, and options that are NULL or live.
+        let (range, options) =
+            unsafe { (read_range(index, shape, range, range_len)?, copied(options).options) };
+        index.pairs_within_with(&range, distance, &options, |pair| {
             // SAFETY: the caller vouches for the function and its pointer.
             match unsafe { visit(&Some(pair).into(), user) } {
                 0 => ControlFlow::Continue(()),

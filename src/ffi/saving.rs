@@ -57,8 +57,20 @@ pub unsafe extern "C" fn rcp_index_save(
     index: Option<&rcp_index>,
     path: *const c_char,
 ) -> rcp_status {
-    // SAFETY: the caller passes a C string.
-    guard(|| require(index)?.save(unsafe { read_path(path) }?))
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { rcp_index_save_with(index, path, std::ptr::null()) }
+}
+
+/// As `rcp_index_save`, with the progress callback of `options`, which may be NULL. A cancelled call
+/// keeps the old file. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_save_with(
+    index: Option<&rcp_index>,
+    path: *const c_char,
+    options: *const rcp_options,
+) -> rcp_status {
+    // SAFETY: the caller passes a C string, and options that are NULL or live.
+    guard(|| unsafe { require(index)?.save_with(read_path(path)?, &copied(options).options) })
 }
 
 /// Reads a saved index and checks all of it. Free `*out` with `rcp_index_free`; on failure it is NULL.
@@ -105,10 +117,25 @@ pub unsafe extern "C" fn rcp_index_to_bytes(
     capacity: usize,
     size: *mut usize,
 ) -> rcp_status {
+    // SAFETY: the arguments pass through unchanged.
+    unsafe { rcp_index_to_bytes_with(index, std::ptr::null(), buffer, capacity, size) }
+}
+
+/// As `rcp_index_to_bytes`, with the progress callback of `options`, which may be NULL. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_index_to_bytes_with(
+    index: Option<&rcp_index>,
+    options: *const rcp_options,
+    buffer: *mut c_void,
+    capacity: usize,
+    size: *mut usize,
+) -> rcp_status {
     guard(|| {
+        // SAFETY: the options are NULL or live.
+        let options = unsafe { copied(options) }.options;
         // SAFETY: `size` is NULL or has room for a count.
         let (size, index) = (unsafe { outputs("size", size, 1) }?[0].write(0), require(index)?);
-        index.with_sections(&mut |layout, all| {
+        index.with_sections(&options, &mut |layout, all, job| {
             *size = sections::size(all)?;
             if buffer.is_null() {
                 return Ok(());
@@ -117,11 +144,8 @@ pub unsafe extern "C" fn rcp_index_to_bytes(
                 refuse!(Limit, "capacity is {capacity}, but the index takes {size} bytes");
             }
             // SAFETY: the buffer has room for `capacity` bytes.
-            write_to_memory(
-                layout,
-                all,
-                &mut Unwritten(unsafe { outputs("buffer", buffer.cast(), *size) }?),
-            )
+            let room = unsafe { outputs("buffer", buffer.cast(), *size) }?;
+            write_to_memory(layout, all, &mut Unwritten(room), job)
         })
     })
 }

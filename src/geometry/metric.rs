@@ -190,7 +190,7 @@ impl Metric {
 
     /// A key that is at least that of every pair whose reported distance is within `distance`.
     pub fn key_within(&self, distance: f64) -> f64 {
-        let generous = distance * (1.0 + 1e-13);
+        let generous = distance.abs() * (1.0 + 1e-13);
         match self.norm {
             Norm::Sphere(radius) if !self.has_heights() => {
                 great_circle::key_of_angle(generous / radius)

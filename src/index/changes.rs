@@ -2,6 +2,7 @@
 
 use super::{Engine, Index};
 use crate::geometry::MAX_POINTS;
+use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::host::shielded;
 use crate::runtime::job::Job;
@@ -18,8 +19,18 @@ impl Index {
     /// # Errors
     /// As [`Index::new`], whose memory limit still holds. A change that fails changes nothing.
     pub fn insert(&mut self, coords: &[f64], colors: Option<&[u32]>) -> Result<u64> {
+        self.insert_with(coords, colors, &Options::new())
+    }
+
+    /// As [`Index::insert`], with the progress callback of `options`, which may cancel it.
+    pub fn insert_with(
+        &mut self,
+        coords: &[f64],
+        colors: Option<&[u32]>,
+        options: &Options,
+    ) -> Result<u64> {
         let (dim, count, metric) = (self.dim, coords.len() / self.dim, self.metric.clone());
-        self.change(|search, job| {
+        self.change(options, |search, job| {
             if !coords.len().is_multiple_of(dim) {
                 refuse!(InvalidArgument, "there are {} coords, which is not a multiple of dim {dim}", coords.len());
             }
@@ -37,7 +48,8 @@ impl Index {
                 _ => {}
             }
             let fill = |start: usize, block: &mut [f64]| block.copy_from_slice(&coords[start * dim..][..block.len()]);
-            search.insert(&copy_points(count, dim, &fill, &metric, job)?, colors, job).map(|()| first)
+            let coords = copy_points(count, dim, &fill, &metric, &job.part(0.0, 0.02))?;
+            search.insert(&coords, colors, job).map(|()| first)
         })
     }
 
@@ -47,11 +59,17 @@ impl Index {
     /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) for an id that is not present or is given
     /// twice. A change that fails changes nothing. The memory limit does not stop a removal.
     pub fn remove(&mut self, ids: &[u64]) -> Result<()> {
-        self.change(|search, job| search.remove(ids, job))
+        self.remove_with(ids, &Options::new())
+    }
+
+    /// As [`Index::remove`], with the progress callback of `options`, which may cancel it.
+    pub fn remove_with(&mut self, ids: &[u64], options: &Options) -> Result<()> {
+        self.change(options, |search, job| search.remove(ids, job))
     }
 
     fn change<T>(
         &mut self,
+        options: &Options,
         change: impl FnOnce(&mut dyn DynamicSearch, &Job) -> Result<T>,
     ) -> Result<T> {
         let Engine::Dynamic(search) = &mut self.engine else {
@@ -62,6 +80,6 @@ impl Index {
                 Structure::Dynamic
             );
         };
-        shielded(|| Job::run(&self.ledger, 1, None, |job| change(&mut **search, job)))
+        shielded(|| options.run_change(&self.ledger, |job| change(&mut **search, job)))
     }
 }

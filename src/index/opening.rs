@@ -81,8 +81,8 @@ impl Index {
             if needs_norm {
                 settings.metric.norm = options.callers_norm()?;
             }
-            let is_ready =
-                settings.structure == Structure::General && file.layout() == general::LAYOUT;
+            let is_ready = settings.structure == Structure::General
+                && general::can_use_layout(file.layout(), &settings.metric);
             if let Some(mapping) =
                 to_map.filter(|_| is_ready).map(files::map).transpose()?.flatten()
             {

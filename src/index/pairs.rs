@@ -5,9 +5,11 @@ use std::ops::ControlFlow;
 use super::{Engine, Index};
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::Range;
+use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::{try_filled, try_with_capacity};
 use crate::runtime::host::check_norm;
+use crate::runtime::job::Job;
 use crate::structures::general::sinks::{Least, Stream};
 use crate::structures::kind::Structure;
 
@@ -41,19 +43,41 @@ impl Index {
         &self,
         range: &Range,
         distance: f64,
-        mut visit: impl FnMut(Pair) -> ControlFlow<()>,
+        visit: impl FnMut(Pair) -> ControlFlow<()>,
+    ) -> Result<()> {
+        self.enter_long(|| self.stream_pairs(range, distance, None, visit))
+    }
+
+    /// As [`Index::pairs_within`], with the progress callback of `options`, which may cancel it.
+    pub fn pairs_within_with(
+        &self,
+        range: &Range,
+        distance: f64,
+        options: &Options,
+        visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
         self.enter_long(|| {
-            self.check(range)?;
-            check_distance(distance)?;
-            let mut stream =
-                Stream::new(self.metric.key_within(distance), |pair| match self.reported(pair) {
-                    _ if self.metric.is_custom() && check_norm().is_err() => ControlFlow::Break(()),
-                    pair if pair.distance <= distance => visit(pair),
-                    _ => ControlFlow::Continue(()),
-                });
-            self.many("pairs-within")?.all_pairs(range, None, &mut stream)
+            options.run(&self.ledger, |job| self.stream_pairs(range, distance, Some(job), visit))
         })
+    }
+
+    fn stream_pairs(
+        &self,
+        range: &Range,
+        distance: f64,
+        job: Option<&Job>,
+        mut visit: impl FnMut(Pair) -> ControlFlow<()>,
+    ) -> Result<()> {
+        self.check(range)?;
+        check_distance(distance)?;
+        let mut stream =
+            Stream::new(self.metric.key_within(distance), job, |pair| match self.reported(pair) {
+                _ if self.metric.is_custom() && check_norm().is_err() => ControlFlow::Break(()),
+                pair if pair.distance <= distance => visit(pair),
+                _ => ControlFlow::Continue(()),
+            });
+        self.many("pairs-within")?.all_pairs(range, None, &mut stream)?;
+        stream.finish()
     }
 
     /// For each point, the least pair that counts and has it as an end. The pair's `first` is that point.
@@ -62,12 +86,18 @@ impl Index {
     /// The index knows nearly all of them. It leaves out only those that are very hard to find, as for a
     /// cluster amid a ring of another colour, and each of these may take linear time here.
     pub fn nearest_neighbors(&self) -> Result<Vec<Option<Pair>>> {
+        self.nearest_neighbors_with(&Options::new())
+    }
+
+    /// As [`Index::nearest_neighbors`], with the progress callback of `options`, which may cancel it.
+    pub fn nearest_neighbors_with(&self, options: &Options) -> Result<Vec<Option<Pair>>> {
         let mut all = try_filled(self.len(), None)?;
-        self.write_neighbors(&mut all, |pair| pair).map(|()| all)
+        self.write_neighbors(options, &mut all, |pair| pair).map(|()| all)
     }
 
     pub(crate) fn write_neighbors<T>(
         &self,
+        options: &Options,
         out: &mut [T],
         convert: impl Fn(Option<Pair>) -> T,
     ) -> Result<()> {
@@ -83,12 +113,13 @@ impl Index {
             );
         }
         self.enter_long(|| {
-            search.neighbors(&mut |own, pair| {
-                let from_own =
-                    KeyedPair { first: own, second: pair.first ^ pair.second ^ own, ..pair };
-                out[own as usize] = convert((!pair.is_none()).then(|| self.reported(from_own)));
-            });
-            Ok(())
+            options.run(&self.ledger, |job| {
+                search.neighbors(job, &mut |own, pair| {
+                    let from_own =
+                        KeyedPair { first: own, second: pair.first ^ pair.second ^ own, ..pair };
+                    out[own as usize] = convert((!pair.is_none()).then(|| self.reported(from_own)));
+                })
+            })
         })
     }
 }

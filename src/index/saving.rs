@@ -7,6 +7,7 @@ use bytemuck::cast_slice;
 
 use super::settings::Settings;
 use super::{Engine, Index};
+use crate::options::Options;
 use crate::runtime::buffer::{Buffer, Ledger};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_with_capacity;
@@ -28,20 +29,30 @@ impl Index {
     /// [`Error::Io`](crate::Error::Io), and [`Error::Unsupported`](crate::Error::Unsupported) for any
     /// other structure.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_with(path, &Options::new())
+    }
+
+    /// As [`Index::save`], with the progress callback of `options`. Cancelling keeps the old file.
+    pub fn save_with(&self, path: impl AsRef<Path>, options: &Options) -> Result<()> {
         let path = path.as_ref();
-        self.with_sections(&mut |layout, all| {
+        self.with_sections(options, &mut |layout, all, job| {
             files::replace(path, &|file| {
-                sections::write(layout, all, file, &files::blame("write", path))
+                sections::write(layout, all, file, &files::blame("write", path), job)
             })
         })
     }
 
     /// The bytes that [`Index::save`] would write.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.to_bytes_with(&Options::new())
+    }
+
+    /// As [`Index::to_bytes`], with the progress callback of `options`, which may cancel it.
+    pub fn to_bytes_with(&self, options: &Options) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.with_sections(&mut |layout, all| {
+        self.with_sections(options, &mut |layout, all, job| {
             bytes = try_with_capacity(sections::size(all)?)?;
-            write_to_memory(layout, all, &mut bytes)
+            write_to_memory(layout, all, &mut bytes, job)
         })?;
         Ok(bytes)
     }
@@ -63,7 +74,8 @@ impl Index {
     /// Lends `work` the layout's number and the sections.
     pub(crate) fn with_sections(
         &self,
-        work: &mut dyn FnMut(u32, Sections) -> Result<()>,
+        options: &Options,
+        work: &mut dyn FnMut(u32, Sections, &Job) -> Result<()>,
     ) -> Result<()> {
         let start = |put: Put, has_colors: bool, next_id: u64| {
             let (structure, dim, count, metric) =
@@ -73,19 +85,27 @@ impl Index {
             ))?;
             put(&self.note)
         };
-        shielded(|| match &self.engine {
-            Engine::General(search) => work(general::LAYOUT, &|put| {
-                start(put, search.has_colors(), self.len() as u64)?;
-                search.store(put)
-            }),
+        let store = |job: &Job| match &self.engine {
+            Engine::General(search) => work(
+                general::LAYOUT,
+                &|put| {
+                    start(put, search.has_colors(), self.len() as u64)?;
+                    search.store(put)
+                },
+                job,
+            ),
             Engine::Dynamic(search) => {
-                let all = Job::run(&Ledger::new(usize::MAX)?, 1, None, |job| search.contents(job))?;
-                work(NO_LAYOUT, &|put| {
-                    start(put, all.colors.is_some(), all.next_id)?;
-                    put(cast_slice(&all.coords))?;
-                    put(cast_slice(&all.ids))?;
-                    put(cast_slice(all.colors.as_deref().unwrap_or_default()))
-                })
+                let all = search.contents(job)?;
+                work(
+                    NO_LAYOUT,
+                    &|put| {
+                        start(put, all.colors.is_some(), all.next_id)?;
+                        put(cast_slice(&all.coords))?;
+                        put(cast_slice(&all.ids))?;
+                        put(cast_slice(all.colors.as_deref().unwrap_or_default()))
+                    },
+                    job,
+                )
             }
             _ => refuse!(
                 Unsupported,
@@ -93,11 +113,17 @@ impl Index {
                 self.structure,
                 Structure::General
             ),
-        })
+        };
+        shielded(|| options.run_change(&Ledger::new(usize::MAX)?, store))
     }
 }
 
 /// `out` has room for all of it.
-pub(crate) fn write_to_memory(layout: u32, all: Sections, out: &mut dyn Write) -> Result<()> {
-    sections::write(layout, all, out, &files::blame("write", Path::new("the bytes")))
+pub(crate) fn write_to_memory(
+    layout: u32,
+    all: Sections,
+    out: &mut dyn Write,
+    job: &Job,
+) -> Result<()> {
+    sections::write(layout, all, out, &files::blame("write", Path::new("the bytes")), job)
 }

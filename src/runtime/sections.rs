@@ -90,15 +90,17 @@ pub(crate) fn write(
     sections: Sections,
     out: &mut dyn Write,
     blame: Blame,
+    job: &Job,
 ) -> Result<()> {
     check_byte_order()?;
     let mut table = Table::new();
     sections(&mut |section| {
-        table.push(Entry {
-            len: section.len() as u64,
-            checksum: checksum(&[section, padding(section.len())]),
-            unused: 0,
-        });
+        let mut hasher = Hasher::new();
+        for piece in section.chunks(PIECE).chain([padding(section.len())]) {
+            hasher.update(piece);
+            job.check()?;
+        }
+        table.push(Entry { len: section.len() as u64, checksum: hasher.finalize(), unused: 0 });
         Ok(())
     })?;
     let mut header = Header {
@@ -111,8 +113,14 @@ pub(crate) fn write(
     };
     let after_table = padding(table_end(table.len()));
     header.checksum = checksum(&[bytes_of(&header), cast_slice(&table), after_table]);
-    let mut write =
-        |parts: &[&[u8]]| parts.iter().try_for_each(|part| out.write_all(part)).map_err(blame);
+    let mut written = 0;
+    let mut write = |parts: &[&[u8]]| {
+        parts.iter().flat_map(|part| part.chunks(16 * PIECE)).try_for_each(|piece| {
+            out.write_all(piece).map_err(blame)?;
+            written += piece.len();
+            job.report(0.99 * written as f64 / header.size as f64)
+        })
+    };
     write(&[bytes_of(&header), cast_slice(&table), after_table])?;
     sections(&mut |section| write(&[section, padding(section.len())]))
 }

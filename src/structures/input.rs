@@ -75,23 +75,15 @@ pub(crate) fn extent_along(coords: &[f64], dim: usize, axis: usize) -> (f64, f64
     extent(coords.iter().skip(axis).step_by(dim).copied())
 }
 
-/// The points must fit in each period, and weights must not carry a difference past what the coordinate
-/// limit allows without them.
+/// Weights must not carry a difference past what the coordinate limit allows without them.
 pub(crate) fn check_extents(
     dim: usize,
     metric: &Metric,
     extent: impl Fn(usize) -> (f64, f64),
 ) -> Result<()> {
-    for axis in (0..dim).filter(|&axis| metric.weight(axis) > 1.0 || metric.rule(axis).wraps()) {
-        let ((lo, hi), weight, period) =
-            (extent(axis), metric.weight(axis), metric.rule(axis).period);
-        if hi - lo > period {
-            refuse!(
-                InvalidArgument,
-                "the points run from {lo:?} to {hi:?} on axis {axis}, further than its period of {period:?}"
-            );
-        }
-        if (hi - lo) * weight > 2.0 * MAX_COORD {
+    for axis in (0..dim).filter(|&axis| metric.weight(axis) > 1.0) {
+        let ((lo, hi), weight) = (extent(axis), metric.weight(axis));
+        if (hi - lo).min(metric.rule(axis).period) * weight > 2.0 * MAX_COORD {
             refuse!(
                 Limit,
                 "weights[{axis}] is {weight:e}, which stretches the points beyond the limit of {MAX_COORD:e}"

@@ -10,7 +10,7 @@ use crate::geometry::bounds::lesser;
 use crate::geometry::great_circle::parallel_radius;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
-use crate::runtime::simd::{ALL_LANES, Column, Isa};
+use crate::runtime::simd::{ALL_LANES, Column, Isa, LANES};
 
 pub(crate) struct Gauge {
     /// The weight and the rule of each axis. A unit vector takes one more axis than a place.
@@ -100,6 +100,9 @@ impl Gauge {
             let mut delta =
                 isa.max_doubles(isa.sub_doubles(own, others), isa.sub_doubles(others, own));
             if rule.wraps() {
+                if exceeds(isa, delta, rule.period) {
+                    delta = isa.load_doubles(&remainders(rule, isa.store_doubles(delta)));
+                }
                 delta =
                     isa.min_doubles(delta, isa.sub_doubles(isa.splat_doubles(rule.period), delta));
             }
@@ -136,7 +139,12 @@ impl Gauge {
             if rule.wraps() | rule.has_gap() {
                 let above = isa.sub_doubles(isa.load_doubles(&his[k].0), isa.splat_doubles(lo));
                 let below = isa.sub_doubles(isa.splat_doubles(hi), isa.load_doubles(&los[k].0));
-                let (far, period) = (isa.max_doubles(above, below), isa.splat_doubles(rule.period));
+                let (mut far, period) =
+                    (isa.max_doubles(above, below), isa.splat_doubles(rule.period));
+                if rule.wraps() && exceeds(isa, far, rule.period) {
+                    let sides = reduced(rule, [isa.store_doubles(near), isa.store_doubles(far)]);
+                    (near, far) = (isa.load_doubles(&sides[0]), isa.load_doubles(&sides[1]));
+                }
                 let least = isa.min_doubles(isa.sub_doubles(period, far), near);
                 if rule.has_gap() {
                     lanes &= admitted(
@@ -160,4 +168,27 @@ impl Gauge {
 fn admitted<I: Isa>(isa: I, rule: Rule, least: I::Doubles, most: I::Doubles) -> u32 {
     isa.doubles_at_most(least, isa.splat_doubles(rule.most))
         & isa.doubles_at_most(isa.splat_doubles(rule.least), most)
+}
+
+/// Whether any lane's difference is more than a period.
+#[inline(always)]
+fn exceeds<I: Isa>(isa: I, differences: I::Doubles, period: f64) -> bool {
+    let numbers = isa.doubles_at_most(differences, differences);
+    isa.doubles_at_most(differences, isa.splat_doubles(period)) != numbers
+}
+
+#[inline(never)]
+fn remainders(rule: Rule, differences: [f64; LANES]) -> [f64; LANES] {
+    differences.map(|difference| rule.remainder(difference))
+}
+
+/// [`Rule::reduce`] for each lane's interval.
+#[inline(never)]
+fn reduced(rule: Rule, [mut near, mut far]: [[f64; LANES]; 2]) -> [[f64; LANES]; 2] {
+    for lane in 0..LANES {
+        if far[lane] > rule.period {
+            (near[lane], far[lane]) = rule.reduce(near[lane], far[lane]);
+        }
+    }
+    [near, far]
 }

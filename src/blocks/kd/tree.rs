@@ -63,6 +63,20 @@ impl<D: Dim> KdTree<D> {
         self.ids.extend(ids)
     }
 
+    /// Replaces the points by others, given in the order of the input, and pads every box. The caller
+    /// must know that the padded boxes still bound the distances of the new points.
+    pub fn replace_points(&mut self, coords: &[f64], padding: &[f64]) {
+        let dim = self.dim.get();
+        for (point, &id) in self.coords.edit().chunks_exact_mut(dim).zip(self.ids.iter()) {
+            point.copy_from_slice(self.dim.point(coords, id as usize));
+        }
+        for sides in self.bounds.edit().chunks_exact_mut(2 * dim) {
+            for (k, padding) in padding[..dim].iter().enumerate() {
+                (sides[k], sides[dim + k]) = (sides[k] - padding, sides[dim + k] + padding);
+            }
+        }
+    }
+
     /// Replaces each index by the one that `ids` has at that place.
     pub fn rename(&mut self, ids: &[u32]) {
         self.ids.edit().iter_mut().for_each(|id| *id = ids[*id as usize]);

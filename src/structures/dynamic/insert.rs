@@ -77,6 +77,7 @@ impl<D: Dim> Dynamic<D> {
         let (mut coords, mut ids) = (job.buffer(count * self.dim.get())?, job.buffer(count)?);
         let mut colors = job.buffer(new_colors.map_or(0, |_| count))?;
         for (serial, entry) in present() {
+            job.part(0.0, 0.0).tick(ids.len() + 1, count)?;
             let (level, position) = self.locate(entry.place);
             coords.extend(self.levels[level].point(position).iter().copied())?;
             colors.extend(self.levels[level].color(position))?;

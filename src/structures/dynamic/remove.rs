@@ -31,12 +31,13 @@ impl<D: Dim> Dynamic<D> {
     pub(super) fn remove_all(&mut self, ids: &[u64], job: &Job) -> Result<()> {
         let steps = &mut Buffer::default();
         let removed = ids.iter().enumerate().try_for_each(|(nth, &id)| {
+            job.part(0.0, 0.5).tick(nth + 1, ids.len())?;
             self.look_ahead(&ids[nth..]);
             self.remove_one(nth, id, steps)
         });
         removed.inspect_err(|_| self.undo(steps, 0))?;
         let needed = steps.len();
-        match self.tidy(steps, MOVES * ids.len(), job) {
+        match self.tidy(steps, MOVES * ids.len(), &job.part(0.5, 1.0)) {
             // Tidying can wait for memory. A removal is how a caller makes some.
             Err(Error::OutOfMemory(_) | Error::Limit(_)) => self.undo(steps, needed),
             outcome => outcome.inspect_err(|_| self.undo(steps, 0))?,

@@ -22,6 +22,7 @@ use crate::runtime::error::Result;
 use crate::runtime::job::Job;
 use crate::runtime::simd::Cpu;
 use crate::structures::Input;
+use crate::structures::input::extent_along;
 
 /// A tree, its labels, and the floor of each of its positions.
 pub(super) struct Partnered<D> {
@@ -84,9 +85,45 @@ impl Scales {
     }
 }
 
-/// The effort for one search for a neighbour. Without colours or gaps, packing keeps searches short.
-pub(super) fn effort(metric: &Metric, dim: usize, is_colored: bool) -> Effort {
-    match is_colored || metric.has_gaps() || metric.is_geographic() {
+/// By axis, more than rounding can move a difference if the points lie more than a period apart there.
+/// It is 0 on the other axes.
+fn wrapping_errors(coords: &[f64], dim: usize, metric: &Metric) -> [f64; MAX_DIM] {
+    let mut errors = [0.0; MAX_DIM];
+    for k in (0..dim).filter(|&k| metric.rule(k).wraps()) {
+        let (lo, hi) = extent_along(coords, dim, k);
+        if hi - lo > metric.rule(k).period {
+            errors[k] = (16.0 * f64::EPSILON * greater(-lo, hi)).next_up();
+        }
+    }
+    errors
+}
+
+/// A tree for finding the neighbours of points that lie many periods apart. Its cuts and boxes are those
+/// of the points' images in one period, so near images share a leaf. It holds the points as given, so
+/// their keys are exact. Its boxes are of no use for ranges.
+fn wrapped_tree<D: Dim>(
+    dim: D,
+    coords: &[f64],
+    metric: &Metric,
+    errors: &[f64],
+    job: &Job,
+) -> Result<KdTree<D>> {
+    let image = |at: usize| match (coords[at], at % dim.get()) {
+        (x, k) if errors[k] == 0.0 => x,
+        (x, k) if x < 0.0 => metric.rule(k).period - metric.rule(k).remainder(-x),
+        (x, k) => metric.rule(k).remainder(x),
+    };
+    let images = job.part(0.0, 0.1).tabulate(coords.len(), image)?;
+    let mut tree =
+        Scales::for_partners(metric, dim.get()).tree(dim, images, &job.part(0.1, 1.0))?;
+    tree.replace_points(coords, errors);
+    Ok(tree)
+}
+
+/// The effort for one search for a neighbour. Packing keeps searches short, unless the metric has gaps
+/// or the points make them `hard`, as colours do.
+pub(super) fn effort(metric: &Metric, dim: usize, hard: bool) -> Effort {
+    match hard || metric.has_gaps() || metric.is_geographic() {
         true => Effort::limited((0..dim).filter(|&k| metric.weight(k) > 0.0).count()),
         false => Effort::UNLIMITED,
     }
@@ -98,10 +135,15 @@ impl<D: Dim> Partnered<D> {
     pub fn build(dim: D, input: Input, ids: Option<&[u32]>, job: &Job) -> Result<Self> {
         let Input { coords, colors, metric, .. } = input;
         let scales = Scales::for_partners(&metric, dim.get());
-        let one_tree =
-            (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
+        let errors = wrapping_errors(&coords, dim.get(), &metric);
+        let is_unwrapped = errors.iter().any(|&error| error > 0.0);
+        let one_tree = !is_unwrapped
+            && (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
         let first = if one_tree { *job } else { job.part(0.0, 0.7) };
-        let mut tree = scales.tree(dim, coords, &first.part(0.0, 0.4))?;
+        let mut tree = match is_unwrapped {
+            true => wrapped_tree(dim, &{ coords }, &metric, &errors, &first.part(0.0, 0.4))?,
+            false => scales.tree(dim, coords, &first.part(0.0, 0.4))?,
+        };
         let colors =
             colors.map(|colors| first.part(0.4, 0.4).permuted(&colors, tree.ids())).transpose()?;
         if let Some(ids) = ids {
@@ -109,7 +151,7 @@ impl<D: Dim> Partnered<D> {
         }
         let labels = Labels::by_position(&tree, tree.ids(), colors, &first.part(0.4, 0.42))?;
         let wanted = Wanted {
-            effort: effort(&metric, dim.get(), labels.colors().is_some()),
+            effort: effort(&metric, dim.get(), labels.colors().is_some() || is_unwrapped),
             ..Wanted::NEAREST
         };
         let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.42, 1.0))?;

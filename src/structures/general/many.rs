@@ -15,6 +15,7 @@ use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{Overlap, Region, Simple};
 use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
+use crate::runtime::job::Job;
 use crate::runtime::simd::Lanes;
 
 /// A share of a search for all pairs is a subtree of this many levels, or 4,096 points.
@@ -143,19 +144,24 @@ impl<D: Dim> General<D> {
     }
 
     /// Tells `take` each point's index and least pair. It finishes the searches that the build cut short.
-    pub(super) fn list_neighbors(&self, take: &mut dyn FnMut(u32, KeyedPair)) {
+    pub(super) fn list_neighbors(
+        &self,
+        job: &Job,
+        take: &mut dyn FnMut(u32, KeyedPair),
+    ) -> Result<()> {
         let Self { tree, labels, metric, .. } = self;
         for (at, &id) in tree.ids()[..tree.len()].iter().enumerate() {
-            take(
-                id,
-                match (self.ranks[at], self.partners[at]) {
-                    (NO_RANK, _) => KeyedPair::NONE,
-                    (_, NO_POINT) => {
-                        Search::at(tree, labels, metric, Effort::UNLIMITED, self.cpu, at).0.pair(id)
-                    }
-                    _ => self.floor(at),
-                },
-            );
+            job.tick(at, tree.len())?;
+            let pair = match (self.ranks[at], self.partners[at]) {
+                (NO_RANK, _) => KeyedPair::NONE,
+                (_, NO_POINT) => {
+                    job.check()?;
+                    Search::at(tree, labels, metric, Effort::UNLIMITED, self.cpu, at).0.pair(id)
+                }
+                _ => self.floor(at),
+            };
+            take(id, pair);
         }
+        Ok(())
     }
 }

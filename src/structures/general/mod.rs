@@ -37,7 +37,7 @@ use self::one_color::ChildColors;
 use self::sieve::{Progress, Sieve};
 use self::sinks::Least;
 use self::slabs::Slabs;
-pub(crate) use self::stored::{LAYOUT, open};
+pub(crate) use self::stored::{LAYOUT, can_use_layout, open};
 use self::wide_tree::WideTree;
 use super::{Input, Search};
 use crate::blocks::kd::filter::{BallFilter, PlaneFilter};
@@ -86,7 +86,7 @@ pub(crate) trait GeneralSearch: ManySearch {
     fn closest_in_boxes(&self, boxes: &[f64], found: &mut [KeyedPair]) -> usize;
 
     /// Tells `take` each point's index and least pair.
-    fn neighbors(&self, take: &mut dyn FnMut(u32, KeyedPair));
+    fn neighbors(&self, job: &Job, take: &mut dyn FnMut(u32, KeyedPair)) -> Result<()>;
 
     fn has_colors(&self) -> bool;
 
@@ -227,8 +227,8 @@ impl<D: Dim> GeneralSearch for General<D> {
         if const { D::IS_FIXED } { self.take_turns(boxes, found) } else { 0 }
     }
 
-    fn neighbors(&self, take: &mut dyn FnMut(u32, KeyedPair)) {
-        self.list_neighbors(take);
+    fn neighbors(&self, job: &Job, take: &mut dyn FnMut(u32, KeyedPair)) -> Result<()> {
+        self.list_neighbors(job, take)
     }
 
     fn has_colors(&self) -> bool {

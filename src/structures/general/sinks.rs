@@ -156,25 +156,34 @@ impl Sink for Pile<'_> {
 }
 
 /// Passes on every pair up to a key, until told to stop.
-pub(crate) struct Stream<F> {
-    bound: KeyedPair,
+pub(crate) struct Stream<'a, F> {
     visit: F,
+    course: Course<'a>,
 }
 
-impl<F: FnMut(KeyedPair) -> ControlFlow<()>> Stream<F> {
-    pub fn new(key: f64, visit: F) -> Self {
-        Self { bound: KeyedPair::last_with_key(key), visit }
+impl<'a, F: FnMut(KeyedPair) -> ControlFlow<()>> Stream<'a, F> {
+    pub fn new(key: f64, job: Option<&'a Job<'a>>, visit: F) -> Self {
+        Self { visit, course: Course::new(KeyedPair::last_with_key(key), job) }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.course.outcome
     }
 }
 
-impl<F: FnMut(KeyedPair) -> ControlFlow<()>> Sink for Stream<F> {
+impl<F: FnMut(KeyedPair) -> ControlFlow<()>> Sink for Stream<'_, F> {
     fn bound(&self) -> KeyedPair {
-        self.bound
+        self.course.bound
     }
 
     fn take(&mut self, pair: KeyedPair) {
         if (self.visit)(pair).is_break() {
-            self.bound = NOTHING;
+            self.course.bound = NOTHING;
         }
+    }
+
+    fn offer_all(&mut self, pairs: &[KeyedPair]) {
+        pairs.iter().for_each(|&pair| self.offer(pair));
+        self.course.pulse();
     }
 }

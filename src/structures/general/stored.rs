@@ -22,7 +22,18 @@ use crate::runtime::simd::{Cpu, LANES};
 
 /// The number of what this file stores after the points. It must change whenever those arrays, their
 /// meaning or the bits of any key do. A file with another number is built again from its points.
-pub(crate) const LAYOUT: u32 = 1;
+pub(crate) const LAYOUT: u32 = 2;
+
+/// Whether the arrays of a file can be used as they lie. Layout 1 has the same arrays, but measured no
+/// heights on the globe if all weights were 1.
+pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
+    let dropped_heights = metric.is_geographic()
+        && metric
+            .weights
+            .as_ref()
+            .is_some_and(|weights| weights.iter().all(|&weight| weight == 1.0));
+    layout == LAYOUT || (layout == 1 && !dropped_heights)
+}
 
 /// An index from its points in tree order, and the rest of a file of this [`LAYOUT`].
 pub(crate) fn open(
