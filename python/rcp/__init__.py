@@ -5,9 +5,8 @@
 Pair(first=0, second=1, distance=5.0)
 """
 
-from ._calls import ffi as _ffi
-from ._calls import lib as _lib
 from ._errors import (
+    ArgumentTypeError,
     CancelledError,
     Error,
     FileError,
@@ -18,15 +17,17 @@ from ._errors import (
     OutOfMemoryError,
     UnsupportedError,
 )
+from ._ffi import calls as _calls
 from ._index import Index
 from ._options import EARTH_RADIUS_KM, Structure
 from ._pairs import Pair, Pairs
 from ._ranges import Ball, Box, Disk, Halfspace, Polygon, Polytope, Range, Simplex
 
-__version__: str = _ffi.string(_lib.rcp_version()).decode()
+__version__: str = _calls.ffi.string(_calls.lib.rcp_version()).decode()
 
 __all__ = [
     "EARTH_RADIUS_KM",
+    "ArgumentTypeError",
     "Ball",
     "Box",
     "CancelledError",

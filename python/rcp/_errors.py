@@ -12,6 +12,10 @@ class InvalidArgumentError(Error, ValueError):
     """A value makes no sense: NaN, a wrong length, a box whose sides are swapped."""
 
 
+class ArgumentTypeError(Error, TypeError):
+    """An argument has the wrong type. The message names the types that are taken."""
+
+
 class UnsupportedError(Error, NotImplementedError):
     """This structure does not serve the request. The message names one that does."""
 

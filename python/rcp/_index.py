@@ -8,31 +8,33 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import as_array, doubles
-from ._callbacks import call, callback, ctrl_c_callback
-from ._calls import LARGEST_SIZE, check, ffi, lib, pointer, size
 from ._colors import Palette, number, own_codes, read_labels
-from ._errors import InvalidArgumentError, UnsupportedError
+from ._errors import ArgumentTypeError, InvalidArgumentError, UnsupportedError
+from ._ffi import saving
+from ._ffi.callbacks import call, callback
+from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
+from ._ffi.lock import ReadWriteLock
+from ._ffi.options import new_options, norm_callback, shared_options
 from ._note import Note, read_note, write_note
-from ._options import (
-    Norm,
-    Progress,
-    Structure,
-    as_structure,
-    new_options,
-    norm_callback,
-    query_options,
-    reporter,
-    sphere_radius,
-)
+from ._options import Norm, Progress, Structure, as_structure, reporter, sphere_radius
 from ._pairs import RECORD, Pair, Pairs, adopt, from_records
 from ._ranges import Box, Range
 from ._rules import Gaps, read_rules
-from ._saving import Path, c_path, colors_present, new_handle, to_bytes
 from ._space import Space
 from ._tables import coordinates, read_points, time_axes
-from ._turns import Turns
 
 _Self = TypeVar("_Self", bound="Index")
+
+#: The attributes that unpickling makes anew. Any others, such as a subclass's, are pickled.
+_OWN_ATTRIBUTES = {
+    "_handle",
+    "_structure",
+    "_space",
+    "_palette",
+    "_rw_lock",
+    "_norm",
+    "_norm_callback",
+}
 
 
 class Index:
@@ -108,7 +110,7 @@ class Index:
             if report:
                 listener = callback("rcp_progress_fn", lambda done, _user: report(done), 1)
                 check(lib.rcp_options_set_progress(options, listener, ffi.NULL))
-            handle = new_handle(build, structure, coords, *rows.shape, codes, options)
+            handle = saving.new_handle(build, structure, coords, *rows.shape, codes, options)
         note = Note(radius is not None, rules.axes, palette.codes if palette else None)
         if structure == Structure.GENERAL and (note.geographic or note.axes):
             write_note(handle, note)
@@ -124,10 +126,10 @@ class Index:
         self._space = Space(lib.rcp_index_dim(handle), note.geographic, note.axes)
         is_dynamic = self._structure == Structure.DYNAMIC
         self._palette = Palette(note.labels) if is_dynamic and note.labels is not None else None
-        self._turns = Turns(is_dynamic)
+        self._rw_lock = ReadWriteLock(is_dynamic)
 
     def __len__(self) -> int:
-        with self._turns.to_read():
+        with self._rw_lock.read():
             return int(lib.rcp_index_count(self._handle))
 
     def __repr__(self) -> str:
@@ -144,12 +146,12 @@ class Index:
     @property
     def nbytes(self) -> int:
         """The memory that the index holds."""
-        with self._turns.to_read():
+        with self._rw_lock.read():
             return int(lib.rcp_index_bytes(self._handle))
 
     def closest_pair(self, range: Range | None = None) -> Pair | None:
         """The least pair with both points in the range, or of all points. None if there is none."""
-        with self._turns.to_read():
+        with self._rw_lock.read():
             return self._one(lib.rcp_closest_pair, *self._single(range))
 
     def closest_pair_batch(self, ranges: Range | Iterable[Range], threads: int = 0) -> Pairs:
@@ -157,7 +159,7 @@ class Index:
 
         `Box(los, his)`, with one row per box, spares making a Python object for each.
         """
-        with self._turns.to_read():
+        with self._rw_lock.read():
             if isinstance(ranges, Range):
                 each: tuple[Range, ...] = (self._space.batch(ranges),)
                 count = math.prod(each[0]._values.shape[:-1])
@@ -187,15 +189,16 @@ class Index:
         visitor = callback(
             "rcp_pair_fn", lambda p, _user: bool(visit(Pair(p.first, p.second, p.distance))), 1
         )
-        with self._turns.to_read():
-            arguments = *self._single(range), distance, visitor, ffi.NULL
-            call(lib.rcp_pairs_within, self._handle, *arguments)
+        with self._rw_lock.read():
+            arguments = *self._single(range), distance, shared_options(), visitor, ffi.NULL
+            call(lib.rcp_pairs_within_with, self._handle, *arguments)
 
     def nearest_neighbors(self) -> Pairs:
         """For each point, the least pair that counts and has it as `first`. It may have none."""
-        with self._turns.to_read():
+        with self._rw_lock.read():
             records = np.empty(len(self), RECORD)
-            self._ask(lib.rcp_nearest_neighbors, pointer("rcp_pair", records), len(records))
+            options, out = shared_options(), pointer("rcp_pair", records)
+            call(lib.rcp_nearest_neighbors_with, self._handle, options, out, len(records))
         return from_records(records)
 
     def closest_pair_approx(self, range: Range, epsilon: float) -> Pair | None:
@@ -203,7 +206,7 @@ class Index:
 
         It needs `Structure.APPROXIMATE`.
         """
-        with self._turns.to_read():
+        with self._rw_lock.read():
             return self._one(lib.rcp_closest_pair_approx, *self._single(range), epsilon)
 
     def closest_pair_anchored(self, box: Box, anchor: ArrayLike) -> Pair | None:
@@ -212,10 +215,12 @@ class Index:
         It needs `Structure.COLORED_ANCHORED`.
         """
         if not isinstance(box, Box):
-            raise TypeError(f"an anchored range must be an rcp.Box, not {type(box).__name__}")
+            raise ArgumentTypeError(
+                f"an anchored range must be an rcp.Box, not {type(box).__name__}"
+            )
         if np.shape(anchor) != (self.dim,):
             raise InvalidArgumentError(f"anchor has shape {np.shape(anchor)}, not ({self.dim},)")
-        with self._turns.to_read():
+        with self._rw_lock.read():
             # As the corner of a box, the anchor gets the same reading of its times.
             point = self._single(Box(anchor, [np.inf] * self.dim))[1]
             return self._one(lib.rcp_closest_pair_anchored, *self._single(box)[1:], point)
@@ -230,13 +235,14 @@ class Index:
             raise InvalidArgumentError(message)
         labels = None if colors is None else read_labels(colors, count)
         first = ffi.new("uint64_t *")
-        with self._turns.to_change():
+        with self._rw_lock.write():
             before = self._space
             axes = time_axes(table, before.axes)
             coords = pointer("double", coordinates(table, axes).astype(np.float64, copy=False))
             codes = ffi.NULL if labels is None else pointer("uint32_t", self._encode(labels))
+            options = shared_options()
             try:
-                self._ask(lib.rcp_index_insert, coords, count, codes, first)
+                call(lib.rcp_index_insert_with, self._handle, coords, count, codes, options, first)
             finally:
                 # The first points settle a time axis, even if Ctrl-C strikes as they go in.
                 if axes != before.axes and lib.rcp_index_count(self._handle):
@@ -249,65 +255,95 @@ class Index:
         is_lazy = isinstance(ids, Iterable) and not hasattr(ids, "__array__")
         given = np.atleast_1d(as_array("ids", list(ids) if is_lazy else ids))  # type: ignore[arg-type]
         if given.size and (given.dtype.kind not in "iu" or np.ma.is_masked(given)):
-            raise TypeError(f"ids must be integers with none missing, not {given.dtype}")
+            raise ArgumentTypeError(f"ids must be integers with none missing, not {given.dtype}")
         if given.size and given.min() < 0:
             raise InvalidArgumentError(f"id {given.min()} is not present")
         packed = np.require(given, np.uint64, ["C", "A", "E"]).ravel()
-        with self._turns.to_change():
-            self._ask(lib.rcp_index_remove, pointer("uint64_t", packed), len(packed))
+        with self._rw_lock.write():
+            arguments = pointer("uint64_t", packed), len(packed), shared_options()
+            call(lib.rcp_index_remove_with, self._handle, *arguments)
 
-    def save(self, path: Path) -> None:
-        """Saves a general or a dynamic index. The file is replaced as a whole or not at all."""
-        with self._turns.to_change():
-            if self._palette:
-                self._forget_labels(self._palette, spare=0)
-                self._write_note(self._palette.codes)
-            check(lib.rcp_index_save(self._handle, c_path(path)))
+    def save(self, path: saving.Path | saving.Writable) -> None:
+        """Saves a general or a dynamic index to a path or a binary stream.
+
+        The file at a path is replaced as a whole or not at all. A stream is written from its
+        current position, and left open.
+        """
+        if saving.is_path(path):
+            with self._rw_lock.write():
+                self._store_labels()
+                saving.save_file(self._handle, path)
+        else:
+            saving.check_writable(path)
+            saving.write_stream(path, self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """The bytes of the file that `save` would write."""
+        with self._rw_lock.write():
+            self._store_labels()
+            return saving.to_bytes(self._handle)
 
     @classmethod
     def load(
         cls: type[_Self],
-        path: Path,
+        path: saving.Path | saving.Readable | saving.Bytes,
         mmap: bool = False,
         norm: Norm | None = None,
         *,
         threads: int = 0,
         memory_limit: int = 0,
     ) -> _Self:
-        """Opens a saved index. One that had a `norm` must be given it again.
+        """Opens a saved index from a path, a binary stream or its bytes.
 
-        With `mmap` it opens in constant time and is shared among processes, but is not checked.
+        One that had a `norm` must be given it again. With `mmap` a path opens in constant time and
+        is shared among processes, but is not checked.
         """
         index = cls.__new__(cls)
-        options = index._options_with(norm, threads, memory_limit)
-        handle = new_handle(
-            lib.rcp_index_map if mmap else lib.rcp_index_load, c_path(path), options
-        )
+        handle = saving.load(path, mmap, index._options_with(norm, threads, memory_limit))
+        index._take(handle, read_note(handle))
+        return index
+
+    @classmethod
+    def from_bytes(
+        cls: type[_Self],
+        data: saving.Bytes,
+        norm: Norm | None = None,
+        *,
+        threads: int = 0,
+        memory_limit: int = 0,
+    ) -> _Self:
+        """As `load`, from the result of `to_bytes` in any buffer. The bytes are copied."""
+        index = cls.__new__(cls)
+        handle = saving.from_bytes(data, index._options_with(norm, threads, memory_limit))
         index._take(handle, read_note(handle))
         return index
 
     def __getstate__(self) -> dict[str, Any]:
         if self._structure not in (Structure.GENERAL, Structure.DYNAMIC):
-            raise TypeError(
+            raise ArgumentTypeError(
                 f"an rcp.Index of structure {self._structure.name} cannot be pickled or copied: "
                 "build it again from the points"
             )
-        with self._turns.to_change():
+        with self._rw_lock.write():
             labels = None
             if self._palette:
                 # A pickle holds labels of any type, so they travel beside the note.
                 labels = dict(self._palette.codes)
                 self._write_note({})
-            saved = to_bytes(self._handle)
-        own = "_handle", "_structure", "_space", "_palette", "_turns", "_norm", "_norm_callback"
-        others = {name: value for name, value in vars(self).items() if name not in own}
+            saved = saving.to_bytes(self._handle)
+        others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
         return {"saved": saved, "norm": self._norm, "labels": labels, "others": others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        saved, options = ffi.from_buffer(state["saved"]), self._options_with(state["norm"], 0, 0)
-        handle = new_handle(lib.rcp_index_from_bytes, saved, len(saved), options)
+        handle = saving.from_bytes(state["saved"], self._options_with(state["norm"], 0, 0))
         self._take(handle, read_note(handle)._replace(labels=state["labels"]))
         vars(self).update(state["others"])
+
+    def _store_labels(self) -> None:
+        """Writes the labels that are in use to the note. The caller holds the write lock."""
+        if self._palette:
+            self._forget_labels(self._palette, spare=0)
+            self._write_note(self._palette.codes)
 
     def _write_note(self, labels: dict[Any, int]) -> None:
         write_note(self._handle, Note(self._space.geographic, self._space.axes, labels))
@@ -326,7 +362,7 @@ class Index:
     def _forget_labels(self, palette: Palette, spare: int) -> None:
         """Drops the labels of removed points, once there are surely more than `spare` of them."""
         if len(palette.codes) > lib.rcp_index_count(self._handle) + spare:
-            palette.keep_only(colors_present(self._handle))
+            palette.keep_only(saving.colors_present(self._handle))
 
     def _single(self, range: Range | None) -> tuple[int, Any, int]:
         one = self._space.one(range)
@@ -334,9 +370,9 @@ class Index:
         return one._shape, values, len(values)
 
     def _options(self, threads: int, is_long: bool = True) -> Any:
+        """The options of a query. Ctrl-C cancels it if it `is_long`."""
         threads = size("threads", threads)
-        progress = ctrl_c_callback() if is_long else ffi.NULL
-        return query_options(threads if self._norm is None else 1, progress)
+        return shared_options(threads if self._norm is None else 1, interruptible=is_long)
 
     def _ask(self, function: Any, *arguments: Any) -> None:
         """Makes a call whose only callback can be the norm."""
@@ -355,7 +391,7 @@ class Index:
     ) -> Pairs:
         out = ffi.new("rcp_pairs **")
         try:
-            with self._turns.to_read():
+            with self._rw_lock.read():
                 arguments = *self._single(range), distance, k, sort, self._options(threads), out
                 call(lib.rcp_collect_pairs, self._handle, *arguments)
         finally:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._calls import check, ffi, lib
 from ._errors import FormatError
+from ._ffi.calls import check, ffi, lib
 from ._times import KINDS, UNITS, TimeAxes, TimeAxis
 
 MAGIC = b"\x89rcp.py\n"

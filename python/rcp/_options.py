@@ -1,24 +1,24 @@
-"""The choices that a build takes."""
+"""The arguments of a build that Python itself interprets.
+
+Pickles name `Structure` by this module, so it must stay here.
+"""
 
 import contextlib
 import enum
-import functools
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._arrays import Doubles
-from ._callbacks import callback, ctrl_c_callback
-from ._calls import check, ffi, lib, size
-from ._errors import InvalidArgumentError, OutOfMemoryError
+from ._errors import ArgumentTypeError, InvalidArgumentError
 
 #: The Earth's mean radius, which `geographic=True` stands for.
 EARTH_RADIUS_KM = 6371.0088
 
-Norm = Callable[[Doubles], float]
+Norm = Callable[[NDArray[np.float64]], float]
 Progress = Callable[[float], object]
 
 
@@ -50,7 +50,7 @@ class Structure(enum.IntEnum):
 
 
 def as_structure(structure: Structure | str) -> Structure:
-    structure = plain(structure)
+    structure = python_scalar(structure)
     try:
         return Structure[structure.upper()] if isinstance(structure, str) else Structure(structure)
     except (KeyError, ValueError):
@@ -58,62 +58,34 @@ def as_structure(structure: Structure | str) -> Structure:
         raise InvalidArgumentError(f"structure is {structure!r}, not one of: {known}") from None
 
 
-def plain(option: Any) -> Any:
-    """The Python value that a NumPy scalar stands for."""
+def python_scalar(option: Any) -> Any:
+    """Converts a NumPy scalar to the Python one, and returns anything else as it is."""
     is_scalar = isinstance(option, np.generic | np.ndarray) and option.ndim == 0
     return option.item() if is_scalar else option
 
 
 def sphere_radius(geographic: bool | float) -> float | None:
-    geographic = plain(geographic)
+    geographic = python_scalar(geographic)
     return None if geographic is False else EARTH_RADIUS_KM if geographic is True else geographic
-
-
-def new_options(threads: int, memory_limit: int = 0, norm: Any = None) -> Any:
-    """An `rcp_options`. `norm` is a callback, which is kept to the calling thread."""
-    options = ffi.gc(lib.rcp_options_new(), lib.rcp_options_free)
-    if options == ffi.NULL:
-        raise OutOfMemoryError("out of memory for the options")
-    threads = size("threads", threads)
-    check(lib.rcp_options_set_threads(options, 1 if norm else threads))
-    check(lib.rcp_options_set_memory_limit(options, size("memory_limit", memory_limit)))
-    check(lib.rcp_options_set_progress(options, ctrl_c_callback(), ffi.NULL))
-    if norm:
-        check(lib.rcp_options_set_norm(options, norm, ffi.NULL))
-    return options
-
-
-@functools.lru_cache(maxsize=64)
-def query_options(threads: int, progress: Any) -> Any:
-    """Options that calls share, since the library only reads them."""
-    options = new_options(threads)
-    check(lib.rcp_options_set_progress(options, progress, ffi.NULL))
-    return options
-
-
-def norm_callback(norm: Norm | None) -> Any:
-    """A norm that raises returns NaN, which fails the call that met it."""
-    if norm is None:
-        return None
-
-    def measure(deltas: Any, dim: int, _user: Any) -> float:
-        return float(norm(np.array(ffi.unpack(deltas, dim))))
-
-    return callback("rcp_norm_fn", measure, float("nan"))
 
 
 @contextlib.contextmanager
 def reporter(progress: bool | Progress | None) -> Iterator[Callable[[float], bool] | None]:
-    """A function that passes on the fraction done and says whether to cancel, if one is wanted."""
-    bar, progress = Bar(), plain(progress)
+    """Yields a function that reports the fraction done and returns whether to cancel.
+
+    It yields None if the caller asked for no progress.
+    """
+    bar, progress = ProgressBar(), python_scalar(progress)
     listener = bar if progress is True else progress
+    if listener and not callable(listener):
+        raise ArgumentTypeError(f"progress is {progress!r}, but must be True, False or a function")
     try:
-        yield (lambda done: plain(listener(done)) is True) if listener else None
+        yield (lambda done: python_scalar(listener(done)) is True) if listener else None
     finally:
         bar.close()
 
 
-class Bar:
+class ProgressBar:
     """A progress bar on standard error."""
 
     WIDTH = 30

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._calls import ffi, lib
+from ._ffi.calls import ffi, lib
 
 #: An rcp_pair. Read as signed, the index that stands for no pair is -1.
 RECORD = np.dtype([("first", np.int64), ("second", np.int64), ("distance", np.float64)])

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Doubles, doubles
-from ._calls import ffi
 from ._errors import InvalidArgumentError
+from ._ffi.calls import ffi
 from ._outlines import doubt_on_the_globe, read_polygons
 from ._tables import read_corners
 from ._times import Times

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._calls import size
 from ._errors import InvalidArgumentError
+from ._ffi.calls import size
 from ._tables import Table, time_axes
 from ._times import TimeAxes, TimeAxis
 

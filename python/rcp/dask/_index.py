@@ -8,8 +8,8 @@ import dask
 import distributed
 import numpy as np
 
-from .._calls import size
 from .._errors import CancelledError, InvalidArgumentError, UnsupportedError
+from .._ffi.calls import size
 from .._options import Progress, Structure, as_structure, reporter
 from .._pairs import Pair, Pairs
 from .._ranges import Packed, Range

@@ -6,19 +6,21 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ._errors import BY_STATUS, InternalError, InvalidArgumentError
-from ._native import ffi, lib
+from .._errors import BY_STATUS, ArgumentTypeError, InternalError, InvalidArgumentError
+from .._native import ffi, lib
 
 __all__ = ["LARGEST_SIZE", "check", "ffi", "lib", "pointer", "size"]
 
 LARGEST_SIZE: int = 2 ** (8 * ffi.sizeof("size_t")) - 1
 
-# cffi unloads the library along with `lib` at exit, when a daemon thread may still be running it.
+# At exit cffi would unload the library along with `lib`, while a daemon thread may still be running
+# its code. This reference is never dropped, so the library stays loaded.
 if hasattr(ctypes, "pythonapi"):
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(lib))
 
 
 def check(status: int) -> None:
+    """Raises the exception for a failing status, with the library's message."""
     if status:
         message = ffi.string(lib.rcp_last_error()).decode(errors="replace")
         raise BY_STATUS.get(status, InternalError)(message)
@@ -30,7 +32,11 @@ def pointer(item: str, array: NDArray[Any]) -> Any:
 
 
 def size(name: str, value: int) -> int:
-    whole = operator.index(value)
-    if whole < 0:
+    """The argument `name` as a `size_t`. A larger value becomes the largest one."""
+    try:
+        integer = operator.index(value)
+    except TypeError:
+        raise ArgumentTypeError(f"{name} is {value!r}, but must be an integer") from None
+    if integer < 0:
         raise InvalidArgumentError(f"{name} is {value}, but must be at least 0")
-    return min(whole, LARGEST_SIZE)
+    return min(integer, LARGEST_SIZE)

@@ -1,0 +1,1 @@
+"""The boundary with the C library: calls, callbacks, options, saving and locking."""
