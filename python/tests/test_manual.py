@@ -64,7 +64,37 @@ def test_python(tmp_path, _, code, expected):
     assert run(sys.executable, "-c", code, cwd=tmp_path) == expected
 
 
+def anchors(page):
+    """The anchors that GitHub gives to the headings of a page."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.S | re.M)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def exists(folder, reference, page=None):
+    """Whether a path leads from `folder` to a file, and to a heading there if it has an anchor."""
+    path, _, anchor = reference.partition("#")
+    target = folder / path if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=os.path.basename)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text())
+    assert [link for link in links if not exists(page.parent, link, page)] == []
+
+
+def test_every_reference_to_the_manual_leads_somewhere():
+    folders = ".ci", "benches", "c_tests", "cmake", "docs", "examples", "include", "python", "src"
+    files = [
+        *ROOT.iterdir(),
+        *(f for name in (*folders, "tests") for f in (ROOT / name).rglob("*")),
+    ]
+    references = {
+        (str(file.relative_to(ROOT)), reference.decode())
+        for file in files
+        if file.is_file() and not {"__pycache__", "_native"} & set(file.parts)
+        for reference in re.findall(rb"\bdocs/[\w-]+\.md(?:#[\w-]+)?", file.read_bytes())
+    }
+    assert any(file.endswith(".rs") for file, _ in references)
+    assert [(file, target) for file, target in references if not exists(ROOT, target)] == []
