@@ -1,32 +1,33 @@
-"""The index as the driver sees it: the tiles' boxes, and futures of the tiles."""
+"""The public index. It lives on the driver, and holds a future and a box of each tile."""
 
+import functools
 import operator
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
-import dask
 import distributed
 import numpy as np
 
-from .._errors import CancelledError, InvalidArgumentError, UnsupportedError
+from .._errors import ArgumentTypeError, CancelledError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
 from .._options import Progress, Structure, as_structure, reporter
 from .._pairs import Pair, Pairs
 from .._ranges import Packed, Range
 from .._rules import read_rules
 from .._space import Space
-from ._hulls import Asked
-from ._measure import Measure
-from ._search import Search, chained
-from ._shuffle import Sample, Tiling, partitions, stretches
-from ._tile import Outlines, Tile, halo
+from ._ids import distinctness_checks
+from ._metric import Metric
+from ._queries import Queries
+from ._search import TileSearch, concatenate_pairs
+from ._shuffle import shuffle
+from ._source import Source
+from ._tile import Summaries, Tile, halo, merge
+from ._tiling import Tiling
 
 #: The most points in a tile, unless the number of tiles is given.
 TILE_POINTS = 1 << 22
-#: The points that the driver samples, in all.
-SAMPLE_POINTS = 1 << 18
 #: A tile sends a halo to this many of the nearest others.
-NEIGHBOURS = 8
+HALO_NEIGHBORS = 8
 #: A batch goes to the workers this many ranges at a time.
 BATCH_RANGES = 1 << 17
 
@@ -35,8 +36,9 @@ class Index:
     """An immutable index that is spread over a Dask cluster. It answers as one `rcp.Index` would.
 
     Args:
-        points: A Dask array or data frame, with one row per point. Answers give row numbers.
-        colors: A Dask array or series, with one label per point.
+        points: A Dask array or data frame, with one row per point.
+        colors: A Dask array or series of one label per point, or the name of a column of `points`.
+        ids: Likewise, one distinct integer per point. Answers give these, or else row numbers.
         tiles: The number of parts that space is cut into. The default is one for each of the
             workers' threads, or for each four million points if that is more.
         client: The `distributed.Client` to use, if not the current one.
@@ -49,6 +51,7 @@ class Index:
         points: Any,
         colors: Any = None,
         *,
+        ids: Any = None,
         tiles: int | None = None,
         client: Any = None,
         progress: bool | Progress | None = False,
@@ -56,40 +59,38 @@ class Index:
     ) -> None:
         if as_structure(options.get("structure", "general")) != Structure.GENERAL:
             raise UnsupportedError("rcp.dask serves only the general structure")
+        if tiles is not None and not hasattr(tiles, "__index__"):
+            raise ArgumentTypeError(f"tiles is {tiles!r}, but must be an integer")
         if tiles is not None and operator.index(tiles) < 1:
             raise InvalidArgumentError(f"tiles is {tiles}, but must be at least 1")
-        parts = partitions("points", points)
-        client = client or distributed.get_client()
-        most = max(SAMPLE_POINTS // len(parts), 16)
-        samples = client.compute([dask.delayed(Sample)(part, most) for part in parts], sync=True)
-        counts = [sample.count for sample in samples]
-        self._count: int = sum(counts)
-
-        table = max(samples, key=lambda sample: sample.count).table
+        client = client or _current_client()
+        source = Source(client, points, colors, ids)
+        self._count, table = source.count, source.representative()
         rules = read_rules(table, options.get("gaps"), options.get("periods"))
         numeric = {"threads": 1} | options | {"gaps": rules.gaps, "periods": rules.periods}
-        measure = Measure(table.values.shape[1], numeric)
-        self._space = Space(measure.dim, measure.radius is not None, rules.axes)
-        # With no points, or just two corners, an index refuses all that the whole one would.
-        self._checker = measure.index(np.empty((0, measure.dim)))
-        self._search: Search | None = None
-        labels = _labels_by_partition(client, colors, counts)
+        metric = Metric(table.values.shape[1], numeric)
+        self._space = Space(metric.dim, metric.radius is not None, rules.axes)
+        # An empty index refuses the same options and ranges as a full one, so the driver checks
+        # them with it before it sends anything to the workers.
+        self._checker = metric.index(np.empty((0, metric.dim)))
+        self._search: TileSearch | None = None
         if not self._count:
             return
 
-        tiles = tiles or max(sum(client.nthreads().values()), -(-self._count // TILE_POINTS))
-        tiling, firsts = Tiling(measure, rules.axes, samples, int(tiles)), np.cumsum([0, *counts])
-        pieces = [
-            dask.delayed(Tiling.read)(tiling, part, int(firsts[nth]), counts[nth], *labels[nth])
-            for nth, part in enumerate(parts)
-            if counts[nth]
-        ]
-        owned = client.compute(tiling.shuffle(pieces, 0, tiling.tiles))
-        each = client.gather(client.map(Outlines.of, owned))
-        owned = [piece for piece, one in zip(owned, each, strict=True) if one.are_filled()[0]]
-        outlines = Outlines.joined([one for one in each if one.are_filled()[0]])
-        self._checker = measure.index(np.array([outlines.lo.min(axis=0), outlines.hi.max(axis=0)]))
-        self._search = _build_tiles(client, measure, owned, outlines)
+        tiles = int(tiles or max(sum(client.nthreads().values()), -(-self._count // TILE_POINTS)))
+        tiling = Tiling(metric, *source.sample(metric, rules.axes), tiles)
+        subsets = source.point_sets(metric, rules.axes)
+        checks = [] if ids is None else distinctness_checks(subsets)
+        by_tile = shuffle(subsets, range(tiles), functools.partial(Tiling.split, tiling), merge)
+        futures = client.compute(by_tile + checks)
+        owned, checks = futures[:tiles], futures[tiles:]
+        # Without these references, the workers free each partition once it is shuffled.
+        del source, subsets, by_tile, futures
+        client.gather(checks)
+        each = client.gather(client.map(Summaries.of, owned))
+        owned = [subset for subset, one in zip(owned, each, strict=True) if one.nonempty()[0]]
+        summaries = Summaries.concatenate([one for one in each if one.nonempty()[0]])
+        self._search = _build_tiles(client, metric, owned, summaries)
         del owned
         _wait_for(self._search, progress)
 
@@ -109,75 +110,73 @@ class Index:
 
     def closest_pair(self, range: Range | None = None) -> Pair | None:
         """The least pair with both points in the range, or of all points. None if there is none."""
-        one = _bare(self._space.one(range))
+        one = _values_only(self._space.one(range))
         self._checker.closest_pair(one)
-        first, second, distance = (column[0] for column in self._answer(Asked([one])))
-        return None if first < 0 else Pair(int(first), int(second), float(distance))
+        first, second, distance = (column[0] for column in self._answer(Queries([one])))
+        return None if first == second else Pair(int(first), int(second), float(distance))
 
     def closest_pair_batch(self, ranges: Range | Iterable[Range], threads: int = 0) -> Pairs:
         """The least pair in each range. `threads` is for the driver, which only checks them."""
         if isinstance(ranges, Range):
             batch = self._space.batch(ranges)
-            asked = Asked(Packed(batch._shape, batch._dim, np.atleast_2d(batch._values)))
+            queries = Queries(Packed(batch._shape, batch._dim, np.atleast_2d(batch._values)))
         else:
-            asked = Asked([_bare(one) for one in self._space.each(ranges)])
-        self._checker.closest_pair_batch(asked.ranges, threads)
-        shares = np.array_split(np.arange(len(asked)), len(asked) // BATCH_RANGES + 1)
-        return chained([self._answer(asked.take(share)) for share in shares])
+            queries = Queries([_values_only(one) for one in self._space.each(ranges)])
+        self._checker.closest_pair_batch(queries.ranges, threads)
+        batches = np.array_split(np.arange(len(queries)), len(queries) // BATCH_RANGES + 1)
+        return concatenate_pairs([self._answer(queries.take(batch)) for batch in batches])
 
     def k_closest_pairs(self, range: Range | None, k: int) -> Pairs:
         """The k least pairs in the range, in order, or all of them if there are fewer."""
-        one, k = _bare(self._space.one(range)), size("k", k)
+        one, k = _values_only(self._space.one(range)), size("k", k)
         none = self._checker.k_closest_pairs(one, 0)
-        return self._answer(Asked([one], k)) if k else none
+        return self._answer(Queries([one], k)) if k else none
 
-    def _answer(self, asked: Asked) -> Pairs:
+    def _answer(self, queries: Queries) -> Pairs:
         if self._search is None:
-            return asked.put_to(self._checker, np.arange(0))
-        return self._search.answer(asked)
+            return queries.run_on(self._checker, np.arange(0))
+        return self._search.answer(queries)
 
 
-def _bare(one: Range) -> Range:
-    """Only the values, so that no worker repeats a warning."""
+def _values_only(one: Range) -> Range:
+    """The range without what it warns of, so that no worker repeats the driver's warning."""
     return Packed(one._shape, one._dim, one._values)
 
 
-def _labels_by_partition(client: Any, colors: Any, counts: list[int]) -> list[list[Any]]:
-    """For each partition of points, the stretches of the colours' partitions that go with it."""
-    if colors is None:
-        return [[] for _ in counts]
-    parts = partitions("colors", colors)
-    ends = np.cumsum(client.compute([dask.delayed(len)(part) for part in parts], sync=True))
-    if ends[-1] != sum(counts):
-        raise InvalidArgumentError(f"there are {ends[-1]} colors for {sum(counts)} points")
-    return [
-        [(parts[nth], start, end) for nth, start, end in stretches(ends, last - count, count)]
-        for last, count in zip(np.cumsum(counts), counts, strict=True)
-    ]
+def _current_client() -> Any:
+    try:
+        return distributed.get_client()
+    except ValueError:
+        raise InvalidArgumentError(
+            "there is no Dask client: start one with distributed.Client(), or pass client="
+        ) from None
 
 
-def _build_tiles(client: Any, measure: Measure, owned: list[Any], outlines: Outlines) -> Search:
-    everyone = np.arange(len(owned))
-    covered = np.array([outlines.between(everyone * 0 + a, everyone, measure) for a in everyone])
-    np.fill_diagonal(covered, np.inf)
+def _build_tiles(client: Any, metric: Metric, owned: list[Any], summaries: Summaries) -> TileSearch:
+    """Has the tiles exchange halos, and starts to build their indexes."""
+    all_tiles = np.arange(len(owned))
+    halo_radius = np.array(
+        [summaries.lower_bounds(all_tiles * 0 + a, all_tiles, metric) for a in all_tiles]
+    )
+    np.fill_diagonal(halo_radius, np.inf)
     halos: list[list[Any]] = [[] for _ in owned]
-    reaches = {}
-    for a, piece in enumerate(owned):
-        for b in np.argsort(covered[a], kind="stable")[:NEIGHBOURS]:
-            if covered[a, b] < np.inf:
-                sent = client.submit(halo, piece, outlines.boxes(b), measure, pure=False)
+    radii = {}
+    for a, subset in enumerate(owned):
+        for b in np.argsort(halo_radius[a], kind="stable")[:HALO_NEIGHBORS]:
+            if halo_radius[a, b] < np.inf:
+                sent = client.submit(halo, subset, summaries.boxes(b), metric, pure=False)
                 halos[b].append(client.submit(operator.getitem, sent, 0))
-                reaches[a, b] = client.submit(operator.getitem, sent, 1)
+                radii[a, b] = client.submit(operator.getitem, sent, 1)
     tiles = [
-        client.submit(Tile, measure, piece, *received, pure=False)
-        for piece, received in zip(owned, halos, strict=True)
+        client.submit(Tile, metric, subset, *received, pure=False)
+        for subset, received in zip(owned, halos, strict=True)
     ]
-    for (a, b), reach in zip(reaches, client.gather(list(reaches.values())), strict=True):
-        covered[a, b] = covered[b, a] = max(covered[a, b], reach)
-    return Search(client, measure, tiles, outlines, covered)
+    for (a, b), radius in zip(radii, client.gather(list(radii.values())), strict=True):
+        halo_radius[a, b] = halo_radius[b, a] = max(halo_radius[a, b], radius)
+    return TileSearch(client, metric, tiles, summaries, halo_radius)
 
 
-def _wait_for(search: Search, progress: bool | Progress | None) -> None:
+def _wait_for(search: TileSearch, progress: bool | Progress | None) -> None:
     with reporter(progress) as report:
         built = distributed.as_completed(search.tiles, loop=search.client.loop)
         for count, tile in enumerate(built, 1):

@@ -1,4 +1,4 @@
-"""What a worker holds, and the tasks that run on it."""
+"""A tile, which is the part of the index that one worker holds, and the tasks that run on it."""
 
 import bisect
 from typing import Any
@@ -10,163 +10,175 @@ from .._arrays import Doubles
 from .._index import Index
 from .._pairs import Pairs
 from .._ranges import Box
-from ._hulls import Asked, Rows, meet
-from ._measure import Boxes, Measure
+from ._metric import Boxes, Metric
+from ._queries import Integers, Queries, intersect
 
 
-class Piece:
-    """Some points, with their row numbers and their colours' labels."""
+class PointSet:
+    """Points with their ids and their colours' labels. Without `ids=`, an id is a row number."""
 
-    def __init__(self, rows: Rows, points: Doubles, labels: NDArray[Any] | None) -> None:
-        self.rows, self.points, self.labels = rows, points, labels
+    def __init__(self, ids: Integers, points: Doubles, labels: NDArray[Any] | None) -> None:
+        self.ids, self.points, self.labels = ids, points, labels
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.ids)
 
     def __sizeof__(self) -> int:
-        return sum(a.nbytes for a in (self.rows, self.points, self.labels) if a is not None)
+        return sum(a.nbytes for a in (self.ids, self.points, self.labels) if a is not None)
 
-    def take(self, chosen: NDArray[Any]) -> "Piece":
+    def take(self, chosen: NDArray[Any]) -> "PointSet":
         labels = None if self.labels is None else self.labels[chosen]
-        return Piece(self.rows[chosen], self.points[chosen], labels)
+        return PointSet(self.ids[chosen], self.points[chosen], labels)
 
 
-def merge(*pieces: Piece) -> Piece:
-    """The pieces in the order of their rows, which is the order that breaks ties."""
-    full = [piece for piece in pieces if len(piece)] or [pieces[0]]
-    labels = [piece.labels for piece in full if piece.labels is not None]
-    if len({column.dtype.kind for column in labels}) > 1:
-        labels = [column.astype(object) for column in labels]
-    whole = Piece(
-        np.concatenate([piece.rows for piece in full]),
-        np.concatenate([piece.points for piece in full]),
-        np.concatenate(labels) if labels else None,
+def merge(*subsets: PointSet) -> PointSet:
+    """The union of the sets, sorted by id, because an index breaks ties by position."""
+    full = [subset for subset in subsets if len(subset)] or [subsets[0]]
+    merged = PointSet(
+        np.concatenate([subset.ids for subset in full]),
+        np.concatenate([subset.points for subset in full]),
+        concatenate_labels([subset.labels for subset in full if subset.labels is not None]),
     )
-    is_in_order = (whole.rows[:-1] < whole.rows[1:]).all()
-    return whole if is_in_order else whole.take(np.argsort(whole.rows, kind="stable"))
+    is_in_order = (merged.ids[:-1] < merged.ids[1:]).all()
+    return merged if is_in_order else merged.take(np.argsort(merged.ids, kind="stable"))
 
 
-class Outlines:
-    """For each of some sets of points: its box, and its colour if it has only one, or else None."""
+def concatenate_labels(columns: list[NDArray[Any]]) -> NDArray[Any] | None:
+    """Joins columns of labels. Columns of different types become objects, to keep each value."""
+    if len({column.dtype.kind for column in columns}) > 1:
+        columns = [column.astype(object) for column in columns]
+    return np.concatenate(columns) if columns else None
+
+
+class Summaries:
+    """For each of several point sets, its bounding box and its only colour, or None if mixed."""
 
     def __init__(self, lo: Doubles, hi: Doubles, color: NDArray[Any]) -> None:
         self.lo, self.hi, self.color = lo, hi, color
 
     @classmethod
-    def of(cls, piece: Piece) -> "Outlines":
-        color, labels = np.full(1, None), piece.labels
+    def of(cls, subset: PointSet) -> "Summaries":
+        color, labels = np.full(1, None), subset.labels
         if labels is not None and len(labels) and (labels == labels[:1]).all():
             color[0] = labels[0]
-        # NumPy is far quicker one axis at a time.
-        lo = np.array([[along.min(initial=np.inf) for along in piece.points.T]])
-        return cls(lo, np.array([[along.max(initial=-np.inf) for along in piece.points.T]]), color)
+        # NumPy is much faster one axis at a time.
+        lo = np.array([[along.min(initial=np.inf) for along in subset.points.T]])
+        return cls(lo, np.array([[along.max(initial=-np.inf) for along in subset.points.T]]), color)
 
     @classmethod
-    def joined(cls, each: list["Outlines"]) -> "Outlines":
+    def concatenate(cls, each: list["Summaries"]) -> "Summaries":
         return cls(*map(np.concatenate, zip(*((o.lo, o.hi, o.color) for o in each), strict=True)))
 
     def boxes(self, chosen: Any) -> Boxes:
         return self.lo[chosen], self.hi[chosen]
 
-    def are_filled(self) -> NDArray[np.bool_]:
+    def nonempty(self) -> NDArray[np.bool_]:
         return np.isfinite(self.lo[:, 0])
 
-    def between(self, ours: Rows, theirs: Rows, measure: Measure) -> Doubles:
-        """A lower bound on the pairs that count across two sets."""
-        bounds = measure.between(self.boxes(ours), self.boxes(theirs))
-        is_plain = np.array([color is not None for color in self.color], bool)
-        bounds[is_plain[ours] & (self.color[ours] == self.color[theirs])] = np.inf
+    def lower_bounds(self, ours: Integers, theirs: Integers, metric: Metric) -> Doubles:
+        """A lower bound on the pairs between the sets `ours[i]` and `theirs[i]`, for each i."""
+        bounds = metric.lower_bounds(self.boxes(ours), self.boxes(theirs))
+        has_one_color = np.array([color is not None for color in self.color], bool)
+        bounds[has_one_color[ours] & (self.color[ours] == self.color[theirs])] = np.inf
         return bounds
 
 
-def halo(piece: Piece, box: Boxes, measure: Measure) -> tuple[Piece, float]:
-    """The points nearest to another tile's box, and a distance below which none is left out."""
-    bounds = measure.between((piece.points, piece.points), box)
-    most = len(piece) // 128 + 16
-    reach = float(np.partition(bounds, most)[most]) if most < len(piece) else np.inf
-    return piece.take(bounds < reach), reach
+def halo(subset: PointSet, box: Boxes, metric: Metric) -> tuple[PointSet, float]:
+    """The points to copy to a tile with this box, and the radius within which all are copied."""
+    bounds = metric.lower_bounds((subset.points, subset.points), box)
+    most = len(subset) // 128 + 16
+    radius = float(np.partition(bounds, most)[most]) if most < len(subset) else np.inf
+    return subset.take(bounds < radius), radius
 
 
 class Tile:
-    """A part of space. Its index has its own points and its neighbours' halos."""
+    """A box of space. Its index holds its own points and the halos that its neighbours sent."""
 
-    def __init__(self, measure: Measure, own: Piece, *halos: Piece) -> None:
-        whole = merge(own, *halos)
-        self.measure, self.rows = measure, whole.rows
-        self.index = measure.index(whole.points, whole.labels)
-        # Longitude will not do as the axis to search on, since it wraps.
-        first = 1 if measure.radius else 0
+    def __init__(self, metric: Metric, own: PointSet, *halos: PointSet) -> None:
+        merged = merge(own, *halos)
+        self.metric, self.ids = metric, merged.ids
+        self.index = metric.index(merged.points, merged.labels)
+        # The tile's own points are sorted on one axis, for binary search. Longitude wraps around,
+        # so it is never that axis.
+        first = 1 if metric.radius else 0
         self.axis = first + int(np.argmax([np.ptp(along) for along in own.points.T[first:2]]))
         self.own = own.take(np.argsort(own.points[:, self.axis]))
 
     def __sizeof__(self) -> int:
-        return self.index.nbytes + self.rows.nbytes + self.own.__sizeof__()
+        return self.index.nbytes + self.ids.nbytes + self.own.__sizeof__()
 
-    def answer(self, asked: Asked) -> Pairs:
-        return asked.put_to(self.index, self.rows)
+    def answer(self, queries: Queries) -> Pairs:
+        return queries.run_on(self.index, self.ids)
 
-    def survey(self, asked: Asked) -> Outlines:
-        """The outline of this tile's own points in each range."""
+    def summarize(self, queries: Queries) -> Summaries:
+        """The summary of this tile's own points in each range."""
         each, others = {}, []
         near = np.zeros(len(self.own), bool)
-        for at, hull in enumerate(zip(*asked.hulls(self.measure), strict=True)):
-            if asked[at]._shape == Box._shape:
-                each[at] = Outlines.of(self.own.take(self._within(hull)))
+        for at, box in enumerate(zip(*queries.bounding_boxes(self.metric), strict=True)):
+            if queries[at]._shape == Box._shape:
+                each[at] = Summaries.of(self.own.take(self._within(box)))
             else:
-                near[self._within(hull)] = True
+                near[self._within(box)] = True
                 others.append(at)
         if others:
-            members = _Members(self.own.take(near), self.measure)
-            each |= {at: Outlines.of(members.of(asked[at])) for at in others}
-        return Outlines.joined([each[at] for at in range(len(asked))])
+            members = _RangeFilter(self.own.take(near), self.metric)
+            each |= {at: Summaries.of(members.of(queries[at])) for at in others}
+        return Summaries.concatenate([each[at] for at in range(len(queries))])
 
-    def pick(self, ours: Boxes, theirs: Boxes, reaches: Doubles) -> Piece:
-        """The points that lie in one of our boxes, and within reach of its opposite."""
+    def points_near(self, ours: Boxes, theirs: Boxes, radii: Doubles) -> PointSet:
+        """The points that, for some i, lie in `ours[i]` and within `radii[i]` of `theirs[i]`."""
         chosen = np.zeros(len(self.own), bool)
-        for lo, hi, least, most, reach in zip(*ours, *theirs, reaches, strict=True):
+        for lo, hi, least, most, radius in zip(*ours, *theirs, radii, strict=True):
             inside = self._within((lo, hi))
             points = self.own.points[inside]
-            bounds = self.measure.between((points, points), (least, most))
-            chosen[inside[bounds <= min(reach, 1e308)]] = True
+            bounds = self.metric.lower_bounds((points, points), (least, most))
+            chosen[inside[bounds <= min(radius, 1e308)]] = True
         return self.own.take(chosen)
 
-    def fetch(self, rows: Rows) -> Piece:
-        return self.own.take(np.isin(self.own.rows, rows))
+    def points_with_ids(self, ids: Integers) -> PointSet:
+        return self.own.take(np.isin(self.own.ids, ids))
 
-    def _within(self, hull: Boxes) -> Rows:
+    def _within(self, box: Boxes) -> Integers:
         along = self.own.points[:, self.axis]
-        start = bisect.bisect_left(along, hull[0][self.axis])
-        strip = self.own.points[start : bisect.bisect_right(along, hull[1][self.axis])]
-        return start + np.flatnonzero(meet(hull, (strip, strip), self.measure))
+        start = bisect.bisect_left(along, box[0][self.axis])
+        strip = self.own.points[start : bisect.bisect_right(along, box[1][self.axis])]
+        return start + np.flatnonzero(intersect(box, (strip, strip), self.metric))
 
 
-class _Members:
-    """Lists the points in a range exactly, as the pairs at distance 0 once each is doubled."""
+class _RangeFilter:
+    """Lists the points in a range, with the library's own exact test.
 
-    def __init__(self, piece: Piece, measure: Measure) -> None:
-        places, place_of = np.unique(piece.points, axis=0, return_inverse=True)
-        self._piece, self._order = piece, np.argsort(place_of.ravel())
-        self._starts = np.searchsorted(place_of.ravel()[self._order], np.arange(len(places) + 1))
-        self._twins = Index(
-            places.repeat(2, axis=0),
-            geographic=measure.radius or False,
-            weights=np.ones(measure.dim) if measure.radius else None,
+    Each position is indexed twice, so the pairs at distance 0 in a range name the positions in it.
+    """
+
+    def __init__(self, subset: PointSet, metric: Metric) -> None:
+        positions, position_of = np.unique(subset.points, axis=0, return_inverse=True)
+        self._piece, self._order = subset, np.argsort(position_of.ravel())
+        self._starts = np.searchsorted(
+            position_of.ravel()[self._order], np.arange(len(positions) + 1)
+        )
+        self._doubled = Index(
+            positions.repeat(2, axis=0),
+            geographic=metric.radius or False,
+            weights=np.ones(metric.dim) if metric.radius else None,
             threads=1,
         )
 
-    def of(self, range: Any) -> Piece:
-        places = np.unique(self._twins.pairs_within(range, 0, sort=False).first // 2)
-        return self._piece.take(self._order[runs(self._starts[places], self._starts[places + 1])])
+    def of(self, range: Any) -> PointSet:
+        positions = np.unique(self._doubled.pairs_within(range, 0, sort=False).first // 2)
+        return self._piece.take(
+            self._order[concatenate_ranges(self._starts[positions], self._starts[positions + 1])]
+        )
 
 
-def runs(starts: Rows, ends: Rows) -> Rows:
-    """The numbers from each start up to its end, one run after another."""
+def concatenate_ranges(starts: Integers, ends: Integers) -> Integers:
+    """The integers from each start up to its end, in one array."""
     lengths = ends - starts
-    numbers: Rows = np.arange(lengths.sum()) + np.repeat(ends - np.cumsum(lengths), lengths)
+    numbers: Integers = np.arange(lengths.sum()) + np.repeat(ends - np.cumsum(lengths), lengths)
     return numbers
 
 
-def join(measure: Measure, asked: Asked, *pieces: Piece) -> Pairs:
-    """The answers among these points alone."""
-    whole = merge(*pieces)
-    return asked.put_to(measure.index(whole.points, whole.labels), whole.rows)
+def query_union(metric: Metric, queries: Queries, *subsets: PointSet) -> Pairs:
+    """Builds a temporary index of these points alone, and queries it."""
+    merged = merge(*subsets)
+    return queries.run_on(metric.index(merged.points, merged.labels), merged.ids)
