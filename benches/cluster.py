@@ -33,7 +33,7 @@ class CountingClient(Client):
 
 
 def bytes_served(dask_worker: Worker) -> np.ndarray:
-    """What this worker has sent since it was last asked: to workers, and to the driver."""
+    """What this worker has sent since the last call: to workers, and to the driver."""
     served = np.zeros(2)
     while dask_worker.transfer_outgoing_log:
         transfer = dask_worker.transfer_outgoing_log.pop()
@@ -53,32 +53,33 @@ def measure(client: CountingClient, work: Callable, *arguments: object, **option
 def main() -> None:
     points = da.random.default_rng(1).random((COUNT, 2), chunks=(COUNT // 16, 2))
     lows = np.random.default_rng(2).random((BOXES, 2)) * 0.9
-    boxes, whole = rcp.Box(lows, lows + 0.1), points.compute()
+    boxes, in_memory = rcp.Box(lows, lows + 0.1), points.compute()
     start = time.perf_counter()
-    index = rcp.Index(whole, threads=1)
+    index = rcp.Index(in_memory, threads=1)
     built = time.perf_counter()
     expected = index.closest_pair_batch(boxes, threads=1)
-    asked = time.perf_counter()
+    queried = time.perf_counter()
     cells = "s | driver, MB | between workers, MB"
     print(f"| workers | tiles | build, {cells} | {BOXES:,} boxes, {cells} | one box, ms |")
     print("| --- " * 9 + "|")
-    print(f"| one `rcp.Index` | | {built - start:.2f} | | | {asked - built:.2f} | | | |")
+    print(f"| one `rcp.Index` | | {built - start:.2f} | | | {queried - built:.2f} | | | |")
     for workers, tilings in TILES_BY_WORKERS.items():
         settings = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
         with CountingClient(host="127.0.0.1", silence_logs=logging.CRITICAL, **settings) as client:
             # The first task on a worker pays for its imports.
             measure(client, rcp.dask.Index, points[:1000].rechunk(100))
             for tiles in tilings:
-                spread, building = measure(client, rcp.dask.Index, points, tiles=tiles)
-                found, asking = measure(client, spread.closest_pair_batch, boxes)
+                tiled, building = measure(client, rcp.dask.Index, points, tiles=tiles)
+                found, querying = measure(client, tiled.closest_pair_batch, boxes)
                 np.testing.assert_array_equal(found, expected)
                 start = time.perf_counter()
                 for low in lows[:10]:
-                    spread.closest_pair(rcp.Box(low, low + 0.1))
-                one = (time.perf_counter() - start) * 100
-                print(f"| {workers} | {tiles} | {building} | {asking} | {one:.0f} |", flush=True)
+                    tiled.closest_pair(rcp.Box(low, low + 0.1))
+                one_box_ms = (time.perf_counter() - start) * 100
+                row = f"| {workers} | {tiles} | {building} | {querying} | {one_box_ms:.0f} |"
+                print(row, flush=True)
                 client.run(bytes_served)
-                del spread
+                del tiled
 
 
 if __name__ == "__main__":

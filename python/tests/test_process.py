@@ -29,21 +29,21 @@ def run(code):
 def test_python_exits_while_daemon_threads_are_in_calls():
     run("""
 index, boxes = rcp.Index(points), rcp.Box(points, points + 0.1)
-def never_returns(_):
+def block_forever(_):
     while True:
         time.sleep(0.001)
-def again_and_again(work):
+def repeat_forever(work):
     while True:
         work()
 for work in [
     lambda: rcp.Index(points),
     lambda: rcp.Index(points, norm=max),
-    lambda: rcp.Index(points, progress=never_returns),
+    lambda: rcp.Index(points, progress=block_forever),
     lambda: index.closest_pair_batch(boxes),
     lambda: index.pairs_within(None, 0.1),
     lambda: index.visit_pairs_within(None, 1, lambda pair: None),
 ]:
-    threading.Thread(target=again_and_again, args=[work], daemon=True).start()
+    threading.Thread(target=repeat_forever, args=[work], daemon=True).start()
 time.sleep(0.3)
 """)
 
