@@ -50,7 +50,7 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   rcp_test(reload $<TARGET_FILE:rcp::rcp>)
 
   # qemu-user ignores limits on memory.
-  set(untidy crashes host)
+  set(untidy crashes host replacing)
   if(NOT CMAKE_CROSSCOMPILING)
     list(APPEND untidy address_space empty_heap)
     rcp_program(test_first_call "${CMAKE_DL_LIBS}" first_call.c)

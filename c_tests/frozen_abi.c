@@ -123,4 +123,13 @@ PIN_FUNCTION(rcp_status, rcp_index_from_bytes, (const void *, size_t, const rcp_
 PIN_FUNCTION(rcp_status, rcp_index_set_note, (rcp_index *, const void *, size_t));
 PIN_FUNCTION(rcp_status, rcp_index_note, (const rcp_index *, const void **, size_t *));
 
+/* Since 0.3. */
+
+PIN_FUNCTION(rcp_status, rcp_index_insert_with, (rcp_index *, const double *, size_t, const uint32_t *, const rcp_options *, uint64_t *));
+PIN_FUNCTION(rcp_status, rcp_index_remove_with, (rcp_index *, const uint64_t *, size_t, const rcp_options *));
+PIN_FUNCTION(rcp_status, rcp_index_save_with, (const rcp_index *, const char *, const rcp_options *));
+PIN_FUNCTION(rcp_status, rcp_index_to_bytes_with, (const rcp_index *, const rcp_options *, void *, size_t, size_t *));
+PIN_FUNCTION(rcp_status, rcp_nearest_neighbors_with, (const rcp_index *, const rcp_options *, rcp_pair *, size_t));
+PIN_FUNCTION(rcp_status, rcp_pairs_within_with, (const rcp_index *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_pair_fn, void *));
+
 int main(void) { return RCP_MAX_COORD != 1e150; }

@@ -109,7 +109,30 @@ static void files(const char *path) {
   rcp_index_free(index);
 }
 
+static int ignore(const rcp_pair *pair, void *user) { return (void)pair, (void)user, 0; }
+
+static void cancelled_calls(void) {
+  rcp_options *options = rcp_options_new();
+  rcp_index *live, *index;
+  rcp_pair nearest[4];
+  size_t size;
+  OK(rcp_options_set_progress(options, cancel, NULL));
+  OK(rcp_index_build(RCP_STRUCTURE_DYNAMIC, POINTS, 4, 2, NULL, NULL, &live));
+  OK(rcp_index_build(RCP_STRUCTURE_GENERAL, POINTS, 4, 2, NULL, NULL, &index));
+  REFUSED(rcp_index_insert_with(live, POINTS, 1, NULL, options, NULL), RCP_ERR_CANCELLED, "cancel");
+  REFUSED(rcp_index_remove_with(live, (uint64_t[]){2}, 1, options), RCP_ERR_CANCELLED, "cancel");
+  REFUSED(rcp_index_save_with(live, "cancelled.rcp", options), RCP_ERR_CANCELLED, "cancel");
+  REFUSED(rcp_index_to_bytes_with(live, options, NULL, 0, &size), RCP_ERR_CANCELLED, "cancel");
+  REFUSED(rcp_nearest_neighbors_with(index, options, nearest, 4), RCP_ERR_CANCELLED, "cancel");
+  REFUSED(rcp_pairs_within_with(index, RCP_SHAPE_ALL_OF, NULL, 0, 1, options, ignore, NULL), RCP_ERR_CANCELLED, "cancel");
+  CHECK(rcp_index_count(live) == 4 && !fopen("cancelled.rcp", "rb"));
+  rcp_index_free(live);
+  rcp_index_free(index);
+  rcp_options_free(options);
+}
+
 int main(void) {
+  cancelled_calls();
   rules_and_neighbors();
   bulk_queries();
   changes_and_bytes();

@@ -143,6 +143,10 @@ static void changes_and_files() {
   index.remove({2});
   CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "ids[0]", [&] { index.remove({2}); }));
   const char *path = std::getenv("RCP_TEST_SHRINK") ? "wrapper-small.rcp" : "wrapper.rcp";
+  rcp::Options cancels;
+  cancels.progress = [](double) { return true; };
+  CHECK(refuses(RCP_ERR_CANCELLED, "cancel", [&] { index.insert_with({1, 1}, {}, cancels); }));
+  CHECK(refuses(RCP_ERR_CANCELLED, "cancel", [&] { index.save_with(path, cancels); }) && index.size() == 5);
   index.set_note("metres");
   index.save(path);
   for (const Index &copy : {Index::load(path), Index::map(path), Index::from_bytes(index.to_bytes())})

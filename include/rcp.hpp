@@ -301,12 +301,18 @@ class Index {
     return made(options, [&](rcp_options *raw, rcp_index **out) { return rcp_index_from_bytes(bytes.begin(), bytes.size(), raw, out); });
   }
 
-  void save(const std::string &path) const { detail::check(rcp_index_save(get(), c_path(path))); }
-  std::vector<unsigned char> to_bytes() const {
+  void save(const std::string &path) const { save_with(path, {}); }
+  std::vector<unsigned char> to_bytes() const { return to_bytes_with({}); }
+
+  /// Each call that ends in `_with` takes the progress callback of `options`, which may cancel it.
+  void save_with(const std::string &path, const Options &options) const {
+    run_with(options, [&](rcp_options *raw) { return rcp_index_save_with(get(), c_path(path), raw); });
+  }
+  std::vector<unsigned char> to_bytes_with(const Options &options) const {
     std::size_t needed;
     detail::check(rcp_index_to_bytes(get(), nullptr, 0, &needed));
     std::vector<unsigned char> all(needed);
-    detail::check(rcp_index_to_bytes(get(), all.data(), all.size(), &needed));
+    run_with(options, [&](rcp_options *raw) { return rcp_index_to_bytes_with(get(), raw, all.data(), all.size(), &needed); });
     return all;
   }
 
@@ -327,14 +333,16 @@ class Index {
   const rcp_index *get() const noexcept { return index_.get(); }
 
   /// Adds packed points to a dynamic index, and returns the id of the first.
-  std::uint64_t insert(View<double> coords, View<std::uint32_t> colors = {}) {
+  std::uint64_t insert(View<double> coords, View<std::uint32_t> colors = {}) { return insert_with(coords, colors, {}); }
+  std::uint64_t insert_with(View<double> coords, View<std::uint32_t> colors, const Options &options) {
     std::size_t count = count_of(coords.size(), dim());
     std::uint64_t first;
-    run([&] { return rcp_index_insert(index_.get(), coords.begin(), count, labels(colors, count), &first); }, true);
+    run_with(options, [&](rcp_options *raw) { return rcp_index_insert_with(index_.get(), coords.begin(), count, labels(colors, count), raw, &first); });
     return first;
   }
-  void remove(View<std::uint64_t> ids) {
-    run([&] { return rcp_index_remove(index_.get(), ids.begin(), ids.size()); }, true);
+  void remove(View<std::uint64_t> ids) { remove_with(ids, {}); }
+  void remove_with(View<std::uint64_t> ids, const Options &options) {
+    run_with(options, [&](rcp_options *raw) { return rcp_index_remove_with(index_.get(), ids.begin(), ids.size(), raw); });
   }
 
   std::optional<Pair> closest_pair(const Range &range) const {
@@ -380,6 +388,10 @@ class Index {
   /// Calls visit(pair) for every pair at most `distance` apart. It may return true to stop.
   template <class Visit>
   void pairs_within(const Range &range, double distance, Visit &&visit) const {
+    pairs_within_with(range, distance, {}, std::forward<Visit>(visit));
+  }
+  template <class Visit>
+  void pairs_within_with(const Range &range, double distance, const Options &options, Visit &&visit) const {
     auto stops = [&](const Pair *pair) {
       if constexpr (std::is_void_v<decltype(visit(*pair))>) return visit(*pair), false;
       else return static_cast<bool>(visit(*pair));
@@ -387,7 +399,7 @@ class Index {
     using Visitor = detail::Callback<decltype(stops)>;
     Visitor visitor(stops);
     auto call = [](const Pair *pair, void *user) { return Visitor::call(user, 1, pair); };
-    run([&] { return rcp_pairs_within(get(), range.shape(), range.data(), range.size(), distance, call, &visitor); });
+    run_with(options, [&](rcp_options *raw) { return rcp_pairs_within_with(get(), range.shape(), range.data(), range.size(), distance, raw, call, &visitor); }, false);
     visitor.rethrow();
   }
 
@@ -395,22 +407,21 @@ class Index {
   /// limit and progress apply.
   Pairs collect_pairs(const Range &range, double distance, std::size_t k = SIZE_MAX, bool sorted = true,
                       const Options &options = {}) const {
-    detail::CallOptions raw(options);
     Pairs all;
-    run([&] {
+    run_with(options, [&](rcp_options *raw) {
       rcp_pairs *out;
-      rcp_status status = rcp_collect_pairs(get(), range.shape(), range.data(), range.size(), distance, k, sorted, raw.get(), &out);
+      rcp_status status = rcp_collect_pairs(get(), range.shape(), range.data(), range.size(), distance, k, sorted, raw, &out);
       all.pairs_.reset(out);
-      raw.rethrow();
       return status;
-    }, true);
+    });
     return all;
   }
 
   /// For each point, the least pair that has it as its `first`.
-  std::vector<std::optional<Pair>> nearest_neighbors() const {
+  std::vector<std::optional<Pair>> nearest_neighbors() const { return nearest_neighbors_with({}); }
+  std::vector<std::optional<Pair>> nearest_neighbors_with(const Options &options) const {
     std::vector<Pair> pairs(size());
-    run([&] { return rcp_nearest_neighbors(get(), pairs.data(), pairs.size()); });
+    run_with(options, [&](rcp_options *raw) { return rcp_nearest_neighbors_with(get(), raw, pairs.data(), pairs.size()); }, false);
     return detail::some(pairs);
   }
 
@@ -482,6 +493,17 @@ class Index {
     rcp_status status = call();
     if (status != RCP_OK && norm_ && std::strstr(rcp_last_error(), "norm callback")) norm_->rethrow(mark, has_workers);
     detail::check(status);
+  }
+
+  /// As run(), for a call that takes the threads, memory limit and progress callback of `options`.
+  template <class Call>
+  void run_with(const Options &options, Call call, bool has_workers = true) const {
+    detail::CallOptions raw(options);
+    run([&] {
+      rcp_status status = call(raw.get());
+      if (status != RCP_OK) raw.rethrow();
+      return status;
+    }, has_workers);
   }
 
   struct Free {

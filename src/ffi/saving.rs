@@ -50,7 +50,8 @@ impl Write for Unwritten<'_> {
 /// Saves a general or a dynamic index; any other is `RCP_ERR_UNSUPPORTED`. The file holds all that
 /// decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
 /// a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call
-/// returns. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
+/// returns. The same people have access to it as before: where its owner or access control list cannot be
+/// kept, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
 /// renames to replace: see "Platforms" in the manual. Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_index_save(

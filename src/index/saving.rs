@@ -14,6 +14,7 @@ use crate::runtime::fallible::try_with_capacity;
 use crate::runtime::files;
 use crate::runtime::host::shielded;
 use crate::runtime::job::Job;
+use crate::runtime::replace::replace;
 use crate::runtime::sections::{self, Put, Sections};
 use crate::structures::general;
 use crate::structures::kind::Structure;
@@ -36,7 +37,7 @@ impl Index {
     pub fn save_with(&self, path: impl AsRef<Path>, options: &Options) -> Result<()> {
         let path = path.as_ref();
         self.with_sections(options, &mut |layout, all, job| {
-            files::replace(path, &|file| {
+            replace(path, &|file| {
                 sections::write(layout, all, file, &files::blame("write", path), job)
             })
         })

@@ -1,5 +1,6 @@
 //! What stands between the algorithms and the machine: errors, memory, threads and vector lanes.
 
+mod access;
 pub(crate) mod array;
 pub(crate) mod buffer;
 #[cfg(target_os = "linux")]
@@ -14,6 +15,7 @@ pub(crate) mod lists;
 pub(crate) mod locks;
 pub(crate) mod parallel;
 pub(crate) mod per_thread;
+pub(crate) mod replace;
 pub(crate) mod sections;
 pub(crate) mod simd;
 pub(crate) mod steps;

@@ -41,6 +41,25 @@ unsafe extern "system" {
     pub(super) fn FlsSetValue(index: u32, value: *mut c_void) -> i32;
 }
 
+/// The owner, the group and the discretionary ACL of a security descriptor.
+pub(super) const ACCESS_INFORMATION: u32 = 0x7;
+
+#[link(name = "advapi32")]
+unsafe extern "system" {
+    pub(super) fn GetFileSecurityW(
+        path: *const u16,
+        information: u32,
+        descriptor: *mut c_void,
+        size: u32,
+        needed: &mut u32,
+    ) -> i32;
+    pub(super) fn SetFileSecurityW(
+        path: *const u16,
+        information: u32,
+        descriptor: *const c_void,
+    ) -> i32;
+}
+
 /// Whether this code is part of a DLL, and not of the program itself.
 pub(super) fn is_in_dll() -> bool {
     unsafe extern "C" {

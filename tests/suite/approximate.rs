@@ -150,3 +150,19 @@ fn range_minimum_reduces_to_an_approximate_box() {
         }
     }
 }
+
+#[test]
+fn a_centre_of_negative_zero_is_one_of_zero() {
+    let on_circle = |at: i32| {
+        let (sine, cosine) = (f64::from(at) * std::f64::consts::TAU / 20_000.0).sin_cos();
+        [1.0001 * cosine, 1.0001 * sine]
+    };
+    let inside = [[0.5, 0.1], [-0.3, 0.4], [0.8, 0.0]];
+    let coords = Vec::from_iter((0..20_000).map(on_circle).chain(inside).flatten());
+    let index = Index::new(Structure::Approximate, &coords, 2, None, &Options::new()).unwrap();
+    for centre in [[0.0, 0.0], [-0.0, 0.0], [0.0, -0.0], [-0.0, -0.0]] {
+        let disk = Range::Ball { centre: &centre, radius: 1.0 };
+        let pair = index.closest_pair_approx(&disk, 0.1).unwrap().unwrap();
+        assert_eq!((pair.first, pair.second), (20_000, 20_002), "{centre:?}");
+    }
+}

@@ -167,3 +167,37 @@ fn the_callers_rounding_and_traps_change_no_answer() {
         assert_eq!(answers.unwrap_or_else(|| load.answers(&index)), expected, "{structure}");
     }
 }
+
+/// Each change is cancelled at its first report, its second, and so on, until it goes through.
+#[test]
+fn a_change_or_a_save_is_cancelled_whole_or_not_at_all() {
+    type Change<'a> = &'a dyn Fn(&mut Index, &Options) -> rcp::Result<()>;
+    let points = Points::uniform(&mut Rng::with_seed(4), 3000, 2);
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("cancelled.rcp");
+    let mut index =
+        Index::new(Structure::Dynamic, &points.coords[..3000], 2, None, &Options::new()).unwrap();
+    index.save(&path).unwrap();
+    let state = |index: &Index| (index.to_bytes().unwrap(), std::fs::read(&path).unwrap());
+    let changes: [Change; 3] = [
+        &|index, options| index.insert_with(&points.coords[3000..], None, options).map(drop),
+        &|index, options| index.remove_with(&Vec::from_iter(500..2500), options),
+        &|index, options| index.save_with(&path, options),
+    ];
+    for change in changes {
+        let before = state(&index);
+        for reports in 0.. {
+            let (mut options, heard) = (Options::new(), AtomicUsize::new(0));
+            options.set_progress(move |_| match heard.fetch_add(1, Relaxed) < reports {
+                true => ControlFlow::Continue(()),
+                false => ControlFlow::Break(()),
+            });
+            match change(&mut index, &options) {
+                Ok(()) => {
+                    assert!(reports > 1 && state(&index) != before);
+                    break;
+                }
+                Err(error) => assert!(error == Error::Cancelled && state(&index) == before),
+            }
+        }
+    }
+}

@@ -46,14 +46,20 @@ impl Points {
         Self { coords: rows.concat(), ..self }
     }
 
-    /// A point of the set, or one between two of them.
+    /// A point of the set, or one between two of them. Its zeros have either sign, and in a set that lies
+    /// around 0 it is sometimes moved there.
     pub fn spot(&self, rng: &mut Rng) -> Vec<f64> {
         if self.coords.is_empty() {
             return (0..self.dim).map(|_| rng.f64()).collect();
         }
         let (a, b) = (self.get(rng.usize(..self.len())), self.get(rng.usize(..self.len())));
         let on_point = rng.u8(..5) < 3;
-        a.iter().zip(b).map(|(&a, &b)| if on_point { a } else { a + (b - a) * rng.f64() }).collect()
+        let coordinate =
+            |(&a, &b): (&f64, &f64)| match if on_point { a } else { a + (b - a) * rng.f64() } {
+                x if x == 0.0 || (a * b < 0.0 && rng.u8(..6) == 0) => [0.0, -0.0][rng.usize(..2)],
+                x => x,
+            };
+        a.iter().zip(b).map(coordinate).collect()
     }
 }
 
@@ -74,6 +80,7 @@ pub fn point_sets(rng: &mut Rng, count: usize, dim: usize) -> Vec<Points> {
     add("lattice", &|_, point, axis| (point / side.pow(axis as u32) % side) as f64);
     add("tenths", &|rng, _, _| rng.usize(..3 * side) as f64 / 10.0);
     add("coincident", &|rng, _, _| [-0.0, 0.0, 1.0, 2.0][rng.usize(..4)]);
+    add("around zero", &|rng, _, _| rng.usize(..side) as f64 * [1.0, -1.0][rng.usize(..2)]);
     add("collinear", &|_, point, axis| (point * (axis % 3 + 1)) as f64);
     add("one line", &|rng, _, axis| if axis + 1 < dim { 7.0 } else { rng.f64() });
     add("clusters", &|rng, point, axis| {
@@ -181,7 +188,13 @@ pub fn ball(rng: &mut Rng, points: &Points) -> Query {
 pub fn halfspace(rng: &mut Rng, points: &Points) -> Query {
     let whole = rng.bool();
     let mut values: Vec<f64> = (0..points.dim)
-        .map(|_| if whole { f64::from(rng.i8(-2..3)) } else { rng.f64() - 0.5 })
+        .map(|_| {
+            if whole {
+                f64::from(rng.i8(-2..3)) * [1.0, -1.0][rng.usize(..2)]
+            } else {
+                rng.f64() - 0.5
+            }
+        })
         .collect();
     if values.iter().all(|&slope| slope == 0.0) {
         values[points.dim - 1] = 1.0;

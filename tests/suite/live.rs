@@ -102,20 +102,21 @@ fn the_greedy_loop_matches_the_pairs_in_order() {
 fn bad_changes_are_refused_and_change_nothing() {
     let points = Points::uniform(&mut Rng::with_seed(4), 3000, 1);
     let mut options = Options::new();
-    options.set_period(0, 2.0).unwrap().set_memory_limit(600_000);
+    options.set_weights(&[1e150]).unwrap().set_memory_limit(600_000);
     let mut index = Index::new(Dynamic, &points.coords, 1, None, &options).unwrap();
     let before = index.k_closest_pairs(&ALL, 99);
     let invalid = |outcome: rcp::Result<u64>, words: &str| matches!(outcome, Err(Error::InvalidArgument(text)) if text.contains(words));
     assert!(invalid(index.insert(&[0.5, f64::NAN], None), "point 1"));
     assert!(invalid(index.insert(&[0.5], Some(&[1])), "colors"));
-    assert!(invalid(index.insert(&[2.5], None), "period"));
+    let too_wide = |outcome: rcp::Result<u64>| matches!(outcome, Err(Error::Limit(text)) if text.contains("weights[0]"));
+    assert!(too_wide(index.insert(&[2.5], None)));
     assert!(invalid(index.remove(&[5, 6, 5]).map(|()| 0), "ids[2]"));
     assert!(matches!(index.insert(&points.coords.repeat(3), None), Err(Error::Limit(_))));
     assert_eq!(index.k_closest_pairs(&ALL, 99), before);
 
-    // Points that are gone no longer count against the period.
+    // Points that are gone no longer count towards the extent.
     assert_eq!(index.insert(&[-0.9], None), Ok(3000));
-    assert!(invalid(index.insert(&[1.5], None), "period"));
+    assert!(too_wide(index.insert(&[1.5], None)));
     assert_eq!(index.remove(&[3000]).and_then(|()| index.insert(&[1.5], None)), Ok(3001));
     let mut fixed = Index::new(General, &points.coords, 1, None, &options).unwrap();
     assert!(matches!(fixed.remove(&[0]), Err(Error::Unsupported(_))));

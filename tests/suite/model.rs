@@ -26,7 +26,8 @@ impl Rules {
             let [low, high, _] = apart;
             let gaps = [[0.0, low], [low, INF], [low, high], [0.0, 0.0], [0.0, low / 30.0]];
             let gap = gaps.get(rng.usize(..4 + 3 * points.dim)).copied().unwrap_or([0.0, INF]);
-            let period = width.max(0.0) * [0.0, 0.0, 0.0, 1.0, 1.5][rng.usize(..5)];
+            let period =
+                width.max(0.0) * [0.0, 0.0, 0.0, 0.0, 1.0, 1.5, 0.25, 0.013][rng.usize(..8)];
             ([1.0, 1.0, 1.0, 0.0, 0.3][rng.usize(..5)], period, gap)
         };
         let axes = (0..points.dim).map(axis).collect();
@@ -52,7 +53,8 @@ impl Rules {
         let mut deltas = [0.0; 8];
         for (k, &(weight, period, [least, most])) in self.axes.iter().enumerate() {
             let plain = (a[k] - b[k]).abs();
-            let wrapped = if period > 0.0 { plain.min(period - plain) } else { plain };
+            let wrapped =
+                if period > 0.0 { (plain % period).min(period - plain % period) } else { plain };
             deltas[k] = Some(wrapped).filter(|delta| (least..=most).contains(delta))? * weight;
         }
         Some(match self.p {

@@ -174,18 +174,34 @@ fn a_mixed_batch_equals_single_queries() {
 }
 
 #[test]
-fn atoms_meet_across_a_periodic_cell() {
-    let index = Index::new(
-        General,
-        &[0.01, 5.0, 9.99],
-        1,
-        None,
-        Options::new().set_period(0, 10.0).unwrap(),
-    )
-    .unwrap();
-    assert!(
-        (index.closest_pair(&Range::AllOf(&[])).unwrap().unwrap().distance - 0.02).abs() < 1e-14
-    );
+fn atoms_meet_across_any_number_of_periodic_cells() {
+    let mut options = Options::new();
+    options.set_period(0, 10.0).unwrap();
+    for (coords, distance) in
+        [([0.01, 5.0, 9.99], 0.02), ([0.01, 5.0, 10.03], 0.02), ([0.5, -15.0, 30.6], 0.1)]
+    {
+        let index = Index::new(General, &coords, 1, None, &options).unwrap();
+        let pair = index.closest_pair(&Range::AllOf(&[])).unwrap().unwrap();
+        assert!((pair.first, pair.second) == (0, 2) && (pair.distance - distance).abs() < 1e-14);
+    }
+}
+
+/// The fixture `0.2-unit-weights` has these points, from a release that dropped their heights.
+#[test]
+fn heights_count_when_every_weight_is_one() {
+    let coords = [0.0, 0.0, 0.0, 0.0, 0.0, 100.0, 1.0, 0.0, 0.0, 1.0, 0.01, 0.0];
+    let mut options = Options::new();
+    options.set_geographic(6371.0088).unwrap().set_weights(&[1.0; 3]).unwrap();
+    let built = Index::new(General, &coords, 3, None, &options).unwrap();
+    let saved = Index::from_bytes(include_bytes!("../saved/0.2-unit-weights.rcp"), &Options::new())
+        .unwrap();
+    for index in [built, saved] {
+        let pair = index.closest_pair(&Range::AllOf(&[])).unwrap().unwrap();
+        assert!(
+            (pair.first, pair.second) == (2, 3) && (pair.distance - 1.11195).abs() < 1e-5,
+            "{pair:?}"
+        );
+    }
 }
 
 #[test]
@@ -198,7 +214,6 @@ fn bad_rules_and_parts_are_refused_by_their_cause() {
     };
     assert!(refusal(General, &|options| options.set_gap(99, 0.0, 1.0)).contains("axis 99"));
     assert!(refusal(General, &|options| options.set_gap(0, 2.0, 1.0)).contains("most"));
-    assert!(refusal(General, &|options| options.set_period(2, 0.5)).contains("period of 0.5"));
     assert!(refusal(General, &|options| options.set_geographic(1.0)).contains("weights"));
     assert!(
         refusal(Orthogonal, &|options| options.set_period(0, 5.0))

@@ -100,3 +100,17 @@ fn single_changes_and_the_greedy_loop_take_few_steps_each() {
         assert!(many < 3.0 * few, "family {nth}: {few} steps a point, then {many}");
     }
 }
+
+#[test]
+fn points_many_periods_apart_build_as_quickly_as_those_in_one() {
+    let [wrapped, unwrapped] = [1.0, 1000.0].map(|periods| {
+        let rng = &mut Rng::with_seed(1);
+        let coords = Vec::from_iter((0..20_000).map(|_| periods * (rng.f64() - 0.5)));
+        build_steps(
+            &coords,
+            None,
+            Options::new().set_period(0, 1.0).unwrap().set_period(1, 1.0).unwrap(),
+        )
+    });
+    assert!(unwrapped < 2.5 * wrapped, "{wrapped} steps a point, then {unwrapped}");
+}
