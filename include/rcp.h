@@ -690,7 +690,7 @@ rcp_status rcp_nearest_neighbors_with(const struct rcp_index *index,
 /**
  * Collects the pairs in the range that are at most `distance` apart; or, if there are more than `k`,
  * the `k` least of them. Pass INFINITY or SIZE_MAX for no limit. They come in order if `sorted` is not
- * 0, and else sooner. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
+ * 0, and else faster. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
  *
  * The threads, the memory limit and the progress callback come from `options`, which may be NULL.
  * Only a search with no limit on `k` uses more than one thread. It fails as `rcp_pairs_within` does,
@@ -735,7 +735,8 @@ void rcp_pairs_free(struct rcp_pairs *pairs);
  * Saves a general or a dynamic index; any other is `RCP_ERR_UNSUPPORTED`. The file holds all that
  * decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
  * a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call
- * returns. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
+ * returns. The same people have access to it as before: where its owner or access control list cannot be
+ * kept, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
  * renames to replace: see "Platforms" in the manual. Since 0.2.
  */
 rcp_status rcp_index_save(const struct rcp_index *index,

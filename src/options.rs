@@ -9,12 +9,12 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::ranges::range::check_values;
 use crate::geometry::rule::Rule;
-use crate::runtime::buffer::Ledger;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::fallible::{try_box, try_share};
-use crate::runtime::floating::by_default;
-use crate::runtime::job::{Job, ProgressFn};
-use crate::runtime::system::available_memory;
+use crate::runtime::fallible::{try_arc, try_box};
+use crate::runtime::jobs::job::{Job, ProgressFn};
+use crate::runtime::memory::buffer::MemoryTracker;
+use crate::runtime::os::fp_env::with_default_fp_env;
+use crate::runtime::os::system::available_memory;
 
 /// Settings for a build. An index does not refer to them afterwards. A long query, or the opening of a
 /// saved index, takes only the threads, the memory limit and the progress callback from them.
@@ -65,7 +65,7 @@ pub(crate) fn check_positive(name: &str, value: f64) -> Result<()> {
 }
 
 fn check_size_of(name: fmt::Arguments, value: f64) -> Result<()> {
-    by_default(|| match value >= 0.0 && value.is_finite() {
+    with_default_fp_env(|| match value >= 0.0 && value.is_finite() {
         true => Ok(()),
         false => refuse!(InvalidArgument, "{name} is {value:?}, but must be finite and at least 0"),
     })
@@ -82,7 +82,7 @@ impl Options {
     /// # Errors
     /// `InvalidArgument` unless `p > 0`.
     pub fn set_metric(&mut self, p: f64) -> Result<&mut Self> {
-        self.metric.norm = by_default(|| match p {
+        self.metric.norm = with_default_fp_env(|| match p {
             1.0 => Ok(Norm::Manhattan),
             2.0 => Ok(Norm::Euclidean),
             f64::INFINITY => Ok(Norm::Chebyshev),
@@ -124,7 +124,7 @@ impl Options {
     /// `InvalidArgument` unless the radius is positive and finite, and `Limit` beyond
     /// [`MAX_COORD`](crate::MAX_COORD).
     pub fn set_geographic(&mut self, sphere_radius: f64) -> Result<&mut Self> {
-        by_default(|| {
+        with_default_fp_env(|| {
             check_positive("sphere_radius", sphere_radius)?;
             check_values("sphere_radius", &[sphere_radius])
         })?;
@@ -139,7 +139,7 @@ impl Options {
     /// `InvalidArgument` unless `0 <= least <= most`. Only `most` may be infinite.
     pub fn set_gap(&mut self, axis: usize, least: f64, most: f64) -> Result<&mut Self> {
         check_size_of(format_args!("the gap's least"), least)?;
-        by_default(|| match least <= most {
+        with_default_fp_env(|| match least <= most {
             true => Ok(()),
             false => refuse!(
                 InvalidArgument,
@@ -181,7 +181,7 @@ impl Options {
     /// # Errors
     /// `InvalidArgument` unless `epsilon` is positive and finite.
     pub fn set_epsilon(&mut self, epsilon: f64) -> Result<&mut Self> {
-        by_default(|| check_positive("epsilon", epsilon))?;
+        with_default_fp_env(|| check_positive("epsilon", epsilon))?;
         self.epsilon = epsilon;
         Ok(self)
     }
@@ -214,7 +214,7 @@ impl Options {
         &mut self,
         norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
     ) -> Result<()> {
-        self.metric.norm = Norm::Custom(try_share(try_box(norm)? as _)?);
+        self.metric.norm = Norm::Custom(try_arc(try_box(norm)? as _)?);
         Ok(())
     }
 
@@ -223,7 +223,7 @@ impl Options {
         &mut self,
         progress: impl Fn(f64) -> bool + Send + Sync + 'static,
     ) -> Result<()> {
-        self.progress = Some(try_share(try_box(progress)? as _)?);
+        self.progress = Some(try_arc(try_box(progress)? as _)?);
         Ok(())
     }
 
@@ -277,28 +277,32 @@ impl Options {
         Ok(self.metric.norm.clone())
     }
 
-    pub(crate) fn ledger(&self) -> Result<Arc<Ledger>> {
-        Ledger::new(if self.memory_limit == 0 { available_memory() } else { self.memory_limit })
+    pub(crate) fn tracker(&self) -> Result<Arc<MemoryTracker>> {
+        MemoryTracker::new(if self.memory_limit == 0 {
+            available_memory()
+        } else {
+            self.memory_limit
+        })
     }
 
     /// Runs work that reports to the progress callback, on this thread unless it asks for more.
     pub(crate) fn run<T>(
         &self,
-        ledger: &Arc<Ledger>,
+        tracker: &Arc<MemoryTracker>,
         work: impl FnOnce(&Job) -> Result<T>,
     ) -> Result<T> {
-        Job::run(ledger, 1, self.progress.as_deref().map(Box::as_ref), work)
+        Job::run(tracker, 1, self.progress.as_deref().map(Box::as_ref), work)
     }
 
     /// As [`Options::run`], for work that changes an index or a file. Once the work has succeeded, the
     /// last report can no longer cancel it.
     pub(crate) fn run_change<T>(
         &self,
-        ledger: &Arc<Ledger>,
+        tracker: &Arc<MemoryTracker>,
         work: impl FnOnce(&Job) -> Result<T>,
     ) -> Result<T> {
         let mut done = None;
-        let outcome = self.run(ledger, |job| work(job).map(|value| done = Some(value)));
+        let outcome = self.run(tracker, |job| work(job).map(|value| done = Some(value)));
         done.ok_or_else(|| outcome.expect_err("the work has failed"))
     }
 }

@@ -24,18 +24,18 @@ pub(crate) fn closest_pair<'a, D: Dim, T>(
     best: KeyedPair,
     locate: impl Fn(&T) -> (&'a [f64], u32),
 ) -> KeyedPair {
-    let mut search = Search { dim, locate, best };
+    let mut search = DivideAndConquer { dim, locate, best };
     search.within(items);
     search.best
 }
 
-struct Search<D, F> {
+struct DivideAndConquer<D, F> {
     dim: D,
     locate: F,
     best: KeyedPair,
 }
 
-impl<'a, D: Dim, F> Search<D, F> {
+impl<'a, D: Dim, F> DivideAndConquer<D, F> {
     #[inline(always)]
     fn compare<T>(&mut self, item: &T, others: &[T])
     where
@@ -86,7 +86,7 @@ impl<'a, D: Dim, F> Search<D, F> {
             let gap = greater(greater(lo - point[axis], point[axis] - hi), 0.0);
             KeyedPair::new(gap * gap, id, least) < self.best
         };
-        sift(items, is_near).0
+        partition(items, is_near).0
     }
 
     fn within<T>(&mut self, items: &mut [T])
@@ -118,7 +118,7 @@ impl<'a, D: Dim, F> Search<D, F> {
         }
         let (left, right, axis) = self.halve(more, open);
         let cut = (self.locate)(&right[0]).0[axis];
-        let (low, high) = sift(fewer, |item| (self.locate)(item).0[axis] < cut);
+        let (low, high) = partition(fewer, |item| (self.locate)(item).0[axis] < cut);
         self.between(low, left, axis, open);
         self.between(high, right, axis, open);
         self.between(low, right, axis, open ^ 1 << axis);
@@ -128,7 +128,7 @@ impl<'a, D: Dim, F> Search<D, F> {
 
 /// The items that pass a test, and the others.
 #[inline(always)]
-fn sift<T>(items: &mut [T], passes: impl Fn(&T) -> bool) -> (&mut [T], &mut [T]) {
+fn partition<T>(items: &mut [T], passes: impl Fn(&T) -> bool) -> (&mut [T], &mut [T]) {
     count(items.len());
     let mut kept = 0;
     for at in 0..items.len() {

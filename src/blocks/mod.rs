@@ -1,8 +1,10 @@
+//! Algorithms and containers that at least two families of structures use.
+
+pub(crate) mod block_hierarchy;
 pub(crate) mod closest_pair;
 pub(crate) mod hull;
 pub(crate) mod kd;
-pub(crate) mod ladder;
 pub(crate) mod plane;
-pub(crate) mod scatter;
+pub(crate) mod random;
 pub(crate) mod sort;
 pub(crate) mod z_order;

@@ -10,12 +10,12 @@ use std::ops::Range;
 use super::sort::sort_by;
 use crate::geometry::dim::Dim;
 use crate::geometry::exact::bounded::UNDERFLOW;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-const MOST_AXES: usize = 4;
+const MAX_AXES: usize = 4;
 
 /// Covers the rounding in a distance.
 const PAST_ONE: f64 = 1.0 + 1e-9;
@@ -80,7 +80,7 @@ impl ZOrder {
         };
         for number in 0..3usize.pow(dim as u32) {
             let side = |k: usize| number / 3usize.pow(k as u32) % 3;
-            let mut corner = [0.0; MOST_AXES];
+            let mut corner = [0.0; MAX_AXES];
             (0..dim).for_each(|k| corner[k] = probe(centre[k], side(k)));
             if (0..dim).any(|k| side(k) != 0 && parting(corner[k], centre[k]) <= ignored) {
                 continue;

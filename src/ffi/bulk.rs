@@ -4,12 +4,12 @@ use std::mem::MaybeUninit;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
 use super::guard::{guard, outputs, slice};
-use super::index::{hand_over, rcp_index};
+use super::index::{create, rcp_index};
 use super::options::{copied, rcp_options};
 use super::query::{read_range, require};
 use crate::index::Packed;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Result, refuse};
+use crate::runtime::memory::buffer::Buffer;
 use crate::{Options, Pair, Pairs};
 
 /// `count` ranges of one shape, `range_len` doubles each, one after another.
@@ -153,7 +153,7 @@ pub unsafe extern "C" fn rcp_nearest_neighbors_with(
 
 /// Collects the pairs in the range that are at most `distance` apart; or, if there are more than `k`,
 /// the `k` least of them. Pass INFINITY or SIZE_MAX for no limit. They come in order if `sorted` is not
-/// 0, and else sooner. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
+/// 0, and else faster. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
 ///
 /// The threads, the memory limit and the progress callback come from `options`, which may be NULL.
 /// Only a search with no limit on `k` uses more than one thread. It fails as `rcp_pairs_within` does,
@@ -172,7 +172,7 @@ pub unsafe extern "C" fn rcp_collect_pairs(
 ) -> rcp_status {
     // SAFETY: the caller passes `range_len` doubles, options that are NULL or live, and room for a pointer.
     unsafe {
-        hand_over(out, || {
+        create(out, || {
             let index = require(index)?;
             let range = read_range(index, shape, range, range_len)?;
             index

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use super::constants::*;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
-use crate::runtime::per_thread::Word;
+use crate::runtime::os::per_thread::Word;
 
 const MESSAGE_BYTES: usize = 1024;
 

@@ -15,10 +15,7 @@ pub struct rcp_index(pub(super) Index);
 ///
 /// # Safety
 /// `out` is NULL or has room for a pointer.
-pub(super) unsafe fn hand_over<T>(
-    out: *mut *mut T,
-    make: impl FnOnce() -> Result<T>,
-) -> rcp_status {
+pub(super) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> rcp_status {
     guard(|| {
         silence_panics();
         // SAFETY: the caller vouches for `out`.
@@ -65,7 +62,7 @@ unsafe fn build<T: Into<f64>>(
         Index::from_fn(structure, count, dim, coordinate, colors, &options)
     };
     // SAFETY: `out` is NULL or has room for a pointer.
-    unsafe { hand_over(out, || make().map(rcp_index)) }
+    unsafe { create(out, || make().map(rcp_index)) }
 }
 
 /// Builds an index of `count` points of `dim` values each. `colors` is NULL, or has one label per

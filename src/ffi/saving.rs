@@ -7,13 +7,13 @@ use std::path::Path;
 
 use super::constants::rcp_status;
 use super::guard::{guard, outputs, slice};
-use super::index::{hand_over, rcp_index};
+use super::index::{create, rcp_index};
 use super::options::{copied, rcp_options};
 use super::query::require;
 use crate::Index;
 use crate::index::write_to_memory;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::sections;
+use crate::runtime::io::sections;
 
 /// # Safety
 /// `path` is NULL or a C string.
@@ -88,7 +88,7 @@ pub unsafe extern "C" fn rcp_index_load(
 ) -> rcp_status {
     // SAFETY: the caller passes a C string, options that are NULL or live, and room for a pointer.
     unsafe {
-        hand_over(out, || Index::load(read_path(path)?, &copied(options).options).map(rcp_index))
+        create(out, || Index::load(read_path(path)?, &copied(options).options).map(rcp_index))
     }
 }
 
@@ -104,9 +104,7 @@ pub unsafe extern "C" fn rcp_index_map(
     out: *mut *mut rcp_index,
 ) -> rcp_status {
     // SAFETY: as in `rcp_index_load`, and the caller leaves the file as it is.
-    unsafe {
-        hand_over(out, || Index::map(read_path(path)?, &copied(options).options).map(rcp_index))
-    }
+    unsafe { create(out, || Index::map(read_path(path)?, &copied(options).options).map(rcp_index)) }
 }
 
 /// Writes what `rcp_index_save` would to `buffer`. `*size` receives the bytes needed. A NULL buffer
@@ -161,7 +159,7 @@ pub unsafe extern "C" fn rcp_index_from_bytes(
 ) -> rcp_status {
     // SAFETY: the caller passes `size` bytes, options that are NULL or live, and room for a pointer.
     unsafe {
-        hand_over(out, || {
+        create(out, || {
             Index::from_bytes(slice("bytes", bytes.cast(), size)?, &copied(options).options)
                 .map(rcp_index)
         })

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 
 use libm::{asin, cos, sin, sincos};
 
-use crate::geometry::bounds::{Bounds, apart, greater, lesser};
+use super::bounds::{Bounds, apart, greater, lesser};
 use crate::runtime::error::{Result, refuse};
 
 pub(crate) fn check_latitude(what: std::fmt::Arguments, latitude: f64) -> Result<()> {

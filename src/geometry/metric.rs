@@ -10,7 +10,7 @@ use triomphe::Arc;
 use super::bounds::{Bounds, across, apart, greater};
 use super::rule::Rule;
 use super::{MAX_DIM, great_circle};
-use crate::runtime::host::record_failed_norm;
+use crate::runtime::os::host::record_failed_norm;
 
 /// A caller's norm of the absolute differences along each axis.
 pub(crate) type NormFn = Arc<Box<dyn Fn(&[f64]) -> f64 + Send + Sync>>;

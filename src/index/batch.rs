@@ -4,11 +4,11 @@ use super::{Engine, Index};
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::options::Options;
-use crate::runtime::buffer::Ledger;
 use crate::runtime::error::{Result, refuse};
+use crate::runtime::memory::buffer::MemoryTracker;
 
 /// The most ranges that are answered between two checks for cancelling.
-const STRETCH: usize = 64;
+const CHECK_INTERVAL: usize = 64;
 
 /// The most stretches that a thread takes at a time.
 const CHUNK: usize = 8;
@@ -82,12 +82,12 @@ impl Index {
         out: &mut [T],
         answer: &(dyn Fn(usize, &mut [T]) -> Result<()> + Sync),
     ) -> Result<()> {
-        let chunk = (out.len() / 16).next_multiple_of(8).clamp(8, CHUNK * STRETCH);
-        self.enter_long(|| {
-            options.run(&Ledger::new(usize::MAX)?, |job| {
+        let chunk = (out.len() / 16).next_multiple_of(8).clamp(8, CHUNK * CHECK_INTERVAL);
+        self.run_long(|| {
+            options.run(&MemoryTracker::new(usize::MAX)?, |job| {
                 job.spread(options.threads, out.chunks_mut(chunk).enumerate(), |(nth, out), job| {
                     for (out, first) in
-                        out.chunks_mut(STRETCH).zip((nth * chunk..).step_by(STRETCH))
+                        out.chunks_mut(CHECK_INTERVAL).zip((nth * chunk..).step_by(CHECK_INTERVAL))
                     {
                         answer(first, out)?;
                         job.check()?;
@@ -115,7 +115,7 @@ impl Index {
             && !self.metric.is_geographic()
             && !self.metric.is_custom()
         {
-            let mut found = [KeyedPair::NONE; STRETCH];
+            let mut found = [KeyedPair::NONE; CHECK_INTERVAL];
             done = search.closest_in_boxes(values, &mut found[..out.len()]);
             out.iter_mut()
                 .zip(&found[..done])

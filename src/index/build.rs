@@ -5,18 +5,19 @@ use super::{Engine, Index};
 use crate::Error;
 use crate::geometry::MAX_POINTS;
 use crate::options::{Options, check_dim};
-use crate::runtime::array::Array;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::host::shielded;
-use crate::runtime::job::Job;
-use crate::runtime::threads::thread_count;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::os::host::with_host_guard;
+use crate::runtime::os::threads::thread_count;
 use crate::structures::dynamic::ids::Contents;
+use crate::structures::input::Input;
 use crate::structures::input::copy_points;
 use crate::structures::kind::Structure;
-use crate::structures::{Input, approximate, colored, dynamic, general, higher, planar};
+use crate::structures::{approximate, colored, dynamic, general, higher, planar};
 
 /// A build of fewer points is not worth a second thread.
-const SERIAL_BELOW: usize = 512;
+const MIN_POINTS_FOR_THREADS: usize = 512;
 
 impl Engine {
     fn build(structure: Structure, input: Input, threads: usize, job: &Job) -> Result<Self> {
@@ -101,7 +102,7 @@ impl Index {
                     .for_each(|(axis, value)| *value = coordinate(point, axis));
             }
         };
-        shielded(|| Self::build(structure, count, dim, &fill, colors, options))
+        with_host_guard(|| Self::build(structure, count, dim, &fill, colors, options))
     }
 
     fn build(
@@ -118,9 +119,10 @@ impl Index {
         }
         let metric = options.metric(dim)?;
         structure.check_input(count, dim, colors.is_some(), &metric)?;
-        let ledger = options.ledger()?;
-        let threads = if count < SERIAL_BELOW { 1 } else { thread_count(options.threads) };
-        let engine = options.run(&ledger, |job| {
+        let tracker = options.tracker()?;
+        let threads =
+            if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.threads) };
+        let engine = options.run(&tracker, |job| {
             let job = &job.on_threads(threads);
             let coords = copy_points(count, dim, fill, &metric, &job.part(0.0, 0.02))?;
             // With no points there may be no colour array, yet a coloured structure expects one.
@@ -134,7 +136,7 @@ impl Index {
             structure,
             count,
             dim,
-            ledger,
+            tracker,
             is_untrusted: false,
             metric,
             note: Array::default(),

@@ -4,8 +4,8 @@ use super::{Engine, Index};
 use crate::geometry::MAX_POINTS;
 use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::host::shielded;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::os::host::with_host_guard;
 use crate::structures::dynamic::DynamicSearch;
 use crate::structures::input::copy_points;
 use crate::structures::kind::Structure;
@@ -80,6 +80,6 @@ impl Index {
                 Structure::Dynamic
             );
         };
-        shielded(|| options.run_change(&self.ledger, |job| change(&mut **search, job)))
+        with_host_guard(|| options.run_change(&self.tracker, |job| change(&mut **search, job)))
     }
 }

@@ -8,13 +8,13 @@ use crate::blocks::sort::sort_pairs;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::options::Options;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::locks::{Mutex, lock};
-use crate::runtime::threads::thread_count;
-use crate::structures::general::ManySearch;
-use crate::structures::general::sinks::{Least, Pile};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::os::locks::{Mutex, lock};
+use crate::runtime::os::threads::thread_count;
+use crate::structures::sinks::{BufferedSink, TopK};
+use crate::structures::traits::PairSearch;
 
 /// Pairs as three columns of one length.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,7 +40,7 @@ type Keep<'a> = &'a (dyn Fn(&[KeyedPair], usize) -> Result<()> + Sync);
 impl Index {
     /// The pairs in the range that are at most `distance` apart; or, if there are more than `k`, the `k`
     /// least of them. Pass infinity or `usize::MAX` for no limit. They come in order if `sorted`, and else
-    /// sooner. It needs [`Structure::General`](crate::Structure::General) or
+    /// faster. It needs [`Structure::General`](crate::Structure::General) or
     /// [`Structure::Dynamic`](crate::Structure::Dynamic).
     ///
     /// The threads, the memory limit and the progress callback come from `options`. Only a search with no
@@ -53,11 +53,11 @@ impl Index {
         sorted: bool,
         options: &Options,
     ) -> Result<Pairs> {
-        self.enter_long(|| {
+        self.run_long(|| {
             self.check(range)?;
             check_distance(distance)?;
-            let search = self.many("pairs-within")?;
-            options.run(&options.ledger()?, |job| {
+            let search = self.pair_search("pairs-within")?;
+            options.run(&options.tracker()?, |job| {
                 let columns = &Mutex::new(Columns {
                     ends: [job.buffer(0)?, job.buffer(0)?],
                     distances: job.buffer(0)?,
@@ -65,14 +65,17 @@ impl Index {
                 let keep =
                     &|pairs: &[KeyedPair], likely| self.append(&mut lock(columns), pairs, likely);
                 let sort = |pairs: &mut [KeyedPair]| {
-                    let threads =
-                        if pairs.len() > Job::STRETCH { thread_count(options.threads) } else { 1 };
+                    let threads = if pairs.len() > Job::CHECK_INTERVAL {
+                        thread_count(options.threads)
+                    } else {
+                        1
+                    };
                     sort_pairs(pairs, &job.part(0.6, 1.0).on_threads(threads))
                 };
                 if k < self.len().saturating_mul(self.len()) / 2 {
-                    let least = &mut Least::new(k, Some(job));
+                    let least = &mut TopK::new(k, Some(job));
                     least.tighten(self.metric.key_within(distance));
-                    search.least_pairs(range, least)?;
+                    search.k_closest(range, least)?;
                     let pairs = least.finish()?;
                     if sorted {
                         sort(pairs)?;
@@ -107,7 +110,7 @@ impl Index {
 
     fn find_all(
         &self,
-        search: &dyn ManySearch,
+        search: &dyn PairSearch,
         range: &Range,
         distance: f64,
         threads: usize,
@@ -115,20 +118,20 @@ impl Index {
         keep: Keep,
     ) -> Result<()> {
         let key = self.metric.key_within(distance);
-        let (shares, begun, found) =
-            (search.shares(range, key)?, AtomicUsize::new(0), AtomicUsize::new(0));
+        let (subtree_tasks, begun, found) =
+            (search.subtree_tasks(range, key)?, AtomicUsize::new(0), AtomicUsize::new(0));
         let deliver = |pairs: &mut Buffer<KeyedPair>| {
             let count = self.measure(pairs, distance);
             let so_far = found.fetch_add(count, Relaxed) + count;
             // Room that is made early and once can have large pages. A wrong guess only leaves some untouched.
-            let shares_in_all = (1.2 * shares.len() as f64 / begun.load(Relaxed) as f64).min(64.0);
-            keep(&pairs[..count], (so_far as f64 * shares_in_all) as usize)
+            let scale = (1.2 * subtree_tasks.len() as f64 / begun.load(Relaxed) as f64).min(64.0);
+            keep(&pairs[..count], (so_far as f64 * scale) as usize)
         };
-        job.spread(threads, shares.iter(), |&share, job| {
+        job.spread(threads, subtree_tasks.iter(), |&task, job| {
             begun.fetch_add(1, Relaxed);
-            let mut pile = Pile::new(key, &deliver, job);
-            search.all_pairs(range, Some(share), &mut pile)?;
-            pile.finish()
+            let mut sink = BufferedSink::new(key, &deliver, job);
+            search.all_pairs(range, Some(task), &mut sink)?;
+            sink.finish()
         })
     }
 

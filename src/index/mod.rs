@@ -20,21 +20,21 @@ pub(crate) use self::{batch::Packed, build::check_size, saving::write_to_memory}
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::array::Array;
-use crate::runtime::buffer::Ledger;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
-use crate::runtime::floating::by_default;
-use crate::runtime::host::shielded;
+use crate::runtime::memory::array::Array;
+use crate::runtime::memory::buffer::MemoryTracker;
+use crate::runtime::os::fp_env::with_default_fp_env;
+use crate::runtime::os::host::with_host_guard;
 use crate::structures::dynamic::DynamicSearch;
 use crate::structures::dynamic::ids::Ids;
-use crate::structures::general::{GeneralSearch, ManySearch};
+use crate::structures::general::GeneralSearch;
 use crate::structures::kind::Structure;
-use crate::structures::{AnchoredSearch, ApproximateSearch, Search};
+use crate::structures::traits::{AnchoredSearch, ApproximateSearch, ClosestPairSearch, PairSearch};
 
 enum Engine {
     General(Box<dyn GeneralSearch>),
     Dynamic(Box<dyn DynamicSearch>),
-    Specialised(Box<dyn Search>),
+    Specialised(Box<dyn ClosestPairSearch>),
     Approximate(Box<dyn ApproximateSearch>),
     Anchored(Box<dyn AnchoredSearch>),
 }
@@ -50,7 +50,7 @@ pub struct Index {
     /// The points of the build.
     count: usize,
     dim: usize,
-    ledger: Arc<Ledger>,
+    tracker: Arc<MemoryTracker>,
     /// Whether its arrays come from a file.
     is_untrusted: bool,
     metric: Metric,
@@ -88,40 +88,40 @@ impl Index {
 
     /// The memory that the index holds on the heap, in bytes.
     pub fn bytes(&self) -> usize {
-        self.ledger.used() + self.engine.boxed_bytes()
+        self.tracker.used() + self.engine.boxed_bytes()
     }
 
     /// Runs a short query. Unless it calls the caller's code, only the floating-point modes can harm it.
     #[inline(always)]
-    fn enter<T>(&self, query: impl Fn() -> Result<T>) -> Result<T> {
+    fn run_short<T>(&self, query: impl Fn() -> Result<T>) -> Result<T> {
         if self.metric.is_custom() | self.is_untrusted {
-            self.enter_warily(&query)
+            self.run_guarded(&query)
         } else {
-            by_default(query)
+            with_default_fp_env(query)
         }
     }
 
     #[inline(never)]
-    fn enter_warily<T>(&self, query: &dyn Fn() -> Result<T>) -> Result<T> {
+    fn run_guarded<T>(&self, query: &dyn Fn() -> Result<T>) -> Result<T> {
         if self.metric.is_custom() {
-            self.enter_long(query)
+            self.run_long(query)
         } else {
-            by_default(|| self.minding_damage(query))
+            with_default_fp_env(|| self.catch_corruption(query))
         }
     }
 
     /// Runs a query that may start threads or call the caller's code.
-    fn enter_long<T>(&self, query: impl FnOnce() -> Result<T>) -> Result<T> {
-        shielded(|| self.minding_damage(query))
+    fn run_long<T>(&self, query: impl FnOnce() -> Result<T>) -> Result<T> {
+        with_host_guard(|| self.catch_corruption(query))
     }
 
     /// A damaged file shows as an index that is out of bounds.
-    fn minding_damage<T>(&self, query: impl FnOnce() -> Result<T>) -> Result<T> {
+    fn catch_corruption<T>(&self, query: impl FnOnce() -> Result<T>) -> Result<T> {
         if !self.is_untrusted {
             return query();
         }
         catch_panic(query).map_err(|error| match error {
-            Error::Internal(text) => Error::worded(
+            Error::Internal(text) => Error::with_message(
                 Error::Format,
                 format_args!("the saved index seems to be damaged: {text}"),
             ),
@@ -134,7 +134,7 @@ impl Index {
         range.check(self.dim, self.metric.is_geographic())
     }
 
-    fn many(&self, query: &str) -> Result<&dyn ManySearch> {
+    fn pair_search(&self, query: &str) -> Result<&dyn PairSearch> {
         match &self.engine {
             Engine::General(search) => Ok(&**search),
             Engine::Dynamic(search) => Ok(&**search),

@@ -4,21 +4,21 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::settings::{MOST_WORDS, Settings};
+use super::settings::{MAX_WORDS, Settings};
 use super::{Engine, Index};
 use crate::geometry::pair::NO_POINT;
 use crate::options::Options;
-use crate::runtime::array::Array;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::files;
-use crate::runtime::host::shielded;
-use crate::runtime::job::Job;
-use crate::runtime::sections::{Blame, Reader};
-use crate::runtime::threads::thread_count;
+use crate::runtime::io::files;
+use crate::runtime::io::sections::{MapIoError, Reader};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::os::host::with_host_guard;
+use crate::runtime::os::threads::thread_count;
 use crate::structures::dynamic::ids::Contents;
-use crate::structures::input::copy_points;
+use crate::structures::input::{Input, copy_points};
 use crate::structures::kind::Structure;
-use crate::structures::{Input, dynamic, general};
+use crate::structures::{dynamic, general};
 
 impl Index {
     /// Reads a saved index and checks all of it.
@@ -49,18 +49,19 @@ impl Index {
 
     /// As [`Index::load`], from the bytes of [`Index::to_bytes`] or of a file. They are copied.
     pub fn from_bytes(mut bytes: &[u8], options: &Options) -> Result<Self> {
-        let (size, blame) = (bytes.len() as u64, files::blame("read", Path::new("the bytes")));
-        shielded(|| Self::open(&mut bytes, size, None, &blame, options))
+        let (size, io_error) =
+            (bytes.len() as u64, files::io_error("read", Path::new("the bytes")));
+        with_host_guard(|| Self::open(&mut bytes, size, None, &io_error, options))
     }
 
     fn open_file(path: &Path, maps: bool, options: &Options) -> Result<Self> {
-        shielded(|| {
+        with_host_guard(|| {
             let (file, size) = files::open(path)?;
             Self::open(
                 &mut &file,
                 size,
                 maps.then_some(&file),
-                &files::blame("read", path),
+                &files::io_error("read", path),
                 options,
             )
         })
@@ -70,13 +71,13 @@ impl Index {
         source: &mut dyn Read,
         size: u64,
         to_map: Option<&File>,
-        blame: Blame,
+        io_error: MapIoError,
         options: &Options,
     ) -> Result<Self> {
-        let ledger = options.ledger()?;
-        let (settings, note, engine) = options.run(&ledger, |job| {
-            let file = &mut Reader::new(source, size, blame, job)?;
-            let words = file.take((file.next_len()? / 8).min(MOST_WORDS))?;
+        let tracker = options.tracker()?;
+        let (settings, note, engine) = options.run(&tracker, |job| {
+            let file = &mut Reader::new(source, size, io_error, job)?;
+            let words = file.take((file.next_len()? / 8).min(MAX_WORDS))?;
             let (mut settings, needs_norm) = Settings::from_words(&words).map_err(damaged)?;
             if needs_norm {
                 settings.metric.norm = options.callers_norm()?;
@@ -97,7 +98,7 @@ impl Index {
             structure,
             count,
             dim,
-            ledger,
+            tracker,
             is_untrusted: structure == Structure::General,
             metric,
             note,
@@ -110,7 +111,7 @@ impl Index {
 fn damaged(error: Error) -> Error {
     match error {
         Error::InvalidArgument(text) => {
-            Error::worded(Error::Format, format_args!("the saved index is damaged: {text}"))
+            Error::with_message(Error::Format, format_args!("the saved index is damaged: {text}"))
         }
         Error::Limit(text) if !text.contains("memory limit") => {
             damaged(Error::InvalidArgument(text))

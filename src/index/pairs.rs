@@ -8,10 +8,10 @@ use crate::geometry::ranges::range::Range;
 use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::{try_filled, try_with_capacity};
-use crate::runtime::host::check_norm;
-use crate::runtime::job::Job;
-use crate::structures::general::sinks::{Least, Stream};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::os::host::check_norm;
 use crate::structures::kind::Structure;
+use crate::structures::sinks::{TopK, VisitorSink};
 
 pub(super) fn check_distance(distance: f64) -> Result<()> {
     if distance.is_nan() || distance < 0.0 {
@@ -24,10 +24,10 @@ impl Index {
     /// The `k` least pairs in the range, in order, or all of them if there are fewer. It needs
     /// [`Structure::General`] or [`Structure::Dynamic`].
     pub fn k_closest_pairs(&self, range: &Range, k: usize) -> Result<Vec<Pair>> {
-        self.enter(|| {
+        self.run_short(|| {
             self.check(range)?;
-            let mut least = Least::new(k, None);
-            self.many("k-closest-pairs")?.least_pairs(range, &mut least)?;
+            let mut least = TopK::new(k, None);
+            self.pair_search("k-closest-pairs")?.k_closest(range, &mut least)?;
             let found = least.finish()?;
             found.sort_unstable_by_key(KeyedPair::bits);
             let mut pairs = try_with_capacity(found.len())?;
@@ -45,7 +45,7 @@ impl Index {
         distance: f64,
         visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.enter_long(|| self.stream_pairs(range, distance, None, visit))
+        self.run_long(|| self.stream_pairs(range, distance, None, visit))
     }
 
     /// As [`Index::pairs_within`], with the progress callback of `options`, which may cancel it.
@@ -56,8 +56,8 @@ impl Index {
         options: &Options,
         visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.enter_long(|| {
-            options.run(&self.ledger, |job| self.stream_pairs(range, distance, Some(job), visit))
+        self.run_long(|| {
+            options.run(&self.tracker, |job| self.stream_pairs(range, distance, Some(job), visit))
         })
     }
 
@@ -70,13 +70,14 @@ impl Index {
     ) -> Result<()> {
         self.check(range)?;
         check_distance(distance)?;
-        let mut stream =
-            Stream::new(self.metric.key_within(distance), job, |pair| match self.reported(pair) {
-                _ if self.metric.is_custom() && check_norm().is_err() => ControlFlow::Break(()),
-                pair if pair.distance <= distance => visit(pair),
-                _ => ControlFlow::Continue(()),
-            });
-        self.many("pairs-within")?.all_pairs(range, None, &mut stream)?;
+        let mut stream = VisitorSink::new(self.metric.key_within(distance), job, |pair| match self
+            .reported(pair)
+        {
+            _ if self.metric.is_custom() && check_norm().is_err() => ControlFlow::Break(()),
+            pair if pair.distance <= distance => visit(pair),
+            _ => ControlFlow::Continue(()),
+        });
+        self.pair_search("pairs-within")?.all_pairs(range, None, &mut stream)?;
         stream.finish()
     }
 
@@ -112,8 +113,8 @@ impl Index {
                 self.len()
             );
         }
-        self.enter_long(|| {
-            options.run(&self.ledger, |job| {
+        self.run_long(|| {
+            options.run(&self.tracker, |job| {
                 search.neighbors(job, &mut |own, pair| {
                     let from_own =
                         KeyedPair { first: own, second: pair.first ^ pair.second ^ own, ..pair };

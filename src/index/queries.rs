@@ -12,7 +12,7 @@ impl Index {
     /// The least pair with both points in the range, if there is one.
     #[inline]
     pub fn closest_pair(&self, range: &Range) -> Result<Option<Pair>> {
-        self.enter(|| {
+        self.run_short(|| {
             self.check(range)?;
             Ok(self.answer(match &self.engine {
                 Engine::General(search) => search.closest(range)?,
@@ -30,7 +30,7 @@ impl Index {
     /// and its `second` in the range grown by `1 + epsilon`. It needs [`Structure::Approximate`].
     #[inline]
     pub fn closest_pair_approx(&self, range: &Range, epsilon: f64) -> Result<Option<Pair>> {
-        self.enter(|| {
+        self.run_short(|| {
             self.check(range)?;
             check_positive("epsilon", epsilon)?;
             let Engine::Approximate(search) = &self.engine else {
@@ -49,7 +49,7 @@ impl Index {
         hi: &[f64],
         anchor: &[f64],
     ) -> Result<Option<Pair>> {
-        self.enter(|| {
+        self.run_short(|| {
             self.check(&Range::Box { lo, hi })?;
             check_axes("anchor", anchor, self.dim)?;
             check_values("anchor", anchor)?;

@@ -8,14 +8,14 @@ use bytemuck::cast_slice;
 use super::settings::Settings;
 use super::{Engine, Index};
 use crate::options::Options;
-use crate::runtime::buffer::{Buffer, Ledger};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_with_capacity;
-use crate::runtime::files;
-use crate::runtime::host::shielded;
-use crate::runtime::job::Job;
-use crate::runtime::replace::replace;
-use crate::runtime::sections::{self, Put, Sections};
+use crate::runtime::io::files;
+use crate::runtime::io::replace::replace;
+use crate::runtime::io::sections::{self, Sections, WriteSection};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
+use crate::runtime::os::host::with_host_guard;
 use crate::structures::general;
 use crate::structures::kind::Structure;
 
@@ -38,7 +38,7 @@ impl Index {
         let path = path.as_ref();
         self.with_sections(options, &mut |layout, all, job| {
             replace(path, &|file| {
-                sections::write(layout, all, file, &files::blame("write", path), job)
+                sections::write(layout, all, file, &files::io_error("write", path), job)
             })
         })
     }
@@ -65,7 +65,7 @@ impl Index {
 
     /// Replaces the [note](Index::note) by a copy of these bytes.
     pub fn set_note(&mut self, note: &[u8]) -> Result<()> {
-        let mut copy = Buffer::charged_to(&self.ledger);
+        let mut copy = Buffer::charged_to(&self.tracker);
         copy.reserve_exact(note.len())?;
         copy.extend(note.iter().copied())?;
         self.note = copy.into();
@@ -78,7 +78,7 @@ impl Index {
         options: &Options,
         work: &mut dyn FnMut(u32, Sections, &Job) -> Result<()>,
     ) -> Result<()> {
-        let start = |put: Put, has_colors: bool, next_id: u64| {
+        let start = |put: WriteSection, has_colors: bool, next_id: u64| {
             let (structure, dim, count, metric) =
                 (self.structure, self.dim, self.len(), self.metric.clone());
             put(cast_slice(
@@ -115,7 +115,7 @@ impl Index {
                 Structure::General
             ),
         };
-        shielded(|| options.run_change(&Ledger::new(usize::MAX)?, store))
+        with_host_guard(|| options.run_change(&MemoryTracker::new(usize::MAX)?, store))
     }
 }
 
@@ -126,5 +126,5 @@ pub(crate) fn write_to_memory(
     out: &mut dyn Write,
     job: &Job,
 ) -> Result<()> {
-    sections::write(layout, all, out, &files::blame("write", Path::new("the bytes")), job)
+    sections::write(layout, all, out, &files::io_error("write", Path::new("the bytes")), job)
 }

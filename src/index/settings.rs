@@ -12,7 +12,7 @@ use crate::structures::kind::Structure;
 const FIXED_WORDS: usize = 7;
 const WORDS_PER_AXIS: usize = 4;
 
-pub(super) const MOST_WORDS: usize = FIXED_WORDS + WORDS_PER_AXIS * MAX_DIM;
+pub(super) const MAX_WORDS: usize = FIXED_WORDS + WORDS_PER_AXIS * MAX_DIM;
 
 pub(super) struct Settings {
     pub structure: Structure,
@@ -28,7 +28,7 @@ const CUSTOM: u64 = 1;
 const GEOGRAPHIC: u64 = 2;
 
 impl Settings {
-    pub fn words(&self) -> ArrayVec<u64, MOST_WORDS> {
+    pub fn words(&self) -> ArrayVec<u64, MAX_WORDS> {
         let Self { structure, dim, count, has_colors, next_id, ref metric } = *self;
         let (kind, parameter) = match metric.norm {
             Norm::Manhattan => (LP, 1.0),

@@ -38,7 +38,7 @@ pub enum Error {
 impl Error {
     /// An error of one kind with a message, or `OutOfMemory` if there is no room for the message.
     #[cold]
-    pub(crate) fn worded(kind: fn(String) -> Self, message: fmt::Arguments) -> Self {
+    pub(crate) fn with_message(kind: fn(String) -> Self, message: fmt::Arguments) -> Self {
         struct Text(String);
         impl Write for Text {
             fn write_str(&mut self, more: &str) -> fmt::Result {
@@ -55,7 +55,7 @@ impl Error {
 
     #[cold]
     pub(crate) fn broken_norm() -> Self {
-        Self::worded(
+        Self::with_message(
             Self::InvalidArgument,
             format_args!("the norm callback returned NaN or a negative number"),
         )
@@ -70,7 +70,7 @@ impl Error {
             Self::Limit(_) => Self::Limit,
             _ => return self,
         };
-        Self::worded(kind, format_args!("{item} {number}: {self}"))
+        Self::with_message(kind, format_args!("{item} {number}: {self}"))
     }
 }
 
@@ -80,7 +80,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// Returns `Error::$kind` with a formatted message from the enclosing function.
 macro_rules! refuse {
     ($kind:ident, $($message:tt)+) => {
-        return Err($crate::runtime::error::Error::worded($crate::runtime::error::Error::$kind, format_args!($($message)+)))
+        return Err($crate::runtime::error::Error::with_message($crate::runtime::error::Error::$kind, format_args!($($message)+)))
     };
 }
 pub(crate) use refuse;

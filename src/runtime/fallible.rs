@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use smallvec::SmallVec;
 use triomphe::Arc;
 
-use crate::runtime::error::{Error, Result};
+use super::error::{Error, Result};
 
 /// An empty vector with room for `len` items.
 pub(crate) fn try_with_capacity<T>(len: usize) -> Result<Vec<T>> {
@@ -49,7 +49,7 @@ pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
     Ok(unsafe { Box::from_raw(Box::into_raw(one.into_boxed_slice()).cast()) })
 }
 
-pub(crate) fn try_share<T>(value: T) -> Result<Arc<T>> {
+pub(crate) fn try_arc<T>(value: T) -> Result<Arc<T>> {
     Arc::try_new(value).map_err(|_| Error::OutOfMemory(size_of::<T>()))
 }
 

@@ -5,9 +5,9 @@ use crate::geometry::bounds::extent;
 use crate::geometry::great_circle::{check_latitude, wrap_longitude};
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::{are_coordinates, is_coordinate, refuse_coordinate};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// What a structure is built from. The structure serves its dimension, metric and colouring. It
 /// may hold any number of points, 0 included.

@@ -9,7 +9,7 @@ use crate::geometry::ranges::range::Range;
 use crate::runtime::error::{Result, refuse};
 
 /// The most dimensions of the exact structures that go beyond the plane.
-pub(crate) const MOST_HIGHER_DIM: usize = 4;
+pub(crate) const MAX_HIGHER_DIM: usize = 4;
 
 /// Which structure an index is.
 ///
@@ -196,7 +196,7 @@ impl Structure {
     fn dims(self) -> RangeInclusive<usize> {
         match self {
             Self::General | Self::Dynamic | Self::Approximate => 1..=MAX_DIM,
-            _ if self.is_higher() => 1..=MOST_HIGHER_DIM,
+            _ if self.is_higher() => 1..=MAX_HIGHER_DIM,
             Self::ColoredSlab | Self::ColoredTwoBox => 2..=MAX_DIM,
             Self::ColoredDominance => 3..=3,
             Self::ColoredAnchored => 2..=3,

@@ -6,9 +6,9 @@
 //! strictly is replaced, so points in one plane or on one circle need no special case.
 
 use super::space::{Point, Space};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 const NEVER: u32 = u32::MAX;
 

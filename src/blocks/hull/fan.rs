@@ -4,10 +4,10 @@
 //! a plane, so the steepest way down is a corner of a planar hull.
 
 use super::space::{Point, Slope, Space};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 
 /// Convex chains of positions: the two halves of a hull for each way of leaving the apex.
 pub(super) struct Fan(Lists<u32>);

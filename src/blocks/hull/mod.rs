@@ -10,19 +10,19 @@
 //! 1/i. Each costs O(1) if its list is short. A long list, as that of the centre of a ring, has a
 //! ladder of fans, where a record costs O(log² n) and an entry O(log n) space.
 
+mod double_double;
 mod facets;
 mod fan;
 pub(crate) mod space;
-mod twofold;
 
 use self::facets::Facets;
 use self::fan::Fan;
 use self::space::{Slope, Space};
-use super::ladder::Ladder;
-use super::scatter::Scatter;
-use crate::runtime::buffer::Buffer;
+use super::block_hierarchy::BlockHierarchy;
+use super::random::SplitMix64;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// The fewest entries that a fan stands for.
 const FAN: usize = 64;
@@ -38,7 +38,7 @@ pub(crate) struct Hull {
     /// The lists, each rising.
     later: Buffer<u32>,
     /// The vertices with long lists, rising.
-    fans: Buffer<(u32, Ladder<Fan>)>,
+    fans: Buffer<(u32, BlockHierarchy<Fan>)>,
 }
 
 const STAND_IN: u32 = u32::MAX;
@@ -47,7 +47,7 @@ impl Hull {
     /// There is at least one position.
     pub fn build(space: Space, positions: &[u32], job: &Job) -> Result<Self> {
         let (mut order, mut scatter) =
-            (job.collect(positions.iter().copied())?, Scatter(positions[0].into()));
+            (job.collect(positions.iter().copied())?, SplitMix64(positions[0].into()));
         for last in 1..order.len() {
             job.part(0.0, 0.0).tick(last, usize::MAX)?;
             order.swap(last, scatter.below(last + 1));
@@ -86,10 +86,12 @@ impl Hull {
         let mut hull = Self { positions, starts, later, fans: job.buffer(0)? };
         for owner in (0..tails.len() as u32).filter(|&owner| tails[owner as usize].1 >= LONG) {
             let (list, apex) = (hull.list(owner), space.point(hull.positions[owner as usize]));
-            let ladder = Ladder::build(list.len(), FAN, &job.part(1.0, 1.0), &|span, job| {
-                let positions = list[span].iter().map(|&vertex| hull.positions[vertex as usize]);
-                Fan::build(space, apex, job.collect(positions)?, job)
-            })?;
+            let ladder =
+                BlockHierarchy::build(list.len(), FAN, &job.part(1.0, 1.0), &|span, job| {
+                    let positions =
+                        list[span].iter().map(|&vertex| hull.positions[vertex as usize]);
+                    Fan::build(space, apex, job.collect(positions)?, job)
+                })?;
             hull.fans.push((owner, ladder))?;
         }
         Ok(hull)

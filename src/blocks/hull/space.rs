@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use arrayvec::ArrayVec;
 
-use super::twofold::Twofold;
+use super::double_double::DoubleDouble;
 use crate::geometry::exact::bounded::{Bounded, UNDERFLOW};
 use crate::geometry::exact::sign::sign_of_sum;
 use crate::runtime::steps::count;
@@ -72,11 +72,12 @@ impl Space<'_> {
     /// `error` is given. Only true ties need exact sums.
     #[inline(never)]
     fn side_closely(&self, points: [&Point; 4], error: f64) -> Ordering {
-        let steps =
-            [1, 2, 3].map(|nth| [0, 1, 2].map(|k| Twofold::sum(points[nth][k], -points[0][k])));
+        let steps = [1, 2, 3]
+            .map(|nth| [0, 1, 2].map(|k| DoubleDouble::sum(points[nth][k], -points[0][k])));
         let [a, b, c] = steps.map(|[x, y, z]| [x, y, if self.lifted { x * x + y * y } else { z }]);
-        let term =
-            |a: [Twofold; 3], b: [Twofold; 3], c: [Twofold; 3]| a[2] * (b[0] * c[1] - b[1] * c[0]);
+        let term = |a: [DoubleDouble; 3], b: [DoubleDouble; 3], c: [DoubleDouble; 3]| {
+            a[2] * (b[0] * c[1] - b[1] * c[0])
+        };
         let volume = (term(a, b, c) + term(b, c, a) + term(c, a, b)).high;
         if volume.abs() > error {
             return volume.total_cmp(&0.0);

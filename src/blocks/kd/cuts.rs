@@ -10,7 +10,7 @@ use super::select::{Rows, Select};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::Cpu;
 
 /// How wide a box counts along an axis, when axes compete. It must not shrink as the box grows.
@@ -35,7 +35,7 @@ pub(super) fn hull<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D> {
 pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Width, job: &Job) -> Result<()> {
     let cuts = Cuts { nodes: Nodes::new(rows.ids.len()), width, cpu: Cpu::detect() };
     let cell = hull(rows.dim, rows.coords, 1);
-    cuts.share(rows, ROOT, cell, job)
+    cuts.cut_in_parallel(rows, ROOT, cell, job)
 }
 
 struct Cuts<'a> {
@@ -50,7 +50,7 @@ impl Cuts<'_> {
     const SAMPLE: usize = 32;
 
     /// Cuts a node and all below it. `rows` has exactly its points.
-    fn share<D: Dim>(
+    fn cut_in_parallel<D: Dim>(
         &self,
         mut rows: Rows<D>,
         node: usize,
@@ -64,7 +64,7 @@ impl Cuts<'_> {
         let cells = self.cut(&mut rows, start, node, &cell, job)?;
         let halves = rows.split_at(self.nodes.span(2 * node).len());
         job.for_each(halves.into_iter().enumerate(), |(side, half), job| {
-            self.share(half, 2 * node + side, cells[side], job)
+            self.cut_in_parallel(half, 2 * node + side, cells[side], job)
         })
     }
 

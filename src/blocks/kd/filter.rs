@@ -51,8 +51,8 @@ impl<D: Dim> Frame<D> {
                 tree.point((nth as u64 * tree.len() as u64 / SAMPLE as u64) as usize)[k]
             });
             frame.origin.as_mut()[k] = *sample.select_nth_unstable_by(SAMPLE / 2, f64::total_cmp).1;
-            let guests = (tree.len()..tree.ids().len()).map(|at| tree.point(at)[k]);
-            let (lo, hi) = extent(guests.chain([lo[k], hi[k]]));
+            let externals = (tree.len()..tree.ids().len()).map(|at| tree.point(at)[k]);
+            let (lo, hi) = extent(externals.chain([lo[k], hi[k]]));
             (frame.lo.as_mut()[k], frame.hi.as_mut()[k]) = (lo, hi);
             width = width.max(hi - lo);
         }
@@ -85,7 +85,7 @@ impl<D: Dim> Frame<D> {
         self.shift(axis, value) as f32
     }
 
-    /// The bounding box of the points, with any guests.
+    /// The bounding box of the points, with any external neighbours.
     #[inline(always)]
     pub fn bounds(&self) -> Bounds<'_> {
         (&self.lo.as_ref()[..self.dim.get()], &self.hi.as_ref()[..self.dim.get()])
@@ -365,12 +365,12 @@ impl<D: Dim> Filter for PlaneFilter<D> {
 }
 
 /// Further halfspaces are left to the exact tests.
-const MOST_PLANES: usize = 64;
+const MAX_PLANES: usize = 64;
 
 /// Several halfspaces within a box.
 pub(crate) struct PolytopeFilter<D: Dim> {
     hull: BoxFilter<D>,
-    planes: ArrayVec<PlaneFilter<D>, MOST_PLANES>,
+    planes: ArrayVec<PlaneFilter<D>, MAX_PLANES>,
     /// Whether `planes` has all the halfspaces.
     complete: bool,
 }
@@ -381,7 +381,7 @@ impl<D: Dim> PolytopeFilter<D> {
         let (lo, hi) = frame.bounds();
         let planes = halfspaces
             .by_ref()
-            .take(MOST_PLANES)
+            .take(MAX_PLANES)
             .map(|halfspace| PlaneFilter::new(frame, halfspace))
             .collect();
         Self {

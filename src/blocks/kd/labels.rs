@@ -11,10 +11,10 @@ use super::nodes::{Nodes, ROOT};
 use super::tree::KdTree;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::array::Array;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{LANES, Lanes, prefetch};
 
 /// A summary of a set of points.

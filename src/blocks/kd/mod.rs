@@ -1,12 +1,12 @@
-//! The kd-tree, and what is worked out on it: labels, nearest neighbours, floors and their ranks.
+//! The kd-tree, and what is worked out on it: labels, nearest neighbours, lower bounds and their ranks.
 
 mod cuts;
 pub(crate) mod filter;
-pub(crate) mod floors;
-pub(crate) mod gauge;
 pub(crate) mod labels;
+pub(crate) mod lower_bounds;
 pub(crate) mod nearest;
 pub(crate) mod nodes;
 pub(crate) mod ranks;
 mod select;
+pub(crate) mod simd_metric;
 pub(crate) mod tree;

@@ -10,9 +10,9 @@
 
 use std::ops::Range;
 
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 pub(crate) const ROOT: usize = 1;
 

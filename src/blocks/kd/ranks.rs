@@ -1,4 +1,4 @@
-//! Each point's floor as one integer that sorts as the pairs do.
+//! Each point's lower bound as one integer that sorts as the pairs do.
 //!
 //! Comparing ranks is exact and takes one instruction for sixteen points. A rounded distance
 //! would tie on a lattice, where nothing could then be pruned.
@@ -9,15 +9,15 @@ use super::nearest::Nearest;
 use super::nodes::Nodes;
 use crate::blocks::sort::radix::{self, Key, Scratch};
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::LANES;
 
 /// The rank of a point that is in no pair. No limit is above it.
 pub(crate) const NO_RANK: u32 = u32::MAX;
 
-/// The order of the positions' floors.
+/// The order of the positions' lower bounds.
 struct PairOrder<'a> {
     nearest: &'a [Nearest],
     ids: &'a [u32],
@@ -33,7 +33,9 @@ impl<'a> PairOrder<'a> {
 
     fn new(nearest: &'a [Nearest], ids: &'a [u32]) -> Self {
         let key = |nth: usize| {
-            nearest.get(nth * nearest.len() / 15).map_or(0, |partner| partner.key.to_bits() as i64)
+            nearest
+                .get(nth * nearest.len() / 15)
+                .map_or(0, |neighbor| neighbor.key.to_bits() as i64)
         };
         let mut sample: [i64; 15] = std::array::from_fn(key);
         let base = (*sample.select_nth_unstable(7).1).max(32 << 52) - (32 << 52);
@@ -75,36 +77,36 @@ impl Key for PairOrder<'_> {
     }
 }
 
-/// All positions in the order of their floors.
+/// All positions in the order of their lower bounds.
 pub(crate) fn by_least_pair(nearest: &[Nearest], ids: &[u32], job: &Job) -> Result<Buffer<u32>> {
     let mut order = job.part(0.0, 0.0).identity(nearest.len())?;
     radix::sort(&mut order, &PairOrder::new(nearest, ids), &mut Scratch::default(), job)?;
     Ok(order)
 }
 
-/// The rank of each position's floor. Two points that share their floor share its rank.
+/// The rank of each position's lower bound. Two points that share their lower bound share its rank.
 ///
 /// A further [`LANES`] of [`NO_RANK`] follow, so that a vector load may start at any position.
 pub(crate) fn rank_pairs(
     nearest: &[Nearest],
-    partners: &[u32],
+    neighbors: &[u32],
     ids: &[u32],
     job: &Job,
 ) -> Result<Buffer<u32>> {
     let count = nearest.len();
     // Of two points that share a pair, the earlier one owns it.
     let owner = |at: usize| {
-        let partner = partners[at] as usize;
+        let neighbor = neighbors[at] as usize;
         let yields =
-            partners.get(partner).is_some_and(|&back| back as usize == at) & (partner < at);
-        std::hint::select_unpredictable(yields, partner, at)
+            neighbors.get(neighbor).is_some_and(|&back| back as usize == at) & (neighbor < at);
+        std::hint::select_unpredictable(yields, neighbor, at)
     };
     let (mut owners, mut kept) = (job.part(0.0, 0.0).tabulate(count, |_| 0)?, 0);
-    for start in (0..count).step_by(Job::STRETCH) {
+    for start in (0..count).step_by(Job::CHECK_INTERVAL) {
         job.check()?;
-        for (at, partner) in (start..start + Job::STRETCH).zip(&nearest[start..]) {
+        for (at, neighbor) in (start..start + Job::CHECK_INTERVAL).zip(&nearest[start..]) {
             owners[kept] = at as u32;
-            kept += usize::from((owner(at) == at) & (partner.id != NO_POINT));
+            kept += usize::from((owner(at) == at) & (neighbor.id != NO_POINT));
         }
     }
     radix::sort(
@@ -115,9 +117,9 @@ pub(crate) fn rank_pairs(
     )?;
     let owned = job.part(0.8, 0.8).tabulate(count, |_| AtomicU32::new(NO_RANK))?;
     job.part(0.8, 0.9).for_each(
-        owners[..kept].chunks(Job::STRETCH).enumerate(),
+        owners[..kept].chunks(Job::CHECK_INTERVAL).enumerate(),
         |(nth, run), _| {
-            let ranks = (nth * Job::STRETCH) as u32..;
+            let ranks = (nth * Job::CHECK_INTERVAL) as u32..;
             run.iter().zip(ranks).for_each(|(&at, rank)| owned[at as usize].store(rank, Relaxed));
             Ok(())
         },
@@ -129,13 +131,13 @@ pub(crate) fn rank_pairs(
 
 /// The least rank of some points with the position of one that has it, and the next greater rank.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct FloorRanks {
+pub(crate) struct LeastRanks {
     pub rank: u32,
     pub position: u32,
     pub next_rank: u32,
 }
 
-impl FloorRanks {
+impl LeastRanks {
     pub const NONE: Self = Self { rank: NO_RANK, position: 0, next_rank: NO_RANK };
 
     /// By node. `ranks` is by position.

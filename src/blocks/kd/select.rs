@@ -6,7 +6,7 @@ use crate::blocks::sort::ordered;
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
 use crate::runtime::steps;
 
@@ -167,11 +167,11 @@ impl<D: Dim> Select<'_, D> {
         let firsts = (0..block).fold(0u64, |bits, nth| bits | 1 << (nth * dim));
         let (Range { start: mut front, end: mut back }, mut misplaced) =
             (self.span.clone(), [0; 2]);
-        let mut check_below = (back - front).saturating_sub(Job::STRETCH);
+        let mut check_below = (back - front).saturating_sub(Job::CHECK_INTERVAL);
         while back - front > 2 * block {
             if back - front < check_below {
                 self.job.check()?;
-                check_below = check_below.saturating_sub(Job::STRETCH);
+                check_below = check_below.saturating_sub(Job::CHECK_INTERVAL);
             }
             if back - front > BEYOND_CACHE {
                 self.prefetch_block(if misplaced[0] == 0 {

@@ -8,10 +8,10 @@ pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::array::Array;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::memory::buffer::Buffer;
 
 pub(crate) struct KdTree<D> {
     dim: D,
@@ -58,7 +58,7 @@ impl<D: Dim> KdTree<D> {
     }
 
     /// Appends points that have positions and indices, but lie below no node.
-    pub fn add_guests(&mut self, coords: &[f64], ids: &[u32]) -> Result<()> {
+    pub fn add_external_neighbors(&mut self, coords: &[f64], ids: &[u32]) -> Result<()> {
         self.coords.extend(coords)?;
         self.ids.extend(ids)
     }

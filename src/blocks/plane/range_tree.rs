@@ -13,9 +13,9 @@ use std::ops::Range;
 use super::site::{Heading, Site, order_along};
 use super::wavelet::{Word, height, lower_share, row_len, split_level};
 use crate::blocks::sort::inverse;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// The lowest level that has lists.

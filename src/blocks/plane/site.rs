@@ -6,9 +6,9 @@ use crate::blocks::sort::sort_by_number;
 use crate::geometry::bounds::extent;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Site {

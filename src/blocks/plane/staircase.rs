@@ -17,10 +17,10 @@ use super::frontier::Frontier;
 use super::wavelet::{Word, height, lower_share, row_len, split_level};
 use crate::blocks::sort::sort_by_number;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::job::Job;
-use crate::runtime::lists::{Lists, in_batches};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::{Lists, in_batches};
+use crate::runtime::memory::buffer::Buffer;
 
 /// This many least steps are tried first, in order. They settle most queries, and are the whole
 /// of most staircases.

@@ -3,7 +3,7 @@
 //! Points arrive in the order of one side of the range, and each has a rank in the order of the
 //! other side: for a quadrant that is the second axis, and for a strip the first axis backwards.
 //! A pair counts from the later arrival and the higher rank of its ends on. The [`Frontier`] holds
-//! the answer so far at each rank, so a new point needs only the partners that beat it there.
+//! the answer so far at each rank, so a new point needs only the neighbours that beat it there.
 //!
 //! They are looked for among the latest arrivals first, which on even data is the whole search.
 //! That scan has a fixed allowance per point. When it runs out, a tree of the arrivals is searched
@@ -15,10 +15,10 @@ use std::collections::binary_heap::{BinaryHeap, PeekMut};
 use super::frontier::Frontier;
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_push;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Lanes;
 use crate::runtime::steps;
 
@@ -29,7 +29,7 @@ const LONGEST_SCAN: usize = 4096;
 
 /// The geometry of a sweep. Points are numbered in order of arrival. They lie in the leaves of a
 /// binary tree whose nodes are numbered as those of a [`KdTree`](crate::blocks::kd::tree::KdTree).
-pub(crate) trait Partners {
+pub(crate) trait Neighbors {
     /// The pair of two points, or [`KeyedPair::NONE`] if it does not count.
     fn pair(&self, point: usize, other: usize) -> KeyedPair;
 
@@ -38,12 +38,12 @@ pub(crate) trait Partners {
 
     /// `end`, which is not 0, less some of the arrivals just before it that do not count for `point`.
     #[inline(always)]
-    fn end_of_partners(&self, _point: usize, end: usize) -> usize {
+    fn end_of_neighbors(&self, _point: usize, end: usize) -> usize {
         end
     }
 
     /// A lower bound on all pairs of a point.
-    fn floor(&self, point: usize) -> KeyedPair;
+    fn lower_bound(&self, point: usize) -> KeyedPair;
 
     /// Whether `pair` is needed where `known` already counts. It must imply `pair < known`, and
     /// stay true for a lesser `pair` or a greater `known`. A coreset asks for a clear gain here.
@@ -100,7 +100,7 @@ type Found<'a> = dyn FnMut(usize, usize, KeyedPair) -> Result<()> + 'a;
 /// Calls `found` for enough pairs that, in every range, no pair improves on
 /// the least one found. `ranks` has one rank per point, each less than the number of points.
 pub(crate) fn sweep(
-    partners: impl Partners,
+    neighbors: impl Neighbors,
     ranks: &[u32],
     job: &Job,
     found: &mut Found,
@@ -108,7 +108,7 @@ pub(crate) fn sweep(
     let mut lowest = job.collect(ranks.iter().copied())?;
     (1..ranks.len()).for_each(|point| lowest[point] = lowest[point].min(lowest[point - 1]));
     let mut sweep = Sweep {
-        partners,
+        neighbors,
         ranks,
         lowest,
         found,
@@ -139,7 +139,7 @@ enum Lead {
 type Bounded = (u32, KeyedPair, Lead);
 
 struct Sweep<'a, P> {
-    partners: P,
+    neighbors: P,
     ranks: &'a [u32],
     /// The lowest rank among the arrivals up to each point.
     lowest: Buffer<u32>,
@@ -152,10 +152,10 @@ struct Sweep<'a, P> {
     pending: BinaryHeap<Reverse<Bounded>>,
 }
 
-impl<P: Partners> Sweep<'_, P> {
+impl<P: Neighbors> Sweep<'_, P> {
     fn offer(&mut self, point: usize, other: usize, pair: KeyedPair) -> Result<()> {
         let rank = self.ranks[point].max(self.ranks[other]);
-        if self.partners.improves(pair, self.frontier.least(rank)) {
+        if self.neighbors.improves(pair, self.frontier.least(rank)) {
             self.keep(point, other, pair)?;
         }
         Ok(())
@@ -176,28 +176,30 @@ impl<P: Partners> Sweep<'_, P> {
         /// The frontier is read again after this many points.
         const RUN: usize = 8;
         self.allowance = (self.allowance + SCAN_ALLOWANCE).min(LONGEST_SCAN);
-        let (mut end, floor) = (point, self.partners.floor(point));
+        let (mut end, lower_bound) = (point, self.neighbors.lower_bound(point));
         while end > 0 && self.allowance >= RUN {
             self.allowance -= RUN;
             steps::count(RUN);
-            end = self.partners.end_of_partners(point, end);
+            end = self.neighbors.end_of_neighbors(point, end);
             if end == 0 {
                 break;
             }
             let known = self.frontier.least(self.ranks[point].max(self.lowest[end - 1]));
-            let improves = |key: f64| self.partners.improves(KeyedPair::new(key, 0, 0), known);
-            if !improves(self.partners.least_key_from(point, end - 1))
-                || !self.partners.improves(floor, known)
+            let improves = |key: f64| self.neighbors.improves(KeyedPair::new(key, 0, 0), known);
+            if !improves(self.neighbors.least_key_from(point, end - 1))
+                || !self.neighbors.improves(lower_bound, known)
             {
                 return Ok(true);
             }
             let (start, mut near) = (end.saturating_sub(RUN), 0);
             for other in start..end {
                 near = 2 * near
-                    + u32::from(self.partners.pair(point, other).key <= self.partners.reach(known));
+                    + u32::from(
+                        self.neighbors.pair(point, other).key <= self.neighbors.reach(known),
+                    );
             }
             for other in Lanes(near).map(|back| end - 1 - back) {
-                self.offer(point, other, self.partners.pair(point, other))?;
+                self.offer(point, other, self.neighbors.pair(point, other))?;
             }
             end = start;
         }
@@ -207,13 +209,13 @@ impl<P: Partners> Sweep<'_, P> {
     fn admit_before(&mut self, end: usize, job: &Job) -> Result<()> {
         if self.node_ranks.is_empty() {
             self.node_ranks =
-                job.filled(2 * self.partners.plant(&job.part(0.0, 0.0))?, u32::MAX)?;
+                job.filled(2 * self.neighbors.plant(&job.part(0.0, 0.0))?, u32::MAX)?;
         }
         for point in self.admitted..end {
             job.part(0.0, 0.0).tick(point, end)?;
-            let mut node = self.partners.leaf(point);
+            let mut node = self.neighbors.leaf(point);
             while node >= ROOT {
-                self.partners.admit(node, point, self.ranks[point]);
+                self.neighbors.admit(node, point, self.ranks[point]);
                 self.node_ranks[node] = self.node_ranks[node].min(self.ranks[point]);
                 node /= 2;
             }
@@ -223,18 +225,18 @@ impl<P: Partners> Sweep<'_, P> {
     }
 
     fn search(&mut self, point: usize, job: &Job) -> Result<()> {
-        let floor = self.partners.floor(point);
-        let mut next = Some((self.ranks[point], floor, Lead::Node(ROOT as u32)));
+        let lower_bound = self.neighbors.lower_bound(point);
+        let mut next = Some((self.ranks[point], lower_bound, Lead::Node(ROOT as u32)));
         for step in 1.. {
             job.part(0.0, 0.0).tick(step, step)?;
             let Some((rank, pair, lead)) = next else { break };
             let mut best = None;
             match lead {
                 Lead::Point(other) => self.offer(point, other as usize, pair)?,
-                Lead::Node(_) if !self.partners.improves(pair, self.frontier.least(rank)) => {}
-                Lead::Node(node) => match self.partners.stand_in(point, node as usize, pair) {
+                Lead::Node(_) if !self.neighbors.improves(pair, self.frontier.least(rank)) => {}
+                Lead::Node(node) => match self.neighbors.stand_in(point, node as usize, pair) {
                     Some((other, pair)) => self.keep(point, other, pair)?,
-                    None => best = self.open(point, node as usize, floor)?,
+                    None => best = self.open(point, node as usize, lower_bound)?,
                 },
             }
             next = match (best, self.pending.peek_mut()) {
@@ -250,13 +252,18 @@ impl<P: Partners> Sweep<'_, P> {
 
     /// Queues what lies below a node. The best lead is returned instead, as it is usually the next.
     #[inline(always)]
-    fn open(&mut self, point: usize, node: usize, floor: KeyedPair) -> Result<Option<Bounded>> {
-        let Self { partners, ranks, frontier, node_ranks, pending, .. } = self;
+    fn open(
+        &mut self,
+        point: usize,
+        node: usize,
+        lower_bound: KeyedPair,
+    ) -> Result<Option<Bounded>> {
+        let Self { neighbors, ranks, frontier, node_ranks, pending, .. } = self;
         let mut best = None;
         let mut note = |rank: u32, pair, lead| -> Result<()> {
             steps::count(1);
             let entry = (ranks[point].max(rank), pair, lead);
-            if partners.improves(pair, frontier.least(entry.0))
+            if neighbors.improves(pair, frontier.least(entry.0))
                 && let Some(other) = best.replace(entry)
             {
                 try_push(pending, Reverse(entry.max(other)))?;
@@ -265,13 +272,17 @@ impl<P: Partners> Sweep<'_, P> {
             Ok(())
         };
         if 2 * node >= node_ranks.len() {
-            for other in partners.members(node).filter(|&other| other < point) {
-                note(ranks[other], partners.pair(point, other), Lead::Point(other as u32))?;
+            for other in neighbors.members(node).filter(|&other| other < point) {
+                note(ranks[other], neighbors.pair(point, other), Lead::Point(other as u32))?;
             }
         } else {
             for child in (2 * node..2 * node + 2).filter(|&child| node_ranks[child] != u32::MAX) {
-                let rank = node_ranks[child].max(partners.least_rank(point, child));
-                note(rank, partners.least_pair(point, child).max(floor), Lead::Node(child as u32))?;
+                let rank = node_ranks[child].max(neighbors.least_rank(point, child));
+                note(
+                    rank,
+                    neighbors.least_pair(point, child).max(lower_bound),
+                    Lead::Node(child as u32),
+                )?;
             }
         }
         Ok(best)

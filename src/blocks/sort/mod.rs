@@ -6,9 +6,9 @@ use std::cmp::Ordering;
 
 use super::sort::radix::{Key, Scratch};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// Fewer items are quicker to sort by comparing them.
 const FEW: usize = 400;
@@ -37,7 +37,7 @@ pub(crate) fn sort_by_number<T: Copy + Send + Sync>(
             slots.copy_from_slice(ties);
             sort_by(slots, &order, &job)?;
         }
-        if (done ^ (done + ties.len())) >= Job::STRETCH {
+        if (done ^ (done + ties.len())) >= Job::CHECK_INTERVAL {
             job.check()?;
         }
         done += ties.len();
@@ -47,6 +47,17 @@ pub(crate) fn sort_by_number<T: Copy + Send + Sync>(
 
 pub(crate) fn sort_pairs(pairs: &mut [KeyedPair], job: &Job) -> Result<()> {
     sort_by_number(pairs, |pair| pair.key, KeyedPair::cmp, job)
+}
+
+/// Moves the `k` least items to the front, and returns the greatest of them. `None` if `k` is 0 or there
+/// are fewer.
+#[inline]
+pub(crate) fn select_least<T: Copy, K: Ord>(
+    items: &mut [T],
+    k: usize,
+    key: impl FnMut(&T) -> K,
+) -> Option<T> {
+    (1..=items.len()).contains(&k).then(|| *items.select_nth_unstable_by_key(k - 1, key).1)
 }
 
 /// Turns the bits of a double into an integer that sorts as it does, and back.
@@ -95,7 +106,7 @@ pub(crate) fn sort_by<T: Send>(
     order: &(impl Fn(&T, &T) -> Ordering + Sync),
     job: &Job,
 ) -> Result<()> {
-    if items.len() <= Job::STRETCH {
+    if items.len() <= Job::CHECK_INTERVAL {
         items.sort_unstable_by(order);
         return Ok(());
     }

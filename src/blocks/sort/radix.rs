@@ -4,15 +4,15 @@
 //! dealt again. Many items are first dealt piece by piece, each piece in its own place. Every bucket
 //! then collects its share of all pieces, so no pass scatters over the whole array.
 
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// So many items are sorted in one go.
 const IN_CACHE: usize = 1 << 17;
 /// More are dealt in pieces of this many, into buckets of about half as many.
 const PIECE: usize = 1 << 15;
-const MOST_BUCKETS: usize = 2048;
+const MAX_BUCKETS: usize = 2048;
 /// So few are sorted by insertion.
 const FEW: usize = 24;
 
@@ -124,7 +124,7 @@ fn sort_from<K: Key>(
         }
     }
 
-    let buckets = Buckets::new(span, (2 * pieces).min(MOST_BUCKETS));
+    let buckets = Buckets::new(span, (2 * pieces).min(MAX_BUCKETS));
     if scratch.0.len() < positions.len() {
         *scratch = Scratch::default();
         scratch.0 = job.part(0.0, 0.0).tabulate(positions.len(), |_| 0)?;

@@ -11,10 +11,10 @@ use num_traits::Float;
 use super::bounded::Bounded;
 
 /// The most factors in a product, and so the most dimensions of an [`orientation_of`].
-pub(crate) const MOST_FACTORS: usize = 4;
+pub(crate) const MAX_FACTORS: usize = 4;
 
 /// A double's exponent spans 32 words, and its mantissa one more. Two are for shifts and carries.
-const MOST_WORDS: usize = 33 * MOST_FACTORS + 2;
+const MAX_WORDS: usize = 33 * MAX_FACTORS + 2;
 
 /// The sign of the sum of the terms, each a product of finite factors.
 pub(crate) fn sign_of_sum<const N: usize>(
@@ -25,10 +25,10 @@ pub(crate) fn sign_of_sum<const N: usize>(
     let exponent = |term: &[(u64, i16, i8); N]| term.iter().map(|factor| i32::from(factor.1)).sum();
     let lowest: i32 = terms.clone().map(|term| exponent(&term)).min().unwrap_or(0);
     // Word i counts units of 2^(64 i + lowest). Carries wait until the end.
-    let mut words = ArrayVec::<i128, MOST_WORDS>::new();
+    let mut words = ArrayVec::<i128, MAX_WORDS>::new();
     for term in terms {
         let shift = (exponent(&term) - lowest) as usize;
-        let (mut product, mut sign) = ([0u64; MOST_FACTORS + 1], 1);
+        let (mut product, mut sign) = ([0u64; MAX_FACTORS + 1], 1);
         product[0] = 1 << (shift % 64);
         for (nth, &(mantissa, _, own_sign)) in term.iter().enumerate() {
             let mut carry = 0;
@@ -83,8 +83,8 @@ pub(crate) fn orientation_of<'a>(dim: usize, vertex: impl Fn(usize) -> &'a [f64]
     }
     // Leibniz's formula, for the vertices with a 1 appended. A number picks each axis's vertex.
     let term = |mut number: usize| {
-        let mut unused: ArrayVec<usize, { MOST_FACTORS + 1 }> = (0..=dim).collect();
-        let mut factors = [1.0; MOST_FACTORS];
+        let mut unused: ArrayVec<usize, { MAX_FACTORS + 1 }> = (0..=dim).collect();
+        let mut factors = [1.0; MAX_FACTORS];
         for (k, factor) in factors[..dim].iter_mut().enumerate() {
             let pick = number % unused.len();
             number /= unused.len();

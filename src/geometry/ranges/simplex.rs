@@ -15,7 +15,7 @@ use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::exact::big::Big;
 use crate::geometry::exact::bounded::Bounded;
-use crate::geometry::exact::sign::{MOST_FACTORS, orientation_of};
+use crate::geometry::exact::sign::{MAX_FACTORS, orientation_of};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::check_room;
 
@@ -41,7 +41,7 @@ impl<'a> Simplex<'a> {
             2 => Self::of_dim(vertices, 2),
             3 => Self::of_dim(vertices, 3),
             _ => {
-                if dim > MOST_FACTORS {
+                if dim > MAX_FACTORS {
                     check_room(big_bytes(vertices, dim))?;
                 }
                 Self::of_dim(vertices, dim)
@@ -199,7 +199,7 @@ impl<'a> Simplex<'a> {
 
     #[cold]
     fn facet_holds(&self, facet: usize, point: &[f64]) -> bool {
-        if self.dim <= MOST_FACTORS {
+        if self.dim <= MAX_FACTORS {
             let opposite = (facet + 1) % (self.dim + 1);
             let vertex =
                 |nth| if nth == opposite { point } else { self.dim.point(self.vertices, nth) };

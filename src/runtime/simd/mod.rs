@@ -114,7 +114,7 @@ impl Cpu {
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
-            let capped_at = |path| super::system::is_set_to(c"RCP_SIMD", path);
+            let capped_at = |path| crate::runtime::os::system::is_set_to(c"RCP_SIMD", path);
             let avx2 = x86::Avx2::detect().filter(|_| !capped_at("portable"));
             let avx512 = avx2.and_then(x86::Avx512::detect).filter(|_| !capped_at("avx2"));
             if let Some(cpu) = avx512.map(Self::Avx512).or(avx2.map(Self::Avx2)) {

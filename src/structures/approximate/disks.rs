@@ -1,28 +1,28 @@
 //! Range minimum and reporting for disks in the plane, with a bound on each (Corollary 3).
 //!
-//! The points are in the order of their floors, and each block of that order has a hull, which tells
+//! The points are in the order of their lower bounds, and each block of that order has a hull, which tells
 //! whether a disk misses the block. The first point in a disk is O(log n) such tests away (section
 //! 4.1). That takes O(n log n) space, O(n log² n) time to build and O(log² n) a query, all in
 //! expectation. Long lists in the hulls add one logarithm to the space and two to a query.
 //!
-//! A report is wanted only if every point of a disk of radius r has a floor above εr. The cells of side
+//! A report is wanted only if every point of a disk of radius r has a lower bound above εr. The cells of side
 //! about r around it then hold O(ε⁻²) such points by packing. A priority search tree over the Z-order
 //! lists those in O(log n + ε⁻²) time, without a look at the others.
 
 use std::ops::Range;
 
+use crate::blocks::block_hierarchy::BlockHierarchy;
 use crate::blocks::hull::Hull;
 use crate::blocks::hull::space::{Space, away_from};
 use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::ladder::Ladder;
 use crate::blocks::sort::inverse;
 use crate::blocks::z_order::ZOrder;
 use crate::geometry::dim::{Dim, Fixed};
 use crate::geometry::ranges::region::{Ball, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// The fewest points that have a hull. Fewer are about as quick to scan as to search. The unit
@@ -32,7 +32,7 @@ const BLOCK: usize = if cfg!(test) { 64 } else { 2048 };
 pub(super) struct Disks {
     /// Packed, by rank.
     coords: Buffer<f64>,
-    hulls: Ladder<Hull>,
+    hulls: BlockHierarchy<Hull>,
     /// Of the ranks.
     z_order: ZOrder,
     /// A binary heap over the places of the Z-order. A node keeps the place of greatest rank below it
@@ -54,9 +54,10 @@ impl Disks {
     pub fn build(coords: &[f64], order: &[u32], job: &Job) -> Result<Self> {
         let coordinate = |nth: usize| coords[2 * order[nth / 2] as usize + nth % 2];
         let coords = job.part(0.0, 0.0).tabulate(coords.len(), coordinate)?;
-        let hulls = Ladder::build(order.len(), BLOCK, &job.part(0.0, 0.85), &|span, job| {
-            Hull::build(space(&coords), &job.collect(span.map(|rank| rank as u32))?, job)
-        })?;
+        let hulls =
+            BlockHierarchy::build(order.len(), BLOCK, &job.part(0.0, 0.85), &|span, job| {
+                Hull::build(space(&coords), &job.collect(span.map(|rank| rank as u32))?, job)
+            })?;
         let z_order = ZOrder::build(2, &coords, &job.part(0.85, 0.95))?;
         let leaves = order.len().next_power_of_two();
         let mut greatest = job.filled(2 * leaves, NO_RANK)?;

@@ -1,6 +1,6 @@
 //! Approximate ranges: the second point of the pair may lie a little outside.
 //!
-//! A point's floor is the distance to its nearest neighbour. If the least floor in the range is small
+//! A point's lower bound is the distance to its nearest neighbour. If the least lower bound in the range is small
 //! beside the range's width, that neighbour is within the expansion and the two are the answer. If
 //! not, all points of the range are that far apart, so there are few: report them and solve (Xue, Li
 //! and Janardan, "Approximate range closest-pair search", Theorem 1).
@@ -17,7 +17,8 @@ mod priority_tree;
 
 use self::disks::Disks;
 use self::priority_tree::PriorityTree;
-use super::{ApproximateSearch, Input};
+use super::input::Input;
+use super::traits::ApproximateSearch;
 use crate::blocks::closest_pair::closest_pair;
 use crate::blocks::kd::filter::{BallFilter, BoxFilter, Filter, PolytopeFilter};
 use crate::blocks::kd::labels::Labels;
@@ -33,10 +34,10 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// The nodes that a search of the kd-tree may open for a disk.
@@ -51,7 +52,7 @@ pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn ApproximateSearch
 
 struct Approximate<D: Dim> {
     tree: KdTree<D>,
-    /// By rank, least floor first: a point's index and its nearest neighbour.
+    /// By rank, least lower bound first: a point's index and its nearest neighbour.
     neighbours: Buffer<(u32, Nearest)>,
     least: PriorityTree<D>,
     /// In the plane only.

@@ -15,9 +15,9 @@ use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::tree::{KdTree, LEAF_SIZE, ROOT};
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, Line};
 use crate::runtime::steps::count;
 
@@ -28,7 +28,7 @@ const KEPT: usize = 128;
 const LEVELS: u32 = LANES.ilog2();
 
 /// Enough for any number of points.
-const MOST_TIERS: usize = 8;
+const MAX_TIERS: usize = 8;
 
 #[derive(Clone, Default)]
 struct Node {
@@ -123,7 +123,7 @@ impl<D: Dim> PriorityTree<D> {
         filter: &impl Filter,
         patience: usize,
     ) -> Option<u32> {
-        self.cpu.run(Search { index: self, tree, region, filter, patience })
+        self.cpu.run(PrioritySearch { index: self, tree, region, filter, patience })
     }
 }
 
@@ -162,7 +162,7 @@ fn deal<D: Dim>(tree: &KdTree<D>, nodes: &[Node], order: &[u32], job: &Job) -> R
     Ok(homes)
 }
 
-struct Search<'a, D: Dim, F> {
+struct PrioritySearch<'a, D: Dim, F> {
     index: &'a PriorityTree<D>,
     tree: &'a KdTree<D>,
     region: &'a dyn Region,
@@ -170,7 +170,7 @@ struct Search<'a, D: Dim, F> {
     patience: usize,
 }
 
-impl<D: Dim, F: Filter> Search<'_, D, F> {
+impl<D: Dim, F: Filter> PrioritySearch<'_, D, F> {
     /// Lowers `best` to a node's first point in the range, and returns the children to open.
     #[inline(always)]
     fn open<I: Isa>(&self, isa: I, number: usize, best: &mut u32) -> u32 {
@@ -217,14 +217,14 @@ impl<D: Dim, F: Filter> Search<'_, D, F> {
     }
 }
 
-impl<D: Dim, F: Filter> Kernel for Search<'_, D, F> {
+impl<D: Dim, F: Filter> Kernel for PrioritySearch<'_, D, F> {
     type Output = Option<u32>;
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Option<u32> {
         let (index, stride) = (self.index, 2 * self.tree.dim().get() + 1);
         // For each tier above the node in hand: its ancestor, and that one's children yet to open.
-        let mut path = [(0, Lanes(0)); MOST_TIERS];
+        let mut path = [(0, Lanes(0)); MAX_TIERS];
         let (mut best, mut number, mut tier) = (NO_RANK, 0, 0);
         for _ in 0..self.patience {
             path[tier] = (number as u32, Lanes(self.open(isa, number, &mut best)));

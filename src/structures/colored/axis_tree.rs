@@ -6,14 +6,14 @@
 use arrayvec::ArrayVec;
 
 use super::points::ColoredPoints;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::blocks::plane::staircase::{Staircases, Step};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{AxisBox, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// The coordinates between one slice and the next. There are at most two per level.
 pub(super) type Walls = ArrayVec<f64, 64>;
@@ -26,14 +26,14 @@ pub(super) struct AxisTree {
     axes: [usize; 2],
     pub tree: RangeTree,
     staircases: Staircases,
-    /// The keys of the floors, by entry.
-    floors: Buffer<f64>,
+    /// The keys of the lower bounds, by entry.
+    lower_bounds: Buffer<f64>,
 }
 
 impl AxisTree {
     pub fn build(
         points: &ColoredPoints,
-        floors: &Floors,
+        lower_bounds: &LowerBounds,
         axis: usize,
         job: &Job,
         fill: &Fill,
@@ -46,8 +46,9 @@ impl AxisTree {
                 let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);
                 fill(&job.collect(ids)?, steps, job)
             })?;
-        let floors = job.collect(tree.sites().iter().map(|site| floors.of(site.id).key))?;
-        Ok(Self { axes, tree, staircases, floors })
+        let lower_bounds =
+            job.collect(tree.sites().iter().map(|site| lower_bounds.of(site.id).key))?;
+        Ok(Self { axes, tree, staircases, lower_bounds })
     }
 
     pub fn window(&self, range: AxisBox) -> Window {
@@ -80,7 +81,8 @@ impl AxisTree {
             if large {
                 *best = self.staircases.least(tree.large_number(part.node), point, *best);
             } else {
-                let is_low = |&entry: &u32| points.slack.beats(self.floors[entry as usize], *best);
+                let is_low =
+                    |&entry: &u32| points.slack.beats(self.lower_bounds[entry as usize], *best);
                 let ids = tree
                     .members(&part, window)
                     .filter(is_low)

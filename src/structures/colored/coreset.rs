@@ -2,7 +2,7 @@
 //!
 //! The paper goes through all pairs, smallest range first, and keeps one if it is more than 1 + ε
 //! times shorter than what its range has so far. A [`sweep`] makes the same choice without listing
-//! the pairs: a kd-tree shows it which groups of partners cannot be that much shorter, or have
+//! the pairs: a kd-tree shows it which groups of neighbours cannot be that much shorter, or have
 //! only the point's own colour.
 //!
 //! A node that passes that test may still hold no pair that passes, and then so may all below it.
@@ -12,24 +12,24 @@
 //! each scale of distance, so a point takes few steps besides O(log n) for each pair that it adds.
 
 use super::points::ColoredPoints;
-use crate::blocks::kd::floors::Floors;
 use crate::blocks::kd::labels::Label;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::kd::tree::KdTree;
 use crate::blocks::plane::site::{Site, order_along, strip_point};
 use crate::blocks::plane::staircase::Step;
-use crate::blocks::plane::sweep::{Partners, sweep};
+use crate::blocks::plane::sweep::{Neighbors, sweep};
 use crate::blocks::sort::inverse;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// Lists the steps for the slabs of some points on `axis`. A query's point is [`strip_point`].
 pub(super) fn slab_steps(
     points: &ColoredPoints,
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     ids: impl Iterator<Item = u32>,
     axis: usize,
     steps: &mut Buffer<Step>,
@@ -44,7 +44,7 @@ pub(super) fn slab_steps(
         ranks[at] = ranks[at - 1];
     }
     sweep(
-        Arrivals::new(points, floors, &sites, axis, job)?,
+        Arrivals::new(points, lower_bounds, &sites, axis, job)?,
         &ranks,
         &job.part(0.1, 1.0),
         &mut |later, earlier, pair| {
@@ -56,23 +56,23 @@ pub(super) fn slab_steps(
 /// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. Those are the ones on
 /// `axes` or their negatives, and the sites rise along the second. A query's point is its box's corner.
 ///
-/// The paper treats two kinds of pair apart (Lemma 5.3), and the sweep meets both. The partners
+/// The paper treats two kinds of pair apart (Lemma 5.3), and the sweep meets both. The neighbours
 /// that a point dominates all count from that point's own corner, so only the nearest is needed.
 /// The others span the corner, and are thinned to a coreset.
 pub(super) fn two_box_steps(
     points: &ColoredPoints,
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     sites: impl Iterator<Item = Site>,
     axes: [usize; 2],
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
-    let mut sites = floors.thin(sites, 1, |a, b| points.pair(a.id, b.id), job)?;
+    let mut sites = lower_bounds.thin(sites, 1, |a, b| points.pair(a.id, b.id), job)?;
     let along = Site::longer_side(&sites, axes.map(|axis| points.units[axis]));
     Site::sort(&mut sites, along, &job.part(0.1, 0.2))?;
     let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.2, 0.4))?, job)?;
     sweep(
-        Arrivals::new(points, floors, &sites, axes[along], job)?,
+        Arrivals::new(points, lower_bounds, &sites, axes[along], job)?,
         &ranks,
         &job.part(0.4, 1.0),
         &mut |a, b, pair| {
@@ -98,7 +98,7 @@ struct Admitted {
 /// Points in their order of arrival along an axis.
 struct Arrivals<'a> {
     points: &'a ColoredPoints,
-    floors: &'a Floors,
+    lower_bounds: &'a LowerBounds,
     sites: &'a [Site],
     axis: usize,
     coords: Buffer<f64>,
@@ -113,7 +113,7 @@ struct Arrivals<'a> {
 impl<'a> Arrivals<'a> {
     fn new(
         points: &'a ColoredPoints,
-        floors: &'a Floors,
+        lower_bounds: &'a LowerBounds,
         sites: &'a [Site],
         axis: usize,
         job: &Job,
@@ -126,7 +126,7 @@ impl<'a> Arrivals<'a> {
             runs[at] = runs[at - 1];
         }
         let (tree, leaves, nodes) = Default::default();
-        Ok(Self { points, floors, sites, axis, coords, colors, runs, tree, leaves, nodes })
+        Ok(Self { points, lower_bounds, sites, axis, coords, colors, runs, tree, leaves, nodes })
     }
 
     #[inline(always)]
@@ -140,7 +140,7 @@ impl<'a> Arrivals<'a> {
     }
 }
 
-impl Partners for Arrivals<'_> {
+impl Neighbors for Arrivals<'_> {
     #[inline(always)]
     fn pair(&self, point: usize, other: usize) -> KeyedPair {
         let (a, b) = (self.point(point), self.point(other));
@@ -165,13 +165,13 @@ impl Partners for Arrivals<'_> {
     }
 
     #[inline(always)]
-    fn end_of_partners(&self, point: usize, end: usize) -> usize {
+    fn end_of_neighbors(&self, point: usize, end: usize) -> usize {
         if self.colors[point] == self.colors[end - 1] { self.runs[end - 1] as usize } else { end }
     }
 
     #[inline(always)]
-    fn floor(&self, point: usize) -> KeyedPair {
-        self.floors.of(self.sites[point].id)
+    fn lower_bound(&self, point: usize) -> KeyedPair {
+        self.lower_bounds.of(self.sites[point].id)
     }
 
     #[inline(always)]
@@ -265,7 +265,7 @@ mod tests {
     use super::*;
     use crate::blocks::plane::site::Heading;
     use crate::geometry::metric::Metric;
-    use crate::structures::Input;
+    use crate::structures::input::Input;
 
     /// The coreset's size for the points of Theorem 6.1, on which all `half * half` two-colour
     /// pairs are the exact answer somewhere.
@@ -288,7 +288,7 @@ mod tests {
             if strips {
                 slab_steps(
                     &points,
-                    &Floors::default(),
+                    &LowerBounds::default(),
                     0..points.len() as u32,
                     0,
                     &mut steps,
@@ -300,7 +300,7 @@ mod tests {
                 sites.sort_by(|a, b| a.order(b, 1));
                 two_box_steps(
                     &points,
-                    &Floors::default(),
+                    &LowerBounds::default(),
                     sites.into_iter(),
                     [0, 1],
                     &mut steps,

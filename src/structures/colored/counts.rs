@@ -5,9 +5,9 @@ use crate::blocks::plane::families::{Case, EPSILON, FORMS, TWO_COLORS, in_all_fo
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
-use crate::structures::Input;
+use crate::structures::input::Input;
 use crate::structures::kind::Structure::*;
 
 pub(super) fn input(case: &Case, job: &Job) -> Result<Input> {

@@ -16,8 +16,8 @@ use crate::blocks::plane::site::Heading;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 /// The corner of such a box points down both axes.
 const DOWN: Heading = Heading(0);
@@ -35,13 +35,13 @@ fn others(axis: usize) -> [usize; 2] {
 
 impl Dominance {
     pub fn build(points: ColoredPoints, job: &Job) -> Result<Self> {
-        let (anchored, floors) = Anchored::with_floors(&points, &job.part(0.0, 0.25))?;
+        let (anchored, lower_bounds) = Anchored::with_lower_bounds(&points, &job.part(0.0, 0.25))?;
         let tree = |axis: usize| {
             let job = job.part(0.25 * (axis + 1) as f64, 0.25 * (axis + 2) as f64);
-            AxisTree::build(&points, &floors, axis, &job, &|ids, steps, job| {
+            AxisTree::build(&points, &lower_bounds, axis, &job, &|ids, steps, job| {
                 let sites =
                     DOWN.rising(1, ids).map(|id| DOWN.mirror_site(points.site(id, others(axis))));
-                two_box_steps(&points, &floors, sites, others(axis), steps, job)
+                two_box_steps(&points, &lower_bounds, sites, others(axis), steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?, tree(2)?];
@@ -49,7 +49,7 @@ impl Dominance {
     }
 }
 
-impl Search for Dominance {
+impl ClosestPairSearch for Dominance {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (range, mut best) = (as_box(range), KeyedPair::NONE);
         let mut walls = |axis: usize| {

@@ -16,15 +16,20 @@ mod two_box;
 
 use self::anchored::Anchored;
 use self::points::ColoredPoints;
+use super::input::Input;
 use super::kind::Structure;
-use super::{AnchoredSearch, Input, Search};
+use super::traits::{AnchoredSearch, ClosestPairSearch};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 
-pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+pub(crate) fn build(
+    structure: Structure,
+    input: Input,
+    job: &Job,
+) -> Result<Box<dyn ClosestPairSearch>> {
     let points = ColoredPoints::new(input)?;
     points.check_coreset_fits(job)?;
     Ok(match structure {

@@ -1,7 +1,7 @@
 //! Coloured points, and what it takes for one pair to be clearly shorter than another.
 
-use crate::blocks::kd::floors::Floors;
 use crate::blocks::kd::labels::Labels;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::kd::tree::KdTree;
 use crate::blocks::plane::site::Site;
 use crate::blocks::plane::staircase::Step;
@@ -10,10 +10,10 @@ use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::metric::{BROKEN_KEY, Metric, Norm};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::job::Job;
-use crate::structures::Input;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::input::Input;
 
 /// Below this, rounding would use up a visible part of the slack.
 const LEAST_EPSILON: f64 = 1e-6;
@@ -91,14 +91,14 @@ impl ColoredPoints {
         Ok(Self { dim, coords, colors: colors.unwrap_or_default(), metric, slack, units })
     }
 
-    /// The floors, or none if the dimension makes them too slow to pay.
-    pub fn floors(&self, job: &Job) -> Result<Floors> {
+    /// The lower bounds, or none if the dimension makes them too slow to pay.
+    pub fn lower_bounds(&self, job: &Job) -> Result<LowerBounds> {
         if self.dim > 3 {
-            return Ok(Floors::default());
+            return Ok(LowerBounds::default());
         }
         with_dim!(self.dim, |dim| {
             let (tree, labels) = self.labelled_tree(dim, &job.part(0.0, 0.3))?;
-            Floors::new(&tree, &labels, &self.metric, &job.part(0.3, 1.0))
+            LowerBounds::new(&tree, &labels, &self.metric, &job.part(0.3, 1.0))
         })
     }
 

@@ -14,15 +14,15 @@ use super::as_box;
 use super::axis_tree::AxisTree;
 use super::coreset::{slab_steps, two_box_steps};
 use super::points::ColoredPoints;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::RangeTree;
 use crate::blocks::plane::site::{Heading, strip_point};
 use crate::blocks::plane::staircase::Staircases;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 pub(super) struct Rectangles {
     points: ColoredPoints,
@@ -34,7 +34,7 @@ pub(super) struct Rectangles {
 
 fn quarters(
     points: &ColoredPoints,
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     tree: &RangeTree,
     job: &Job,
 ) -> Result<Staircases> {
@@ -42,30 +42,30 @@ fn quarters(
         let (Some(cross), heading) = (tree.cross(number / 4), Heading(number % 4)) else {
             return Ok(());
         };
-        two_box_steps(points, floors, tree.quarter(cross, heading), [0, 1], steps, job)
+        two_box_steps(points, lower_bounds, tree.quarter(cross, heading), [0, 1], steps, job)
     })
 }
 
 impl Rectangles {
     pub fn build(points: ColoredPoints, with_quarters: bool, job: &Job) -> Result<Self> {
-        let (anchored, floors) = Anchored::with_floors(&points, &job.part(0.0, 0.1))?;
+        let (anchored, lower_bounds) = Anchored::with_lower_bounds(&points, &job.part(0.0, 0.1))?;
         let job = job.part(0.1, 1.0);
         let share = if with_quarters { 0.3 } else { 0.5 };
         let tree = |axis: usize| {
             let job = job.part(share * axis as f64, share * (axis + 1) as f64);
-            AxisTree::build(&points, &floors, axis, &job, &|ids, steps, job| {
-                slab_steps(&points, &floors, ids.iter().copied(), 1 - axis, steps, job)
+            AxisTree::build(&points, &lower_bounds, axis, &job, &|ids, steps, job| {
+                slab_steps(&points, &lower_bounds, ids.iter().copied(), 1 - axis, steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?];
         let quarters = with_quarters
-            .then(|| quarters(&points, &floors, &trees[0].tree, &job.part(2.0 * share, 1.0)))
+            .then(|| quarters(&points, &lower_bounds, &trees[0].tree, &job.part(2.0 * share, 1.0)))
             .transpose()?;
         Ok(Self { points, trees, quarters, anchored })
     }
 }
 
-impl Search for Rectangles {
+impl ClosestPairSearch for Rectangles {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (range, mut best) = (as_box(range), KeyedPair::NONE);
         let (lo, hi) = ([range.lo[0], range.lo[1]], [range.hi[0], range.hi[1]]);

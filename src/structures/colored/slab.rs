@@ -13,23 +13,23 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 pub(super) struct Slabs(Staircases);
 
 impl Slabs {
     pub fn build(points: &ColoredPoints, job: &Job) -> Result<Self> {
         let all = || 0..points.len() as u32;
-        let floors = points.floors(&job.part(0.0, 0.1))?;
+        let lower_bounds = points.lower_bounds(&job.part(0.0, 0.1))?;
         Staircases::build(points.dim, &job.part(0.1, 1.0), |axis, steps, job| {
-            slab_steps(points, &floors, all(), axis, steps, job)
+            slab_steps(points, &lower_bounds, all(), axis, steps, job)
         })
         .map(Self)
     }
 }
 
-impl Search for Slabs {
+impl ClosestPairSearch for Slabs {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let AxisBox { lo, hi } = as_box(range);
         let axis = (0..lo.len()).find(|&k| lo[k].is_finite() || hi[k].is_finite()).unwrap_or(0);

@@ -14,8 +14,8 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 pub(super) struct TwoBoxes(Staircases);
 
@@ -26,7 +26,7 @@ fn place([first, second]: [usize; 2]) -> usize {
 
 impl TwoBoxes {
     pub fn build(points: &ColoredPoints, job: &Job) -> Result<Self> {
-        let floors = points.floors(&job.part(0.0, 0.3))?;
+        let lower_bounds = points.lower_bounds(&job.part(0.0, 0.3))?;
         let sorted = job.part(0.3, 0.5).map(points.dim - 1, |first, job| {
             order_along(&job.collect(points.sites([first, first + 1]))?, 1, job)
         })?;
@@ -38,13 +38,13 @@ impl TwoBoxes {
             let (heading, order) = (Heading(number % 4), &sorted[axes[1] - 1]);
             let sites =
                 heading.rising(1, order).map(|id| heading.mirror_site(points.site(id, axes)));
-            two_box_steps(points, &floors, sites, axes, steps, job)
+            two_box_steps(points, &lower_bounds, sites, axes, steps, job)
         });
         staircases.map(Self)
     }
 }
 
-impl Search for TwoBoxes {
+impl ClosestPairSearch for TwoBoxes {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let AxisBox { lo, hi } = as_box(range);
         let mut finite = (0..lo.len()).filter(|&k| lo[k].is_finite() || hi[k].is_finite());

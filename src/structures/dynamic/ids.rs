@@ -3,7 +3,7 @@
 //! Serials are `u32` and rise as the ids do, so ties fall the same way. Whenever the whole index is built
 //! again, they start again from 0.
 
-use crate::runtime::buffer::Buffer;
+use crate::runtime::memory::buffer::Buffer;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Ids<'a> {

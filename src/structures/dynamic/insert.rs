@@ -2,10 +2,11 @@
 //!
 //! A new level takes in the newest others while their sizes have no more binary digits than its own. So there are O(log n)
 //! levels, and a point is built into O(log n) of them. It searches the older levels when it arrives, and
-//! again only if its partner has gone, since a merge leaves older levels as they are. An insertion thus
+//! again only if its neighbour has gone, since a merge leaves older levels as they are. An insertion thus
 //! costs O(log² n) steps, amortised, where a search for a neighbour costs O(log n).
 
 use super::ids::Contents;
+use super::level::Level;
 use super::{Dynamic, DynamicSearch, Entry};
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::bounds::{greater, lesser};
@@ -13,18 +14,16 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
-use crate::runtime::host::check_norm;
-use crate::runtime::job::Job;
-use crate::runtime::threads::thread_count;
-use crate::structures::Input;
-use crate::structures::general::level::Level;
-use crate::structures::input::{check_extents, extent_along};
+use crate::runtime::jobs::job::Job;
+use crate::runtime::os::host::check_norm;
+use crate::runtime::os::threads::thread_count;
+use crate::structures::input::{Input, check_extents, extent_along};
 
 /// A level of fewer points is not worth a second thread.
-const SERIAL_BELOW: usize = 1 << 13;
+const MIN_POINTS_FOR_THREADS: usize = 1 << 13;
 
 fn job_for<'a>(count: usize, threads: usize, job: &Job<'a>) -> Job<'a> {
-    job.on_threads(if count < SERIAL_BELOW { 1 } else { thread_count(threads) })
+    job.on_threads(if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(threads) })
 }
 
 impl<D: Dim> Dynamic<D> {
@@ -113,7 +112,7 @@ impl<D: Dim> Dynamic<D> {
     }
 
     /// Whether so much is gone or moved that it pays to build the whole again.
-    pub(super) fn is_worn(&self, moving: usize) -> bool {
+    pub(super) fn needs_rebuild(&self, moving: usize) -> bool {
         let count = self.count() + moving;
         2 * (self.entries.len() - count + self.moves + moving) > count + 16
     }
@@ -132,10 +131,10 @@ impl<D: Dim> Dynamic<D> {
         while kept > 0 && self.levels[kept - 1].count().leading_zeros() >= count.leading_zeros() {
             (kept, count) = (kept - 1, count + self.levels[kept - 1].count());
         }
-        // Places, and the guests after them, have to stay below NO_POINT.
+        // Places, and the external neighbours after them, have to stay below NO_POINT.
         let is_full =
             self.entries.len() + self.moves + added + moved.len() + count >= NO_POINT as usize;
-        if kept == 0 || is_full || self.is_worn(moved.len()) {
+        if kept == 0 || is_full || self.needs_rebuild(moved.len()) {
             *self = Self::new(
                 self.dim,
                 self.gather(new, new_colors, job)?,
@@ -194,18 +193,19 @@ impl<D: Dim> Dynamic<D> {
         Ok(())
     }
 
-    /// Drops the levels from `kept` on. Their points are at the front of each list of followers.
+    /// Drops the levels from `kept` on. Their points are at the front of each list of reverse neighbours.
     fn pop_levels(&mut self, kept: usize) {
         let (start, entries) = (places_in(&self.levels[..kept]), &mut self.entries[..]);
         for level in &self.levels[kept..] {
-            for partner in level.positions().filter_map(|position| level.partner(position)) {
-                let mut first = entries[partner as usize].first_follower;
-                while let Some(follower) =
-                    entries.get(first as usize).filter(|follower| follower.place >= start)
+            for neighbor in level.positions().filter_map(|position| level.neighbor(position)) {
+                let mut first = entries[neighbor as usize].first_reverse_neighbor;
+                while let Some(reverse_neighbor) = entries
+                    .get(first as usize)
+                    .filter(|reverse_neighbor| reverse_neighbor.place >= start)
                 {
-                    first = follower.next_follower;
+                    first = reverse_neighbor.next_reverse_neighbor;
                 }
-                entries[partner as usize].first_follower = first;
+                entries[neighbor as usize].first_reverse_neighbor = first;
             }
         }
         self.levels.truncate(kept);
@@ -217,9 +217,11 @@ impl<D: Dim> Dynamic<D> {
         for (position, place) in (0..level.len()).zip(start..) {
             let serial = level.serial(position);
             entries[serial as usize].place = place;
-            if let Some(partner) = level.partner(position) {
-                entries[serial as usize].next_follower =
-                    std::mem::replace(&mut entries[partner as usize].first_follower, serial);
+            if let Some(neighbor) = level.neighbor(position) {
+                entries[serial as usize].next_reverse_neighbor = std::mem::replace(
+                    &mut entries[neighbor as usize].first_reverse_neighbor,
+                    serial,
+                );
             }
         }
         self.levels.push(level).expect("there is room");

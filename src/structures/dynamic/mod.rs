@@ -1,32 +1,32 @@
 //! The dynamic index: general indexes as levels, after Bentley and Saxe's logarithmic method.
 //!
-//! Levels run from older and larger to newer and smaller. A pair is bounded by the floor of its end in
-//! the newer level, so a query runs the sieve on each level, and the few suspects also ask the older
+//! Levels run from older and larger to newer and smaller. A pair is bounded by the lower bound of its end in
+//! the newer level, so a query runs the traversal on each level, and the few candidates also ask the older
 //! ones (`general/level.rs`). `insert.rs` and `remove.rs` give the costs of the changes.
 //!
 //! Space is O(n): the whole is built again before a third of it is points that are gone.
 
 pub(crate) mod ids;
 mod insert;
+mod level;
 mod remove;
 
 use self::ids::{Contents, Ids};
-use super::Search;
-use super::general::level::Level;
-use super::general::sinks::Least;
-use super::general::{ManySearch, Share};
+use self::level::Level;
+use super::sinks::TopK;
+use super::traits::{ClosestPairSearch, PairSearch, SubtreeTask};
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// Its pairs have serials for ends. A change that fails changes nothing.
-pub(crate) trait DynamicSearch: ManySearch {
+pub(crate) trait DynamicSearch: PairSearch {
     fn count(&self) -> usize;
 
     fn ids(&self) -> Ids<'_>;
@@ -60,13 +60,14 @@ pub(crate) fn build(
 struct Entry {
     /// The point's position, counted through all levels. [`NO_POINT`] if it is gone.
     place: u32,
-    /// The points that have this one for a partner are a list, with those of newer levels first.
-    first_follower: u32,
-    next_follower: u32,
+    /// The points that have this one for a neighbour are a list, with those of newer levels first.
+    first_reverse_neighbor: u32,
+    next_reverse_neighbor: u32,
 }
 
 impl Entry {
-    const GONE: Self = Self { place: NO_POINT, first_follower: NO_POINT, next_follower: NO_POINT };
+    const GONE: Self =
+        Self { place: NO_POINT, first_reverse_neighbor: NO_POINT, next_reverse_neighbor: NO_POINT };
 }
 
 struct Dynamic<D: Dim> {
@@ -95,12 +96,12 @@ impl<D: Dim> Dynamic<D> {
     }
 }
 
-impl<D: Dim> Search for Dynamic<D> {
+impl<D: Dim> ClosestPairSearch for Dynamic<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let mut best = KeyedPair::NONE;
         for (nth, level) in self.levels.iter().enumerate() {
             // The first level is always asked, since it finds what is wrong with a range.
-            if nth == 0 || level.floor() < best {
+            if nth == 0 || level.lower_bound() < best {
                 level.improve(range, &self.levels[..nth], &mut best)?;
             }
         }
@@ -108,22 +109,31 @@ impl<D: Dim> Search for Dynamic<D> {
     }
 }
 
-impl<D: Dim> ManySearch for Dynamic<D> {
-    fn least_pairs(&self, range: &Range, least: &mut Least) -> Result<()> {
+impl<D: Dim> PairSearch for Dynamic<D> {
+    fn k_closest(&self, range: &Range, least: &mut TopK) -> Result<()> {
         self.all_pairs(range, None, least)
     }
 
-    fn shares(&self, range: &Range, key: f64) -> Result<Buffer<Share>> {
-        let mut shares = Buffer::default();
+    fn subtree_tasks(&self, range: &Range, key: f64) -> Result<Buffer<SubtreeTask>> {
+        let mut subtree_tasks = Buffer::default();
         for (nth, level) in self.levels.iter().enumerate() {
-            level.shares(range, key, &mut |node| shares.push(Share { level: nth, node }))?;
+            level.subtree_tasks(range, key, &mut |node| {
+                subtree_tasks.push(SubtreeTask { level: nth, node })
+            })?;
         }
-        Ok(shares)
+        Ok(subtree_tasks)
     }
 
-    fn all_pairs(&self, range: &Range, share: Option<Share>, sink: &mut dyn Sink) -> Result<()> {
-        let (mut levels, top) = share
-            .map_or((0..self.levels.len(), ROOT), |Share { level, node }| (level..level + 1, node));
+    fn all_pairs(
+        &self,
+        range: &Range,
+        task: Option<SubtreeTask>,
+        sink: &mut dyn Sink,
+    ) -> Result<()> {
+        let (mut levels, top) = task
+            .map_or((0..self.levels.len(), ROOT), |SubtreeTask { level, node }| {
+                (level..level + 1, node)
+            });
         levels.try_for_each(|nth| self.levels[nth].all_pairs(range, top, &self.levels[..nth], sink))
     }
 }

@@ -1,20 +1,19 @@
 //! Removing points.
 //!
-//! A point is taken out of its level, and those that had it for a partner become orphans. An orphan is a
-//! suspect in every query whose answer is above its floor. That is harmless unless orphans gather at the
-//! lowest floors, as they do when the closest pair is removed again and again. So an orphan that comes to
-//! have the least floor of its 256 positions is moved to a new level, where it gets a true floor.
+//! A point is taken out of its level, and those that had it for a neighbour become orphans. An orphan is a
+//! candidate in every query whose answer is above its lower bound. That is harmless unless orphans gather at the
+//! lowest lower bounds, as they do when the closest pair is removed again and again. So an orphan that comes to
+//! have the least lower bound of its 256 positions is moved to a new level, where it gets a true lower bound.
 //!
-//! A removal costs O(log n) for the point and for each follower, and pays for at most [`MOVES`]
-//! insertions. Followers are few, except of a duplicate or of a lone point of its colour.
+//! A removal costs O(log n) for the point and for each reverse neighbour, and pays for at most [`MOVES`]
+//! insertions. Reverse neighbours are few, except of a duplicate or of a lone point of its colour.
 
-use super::Dynamic;
-use super::DynamicSearch;
+use super::{Dynamic, DynamicSearch};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 
 /// The most orphans that are moved for one removed point.
@@ -37,7 +36,7 @@ impl<D: Dim> Dynamic<D> {
         });
         removed.inspect_err(|_| self.undo(steps, 0))?;
         let needed = steps.len();
-        match self.tidy(steps, MOVES * ids.len(), &job.part(0.5, 1.0)) {
+        match self.clean_up(steps, MOVES * ids.len(), &job.part(0.5, 1.0)) {
             // Tidying can wait for memory. A removal is how a caller makes some.
             Err(Error::OutOfMemory(_) | Error::Limit(_)) => self.undo(steps, needed),
             outcome => outcome.inspect_err(|_| self.undo(steps, 0))?,
@@ -52,7 +51,7 @@ impl<D: Dim> Dynamic<D> {
         if let Some(entry) = entry.filter(|entry| entry.place != NO_POINT) {
             let (level, position) = self.locate(entry.place);
             self.levels[level].prefetch(position);
-            prefetch(self.entries.as_ptr().wrapping_add(entry.first_follower as usize));
+            prefetch(self.entries.as_ptr().wrapping_add(entry.first_reverse_neighbor as usize));
         }
     }
 
@@ -64,14 +63,14 @@ impl<D: Dim> Dynamic<D> {
         };
         self.take_out(self.entries[serial].place, steps)?;
         self.entries[serial].place = NO_POINT;
-        let mut follower = self.entries[serial].first_follower;
-        while let Some(&entry) = self.entries.get(follower as usize) {
+        let mut reverse_neighbor = self.entries[serial].first_reverse_neighbor;
+        while let Some(&entry) = self.entries.get(reverse_neighbor as usize) {
             if entry.place != NO_POINT {
                 steps.push(Step::Orphaned { place: entry.place })?;
                 let (level, position) = self.locate(entry.place);
                 self.levels[level].set_orphaned(position, true);
             }
-            follower = entry.next_follower;
+            reverse_neighbor = entry.next_reverse_neighbor;
         }
         Ok(())
     }
@@ -83,9 +82,9 @@ impl<D: Dim> Dynamic<D> {
     }
 
     /// Moves the orphans that have come to be lowest, or builds the whole again if it is worn.
-    fn tidy(&mut self, steps: &mut Buffer<Step>, most_moves: usize, job: &Job) -> Result<()> {
+    fn clean_up(&mut self, steps: &mut Buffer<Step>, most_moves: usize, job: &Job) -> Result<()> {
         let mut moved = Buffer::default();
-        for nth in 0..if self.is_worn(0) { 0 } else { steps.len() } {
+        for nth in 0..if self.needs_rebuild(0) { 0 } else { steps.len() } {
             let (Step::TookOut { place, .. } | Step::Orphaned { place }) = steps[nth];
             let (level, position) = self.locate(place);
             while moved.len() < most_moves
@@ -95,7 +94,7 @@ impl<D: Dim> Dynamic<D> {
                 self.take_out(place - position as u32 + orphan as u32, steps)?;
             }
         }
-        if moved.is_empty() && !self.is_worn(0) {
+        if moved.is_empty() && !self.needs_rebuild(0) {
             return Ok(());
         }
         self.add_level(&[], self.is_colored.then_some(&[]), &moved, job)

@@ -11,8 +11,8 @@ use super::ranked_points::RankedPoints;
 use crate::blocks::sort::sort_by;
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
 use crate::runtime::steps::count;
 
 /// More than the points of a cell that can be nearer to any one point than to each other.

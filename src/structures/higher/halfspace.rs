@@ -9,7 +9,7 @@
 //! Lemma 4, each block of the Z-order has a hull, which tells in polylogarithmic time whether the
 //! range has a point there. So a query takes Õ(n^(1 - 1/d)) time, in Õ(n) space.
 //!
-//! A hull in more dimensions can be quadratic. There the cells around a suspect are scanned instead,
+//! A hull in more dimensions can be quadratic. There the cells around a candidate are scanned instead,
 //! and a query can be linear.
 
 use super::cutting::Cutting;
@@ -18,17 +18,17 @@ use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::{Loose, quick_search};
 use super::partition::Partition;
 use super::ranked_points::RankedPoints;
+use crate::blocks::block_hierarchy::BlockHierarchy;
 use crate::blocks::hull::Hull;
 use crate::blocks::hull::space::{Slope, Space, away_from};
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::ladder::Ladder;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{Ball, Halfspace, Overlap, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::ClosestPairSearch;
 
 /// The fewest points of the Z-order that have a hull.
 const BLOCK: usize = 128;
@@ -39,7 +39,7 @@ pub(super) struct HalfspaceIndex {
     /// Reports the conflict points, which would take more than linear space to store.
     pub partition: Partition,
     pub cutting: Cutting,
-    hulls: Ladder<Hull>,
+    hulls: BlockHierarchy<Hull>,
 }
 
 fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> Space<'a> {
@@ -56,7 +56,7 @@ impl HalfspaceIndex {
         let partition = partition.for_reports(&points, &job.part(0.5, 0.5))?;
         let cutting = Cutting::build(&points, &lifting, &job.part(0.5, 0.7))?;
         let hull = |span, job: &Job| Hull::build(space(&points, &lifting), &order[span], job);
-        let hulls = Ladder::build(
+        let hulls = BlockHierarchy::build(
             if has_hulls { order.len() } else { 0 },
             BLOCK,
             &job.part(0.7, 1.0),
@@ -96,7 +96,7 @@ impl HalfspaceIndex {
     }
 }
 
-impl Search for HalfspaceIndex {
+impl ClosestPairSearch for HalfspaceIndex {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         match *range {
             Range::Halfspace { normal, offset } => {

@@ -5,11 +5,11 @@
 
 use super::MAX_DIM;
 use super::ranked_points::RankedPoints;
-use crate::blocks::scatter::Scatter;
+use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::{Bounds, apart, greater};
 use crate::geometry::ranges::region::SUM_ERROR;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 
 pub(super) const MAX_WIDTH: usize = MAX_DIM + 1;
 
@@ -62,7 +62,7 @@ impl Lifting {
         let mut apex = Vector::default();
         for (axis, middle) in apex.iter_mut().enumerate().take(points.dim()) {
             let along = |at: usize| points.point(at as u32)[axis];
-            let mut values = job.collect(Scatter(0).sample(points.len(), 255).map(along))?;
+            let mut values = job.collect(SplitMix64(0).sample(points.len(), 255).map(along))?;
             values.sort_unstable_by(f64::total_cmp);
             *middle = values.get(values.len() / 2).copied().unwrap_or(0.0);
         }

@@ -1,13 +1,13 @@
 //! The last step of every query: from the bulk's stored pair and the loose points to the answer.
 //!
-//! A loose point needs no search if its floor lies in the range, or if it has no other pair as short
-//! as the best. Each of the rest, the suspects, gets a short search of the kd-tree, which nearly
+//! A loose point needs no search if its lower bound lies in the range, or if it has no other pair as short
+//! as the best. Each of the rest, the candidates, gets a short search of the kd-tree, which nearly
 //! always settles it. Those that it does not are solved among themselves.
 //!
-//! Let δ be the length of the best pair then. A shorter one joins such a suspect to a point of the
-//! bulk in one of the O(1) cells of side about δ around it. The suspects are δ apart and so are the
+//! Let δ be the length of the best pair then. A shorter one joins such a candidate to a point of the
+//! bulk in one of the O(1) cells of side about δ around it. The candidates are δ apart and so are the
 //! other points of the range. So by packing each cell holds O(1) points of the range, and each point
-//! is in the cells of O(1) suspects (Lemmas 6 to 8). Each structure reports a cell in its own way.
+//! is in the cells of O(1) candidates (Lemmas 6 to 8). Each structure reports a cell in its own way.
 
 use std::ops::Range;
 
@@ -16,19 +16,19 @@ use crate::blocks::closest_pair::closest_pair;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::Region;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// Visits at least the positions of the bulk's points in a span of the Z-order.
 pub(super) type Reporter<'a> = &'a dyn Fn(Range<usize>, &mut dyn FnMut(u32));
 
-/// The answer, if it is the floor of one of the first few points. A large range seldom needs more.
+/// The answer, if it is the lower bound of one of the first few points. A large range seldom needs more.
 #[inline]
 pub(super) fn glance(points: &RankedPoints, region: &dyn Region) -> Option<KeyedPair> {
     let inside = |at| region.contains(points.point(at));
     let first = points.ranked().iter().take(points.patience / 4).find(|point| inside(point.at))?;
-    inside(first.partner).then_some(first.floor)
+    inside(first.neighbor).then_some(first.lower_bound)
 }
 
 /// The answer, if a short search finds it with every point loose. A small range has no bulk to gain.
@@ -52,7 +52,7 @@ pub(super) struct Loose<'a> {
     /// The least pair of the bulk and the points settled so far.
     best: KeyedPair,
     bulk_is_empty: bool,
-    suspects: Buffer<&'a Ranked>,
+    candidates: Buffer<&'a Ranked>,
 }
 
 impl<'a> Loose<'a> {
@@ -63,7 +63,7 @@ impl<'a> Loose<'a> {
         scratch: Buffer<&'a Ranked>,
     ) -> Self {
         let best = bulk.unwrap_or(KeyedPair::NONE);
-        Self { points, best, bulk_is_empty: bulk.is_none(), suspects: scratch }
+        Self { points, best, bulk_is_empty: bulk.is_none(), candidates: scratch }
     }
 
     /// Takes the least pair of a further part of the bulk.
@@ -74,7 +74,7 @@ impl<'a> Loose<'a> {
     /// Whether the point with this number could still be an end of the answer.
     #[inline(always)]
     pub fn wants(&self, number: u32) -> bool {
-        self.points.get(number).floor < self.best
+        self.points.get(number).lower_bound < self.best
     }
 
     /// The key of the best pair so far.
@@ -94,14 +94,14 @@ impl<'a> Loose<'a> {
     ) -> Result<()> {
         for point in members.iter().map(|&number| self.points.get(number)) {
             count(1);
-            if point.floor >= self.best {
+            if point.lower_bound >= self.best {
                 break;
             } else if !loose(point.at) {
                 continue;
-            } else if inside(point.partner) {
-                self.best = point.floor;
+            } else if inside(point.neighbor) {
+                self.best = point.lower_bound;
             } else if point.is_crowded(self.best) {
-                self.suspects.push(point)?;
+                self.candidates.push(point)?;
             }
         }
         Ok(())
@@ -110,9 +110,9 @@ impl<'a> Loose<'a> {
     /// The least of the bulk's pair and the pairs of two loose points.
     pub fn least_among_loose(&mut self) -> KeyedPair {
         let Self { points, best, .. } = *self;
-        self.suspects.retain(|point| point.is_crowded(best));
+        self.candidates.retain(|point| point.is_crowded(best));
         let locate = |point: &&Ranked| (points.point(point.at), points.id(point.at));
-        self.best = closest_pair(points.dim(), &mut self.suspects, best, locate);
+        self.best = closest_pair(points.dim(), &mut self.candidates, best, locate);
         self.best
     }
 
@@ -122,19 +122,19 @@ impl<'a> Loose<'a> {
             return self.least_among_loose();
         }
         let Self { points, ref mut best, .. } = self;
-        self.suspects
+        self.candidates
             .retain(|point| point.is_crowded(*best) && !points.nearest_in(point.at, region, best));
         let mut best = self.least_among_loose();
-        for suspect in self.suspects.iter() {
-            if !suspect.is_crowded(best) {
+        for candidate in self.candidates.iter() {
+            if !candidate.is_crowded(best) {
                 continue;
             }
-            let (centre, reach) = (points.point(suspect.at), best.key);
+            let (centre, reach) = (points.point(candidate.at), best.key);
             let offer = &mut |at: u32| {
                 count(1);
                 let key = squared_distance(centre, points.point(at));
-                if key <= best.key && at != suspect.at && region.contains(points.point(at)) {
-                    best.offer(KeyedPair::new(key, points.id(suspect.at), points.id(at)));
+                if key <= best.key && at != candidate.at && region.contains(points.point(at)) {
+                    best.offer(KeyedPair::new(key, points.id(candidate.at), points.id(at)));
                 }
             };
             points

@@ -9,28 +9,31 @@ mod cutting;
 mod halfspace;
 mod lifting;
 mod loose;
+mod oriented_box;
 mod orthogonal;
 mod partition;
 mod ranked_points;
 mod simplex;
 #[cfg(test)]
 pub(super) mod trials;
-mod turned_box;
 
 use self::halfspace::HalfspaceIndex;
 use self::lifting::Lifting;
 use self::orthogonal::OrthogonalIndex;
 use self::ranked_points::RankedPoints;
 use self::simplex::SimplexIndex;
-use super::kind::Structure;
-use super::{Input, Search};
+use super::input::Input;
+use super::kind::{MAX_HIGHER_DIM as MAX_DIM, Structure};
+use super::traits::ClosestPairSearch;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 
-use super::kind::MOST_HIGHER_DIM as MAX_DIM;
-
-pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+pub(crate) fn build(
+    structure: Structure,
+    input: Input,
+    job: &Job,
+) -> Result<Box<dyn ClosestPairSearch>> {
     let points = RankedPoints::build(input.dim, input.coords, &job.part(0.0, 0.2))?;
     let job = &job.part(0.2, 1.0);
     Ok(match structure {

@@ -1,7 +1,7 @@
-//! The points, numbered by floor, and the kd-tree search around one of them.
+//! The points, numbered by lower bound, and the kd-tree search around one of them.
 //!
-//! A point's floor is the least pair that it belongs to. No pair is less than the floor of either
-//! end, so a list of numbers in rising order can be left at the first one whose floor is no less than
+//! A point's lower bound is the least pair that it belongs to. No pair is less than the lower bound of either
+//! end, so a list of numbers in rising order can be left at the first one whose lower bound is no less than
 //! the best pair so far.
 
 use arrayvec::ArrayVec;
@@ -16,9 +16,9 @@ use crate::geometry::bounds::{Bounds, apart, lesser};
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// The nodes that a kd-tree search may try before a method with a bound takes over.
@@ -26,21 +26,21 @@ const PATIENCE: usize = 96;
 
 #[derive(Clone, Copy)]
 pub(super) struct Ranked {
-    pub floor: KeyedPair,
+    pub lower_bound: KeyedPair,
     /// The point's position in the kd-tree.
     pub at: u32,
-    /// The position of the floor's other end. A point that coincides with that end is its own
-    /// partner, as no range parts them. So masses of equal points never reach a box report.
-    pub partner: u32,
-    /// The key of its least pair with any point but the partner.
+    /// The position of the lower bound's other end. A point that coincides with that end is its own
+    /// neighbour, as no range parts them. So masses of equal points never reach a box report.
+    pub neighbor: u32,
+    /// The key of its least pair with any point but the neighbour.
     pub clearance: f64,
 }
 
 impl Ranked {
-    /// Whether a pair less than `best` could join this point to one that is not its partner.
+    /// Whether a pair less than `best` could join this point to one that is not its neighbour.
     #[inline(always)]
     pub fn is_crowded(&self, best: KeyedPair) -> bool {
-        self.clearance <= best.key && self.floor < best
+        self.clearance <= best.key && self.lower_bound < best
     }
 }
 
@@ -55,10 +55,10 @@ pub(super) struct Escape {
 pub(super) struct RankedPoints {
     tree: KdTree<usize>,
     labels: Labels,
-    /// Least floor first. A point's number is its place here.
+    /// Least lower bound first. A point's number is its place here.
     ranked: Buffer<Ranked>,
-    /// For each node, the least floor among points that are not their own partners.
-    floors: Buffer<KeyedPair>,
+    /// For each node, the least lower bound among points that are not their own neighbours.
+    lower_bounds: Buffer<KeyedPair>,
     /// By position.
     numbers: Buffer<u32>,
     /// For each node, the least number.
@@ -74,29 +74,31 @@ impl RankedPoints {
         let job = &job.part(0.3, 1.0);
         let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.4))?;
-        let partners = job.part(0.4, 0.4).tabulate(tree.len(), |at| nearest[at].position)?;
-        let others = Wanted { except: Some(&partners), ..Wanted::NEAREST };
+        let neighbors = job.part(0.4, 0.4).tabulate(tree.len(), |at| nearest[at].position)?;
+        let others = Wanted { except: Some(&neighbors), ..Wanted::NEAREST };
         let runners_up =
             all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.4, 0.8))?;
         let rank = |at: u32| {
             let (nearest, clearance) = (nearest[at as usize], runners_up[at as usize].key);
-            let floor = nearest.pair(tree.ids()[at as usize]);
-            let apart = !floor.is_none()
-                && (floor.key > 0.0
+            let lower_bound = nearest.pair(tree.ids()[at as usize]);
+            let apart = !lower_bound.is_none()
+                && (lower_bound.key > 0.0
                     || tree.point(at as usize) != tree.point(nearest.position as usize));
             Ranked {
-                floor,
+                lower_bound,
                 at,
-                partner: if apart { nearest.position } else { at },
+                neighbor: if apart { nearest.position } else { at },
                 clearance: if apart { clearance } else { 0.0 },
             }
         };
         let of_leaf = |leaf| {
-            let apart =
-                tree.span(leaf).map(|at| rank(at as u32)).filter(|point| point.partner != point.at);
-            apart.map(|point| point.floor).fold(KeyedPair::NONE, KeyedPair::min)
+            let apart = tree
+                .span(leaf)
+                .map(|at| rank(at as u32))
+                .filter(|point| point.neighbor != point.at);
+            apart.map(|point| point.lower_bound).fold(KeyedPair::NONE, KeyedPair::min)
         };
-        let floors =
+        let lower_bounds =
             tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.8, 0.85))?;
         let order = by_least_pair(&nearest, tree.ids(), &job.part(0.85, 0.88))?;
         let ranked = job.part(0.88, 0.9).tabulate(order.len(), |number| rank(order[number]))?;
@@ -104,7 +106,16 @@ impl RankedPoints {
         let first = |leaf| numbers[tree.span(leaf)].iter().copied().fold(u32::MAX, u32::min);
         let firsts = tree.fold_nodes(u32::MAX, first, u32::min, &job.part(0.9, 0.9))?;
         let z_order = ZOrder::build(dim, tree.coords(), &job.part(0.9, 1.0))?;
-        Ok(Self { tree, labels, ranked, floors, numbers, firsts, z_order, patience: PATIENCE })
+        Ok(Self {
+            tree,
+            labels,
+            ranked,
+            lower_bounds,
+            numbers,
+            firsts,
+            z_order,
+            patience: PATIENCE,
+        })
     }
 
     #[inline(always)]
@@ -158,12 +169,12 @@ impl RankedPoints {
         job.tabulate(self.len(), |place| self.numbers[self.z_order.0[place] as usize])
     }
 
-    /// The points in the order of their floors.
+    /// The points in the order of their lower bounds.
     pub fn ranked(&self) -> &[Ranked] {
         &self.ranked
     }
 
-    /// Hands `take` the numbers of the points in a region, but for some whose floors are no less than
+    /// Hands `take` the numbers of the points in a region, but for some whose lower bounds are no less than
     /// the pair that it last returned. The result is `false` if `patience` nodes were too few.
     pub fn search(
         &self,
@@ -172,7 +183,7 @@ impl RankedPoints {
         take: &mut dyn FnMut(u32) -> Result<KeyedPair>,
     ) -> Result<bool> {
         let ends_inside = |point: &Ranked| {
-            [point.at, point.partner].iter().all(|&at| region.contains(self.point(at)))
+            [point.at, point.neighbor].iter().all(|&at| region.contains(self.point(at)))
         };
         // Each with its parent's overlap, and whether its first point is another than the parent's.
         let mut waiting = ArrayVec::<_, 33>::from_iter((self.len() > 0).then_some((
@@ -202,7 +213,7 @@ impl RankedPoints {
                         && (overlap == Overlap::Inside || region.contains(self.tree.point(at)))
                     {
                         let best = take(number)?;
-                        if self.get(number).floor >= best {
+                        if self.get(number).lower_bound >= best {
                             bound = number;
                         }
                     }
@@ -233,8 +244,8 @@ impl RankedPoints {
     /// Appends the pairs less than `bound` from one of `members` to a position that is `wanted`.
     /// It gives up, and returns `false`, once `escapes` is longer than `limit`.
     ///
-    /// A pair that ends at a point which is its own partner may be left out, since that point's
-    /// floor is no greater and lies in every range that the point does.
+    /// A pair that ends at a point which is its own neighbour may be left out, since that point's
+    /// lower bound is no greater and lies in every range that the point does.
     pub fn escapes(
         &self,
         members: &[u32],
@@ -245,7 +256,7 @@ impl RankedPoints {
     ) -> Result<bool> {
         let mut outcome = Ok(());
         for point in members.iter().map(|&number| self.get(number)) {
-            if point.floor >= bound || escapes.len() > limit {
+            if point.lower_bound >= bound || escapes.len() > limit {
                 break;
             }
             let mut take = |found: Escape| {
@@ -254,7 +265,7 @@ impl RankedPoints {
                 }
             };
             if point.clearance > bound.key {
-                take(Escape { pair: point.floor, to: point.partner });
+                take(Escape { pair: point.lower_bound, to: point.neighbor });
                 continue;
             }
             let visit = &mut |found: Escape, _: &mut KeyedPair| take(found);
@@ -313,7 +324,7 @@ impl Report<'_> {
         self.patience = self.patience.saturating_sub(1);
         if self.patience > 0
             && least_pair < self.bound
-            && self.points.floors[node] < self.bound
+            && self.points.lower_bounds[node] < self.bound
             && !self.region.is_some_and(is_outside)
         {
             self.descend(node);

@@ -22,16 +22,16 @@ use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::{Loose, quick_search};
 use super::partition::{Cell, Partition};
 use super::ranked_points::RankedPoints;
+use crate::blocks::block_hierarchy::BlockHierarchy;
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::ladder::Ladder;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{Halfspace, Overlap, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::ClosestPairSearch;
 
 /// The fewest points of the Z-order that have a partition of their own.
 const BLOCK: usize = 256;
@@ -39,7 +39,7 @@ const BLOCK: usize = 256;
 pub(super) struct SimplexIndex {
     pub points: RankedPoints,
     pub partition: Partition,
-    blocks: Ladder<Partition>,
+    blocks: BlockHierarchy<Partition>,
     table: CellPairs,
 }
 
@@ -53,7 +53,7 @@ impl SimplexIndex {
         let partition =
             Partition::build(&points, &lifting, &numbers, finest, &job.part(0.0, 0.35))?;
         let partition = partition.for_reports(&points, &job.part(0.35, 0.35))?;
-        let blocks = Ladder::build(len, BLOCK, &job.part(0.35, 0.9), &|span, job| {
+        let blocks = BlockHierarchy::build(len, BLOCK, &job.part(0.35, 0.9), &|span, job| {
             Partition::build(&points, &lifting, &numbers[span], len.isqrt(), job)
         })?;
         let table = CellPairs::build(&points, &partition, &job.part(0.9, 1.0))?;
@@ -100,7 +100,7 @@ impl SimplexIndex {
     }
 }
 
-/// Where a cell, or a node above the cells, lies. The paper places every cell, but most have floors too
+/// Where a cell, or a node above the cells, lies. The paper places every cell, but most have lower bounds too
 /// great to matter, so each is placed when first asked for and kept in `places`.
 fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Overlap) -> Overlap {
     *places[node].get_or_init(|| match (node != ROOT).then(|| place(node / 2, places, locate)) {
@@ -119,7 +119,7 @@ fn beside(dim: usize, cell: &Cell, origin: &Vector, side: Halfspace, slack: f64)
     )
 }
 
-impl Search for SimplexIndex {
+impl ClosestPairSearch for SimplexIndex {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let dim = self.points.dim();
         let against =

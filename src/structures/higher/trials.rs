@@ -18,10 +18,10 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::geometry::ranges::region::{AxisBox, Ball, Polytope, Region};
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
-use crate::structures::Search;
 use crate::structures::kind::Structure;
+use crate::structures::traits::ClosestPairSearch;
 
 /// A map of the first and the last axis that keeps distances.
 type Form = fn([f64; 2]) -> [f64; 2];
@@ -36,10 +36,10 @@ const FORMS: [Form; 4] = [
 
 const COUNT: usize = if cfg!(debug_assertions) { 1 << 11 } else { 1 << 17 };
 
-/// The steps of one suspect's binary searches, and of the ends of its spans that no block covers.
-const ONE_SUSPECT: usize = 2048;
+/// The steps of one candidate's binary searches, and of the ends of its spans that no block covers.
+const ONE_CANDIDATE: usize = 2048;
 
-/// In the families so named most loose points are suspects, and each costs several binary searches.
+/// In the families so named most loose points are candidates, and each costs several binary searches.
 const CROWDED: [&str; 3] = ["many", "triplets", "twin sheets"];
 
 /// The families in their forms, each with its name. A box cannot be turned.
@@ -82,7 +82,11 @@ pub(crate) fn solved(case: &Case, range: &Range) -> KeyedPair {
 }
 
 /// A structure without its quick searches, and whether its build passed its own checks.
-fn bounded(structure: Structure, case: &Case, job: &Job) -> Result<(Box<dyn Search>, bool)> {
+fn bounded(
+    structure: Structure,
+    case: &Case,
+    job: &Job,
+) -> Result<(Box<dyn ClosestPairSearch>, bool)> {
     let points = RankedPoints::build(case.dim, job.collect(case.coords.iter().copied())?, job)?;
     let lifting = match structure {
         Structure::Orthogonal => {
@@ -123,7 +127,7 @@ fn check(
         } else {
             1.0
         };
-        let most = (crowding * factor * (COUNT as f64).powf(power)) as usize + ONE_SUSPECT;
+        let most = (crowding * factor * (COUNT as f64).powf(power)) as usize + ONE_CANDIDATE;
         assert!(steps <= most, "{steps} steps on {name}");
     }
 }

@@ -4,16 +4,17 @@ use std::f64::consts::TAU;
 
 use super::halfplane::Halfplanes;
 use super::staircase_pairs::{quadrant_steps, strip_steps};
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::families::{CURVES, Case, FORMS, SPECKS, in_all_forms};
 use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::plane::staircase::Staircases;
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
+use crate::structures::input::Input;
 use crate::structures::kind::Structure;
-use crate::structures::{Input, Search};
+use crate::structures::traits::ClosestPairSearch;
 
 /// The point with an index, out of a number of points.
 type Layout = fn(&mut fastrand::Rng, f64, f64) -> [f64; 2];
@@ -39,7 +40,7 @@ fn quadrant_candidates(sites: &[Site]) -> usize {
     let staircases = Job::for_test(|job| {
         Staircases::build(4, job, |heading, steps, job| {
             let mirrored = sites.iter().map(|&site| Heading(heading).mirror_site(site));
-            quadrant_steps(&mut Vec::from_iter(mirrored), &Floors::default(), steps, job)
+            quadrant_steps(&mut Vec::from_iter(mirrored), &LowerBounds::default(), steps, job)
         })
     });
     (0..4).map(|heading| staircases.visible(heading)).fold(0, usize::max)
@@ -48,7 +49,9 @@ fn quadrant_candidates(sites: &[Site]) -> usize {
 fn strip_candidates(mut sites: Vec<Site>) -> usize {
     sites.sort_by(|a, b| a.order(b, 0));
     let build = |job: &Job| {
-        Staircases::build(1, job, |_, to, job| strip_steps(&sites, 0, &Floors::default(), to, job))
+        Staircases::build(1, job, |_, to, job| {
+            strip_steps(&sites, 0, &LowerBounds::default(), to, job)
+        })
     };
     Job::for_test(build).visible(0)
 }
@@ -89,7 +92,7 @@ fn strip_candidates_are_linear_on_uniform_points_and_within_n_log_n_on_others() 
 }
 
 /// A structure over a case, and the steps of its build.
-fn built(structure: Structure, case: &Case) -> (Box<dyn Search>, usize) {
+fn built(structure: Structure, case: &Case) -> (Box<dyn ClosestPairSearch>, usize) {
     Job::counted(|job| {
         let (coords, metric) = (job.collect(case.coords.clone())?, Metric::default());
         super::build(structure, Input { dim: 2, coords, colors: None, metric, epsilon: 1.0 }, job)

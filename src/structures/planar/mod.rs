@@ -15,56 +15,61 @@ mod staircase_pairs;
 mod strip;
 mod three_sided;
 
+use super::input::Input;
 use super::kind::Structure::{self, *};
-use super::{Input, Search};
-use crate::blocks::kd::floors::Floors;
+use super::traits::ClosestPairSearch;
 use crate::blocks::kd::labels::Labels;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::kd::tree::KdTree;
 use crate::blocks::plane::site::{Heading, Site};
 use crate::geometry::dim::Fixed;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
-pub(crate) fn build(structure: Structure, input: Input, job: &Job) -> Result<Box<dyn Search>> {
+pub(crate) fn build(
+    structure: Structure,
+    input: Input,
+    job: &Job,
+) -> Result<Box<dyn ClosestPairSearch>> {
     let mut sites = Site::all(&input.coords, job)?;
-    // The share of the build that the sites and their floors take.
+    // The share of the build that the sites and their lower bounds take.
     let share = if matches!(structure, Quadrant | Halfplane) { 0.6 } else { 0.1 };
-    let needs_floors = match structure {
+    let needs_lower_bounds = match structure {
         FatRectangle => fat_rectangle::may_have_specks(&input.coords),
         SegmentsHalfplane | SegmentsThreeSided => false,
         _ => true,
     };
-    let floors = if needs_floors {
+    let lower_bounds = if needs_lower_bounds {
         let job = job.part(0.0, 0.7 * share);
         let tree = KdTree::build(Fixed::<2>, input.coords, &job.part(0.0, 0.4))?;
         let labels = Labels::new(&tree, None, &job.part(0.4, 0.4))?;
-        Floors::new(&tree, &labels, &input.metric, &job.part(0.4, 1.0))?
+        LowerBounds::new(&tree, &labels, &input.metric, &job.part(0.4, 1.0))?
     } else {
         drop(input);
-        Floors::default()
+        LowerBounds::default()
     };
     if !matches!(structure, SegmentsHalfplane | SegmentsThreeSided) {
         thin_out(&mut sites, &job.part(0.7 * share, share))?;
     }
     let job = &job.part(share, 1.0);
     Ok(match structure {
-        Quadrant => try_box(quadrant::Quadrants::build(&sites, &floors, job)?)?,
-        Strip => try_box(strip::Strips::build(&sites, &floors, job)?)?,
+        Quadrant => try_box(quadrant::Quadrants::build(&sites, &lower_bounds, job)?)?,
+        Strip => try_box(strip::Strips::build(&sites, &lower_bounds, job)?)?,
         FatRectangle => try_box(fat_rectangle::FatRectangles::build(
             &sites,
-            needs_floors.then_some(&floors),
+            needs_lower_bounds.then_some(&lower_bounds),
             job,
         )?)?,
         SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
         Rectangle | RectangleWorstCase | RectangleAverageCase => {
-            try_box(rectangle::Rectangles::build(structure, &sites, &floors, job)?)?
+            try_box(rectangle::Rectangles::build(structure, &sites, &lower_bounds, job)?)?
         }
         Halfplane => {
-            keep_outer(&mut sites, &floors, &job.part(0.0, 0.4))?;
-            drop(floors);
+            keep_outer(&mut sites, &lower_bounds, &job.part(0.0, 0.4))?;
+            drop(lower_bounds);
             try_box(halfplane::Halfplanes::of_points(&sites, &job.part(0.4, 1.0))?)?
         }
         SegmentsHalfplane => try_box(halfplane::Halfplanes::of_segments(&sites, job)?)?,
@@ -89,17 +94,23 @@ fn thin_out(sites: &mut Buffer<Site>, job: &Job) -> Result<()> {
 fn thin_towards(
     sites: &[Site],
     heading: Heading,
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     job: &Job,
 ) -> Result<Buffer<Site>> {
-    floors.thin(heading.rising(0, sites).map(|site| heading.mirror_site(site)), 0, Site::pair, job)
+    lower_bounds.thin(
+        heading.rising(0, sites).map(|site| heading.mirror_site(site)),
+        0,
+        Site::pair,
+        job,
+    )
 }
 
 /// Keeps the sites that some quadrant needs. Halfplanes need no others, since one that holds a site also
 /// holds one of the four quadrants at that site.
-fn keep_outer(sites: &mut Buffer<Site>, floors: &Floors, job: &Job) -> Result<()> {
+fn keep_outer(sites: &mut Buffer<Site>, lower_bounds: &LowerBounds, job: &Job) -> Result<()> {
     let mut needed = job.filled(Site::id_limit(sites), false)?;
-    let thinned = job.map(4, |heading, job| thin_towards(sites, Heading(heading), floors, job))?;
+    let thinned =
+        job.map(4, |heading, job| thin_towards(sites, Heading(heading), lower_bounds, job))?;
     thinned.iter().flat_map(|kept| kept.iter()).for_each(|site| needed[site.id as usize] = true);
     sites.retain(|site| needed[site.id as usize]);
     Ok(())

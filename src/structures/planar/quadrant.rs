@@ -12,15 +12,15 @@
 
 use super::staircase_pairs::quadrant_steps;
 use super::{corners, thin_towards};
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::plane::staircase::{Staircases, Step};
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 /// The cells of a grid along each axis.
 const CELLS: usize = 32;
@@ -62,11 +62,11 @@ impl Grid {
 
 impl Quadrants {
     /// `sites` are in order along the first axis.
-    pub fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
+    pub fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(4, job, |heading, steps, job| {
             quadrant_steps(
-                &mut thin_towards(sites, Heading(heading), floors, job)?,
-                floors,
+                &mut thin_towards(sites, Heading(heading), lower_bounds, job)?,
+                lower_bounds,
                 steps,
                 job,
             )
@@ -76,7 +76,7 @@ impl Quadrants {
     }
 }
 
-impl Search for Quadrants {
+impl ClosestPairSearch for Quadrants {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
         let heading = Heading::of_quadrant(hi).0;

@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use crate::blocks::plane::range_tree::{Node, Part, RangeTree, Window};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 
 const BLOCK_LEVEL: u32 = 5;
 const BLOCK: usize = 1 << BLOCK_LEVEL;

@@ -4,8 +4,8 @@ use crate::blocks::closest_pair::closest_pair;
 use crate::blocks::plane::range_tree::{RangeTree, Window};
 use crate::geometry::dim::Fixed;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
+use crate::runtime::memory::buffer::Buffer;
 
 /// The least of `best` and the pairs of some distinct entries.
 pub(super) fn closest_of(tree: &RangeTree, entries: &mut [u32], best: KeyedPair) -> KeyedPair {

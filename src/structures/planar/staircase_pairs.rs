@@ -4,30 +4,29 @@
 //! [`sweep`] finds them directly. The points of a range are no closer than its answer, so only a
 //! few of them lie near enough to a new point to be looked at.
 
-use crate::blocks::kd::floors::Floors;
-use crate::runtime::buffer::Buffer;
-use crate::runtime::job::Job;
-
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::site::{Site, order_along, strip_point};
 use crate::blocks::plane::staircase::Step;
-use crate::blocks::plane::sweep::{Partners, sweep};
+use crate::blocks::plane::sweep::{Neighbors, sweep};
 use crate::blocks::sort::inverse;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// Lists the steps for the quadrants that are open downwards on both axes. A query's point is its
 /// quadrant's corner. The sites are reordered.
 pub(super) fn quadrant_steps(
     sites: &mut [Site],
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
     let axis = Site::longer_side(sites, [1.0; 2]);
     Site::sort(sites, axis, &job.part(0.0, 0.3))?;
     let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.3, 0.6))?, job)?;
-    sweep(Rows::new(sites, axis, floors), &ranks, &job.part(0.6, 1.0), &mut |a, b, pair| {
+    sweep(Rows::new(sites, axis, lower_bounds), &ranks, &job.part(0.6, 1.0), &mut |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
     })
 }
@@ -37,12 +36,12 @@ pub(super) fn quadrant_steps(
 pub(super) fn strip_steps(
     sites: &[Site],
     axis: usize,
-    floors: &Floors,
+    lower_bounds: &LowerBounds,
     steps: &mut Buffer<Step>,
     job: &Job,
 ) -> Result<()> {
     let ranks = job.collect((0..sites.len() as u32).rev())?;
-    sweep(Rows::new(sites, axis, floors), &ranks, job, &mut |later, earlier, pair| {
+    sweep(Rows::new(sites, axis, lower_bounds), &ranks, job, &mut |later, earlier, pair| {
         steps.push(Step {
             corner: strip_point(sites[earlier].at[axis], sites[later].at[axis]),
             pair,
@@ -57,7 +56,7 @@ const ROW_SIZE: usize = 8;
 struct Rows<'a> {
     sites: &'a [Site],
     axis: usize,
-    floors: &'a Floors,
+    lower_bounds: &'a LowerBounds,
     order: Buffer<u32>,
     slots: Buffer<u32>,
     nodes: Buffer<Arrivals>,
@@ -73,13 +72,13 @@ struct Arrivals {
 }
 
 impl<'a> Rows<'a> {
-    fn new(sites: &'a [Site], axis: usize, floors: &'a Floors) -> Self {
+    fn new(sites: &'a [Site], axis: usize, lower_bounds: &'a LowerBounds) -> Self {
         let (order, slots, nodes) = Default::default();
-        Self { sites, axis, floors, order, slots, nodes }
+        Self { sites, axis, lower_bounds, order, slots, nodes }
     }
 }
 
-impl Partners for Rows<'_> {
+impl Neighbors for Rows<'_> {
     #[inline(always)]
     fn pair(&self, point: usize, other: usize) -> KeyedPair {
         self.sites[point].pair(&self.sites[other])
@@ -91,8 +90,8 @@ impl Partners for Rows<'_> {
     }
 
     #[inline(always)]
-    fn floor(&self, point: usize) -> KeyedPair {
-        self.floors.of(self.sites[point].id)
+    fn lower_bound(&self, point: usize) -> KeyedPair {
+        self.lower_bounds.of(self.sites[point].id)
     }
 
     fn plant(&mut self, job: &Job) -> Result<usize> {

@@ -8,30 +8,30 @@
 
 use super::corners;
 use super::staircase_pairs::strip_steps;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::site::{Site, strip_point};
 use crate::blocks::plane::staircase::Staircases;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::structures::traits::ClosestPairSearch;
 
 /// A staircase for each axis on which a strip can be finite.
 pub(super) struct Strips(Staircases);
 
 impl Strips {
-    pub fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
+    pub fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(2, job, |axis, steps, job| {
             let mut sites = job.collect(sites.iter().copied())?;
             Site::sort(&mut sites, axis, &job.part(0.0, 0.2))?;
-            strip_steps(&sites, axis, floors, steps, &job.part(0.2, 1.0))
+            strip_steps(&sites, axis, lower_bounds, steps, &job.part(0.2, 1.0))
         });
         staircases.map(Self)
     }
 }
 
-impl Search for Strips {
+impl ClosestPairSearch for Strips {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
         let axis = usize::from(lo[1].is_finite() | hi[1].is_finite());

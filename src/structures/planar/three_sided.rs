@@ -18,11 +18,11 @@ use crate::blocks::sort::sort_by_number;
 use crate::geometry::bounds::greater;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::{Lists, in_batches};
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::{Lists, in_batches};
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::ClosestPairSearch;
 
 /// Prefixes are counted in runs of this many segments.
 const RUN: usize = 32;
@@ -170,7 +170,7 @@ impl ThreeSided {
     }
 }
 
-impl Search for ThreeSided {
+impl ClosestPairSearch for ThreeSided {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
         let axis = usize::from(lo[0].is_infinite() | hi[0].is_infinite());

@@ -1,19 +1,19 @@
 //! Runs a search for every leaf, and decides how much effort each gets.
 //!
 //! Every pair has an end outside any one colour, so a query is quick as long as the other colours have
-//! exact floors. If a sample shows that one colour's searches are long, as for a pin in a bore, that
+//! exact lower bounds. If a sample shows that one colour's searches are long, as for a pin in a bore, that
 //! colour therefore gets only a meagre budget.
 
 use arrayvec::ArrayVec;
 
 use super::Nearest;
-use super::effort::Effort;
+use super::budget::Budget;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nodes::{LEAF_SIZE, Nodes};
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::ALL_LANES;
 
 const SAMPLE: usize = 24;
@@ -21,23 +21,23 @@ const SAMPLE: usize = 24;
 /// A tree with fewer leaves is not sampled.
 const SMALL: usize = 256;
 
-/// A search for the floors of some of a leaf's points.
+/// A search for the lower bounds of some of a leaf's points.
 #[derive(Clone, Copy)]
-pub(super) struct Task {
+pub(super) struct LeafTask {
     pub leaf: usize,
     pub lanes: u32,
-    /// The position of a nearby point's partner, or [`NO_POINT`].
+    /// The position of a nearby point's neighbour, or [`NO_POINT`].
     pub hint: u32,
-    pub effort: Effort,
+    pub budget: Budget,
 }
 
-/// It writes those floors to their lanes, and returns the steps of its longest search.
-type LeafSearch<'a> = &'a (dyn Fn(Task, &mut [Nearest]) -> usize + Sync);
+/// It writes those lower bounds to their lanes, and returns the steps of its longest search.
+type LeafSearchFn<'a> = &'a (dyn Fn(LeafTask, &mut [Nearest]) -> usize + Sync);
 
 pub(super) struct AllLeaves<'a> {
     pub nodes: &'a Nodes,
     pub labels: &'a Labels,
-    pub effort: Effort,
+    pub budget: Budget,
 }
 
 impl AllLeaves<'_> {
@@ -58,8 +58,8 @@ impl AllLeaves<'_> {
     /// The only colour of some evenly spread leaves, and the steps of each. Without colours it is empty.
     pub fn sample(
         &self,
-        effort: Effort,
-        search: LeafSearch,
+        budget: Budget,
+        search: LeafSearchFn,
     ) -> ArrayVec<(Option<u32>, usize), SAMPLE> {
         let leaves = self.nodes.leaves();
         let count =
@@ -69,29 +69,29 @@ impl AllLeaves<'_> {
                 leaves.start + (2 * nth + 1) * leaves.len() / (2 * SAMPLE),
                 &mut [Nearest::NONE; LEAF_SIZE],
             );
-            let task = Task { leaf, lanes: ALL_LANES, hint: NO_POINT, effort };
-            search(Task { leaf: leaf - 1, ..task }, found);
+            let task = LeafTask { leaf, lanes: ALL_LANES, hint: NO_POINT, budget };
+            search(LeafTask { leaf: leaf - 1, ..task }, found);
             (
                 self.only_color(leaf),
-                search(Task { hint: found[LEAF_SIZE - 1].position, ..task }, found),
+                search(LeafTask { hint: found[LEAF_SIZE - 1].position, ..task }, found),
             )
         };
         (0..count).map(try_leaf).collect()
     }
 
     /// The colour whose searches take the most steps, if they are long.
-    fn hardest_color(&self, search: LeafSearch) -> Option<u32> {
-        let sample = self.effort.is_limited().then(|| self.sample(self.effort, search))?;
+    fn hardest_color(&self, search: LeafSearchFn) -> Option<u32> {
+        let sample = self.budget.is_limited().then(|| self.sample(self.budget, search))?;
         let mean = |color: u32| {
             let steps = sample.iter().filter(|each| each.0 == Some(color)).map(|each| each.1);
             steps.clone().sum::<usize>() / steps.count()
         };
         let (steps, color) =
             sample.iter().filter_map(|each| each.0).map(|color| (mean(color), color)).max()?;
-        (steps > self.effort.long()).then_some(color)
+        (steps > self.budget.long()).then_some(color)
     }
 
-    pub fn search(&self, job: &Job, search: LeafSearch) -> Result<Buffer<Nearest>> {
+    pub fn search(&self, job: &Job, search: LeafSearchFn) -> Result<Buffer<Nearest>> {
         const RUN: usize = 64;
         let hardest = self.hardest_color(search);
         let mut all = job.part(0.0, 0.02).tabulate(self.nodes.len(), |_| Nearest::NONE)?;
@@ -104,13 +104,16 @@ impl AllLeaves<'_> {
                 {
                     let (hard, task) = (
                         self.lanes_of(leaf, hardest),
-                        Task { leaf, lanes: !(!0 << found.len()), hint, effort: self.effort },
+                        LeafTask { leaf, lanes: !(!0 << found.len()), hint, budget: self.budget },
                     );
                     if hard != 0 {
-                        search(Task { lanes: hard, effort: self.effort.meagre(), ..task }, found);
+                        search(
+                            LeafTask { lanes: hard, budget: self.budget.small(), ..task },
+                            found,
+                        );
                     }
                     if hard != task.lanes {
-                        search(Task { lanes: task.lanes ^ hard, ..task }, found);
+                        search(LeafTask { lanes: task.lanes ^ hard, ..task }, found);
                     }
                     hint = found[found.len() - 1].position;
                     job.check()?;

@@ -1,13 +1,13 @@
-//! The search for the partners of all points of a leaf at once, in a [`Layout`].
+//! The search for the neighbours of all points of a leaf at once, in a [`Layout`].
 //!
 //! The points share one walk of the tree, which takes four levels at a step. Sixteen children, or
 //! the sixteen points of a leaf, are measured in one go.
 
 use super::Nearest;
-use super::all_leaves::Task;
-use super::effort::Effort;
+use super::all_leaves::LeafTask;
+use super::budget::Budget;
 use super::layout::Layout;
-use super::turned::TurnedBox;
+use super::oriented_box::OrientedBox;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nodes::ROOT;
 use crate::geometry::dim::Dim;
@@ -17,28 +17,28 @@ use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes};
 const LEVELS: u32 = LANES.ilog2();
 
 /// What the searches of all leaves share.
-pub(super) struct Setting<'a> {
+pub(super) struct Context<'a> {
     pub layout: &'a Layout,
     pub ids: &'a [u32],
     pub labels: &'a Labels,
     /// By position, a position that does not count.
     pub except: Option<&'a [u32]>,
     /// By node, or empty.
-    pub turned: &'a [TurnedBox],
+    pub oriented: &'a [OrientedBox],
     /// The key of two positions, where the layout's lengths only filter.
     pub measure: &'a (dyn Fn(usize, usize) -> f64 + Sync),
 }
 
-impl Setting<'_> {
+impl Context<'_> {
     /// The lanes from position `start` on that the point at `position` must pass over.
     #[inline(always)]
-    fn shunned<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
+    fn excluded<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
         let lane_of = |other: u32| 1u32.unbounded_shl(other.wrapping_sub(start as u32));
-        let alike = match self.labels.colors() {
+        let same_color = match self.labels.colors() {
             Some(colors) => lanes_with(isa, &colors[start..], colors[position]),
             None => lane_of(position as u32),
         };
-        alike | self.except.map_or(0, |except| lane_of(except[position]))
+        same_color | self.except.map_or(0, |except| lane_of(except[position]))
     }
 }
 
@@ -51,36 +51,36 @@ fn lanes_with<I: Isa>(isa: I, values: &[u32], value: u32) -> u32 {
     }
 }
 
-pub(super) struct Search<'a, D> {
-    pub setting: &'a Setting<'a>,
+pub(super) struct LeafSearch<'a, D> {
+    pub context: &'a Context<'a>,
     /// That of the layout.
     pub dim: D,
-    pub task: Task,
+    pub task: LeafTask,
     pub found: &'a mut [Nearest],
 }
 
 /// A search under way, with one of the leaf's points in each lane.
-struct Walk<'a, D> {
-    setting: &'a Setting<'a>,
+struct SearchState<'a, D> {
+    context: &'a Context<'a>,
     dim: D,
     leaf: usize,
     start: usize,
     points: &'a [Column],
-    effort: Effort,
+    budget: Budget,
     /// How far each lane still looks. Spare lanes are negative, and so want nothing.
     reach: Column,
-    /// The key of each lane's partner so far. Off the globe that is its reach.
+    /// The key of each lane's neighbour so far. Off the globe that is its reach.
     keys: Column,
-    /// That partner's index in the high half, and its position in the low.
-    partners: [u64; LANES],
+    /// That neighbour's index in the high half, and its position in the low.
+    neighbors: [u64; LANES],
 }
 
-impl<D: Dim> Walk<'_, D> {
+impl<D: Dim> SearchState<'_, D> {
     /// The lengths from the point in a lane to the points of a leaf, and the lanes whose pair counts.
     #[inline(always)]
     fn to_points<I: Isa>(&self, isa: I, lane: usize, others: &[Column]) -> (I::Doubles, u32) {
         let (own, others) = (&self.points[..self.dim.get()], &others[..self.dim.get()]);
-        self.setting.layout.gauge.to_points(
+        self.context.layout.simd_metric.to_points(
             isa,
             #[inline(always)]
             |k| own[k].0[lane],
@@ -98,8 +98,8 @@ impl<D: Dim> Walk<'_, D> {
         boxes: (&[Column], &[Column]),
     ) -> (I::Doubles, u32) {
         let ((los, his), lane) =
-            (self.setting.layout.boxes_around(self.dim.get(), node), node % LANES);
-        self.setting.layout.gauge.to_boxes(
+            (self.context.layout.boxes_around(self.dim.get(), node), node % LANES);
+        self.context.layout.simd_metric.to_boxes(
             isa,
             #[inline(always)]
             |k| (los[k].0[lane], his[k].0[lane]),
@@ -110,32 +110,33 @@ impl<D: Dim> Walk<'_, D> {
 
     #[inline(always)]
     fn relaxed<I: Isa>(&self, isa: I, keys: I::Doubles) -> I::Doubles {
-        if self.effort.ratio() > 1.0 {
-            isa.mul_doubles(keys, isa.splat_doubles(self.effort.ratio()))
+        if self.budget.ratio() > 1.0 {
+            isa.mul_doubles(keys, isa.splat_doubles(self.budget.ratio()))
         } else {
             keys
         }
     }
 
-    /// For one point, pairs with equal keys sort by the partner's index, and so as these words do.
+    /// For one point, pairs with equal keys sort by the neighbour's index, and so as these words do.
     #[inline(always)]
-    fn partner(&self, position: usize) -> u64 {
-        u64::from(self.setting.ids[position]) << 32 | position as u64
+    fn neighbor(&self, position: usize) -> u64 {
+        u64::from(self.context.ids[position]) << 32 | position as u64
     }
 
-    /// Lets a lane choose among its partner and the `near` points from `start` on.
+    /// Lets a lane choose among its neighbour and the `near` points from `start` on.
     #[inline(always)]
     fn choose(&mut self, lane: usize, start: usize, near: u32, lengths: &[f64; LANES]) {
-        if self.setting.layout.chords.is_some() {
+        if self.context.layout.chords.is_some() {
             return self.choose_on_globe(lane, start, near, lengths);
         }
         // Keys are not negative, so their bits sort as they do.
-        let order = |key: f64, partner: u64| u128::from(key.to_bits()) << 64 | u128::from(partner);
-        let mut best = order(self.reach.0[lane], self.partners[lane]);
+        let order =
+            |key: f64, neighbor: u64| u128::from(key.to_bits()) << 64 | u128::from(neighbor);
+        let mut best = order(self.reach.0[lane], self.neighbors[lane]);
         for other in Lanes(near).map(|other| other % LANES) {
-            best = best.min(order(lengths[other], self.partner(start + other)));
+            best = best.min(order(lengths[other], self.neighbor(start + other)));
         }
-        (self.reach.0[lane], self.partners[lane]) =
+        (self.reach.0[lane], self.neighbors[lane]) =
             (f64::from_bits((best >> 64) as u64), best as u64);
     }
 
@@ -149,19 +150,19 @@ impl<D: Dim> Walk<'_, D> {
         lengths: &[f64; LANES],
     ) {
         let order =
-            |other: &usize| (lengths[other % LANES].to_bits(), self.setting.ids[start + other]);
+            |other: &usize| (lengths[other % LANES].to_bits(), self.context.ids[start + other]);
         while let Some(other) = Lanes(near).min_by_key(order)
-            && let Some(chords) = self.setting.layout.chords
+            && let Some(chords) = self.context.layout.chords
             && lengths[other] <= self.reach.0[lane]
         {
             near ^= 1 << other;
-            let (best, partner) =
-                ((self.keys.0[lane], self.partners[lane]), self.partner(start + other));
-            if partner != best.1 && (0.0, partner) < best {
-                let key = (self.setting.measure)(self.start + lane, start + other);
-                if (key, partner) < best {
-                    (self.keys.0[lane], self.reach.0[lane], self.partners[lane]) =
-                        (key, chords.reach(key), partner);
+            let (best, neighbor) =
+                ((self.keys.0[lane], self.neighbors[lane]), self.neighbor(start + other));
+            if neighbor != best.1 && (0.0, neighbor) < best {
+                let key = (self.context.measure)(self.start + lane, start + other);
+                if (key, neighbor) < best {
+                    (self.keys.0[lane], self.reach.0[lane], self.neighbors[lane]) =
+                        (key, chords.reach(key), neighbor);
                 }
             }
         }
@@ -170,25 +171,25 @@ impl<D: Dim> Walk<'_, D> {
     /// The table of lengths within the leaf is symmetric, so the least of each column is that of a row.
     #[inline(always)]
     fn search_own_leaf<I: Isa>(&mut self, isa: I, count: usize) {
-        let (start, Setting { labels, except, layout, .. }) = (self.start, self.setting);
+        let (start, Context { labels, except, layout, .. }) = (self.start, self.context);
         let mut least = isa.splat_doubles(f64::INFINITY);
         let (mut table, mut allowed) = ([Column([0.0; LANES]); LANES], [0; LANES]);
         for (row, column) in table[..count].iter_mut().enumerate() {
             let (lengths, counting) = self.to_points(isa, row, self.points);
-            let alike = labels
+            let same_color = labels
                 .colors()
                 .map_or(1 << row, |colors| lanes_with(isa, &colors[start..], colors[start + row]));
-            let shunning =
+            let excluding =
                 except.map_or(0, |except| lanes_with(isa, &except[start..], (start + row) as u32));
             (column.0, allowed[row]) =
-                (isa.store_doubles(lengths), counting & !alike & !(!0 << count));
-            least = isa.min_doubles_in(allowed[row] & !shunning, least, lengths);
+                (isa.store_doubles(lengths), counting & !same_color & !(!0 << count));
+            least = isa.min_doubles_in(allowed[row] & !excluding, least, lengths);
         }
         let least = isa.store_doubles(least);
         for row in 0..count {
             let lengths = isa.load_doubles(&table[row].0);
             if except.is_some() {
-                allowed[row] &= !self.setting.shunned(isa, start + row, start);
+                allowed[row] &= !self.context.excluded(isa, start + row, start);
             }
             let mut near =
                 isa.doubles_at_most(lengths, isa.splat_doubles(least[row])) & allowed[row];
@@ -201,32 +202,32 @@ impl<D: Dim> Walk<'_, D> {
                 continue;
             }
             for other in Lanes(near) {
-                self.partners[row] = self.partners[row].min(self.partner(start + other));
+                self.neighbors[row] = self.neighbors[row].min(self.neighbor(start + other));
             }
         }
     }
 
     #[inline(always)]
-    fn search_leaf<I: Isa>(&mut self, isa: I, leaf: usize, wanting: u32) {
-        let layout = self.setting.layout;
+    fn search_leaf<I: Isa>(&mut self, isa: I, leaf: usize, improvable: u32) {
+        let layout = self.context.layout;
         let (start, others) = (layout.nodes.start_of(leaf), layout.points_of(self.dim.get(), leaf));
         let present = !(!0 << (layout.nodes.len() - start).min(LANES));
-        for lane in Lanes(wanting).map(|lane| lane % LANES) {
+        for lane in Lanes(improvable).map(|lane| lane % LANES) {
             let (lengths, counting) = self.to_points(isa, lane, others);
             let near =
                 isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[lane])) & counting;
             if near != 0 {
-                let near = near & present & !self.setting.shunned(isa, self.start + lane, start);
+                let near = near & present & !self.context.excluded(isa, self.start + lane, start);
                 self.choose(lane, start, near, &isa.store_doubles(lengths));
             }
         }
     }
 
-    /// The lanes for which a node may hold a better partner.
+    /// The lanes for which a node may hold a better neighbour.
     #[inline(always)]
-    fn wanting<I: Isa>(&self, isa: I, node: usize) -> u32 {
-        let (Setting { layout, labels, turned, .. }, own) =
-            (self.setting, &self.points[..self.dim.get()]);
+    fn improvable<I: Isa>(&self, isa: I, node: usize) -> u32 {
+        let (Context { layout, labels, oriented, .. }, own) =
+            (self.context, &self.points[..self.dim.get()]);
         let label = labels.of_node(node);
         let mut lanes = match labels.colors() {
             _ if label.least == NO_POINT => return 0,
@@ -236,8 +237,8 @@ impl<D: Dim> Walk<'_, D> {
             _ => ALL_LANES,
         };
         let (mut lengths, counting) = self.to_boxes(isa, node, (own, own));
-        if let Some(turned) = turned.get(node) {
-            lengths = isa.max_doubles(turned.keys(isa, own), lengths);
+        if let Some(oriented) = oriented.get(node) {
+            lengths = isa.max_doubles(oriented.keys(isa, own), lengths);
         }
         let (lengths, reach) = (self.relaxed(isa, lengths), isa.load_doubles(&self.reach.0));
         lanes &= counting & isa.doubles_at_most(lengths, reach);
@@ -256,7 +257,7 @@ impl<D: Dim> Walk<'_, D> {
             let least = labels
                 .colors()
                 .map_or(label.least, |colors| label.least_unlike(colors[self.start + lane]));
-            lanes ^= u32::from((self.partners[lane] >> 32) as u32 <= least) << lane;
+            lanes ^= u32::from((self.neighbors[lane] >> 32) as u32 <= least) << lane;
             tied &= tied - 1;
         }
         lanes
@@ -265,7 +266,7 @@ impl<D: Dim> Walk<'_, D> {
     /// The lengths from the leaf's box to the sixteen nodes from `first` on, and those within reach.
     #[inline(always)]
     fn near_nodes<I: Isa>(&self, isa: I, first: usize) -> (I::Doubles, u32) {
-        let boxes = self.setting.layout.boxes_around(self.dim.get(), first);
+        let boxes = self.context.layout.boxes_around(self.dim.get(), first);
         let (lengths, counting) = self.to_boxes(isa, self.leaf, boxes);
         // Reaches are not NaN, so their bits sort as they do, in any order.
         let mut reach = 0;
@@ -284,7 +285,7 @@ impl<D: Dim> Walk<'_, D> {
     /// reaches fall before the others are judged.
     #[inline(always)]
     fn most_promising(&self, first: usize, lanes: u32, lengths: &[f64; LANES]) -> usize {
-        let Setting { ids, labels, .. } = self.setting;
+        let Context { ids, labels, .. } = self.context;
         let color = labels.of_point(self.start, ids[self.start]).color;
         let least = |lane: usize| labels.of_node(first + lane).least_unlike(color);
         Lanes(lanes).min_by_key(|&lane| (lengths[lane % LANES].to_bits(), least(lane))).unwrap_or(0)
@@ -292,35 +293,35 @@ impl<D: Dim> Walk<'_, D> {
 
     /// Those of the sixteen nodes from `first` on that have only the colour that the whole leaf has.
     #[inline(always)]
-    fn alike(&self, first: usize, lanes: u32) -> u32 {
-        let (labels, mut alike) = (self.setting.labels, 0);
+    fn same_color(&self, first: usize, lanes: u32) -> u32 {
+        let (labels, mut same_color) = (self.context.labels, 0);
         let own = labels.of_node(self.leaf);
         for lane in Lanes(if labels.colors().is_some() && own.is_one_color() { lanes } else { 0 }) {
             let label = labels.of_node(first + lane);
-            alike |= u32::from(label.is_one_color() & (label.color == own.color)) << lane;
+            same_color |= u32::from(label.is_one_color() & (label.color == own.color)) << lane;
         }
-        alike
+        same_color
     }
 
     /// Searches below those of the sixteen nodes from `first` on that are in `lanes`.
     #[inline(always)]
     fn descend<I: Isa>(&mut self, isa: I, mut first: usize, mut lanes: u32) {
-        let Setting { layout, labels, .. } = self.setting;
+        let Context { layout, labels, .. } = self.context;
         let (mut above, mut depth, mut fresh, mut searched) = ([0; 8], 0, true, false);
         loop {
             let mut lane = lanes.trailing_zeros() as usize;
-            // The order of leaves matters little, unless their colours keep partners far away.
-            let choosy = |lanes: u32| {
+            // The order of leaves matters little, unless their colours keep neighbours far away.
+            let is_worth_ordering = |lanes: u32| {
                 lanes.count_ones() > 4
                     && (labels.colors().is_some() || !layout.nodes.is_leaf(first))
             };
-            if fresh || (searched && choosy(lanes)) {
+            if fresh || (searched && is_worth_ordering(lanes)) {
                 let (lengths, near) = self.near_nodes(isa, first);
                 lanes &= near;
                 if fresh {
-                    lanes &= !self.alike(first, lanes);
+                    lanes &= !self.same_color(first, lanes);
                 }
-                lane = match choosy(lanes) {
+                lane = match is_worth_ordering(lanes) {
                     true => self.most_promising(first, lanes, &isa.store_doubles(lengths)),
                     false => lanes.trailing_zeros() as usize,
                 };
@@ -331,14 +332,14 @@ impl<D: Dim> Walk<'_, D> {
                 (first, lanes, depth) = (first / LANES / LANES * LANES, above[up], up);
                 continue;
             }
-            if !self.effort.step() {
+            if !self.budget.step() {
                 return;
             }
             lanes ^= 1 << lane;
-            match (first + lane, self.wanting(isa, first + lane)) {
+            match (first + lane, self.improvable(isa, first + lane)) {
                 (_, 0) => searched = false,
-                (leaf, wanting) if layout.nodes.is_leaf(leaf) => {
-                    self.search_leaf(isa, leaf, wanting)
+                (leaf, improvable) if layout.nodes.is_leaf(leaf) => {
+                    self.search_leaf(isa, leaf, improvable)
                 }
                 (node, _) => {
                     above[depth] = lanes;
@@ -349,52 +350,52 @@ impl<D: Dim> Walk<'_, D> {
     }
 
     fn result(&self, lane: usize) -> Nearest {
-        let (chords, partner) = (self.setting.layout.chords, self.partners[lane]);
+        let (chords, neighbor) = (self.context.layout.chords, self.neighbors[lane]);
         let key = if chords.is_some() { self.keys.0[lane] } else { self.reach.0[lane] };
-        match self.effort.lower_bound(self.reach.0[lane]) {
+        match self.budget.lower_bound(self.reach.0[lane]) {
             Some(least) => {
                 Nearest::at_least(chords.map_or(least, |chords| chords.least_key(least).min(key)))
             }
-            None => Nearest { key, position: partner as u32, id: (partner >> 32) as u32 },
+            None => Nearest { key, position: neighbor as u32, id: (neighbor >> 32) as u32 },
         }
     }
 }
 
-impl<D: Dim> Kernel for Search<'_, D> {
+impl<D: Dim> Kernel for LeafSearch<'_, D> {
     /// The steps taken.
     type Output = usize;
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> usize {
-        let Self { setting, dim, task: Task { leaf, lanes, hint, effort }, found } = self;
-        let layout = setting.layout;
-        let mut walk = Walk {
-            setting,
+        let Self { context, dim, task: LeafTask { leaf, lanes, hint, budget }, found } = self;
+        let layout = context.layout;
+        let mut state = SearchState {
+            context,
             dim,
             leaf,
             start: layout.nodes.span(leaf).start,
             points: layout.points_of(dim.get(), leaf),
-            effort,
+            budget,
             reach: Column([-1.0; LANES]),
             keys: Column([f64::INFINITY; LANES]),
-            partners: [u64::MAX; LANES],
+            neighbors: [u64::MAX; LANES],
         };
-        walk.search_own_leaf(isa, found.len().min(LANES));
-        Lanes(ALL_LANES ^ lanes).for_each(|lane| walk.reach.0[lane % LANES] = -1.0);
+        state.search_own_leaf(isa, found.len().min(LANES));
+        Lanes(ALL_LANES ^ lanes).for_each(|lane| state.reach.0[lane % LANES] = -1.0);
         let alone =
-            isa.doubles_at_most(isa.splat_doubles(f64::INFINITY), isa.load_doubles(&walk.reach.0));
+            isa.doubles_at_most(isa.splat_doubles(f64::INFINITY), isa.load_doubles(&state.reach.0));
         if alone != 0 && hint != NO_POINT {
-            walk.search_leaf(isa, layout.nodes.leaf_of(hint as usize), alone);
+            state.search_leaf(isa, layout.nodes.leaf_of(hint as usize), alone);
         }
         let mut done = leaf;
         while done != ROOT {
             // Everything below `done` is searched. Its ancestor's other descendants come next.
             let levels = LEVELS.min(done.ilog2());
             let siblings = !(u32::MAX << (1 << levels)) << ((done % LANES) >> levels << levels);
-            walk.descend(isa, done / LANES * LANES, siblings ^ 1 << (done % LANES));
+            state.descend(isa, done / LANES * LANES, siblings ^ 1 << (done % LANES));
             done >>= levels;
         }
-        Lanes(lanes).for_each(|lane| found[lane] = walk.result(lane % LANES));
-        walk.effort.spent_since(effort)
+        Lanes(lanes).for_each(|lane| found[lane] = state.result(lane % LANES));
+        state.budget.spent_since(budget)
     }
 }

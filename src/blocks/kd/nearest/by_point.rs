@@ -1,7 +1,7 @@
-//! The search of a tree for the partners of one point, under any metric. The point may be a stranger.
+//! The search of a tree for the neighbours of one point, under any metric. The point may be a stranger.
 
 use super::Nearest;
-use super::effort::Effort;
+use super::budget::Budget;
 use crate::blocks::kd::labels::{Label, Labels};
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::geometry::bounds::{apart, lesser};
@@ -10,8 +10,8 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, doubles_at_most, prefetch};
 
-/// Says which points may be partners, and takes them.
-pub(crate) trait Suitor {
+/// Says which points may be neighbours, and takes them.
+pub(crate) trait NeighborVisitor {
     /// Only pairs less than this are wanted.
     fn bound(&self) -> KeyedPair;
 
@@ -22,48 +22,48 @@ pub(crate) trait Suitor {
     }
 
     /// Is offered a pair below the bound, and its other end.
-    fn consider(&mut self, pair: KeyedPair, partner: Nearest);
+    fn consider(&mut self, pair: KeyedPair, neighbor: Nearest);
 }
 
-/// Keeps the nearest partner.
+/// Keeps the nearest neighbour.
 struct Best(KeyedPair, Nearest);
 
-impl Suitor for Best {
+impl NeighborVisitor for Best {
     #[inline(always)]
     fn bound(&self) -> KeyedPair {
         self.0
     }
 
     #[inline(always)]
-    fn consider(&mut self, pair: KeyedPair, partner: Nearest) {
-        *self = Self(pair, partner);
+    fn consider(&mut self, pair: KeyedPair, neighbor: Nearest) {
+        *self = Self(pair, neighbor);
     }
 }
 
-pub(crate) struct Search<'a, D> {
+pub(crate) struct PointSearch<'a, D> {
     pub tree: &'a KdTree<D>,
     pub labels: &'a Labels,
     pub metric: &'a Metric,
     pub point: &'a [f64],
     pub label: Label,
-    pub effort: Effort,
+    pub budget: Budget,
     pub cpu: Cpu,
 }
 
-impl<'a, D: Dim> Search<'a, D> {
-    /// The partner of one of the tree's own points, and the steps taken. It scans the point's leaf, then
+impl<'a, D: Dim> PointSearch<'a, D> {
+    /// The neighbour of one of the tree's own points, and the steps taken. It scans the point's leaf, then
     /// the sibling of each ancestor.
     pub fn at(
         tree: &'a KdTree<D>,
         labels: &'a Labels,
         metric: &'a Metric,
-        effort: Effort,
+        budget: Budget,
         cpu: Cpu,
         position: usize,
     ) -> (Nearest, usize) {
         let label = labels.of_point(position, tree.ids()[position]);
         let mut search =
-            Self { tree, labels, metric, point: tree.point(position), label, effort, cpu };
+            Self { tree, labels, metric, point: tree.point(position), label, budget, cpu };
         let (best, mut node) = (&mut Best(KeyedPair::NONE, Nearest::NONE), tree.leaf_of(position));
         search.visit(node, best);
         while node != ROOT {
@@ -71,13 +71,13 @@ impl<'a, D: Dim> Search<'a, D> {
             node /= 2;
         }
         (
-            search.effort.lower_bound(best.1.key).map_or(best.1, Nearest::at_least),
-            search.effort.spent_since(effort),
+            search.budget.lower_bound(best.1.key).map_or(best.1, Nearest::at_least),
+            search.budget.spent_since(budget),
         )
     }
 
-    pub fn run(&mut self, suitor: &mut impl Suitor) {
-        self.enter(ROOT, self.lower_bound(ROOT), suitor);
+    pub fn run(&mut self, visitor: &mut impl NeighborVisitor) {
+        self.enter(ROOT, self.lower_bound(ROOT), visitor);
     }
 
     #[inline(always)]
@@ -86,34 +86,34 @@ impl<'a, D: Dim> Search<'a, D> {
         if label.least == NO_POINT {
             return KeyedPair::NONE;
         }
-        match self.metric.box_key((point, point), self.tree.bounds(node)) * self.effort.ratio() {
+        match self.metric.box_key((point, point), self.tree.bounds(node)) * self.budget.ratio() {
             key if key.is_nan() => KeyedPair::NONE,
             key => self.label.least_pair(label, key),
         }
     }
 
     #[inline(always)]
-    fn enter(&mut self, node: usize, lower_bound: KeyedPair, suitor: &mut impl Suitor) {
-        if lower_bound < suitor.bound() && suitor.admits(node) && self.effort.step() {
-            self.visit(node, suitor);
+    fn enter(&mut self, node: usize, lower_bound: KeyedPair, visitor: &mut impl NeighborVisitor) {
+        if lower_bound < visitor.bound() && visitor.admits(node) && self.budget.step() {
+            self.visit(node, visitor);
         }
     }
 
-    fn visit(&mut self, node: usize, suitor: &mut impl Suitor) {
+    fn visit(&mut self, node: usize, visitor: &mut impl NeighborVisitor) {
         if self.tree.is_leaf(node) {
-            self.scan(node, suitor);
+            self.scan(node, visitor);
         } else if self.metric.is_plain_euclidean() {
-            self.visit_sixteen(node, suitor);
+            self.visit_sixteen(node, visitor);
         } else {
             let bounds = [self.lower_bound(2 * node), self.lower_bound(2 * node + 1)];
             let first = usize::from(bounds[1] < bounds[0]);
-            self.enter(2 * node + first, bounds[first], suitor);
-            self.enter(2 * node + 1 - first, bounds[1 - first], suitor);
+            self.enter(2 * node + first, bounds[first], visitor);
+            self.enter(2 * node + 1 - first, bounds[1 - first], visitor);
         }
     }
 
     /// Where keys are cheap, four levels at a step cost less than the branches and cache misses between them.
-    fn visit_sixteen(&mut self, node: usize, suitor: &mut impl Suitor) {
+    fn visit_sixteen(&mut self, node: usize, visitor: &mut impl NeighborVisitor) {
         let (tree, dim) = (self.tree, self.tree.dim());
         let levels = (tree.depth() - node.ilog2() - 1) % LANES.ilog2() + 1;
         let (first, keys) = (node << levels, &mut [f64::NAN; LANES]);
@@ -123,7 +123,7 @@ impl<'a, D: Dim> Search<'a, D> {
             dim,
             point: self.point,
             rows,
-            bound: suitor.bound().key,
+            bound: visitor.bound().key,
             keys,
         });
         while lanes != 0 {
@@ -137,23 +137,23 @@ impl<'a, D: Dim> Search<'a, D> {
             let (label, key) =
                 (self.labels.of_node(first + lane), std::mem::replace(&mut keys[lane], f64::NAN));
             if label.least != NO_POINT {
-                let relaxed = lesser(key * self.effort.ratio(), f64::INFINITY);
-                self.enter(first + lane, self.label.least_pair(label, relaxed), suitor);
+                let relaxed = lesser(key * self.budget.ratio(), f64::INFINITY);
+                self.enter(first + lane, self.label.least_pair(label, relaxed), visitor);
             }
             lanes = match lanes ^ 1 << lane {
-                0 => nearest(keys, suitor.bound().key),
+                0 => nearest(keys, visitor.bound().key),
                 others => others,
             };
         }
     }
 
     #[inline(always)]
-    fn scan(&self, leaf: usize, suitor: &mut impl Suitor) {
+    fn scan(&self, leaf: usize, visitor: &mut impl NeighborVisitor) {
         let Self { tree, labels, metric, label, point, .. } = *self;
         let (span, dim, keys) = (tree.span(leaf), tree.dim(), &mut [f64::NAN; LANES]);
         let counts = |other: usize| labels.of_point(other, tree.ids()[other]).color != label.color;
         let (rows, bound) =
-            (&tree.coords()[span.start * dim.get()..span.end * dim.get()], suitor.bound().key);
+            (&tree.coords()[span.start * dim.get()..span.end * dim.get()], visitor.bound().key);
         let mut lanes = if metric.is_plain_euclidean() {
             prefetch(tree.ids().as_ptr().wrapping_add(span.start));
             self.cpu.run(Measure::<D, 1> { dim, point, rows, bound, keys })
@@ -167,14 +167,14 @@ impl<'a, D: Dim> Search<'a, D> {
         for _ in 0..2 {
             for (lane, other) in Lanes(lanes).map(|lane| (lane % LANES, span.start + lane)) {
                 let (key, id) = (std::mem::replace(&mut keys[lane], f64::NAN), tree.ids()[other]);
-                if counts(other) && KeyedPair::new(key, label.least, id) < suitor.bound() {
-                    suitor.consider(
+                if counts(other) && KeyedPair::new(key, label.least, id) < visitor.bound() {
+                    visitor.consider(
                         KeyedPair::new(key, label.least, id),
                         Nearest { key, position: other as u32, id },
                     );
                 }
             }
-            lanes = if lanes == 0 { return } else { doubles_at_most(keys, suitor.bound().key) };
+            lanes = if lanes == 0 { return } else { doubles_at_most(keys, visitor.bound().key) };
         }
     }
 }

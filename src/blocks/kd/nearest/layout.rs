@@ -6,8 +6,8 @@
 
 use arrayvec::ArrayVec;
 
-use crate::blocks::kd::gauge::Gauge;
 use crate::blocks::kd::nodes::Nodes;
+use crate::blocks::kd::simd_metric::SimdMetric;
 use crate::blocks::kd::tree::KdTree;
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{greater, lesser};
@@ -15,15 +15,15 @@ use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::{UNIT_ERROR, squared_chord, unit_vector};
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, LANES};
 
 pub(super) struct Layout {
     pub nodes: Nodes,
     pub dim: usize,
-    pub gauge: Gauge,
+    pub simd_metric: SimdMetric,
     pub chords: Option<Chords>,
     /// By leaf and axis. Spare lanes are NaN, which is near nothing.
     pub points: Buffer<Column>,
@@ -76,7 +76,7 @@ impl Layout {
             kept.push(0);
         }
         let of_units = chords.iter().flat_map(|chords| [(chords.radius, Rule::NONE); 3]);
-        let gauge = Gauge::new(of_units.chain(kept.iter().map(|&k| axis(k))));
+        let simd_metric = SimdMetric::new(of_units.chain(kept.iter().map(|&k| axis(k))));
         let (dim, leaves) = (units + kept.len(), tree.leaves());
 
         let mut points =
@@ -127,7 +127,7 @@ impl Layout {
                 }
                 Column(column)
             })?;
-        Ok(Some(Self { nodes: **tree, dim, gauge, chords, points, boxes }))
+        Ok(Some(Self { nodes: **tree, dim, simd_metric, chords, points, boxes }))
     }
 
     /// The columns of a leaf. `dim` is the layout's own.

@@ -11,9 +11,9 @@ use std::ops::Range;
 
 use super::placed::{Cell, Placed};
 use crate::blocks::sort::{inverse, order_by};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// The size of the least blocks. Fewer points, or a shorter run of one colour, are read one by one.

@@ -15,8 +15,8 @@ use super::placed::{Cell, Placed};
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// Lowers `best` to within 1 + ε of the pairs in `range` that span a wall on every axis.
@@ -27,7 +27,8 @@ pub(super) fn lower(
     walls: &[&[f64]],
     best: &mut KeyedPair,
 ) -> Result<()> {
-    let mut search = Search { placed, tree, anchor: [0.0; 3], columns: Buffer::default(), best };
+    let mut search =
+        ColumnSearch { placed, tree, anchor: [0.0; 3], columns: Buffer::default(), best };
     range.clip(placed.tree.bounds(ROOT)).map_or(Ok(()), |range| search.anchors(&range, walls))
 }
 
@@ -41,7 +42,7 @@ struct Column {
     halves: Option<usize>,
 }
 
-struct Search<'a> {
+struct ColumnSearch<'a> {
     placed: &'a Placed,
     tree: &'a ColorTree,
     anchor: [f64; 3],
@@ -49,7 +50,7 @@ struct Search<'a> {
     best: &'a mut KeyedPair,
 }
 
-impl Search<'_> {
+impl ColumnSearch<'_> {
     /// A length that no pair which beats the best one exceeds.
     fn reach(&self) -> f64 {
         lesser(self.placed.metric.distance(self.placed.slack.reach(*self.best)), f64::MAX)

@@ -20,19 +20,19 @@ use self::color_tree::ColorTree;
 use self::node_pairs::Budget;
 use self::placed::{Cell, Placed};
 use super::points::ColoredPoints;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::geometry::bounds::lesser;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::AxisBox;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::AnchoredSearch;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::AnchoredSearch;
 
 pub(super) struct Anchored {
     placed: Placed,
-    /// By node of the kd-tree: the least floor of its points. It may be empty.
-    floors: Buffer<f64>,
+    /// By node of the kd-tree: the least lower bound of its points. It may be empty.
+    lower_bounds: Buffer<f64>,
     color_tree: ColorTree,
 }
 
@@ -40,20 +40,21 @@ impl Anchored {
     pub fn build(points: &ColoredPoints, job: &Job) -> Result<Self> {
         let placed = Placed::new(points, &job.part(0.0, 0.4))?;
         let color_tree = ColorTree::build(&placed, &job.part(0.4, 1.0))?;
-        Ok(Self { placed, floors: Buffer::default(), color_tree })
+        Ok(Self { placed, lower_bounds: Buffer::default(), color_tree })
     }
 
-    /// Also finds the floors. They speed up the queries that start from a good pair.
-    pub fn with_floors(points: &ColoredPoints, job: &Job) -> Result<(Self, Floors)> {
+    /// Also finds the lower bounds. They speed up the queries that start from a good pair.
+    pub fn with_lower_bounds(points: &ColoredPoints, job: &Job) -> Result<(Self, LowerBounds)> {
         let mut anchored = Self::build(points, &job.part(0.0, 0.5))?;
         let Placed { tree, labels, metric, .. } = &anchored.placed;
-        let floors = Floors::new(tree, labels, metric, &job.part(0.5, 0.95))?;
+        let lower_bounds = LowerBounds::new(tree, labels, metric, &job.part(0.5, 0.95))?;
         let of_leaf = |leaf| {
-            let keys = tree.ids()[tree.span(leaf)].iter().map(|&id| floors.of(id).key);
+            let keys = tree.ids()[tree.span(leaf)].iter().map(|&id| lower_bounds.of(id).key);
             keys.fold(f64::INFINITY, lesser)
         };
-        anchored.floors = tree.fold_nodes(f64::INFINITY, of_leaf, lesser, &job.part(0.95, 1.0))?;
-        Ok((anchored, floors))
+        anchored.lower_bounds =
+            tree.fold_nodes(f64::INFINITY, of_leaf, lesser, &job.part(0.95, 1.0))?;
+        Ok((anchored, lower_bounds))
     }
 
     /// Lowers `best` until it is within 1 + ε of every pair in the box that is anchored in a grid.
@@ -63,7 +64,14 @@ impl Anchored {
             return Ok(());
         }
         let range = Cell::new((range.lo, range.hi));
-        if node_pairs::lower(&self.placed, &self.floors, &range, walls, self.budget(walls), best) {
+        if node_pairs::lower(
+            &self.placed,
+            &self.lower_bounds,
+            &range,
+            walls,
+            self.budget(walls),
+            best,
+        ) {
             return Ok(());
         }
         columns::lower(&self.placed, &self.color_tree, &range, walls, best)

@@ -28,13 +28,13 @@ pub(super) struct Budget {
 /// budget was enough to bring it within 1 + ε of them all.
 pub(super) fn lower(
     placed: &Placed,
-    floors: &[f64],
+    lower_bounds: &[f64],
     range: &Cell,
     walls: &[&[f64]],
     budget: Budget,
     best: &mut KeyedPair,
 ) -> bool {
-    let mut search = Search { placed, floors, range, walls, budget, spent: 0, best };
+    let mut search = NodePairSearch { placed, lower_bounds, range, walls, budget, spent: 0, best };
     search.within(ROOT).is_some()
 }
 
@@ -65,9 +65,9 @@ impl Group {
 type Points = ArrayVec<Group, LEAF_SIZE>;
 
 /// Its methods give `None` once the budget is spent.
-struct Search<'a> {
+struct NodePairSearch<'a> {
     placed: &'a Placed,
-    floors: &'a [f64],
+    lower_bounds: &'a [f64],
     range: &'a Cell,
     walls: &'a [&'a [f64]],
     budget: Budget,
@@ -75,7 +75,7 @@ struct Search<'a> {
     best: &'a mut KeyedPair,
 }
 
-impl Search<'_> {
+impl NodePairSearch<'_> {
     #[inline(always)]
     fn spend(&mut self, cost: usize) -> Option<()> {
         steps::count(cost);
@@ -120,7 +120,7 @@ impl Search<'_> {
     }
 
     fn node(&self, node: usize) -> Option<Group> {
-        if self.floors.get(node).is_some_and(|&floor| !self.beats(floor)) {
+        if self.lower_bounds.get(node).is_some_and(|&lower_bound| !self.beats(lower_bound)) {
             return None;
         }
         let Placed { tree, labels, .. } = self.placed;
@@ -158,7 +158,7 @@ impl Search<'_> {
         }
     }
 
-    /// Lists the points of a leaf that may have a partner in a group.
+    /// Lists the points of a leaf that may have a neighbour in a group.
     fn facing(&mut self, leaf: usize, other: &Group, points: &mut Points) -> Option<()> {
         for position in self.placed.tree.span(leaf) {
             if let Some(point) = self.point(position)

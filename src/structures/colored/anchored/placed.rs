@@ -8,7 +8,7 @@ use crate::geometry::bounds::{Bounds, apart, greater, lesser};
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::structures::colored::points::{ColoredPoints, Slack};
 
 /// A closed box. In the plane its third axis runs from 0 to 0, so one code serves 2D and 3D.

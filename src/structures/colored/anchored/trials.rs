@@ -8,11 +8,11 @@ use crate::blocks::plane::families::{Case, EPSILON, TWO_COLORS, in_all_forms};
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::AxisBox;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
-use crate::structures::Input;
 use crate::structures::colored::counts;
 use crate::structures::colored::points::ColoredPoints;
+use crate::structures::input::Input;
 
 fn build(case: &Case, metric: Metric, epsilon: f64) -> Anchored {
     Job::for_test(|job| {

@@ -5,17 +5,17 @@
 
 use super::super::lifting::{Lifting, MAX_WIDTH, Vector, dot};
 use super::super::partition::Cell;
-use super::super::turned_box::Heights;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::ranges::region::{Overlap, Region};
+use crate::structures::higher::oriented_box::Heights;
 
 /// The most cuts above a cell.
-pub(super) const MOST_DEPTH: usize = 400;
+pub(super) const MAX_DEPTH: usize = 400;
 
 /// More than the relative error that so many cuts leave in a corner. The
 /// terms of each sum have one sign, so it holds for every coordinate by itself.
-const BLUR: f64 = 2.5 * MOST_DEPTH as f64 * f64::EPSILON;
+const BLUR: f64 = 2.5 * MAX_DEPTH as f64 * f64::EPSILON;
 
 /// The lifted points `x` with `normal · x + shift <= 0`. No value exceeds 1 in size.
 #[derive(Clone, Copy, Default)]

@@ -1,7 +1,7 @@
 //! A cutting of the dual space, where a halfspace is a point and a point is a hyperplane (Lemma 2).
 //!
 //! A cell is a convex set of halfspaces with few corners. Its bulk is the points in all of them, and its
-//! conflict list those in some but not all. Only a point whose floor is below the bulk's least pair
+//! conflict list those in some but not all. Only a point whose lower bound is below the bulk's least pair
 //! can matter, so only those are listed, and on ordinary data the lists are short almost at once.
 //!
 //! Chazelle's construction has constants too large to use. Here a cell whose list is too long is cut
@@ -15,18 +15,18 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrayvec::ArrayVec;
 
-use self::bulk::{Bulk, Corner, MOST_DEPTH, Standing};
+use self::bulk::{Bulk, Corner, MAX_DEPTH, Standing};
 use self::outline::{Blade, Outline, sign_in};
 use super::lifting::{Lifting, Plane, Vector, difference};
 use super::loose::Loose;
 use super::ranked_points::RankedPoints;
-use crate::blocks::scatter::Scatter;
+use crate::blocks::random::SplitMix64;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Region;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// A cut is judged from at most this many points of the list.
@@ -204,7 +204,7 @@ impl Builder<'_> {
         job: &Job,
     ) -> Result<KeyedPair> {
         // Each run is searched against the whole bulk, so there can be a check between them.
-        numbers.chunks(Job::STRETCH / 4).try_fold(pair, |pair, run| {
+        numbers.chunks(Job::CHECK_INTERVAL / 4).try_fold(pair, |pair, run| {
             job.check()?;
             let mut loose = Loose::new(self.points, Some(pair), job.buffer(0)?);
             loose.scan(run, &|_| true, &|at| bulk.contains(self.points.point(at)))?;
@@ -217,7 +217,7 @@ impl Builder<'_> {
         let bulk = self.bulk(&outline);
         let (mut list, mut joined, mut fringe) =
             (job.buffer(cell.list.len())?, job.buffer(0)?, job.buffer(0)?);
-        for run in cell.list.chunks(Job::STRETCH) {
+        for run in cell.list.chunks(Job::CHECK_INTERVAL) {
             job.check()?;
             count(run.len());
             for &number in run {
@@ -231,7 +231,7 @@ impl Builder<'_> {
         }
         let pair = self.absorb(&bulk, cell.pair, &joined, job)?;
         let matter = |numbers: &[u32]| {
-            numbers.partition_point(|&number| self.points.get(number).floor < pair)
+            numbers.partition_point(|&number| self.points.get(number).lower_bound < pair)
         };
         let (kept, fringe) = (matter(&list), matter(&fringe));
         list.truncate(kept);
@@ -270,7 +270,7 @@ impl Builder<'_> {
     /// one place, as the planes of a flat set do. Where every plane only clips a corner, as around a
     /// convex set, the cut must go between them, along the step from one point to another.
     fn choose(&self, cell: &Open, orthant: usize) -> Option<(Blade, [Outline; 2])> {
-        let (bulk, scatter) = (self.bulk(&cell.outline), &mut Scatter(cell.node as u64));
+        let (bulk, scatter) = (self.bulk(&cell.outline), &mut SplitMix64(cell.node as u64));
         let listed = || &self.lifted[cell.list[scatter.below(cell.list.len())] as usize];
         let draws =
             std::iter::repeat_with(listed).take(4 * SAMPLE * cell.list.len() / cell.conflicts);
@@ -298,7 +298,7 @@ impl Builder<'_> {
                 |point: &&&Vector| self.bulk(outline).standing(point) == Standing::Conflict;
             sample.iter().filter(is_listed).count()
         };
-        let tried = if cell.depth < MOST_DEPTH { 2 * TRIED } else { 0 };
+        let tried = if cell.depth < MAX_DEPTH { 2 * TRIED } else { 0 };
         cuts.take(tried).min_by_key(|(_, parts)| match parts.each_ref().map(listed) {
             // Shaving off slivers looks cheap, but can go on for ever.
             [a, b] if cell.stalls % STALLS == STALLS - 1 => a.abs_diff(b),

@@ -11,7 +11,7 @@ use super::bulk::Corner;
 use crate::geometry::bounds::extent;
 
 /// A cut that would leave a cell with more corners is not made.
-const MOST_CORNERS: usize = 48;
+const MAX_CORNERS: usize = 48;
 
 /// A hyperplane of the dual space: that of a point, whose `scale` is about 1, or of the step between two.
 #[derive(Clone, Copy)]
@@ -30,9 +30,9 @@ impl Blade {
 
 #[derive(Clone, Default)]
 pub(super) struct Outline {
-    pub corners: ArrayVec<Corner, MOST_CORNERS>,
+    pub corners: ArrayVec<Corner, MAX_CORNERS>,
     /// For each corner, a bit for each facet that it lies on.
-    facets: ArrayVec<u64, MOST_CORNERS>,
+    facets: ArrayVec<u64, MAX_CORNERS>,
 }
 
 /// The sign of a coordinate in an orthant. Bit 0 is for the shift, and the next are for the normal.
@@ -59,7 +59,7 @@ impl Outline {
 
     /// The parts below and above a blade, if it crosses the cell and they are not too intricate.
     pub fn cut(&self, blade: &Blade, width: usize) -> Option<[Self; 2]> {
-        let heights: ArrayVec<f64, MOST_CORNERS> =
+        let heights: ArrayVec<f64, MAX_CORNERS> =
             self.corners.iter().map(|corner| blade.height(corner)).collect();
         let facet =
             1u64.checked_shl(self.facets.iter().fold(0, |all, own| all | own).trailing_ones())?;

@@ -13,9 +13,9 @@ use super::heavy_tree::{AxisRanks, HeavyTree, Tree};
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::sort::sort_by;
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 use crate::structures::higher::ranked_points::{Escape, RankedPoints};
 

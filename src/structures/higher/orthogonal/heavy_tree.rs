@@ -9,9 +9,9 @@ use super::super::MAX_DIM;
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::sort::sort_by_number;
 use crate::geometry::ranges::region::AxisBox;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 use crate::structures::higher::ranked_points::RankedPoints;
 

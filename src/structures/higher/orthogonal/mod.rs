@@ -23,12 +23,12 @@ use crate::blocks::sort::{inverse, sort_by};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
-use crate::structures::Search;
+use crate::structures::traits::ClosestPairSearch;
 
 /// Only every third level from the leaves is kept in Z-order. Another node is two or four of those.
 const STRIDE: u32 = 3;
@@ -97,7 +97,7 @@ fn list_places(points: &RankedPoints, heavy: &HeavyTree, job: &Job) -> Result<Li
     })
 }
 
-/// The canonical nodes and cut leaves of a box, but for those whose floors are all too great.
+/// The canonical nodes and cut leaves of a box, but for those whose lower bounds are all too great.
 struct Parts<'a> {
     index: &'a OrthogonalIndex,
     best: KeyedPair,
@@ -114,7 +114,7 @@ impl<'a> Parts<'a> {
 impl<'a> Cover<'a> for Parts<'a> {
     #[inline(always)]
     fn wants(&self, number: u32) -> bool {
-        self.index.points.get(number).floor < self.best
+        self.index.points.get(number).lower_bound < self.best
     }
 
     fn take_heavy(&mut self, tree: &'a Tree, node: usize) -> Result<()> {
@@ -127,7 +127,7 @@ impl<'a> Cover<'a> for Parts<'a> {
     }
 }
 
-impl Search for OrthogonalIndex {
+impl ClosestPairSearch for OrthogonalIndex {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let Range::Box { lo, hi } = *range else { unreachable!("the index checks the shape") };
         let region = AxisBox { lo, hi };

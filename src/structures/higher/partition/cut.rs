@@ -3,11 +3,11 @@
 use arrayvec::ArrayVec;
 
 use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
-use super::super::turned_box::{Axes, frame_from, principal_axes};
 use super::Item;
 use super::test_planes::{VOTERS, crosses};
-use crate::blocks::scatter::Scatter;
+use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::{greater, lesser};
+use crate::structures::higher::oriented_box::{Axes, frame_from, principal_axes};
 
 /// A cut is judged from at most this many of a cell's points.
 const SAMPLE: usize = 48;
@@ -29,7 +29,7 @@ impl Cut {
         items: &[Item],
         present: &Axes,
         votes: &[(&Plane, f64)],
-        scatter: &mut Scatter,
+        scatter: &mut SplitMix64,
     ) -> Self {
         let origin = items[0].lifted;
         let offset = |nth: usize| difference(&items[nth].lifted, &origin);

@@ -19,15 +19,15 @@ use self::test_planes::TestPlanes;
 use super::MAX_DIM;
 use super::lifting::{Lifting, Vector, difference, dot, padded, unit};
 use super::loose::Loose;
+use super::oriented_box::{Axes, OrientedBox};
 use super::ranked_points::RankedPoints;
-use super::turned_box::{Axes, TurnedBox};
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::scatter::Scatter;
+use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 const LEAF_SIZE: usize = 48;
@@ -35,7 +35,7 @@ const LEAF_SIZE: usize = 48;
 const TRIES: u32 = 3;
 
 /// The constant of the check. A regular grid has a crossing number of d r^(1 - 1/d).
-const MOST_CROSSING: f64 = 2.5;
+const MAX_CROSSING: f64 = 2.5;
 
 #[derive(Clone, Default)]
 pub(crate) struct Cell {
@@ -46,7 +46,7 @@ pub(crate) struct Cell {
     lo: [f64; MAX_DIM],
     hi: [f64; MAX_DIM],
     /// A box around the lifted points.
-    pub turned: TurnedBox,
+    pub turned: OrientedBox,
 }
 
 /// A point while the tree is built.
@@ -97,7 +97,7 @@ impl Cell {
             members: start..start + items.len() as u32,
             lo: [f64::INFINITY; MAX_DIM],
             hi: [f64::NEG_INFINITY; MAX_DIM],
-            turned: TurnedBox::around(width, &origin, axes, offsets),
+            turned: OrientedBox::around(width, &origin, axes, offsets),
         }
     }
 
@@ -114,7 +114,7 @@ pub(super) struct Partition {
     cells: Buffer<Cell>,
     /// Point numbers, leaf by leaf and rising within a leaf.
     members: Buffer<u32>,
-    /// For each member its coordinates, its partner's and its clearance. A leaf's points lie all over
+    /// For each member its coordinates, its neighbour's and its clearance. A leaf's points lie all over
     /// the other arrays, and these dismiss most of them without a cache miss. Only a report needs them.
     sketches: Buffer<f64>,
     /// The most that a test plane crosses on a level, as a share of what the check allows.
@@ -165,7 +165,7 @@ impl Partition {
             let share = |level: u32| f64::from(level) / f64::from(depth + 1);
             let job = job.part(share(level), share(level + 1));
             let crossings = planes.survey(&cells, level, &job.part(0.0, 0.3))?;
-            strain = greater(strain, crossings.most / (MOST_CROSSING * width as f64));
+            strain = greater(strain, crossings.most / (MAX_CROSSING * width as f64));
             if level == depth {
                 break;
             }
@@ -185,7 +185,7 @@ impl Partition {
             job.part(0.3, 1.0).for_each(
                 work,
                 |(items, (nth, ((parent, children), frame))), job| {
-                    let scatter = &mut Scatter((nth + (1 << level)) as u64);
+                    let scatter = &mut SplitMix64((nth + (1 << level)) as u64);
                     let cut = Cut::choose(
                         width,
                         items,
@@ -251,7 +251,7 @@ impl Partition {
         self.sketches = job.buffer(self.members.len() * (2 * points.dim() + 1))?;
         for (done, point) in self.members.iter().map(|&number| points.get(number)).enumerate() {
             job.tick(done, self.members.len())?;
-            let ends = points.point(point.at).iter().chain(points.point(point.partner));
+            let ends = points.point(point.at).iter().chain(points.point(point.neighbor));
             self.sketches.extend(ends.copied().chain([point.clearance]))?;
         }
         Ok(self)
@@ -284,7 +284,7 @@ impl Partition {
         (node << below..(node + 1) << below).map(|leaf| self.members(leaf))
     }
 
-    /// Hands `loose` the points of a region below a node, least floors first, but for those that are
+    /// Hands `loose` the points of a region below a node, least lower bounds first, but for those that are
     /// `in_bulk`. A node that is `spared` has no others.
     pub fn report(
         &self,
@@ -305,9 +305,9 @@ impl Partition {
         count(cell.members.len());
         let sketches = self.sketches.chunks_exact(2 * dim + 1).skip(cell.members.start as usize);
         for (&number, sketch) in self.members(node).iter().zip(sketches) {
-            let (own, partner, clearance) =
+            let (own, neighbor, clearance) =
                 (&sketch[..dim], &sketch[dim..2 * dim], sketch[2 * dim]);
-            if region.contains(own) && (clearance <= loose.reach() || region.contains(partner)) {
+            if region.contains(own) && (clearance <= loose.reach() || region.contains(neighbor)) {
                 if !loose.wants(number) {
                     break;
                 }

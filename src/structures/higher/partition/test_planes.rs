@@ -8,15 +8,15 @@
 use arrayvec::ArrayVec;
 
 use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot, unit};
-use super::super::turned_box::{Axes, Heights, frame_from};
 use super::{Cell, Item};
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::scatter::Scatter;
+use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::greater;
 use crate::geometry::ranges::region::SUM_ERROR;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::higher::oriented_box::{Axes, Heights, frame_from};
 
 /// The most planes that have a say in one cell's cut.
 pub(super) const VOTERS: usize = 16;
@@ -27,7 +27,7 @@ pub(super) struct TestPlanes {
     planes: Buffer<(Plane, f64)>,
     /// How quickly a weight grows with the crossings.
     steepness: f64,
-    scatter: Scatter,
+    scatter: SplitMix64,
 }
 
 /// How the planes cross the cells of one level.
@@ -54,7 +54,7 @@ impl TestPlanes {
         attempt: u32,
         job: &Job,
     ) -> Result<Self> {
-        let mut scatter = Scatter(attempt.into());
+        let mut scatter = SplitMix64(attempt.into());
         let upright: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
         // The axes join the sample as points at infinity, so that a flat one still spans the space.
         let (mut sample, mut planes) =

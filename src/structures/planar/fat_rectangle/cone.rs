@@ -6,9 +6,9 @@ use crate::blocks::plane::site::Heading;
 use crate::blocks::sort::sort_by_number;
 use crate::geometry::bounds::lesser;
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::structures::planar::range_min::RangeMin;
 
 pub(super) struct Cone {

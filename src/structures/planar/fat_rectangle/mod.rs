@@ -28,11 +28,10 @@ use std::ops::Range as Span;
 
 use self::cone::Cone;
 use self::specks::Specks;
-pub(super) use self::specks::may_have_specks;
 use self::square::Square;
 use super::corners;
 use super::report::closest_in;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::blocks::plane::site::{Heading, Site};
 use crate::geometry::MAX_COORD;
@@ -40,10 +39,12 @@ use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::ClosestPairSearch;
+
+pub(super) use self::specks::may_have_specks;
 
 /// Below this length squared distances may underflow, and packing says nothing.
 const TINY: f64 = 1e-150;
@@ -62,11 +63,12 @@ pub(super) struct FatRectangles {
 }
 
 impl FatRectangles {
-    /// The floors are given if the points [`may_have_specks`].
-    pub fn build(sites: &[Site], floors: Option<&Floors>, job: &Job) -> Result<Self> {
+    /// The lower bounds are given if the points [`may_have_specks`].
+    pub fn build(sites: &[Site], lower_bounds: Option<&LowerBounds>, job: &Job) -> Result<Self> {
         let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
-        let specks =
-            floors.map(|floors| Specks::build(&tree, floors, &job.part(0.1, 0.1))).transpose()?;
+        let specks = lower_bounds
+            .map(|lower_bounds| Specks::build(&tree, lower_bounds, &job.part(0.1, 0.1)))
+            .transpose()?;
         let cone = |heading, job: &Job| Cone::build(&tree, Heading(heading), job);
         let cones = job.part(0.1, 1.0).map(Heading::ALL.len(), cone)?;
         Ok(Self { tree, cones, specks })
@@ -157,7 +159,7 @@ impl FatRectangles {
     }
 }
 
-impl Search for FatRectangles {
+impl ClosestPairSearch for FatRectangles {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (lo, hi) = corners(range);
         let window = self.tree.window(lo, hi);

@@ -1,21 +1,21 @@
 //! Pairs too short for packing arguments, since their squared lengths may underflow.
 //!
-//! They are found by their ends' floors instead. If the least floor in a box is a pair that lies in
-//! the box, it is the answer. If not, its point is a suspect, and the points before and after it
-//! are searched apart. A lesser pair than those found joins two suspects.
+//! They are found by their ends' lower bounds instead. If the least lower bound in a box is a pair that lies in
+//! the box, it is the answer. If not, its point is a candidate, and the points before and after it
+//! are searched apart. A lesser pair than those found joins two candidates.
 //!
 //! So a query takes O(log n) time, and as much again for each point of the box whose nearest
 //! neighbour is within [`SHORT`] and yet outside.
 
 use super::TINY;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{RangeTree, Window};
 use crate::blocks::plane::site::Site;
 use crate::blocks::sort::sort_pairs;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::structures::planar::range_min::RangeMin;
 use crate::structures::planar::report::closest_of;
 
@@ -28,47 +28,51 @@ pub(in crate::structures::planar) fn may_have_specks(coords: &[f64]) -> bool {
 }
 
 pub(super) struct Specks {
-    /// The floors that are short, in order.
-    floors: Buffer<KeyedPair>,
-    /// Over the place of each point's floor in that order.
+    /// The lower bounds that are short, in order.
+    lower_bounds: Buffer<KeyedPair>,
+    /// Over the place of each point's lower bound in that order.
     least: RangeMin,
     /// By index.
     entries: Buffer<u32>,
 }
 
 impl Specks {
-    /// The floors are exact, and both ends of each are in the tree.
-    pub fn build(tree: &RangeTree, floors: &Floors, job: &Job) -> Result<Self> {
+    /// The lower bounds are exact, and both ends of each are in the tree.
+    pub fn build(tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let mut entries = job.filled(Site::id_limit(tree.sites()), 0)?;
         tree.sites().iter().zip(0..).for_each(|(site, entry)| entries[site.id as usize] = entry);
-        let own = || tree.sites().iter().map(|site| floors.of(site.id));
-        let mut short = job.collect(own().filter(|floor| floor.key <= SHORT * SHORT))?;
+        let own = || tree.sites().iter().map(|site| lower_bounds.of(site.id));
+        let mut short =
+            job.collect(own().filter(|lower_bound| lower_bound.key <= SHORT * SHORT))?;
         sort_pairs(&mut short, &job.part(0.0, 0.5))?;
-        let places =
-            job.collect(own().map(|floor| short.partition_point(|&it| it < floor) as u32))?;
+        let places = job.collect(
+            own().map(|lower_bound| short.partition_point(|&it| it < lower_bound) as u32),
+        )?;
         let least = RangeMin::build(tree, places, &job.part(0.5, 1.0))?;
-        Ok(Self { floors: short, least, entries })
+        Ok(Self { lower_bounds: short, least, entries })
     }
 
     /// The least pair in a window if that is within [`SHORT`], or else no pair.
     pub fn closest(&self, tree: &RangeTree, window: &Window) -> Result<KeyedPair> {
         let mut best = KeyedPair::last_with_key(SHORT * SHORT);
-        let (mut stretches, mut suspects) = (Buffer::default(), Buffer::default());
+        let (mut stretches, mut candidates) = (Buffer::default(), Buffer::default());
         stretches.push(window.entries.clone())?;
         while let Some(entries) = stretches.pop() {
             let stretch = Window { ranks: window.ranks.clone(), entries: entries.clone() };
-            let least = self.floors.get(self.least.least(tree, &stretch) as usize);
-            let Some(&floor) = least.filter(|&&floor| floor < best) else { continue };
-            let ends = [floor.first, floor.second].map(|id| self.entries[id as usize]);
-            let Some(outside) = ends.iter().position(|&end| !tree.holds(window, end)) else {
-                best = floor;
+            let least = self.lower_bounds.get(self.least.least(tree, &stretch) as usize);
+            let Some(&lower_bound) = least.filter(|&&lower_bound| lower_bound < best) else {
                 continue;
             };
-            let suspect = ends[1 - outside];
-            suspects.push(suspect)?;
-            stretches.push(entries.start..suspect as usize)?;
-            stretches.push(suspect as usize + 1..entries.end)?;
+            let ends = [lower_bound.first, lower_bound.second].map(|id| self.entries[id as usize]);
+            let Some(outside) = ends.iter().position(|&end| !tree.holds(window, end)) else {
+                best = lower_bound;
+                continue;
+            };
+            let candidate = ends[1 - outside];
+            candidates.push(candidate)?;
+            stretches.push(entries.start..candidate as usize)?;
+            stretches.push(candidate as usize + 1..entries.end)?;
         }
-        Ok(closest_of(tree, &mut suspects, best))
+        Ok(closest_of(tree, &mut candidates, best))
     }
 }

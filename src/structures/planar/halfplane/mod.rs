@@ -23,10 +23,10 @@ use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::sort::sort_pairs;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::traits::ClosestPairSearch;
 
 /// The overlay for normals that point up, then that of the negated points for the others.
 pub(super) struct Halfplanes(Buffer<Overlay>);
@@ -94,7 +94,7 @@ fn outer_segments(ends: &[Site], job: &Job) -> Result<Buffer<KeyedPair>> {
     Ok(pairs)
 }
 
-impl Search for Halfplanes {
+impl ClosestPairSearch for Halfplanes {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let Range::Halfspace { normal: &[x, y], offset } = *range else {
             unreachable!("the index passes only planar halfspaces")

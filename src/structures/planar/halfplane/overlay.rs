@@ -16,9 +16,9 @@ use super::front::Front;
 use super::turn::{Direction, Point, Turn};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{Halfspace, Region};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 
 /// A node's list takes in one of this many entries of each child.
 const STRIDE: usize = 4;

@@ -3,10 +3,10 @@
 use super::turn::{Point, Turn};
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::geometry::dim::Fixed;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// The directions strictly between two turns.

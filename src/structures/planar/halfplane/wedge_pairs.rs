@@ -12,7 +12,7 @@
 //!
 //! The work is near-linear for two reasons, which are tested but do not make a proof. Each node
 //! knows exactly which directions are open below it, so a search enters only nodes that have a
-//! partner. And once the walks have passed some length, the points that are open in one direction
+//! neighbour. And once the walks have passed some length, the points that are open in one direction
 //! are that far apart, so in each direction a walk meets O(1) of them while it doubles in length.
 
 use std::ops::Range;
@@ -25,9 +25,9 @@ use crate::blocks::sort::sort_pairs;
 use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// The neighbours that a point meets in one round.

@@ -17,10 +17,10 @@ use crate::blocks::plane::range_tree::RangeTree;
 use crate::blocks::plane::site::{Heading, Site};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 use crate::structures::planar::report::closest_in;
 use crate::structures::planar::three_sided::{Opening, SegmentSets};
 

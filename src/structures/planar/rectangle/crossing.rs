@@ -11,10 +11,10 @@ use crate::blocks::plane::range_tree::Cross;
 use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::sort::sort_by;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
+use crate::runtime::memory::buffer::Buffer;
 use crate::structures::kind::Structure;
 use crate::structures::planar::three_sided::{Opening, Segment};
 
@@ -133,24 +133,24 @@ pub(super) fn crossing_segments(
     for (own, other) in [(&sides[0], &sides[1]), (&sides[1], &sides[0])] {
         // Each point is tried as the end that is further along the cut.
         for point in own.near.iter() {
-            let mut end = other.near.partition_point(|partner| partner.along <= point.along);
+            let mut end = other.near.partition_point(|neighbor| neighbor.along <= point.along);
             let mut too_far_out = f64::INFINITY;
-            while let Some(partner) = other.near[..end].last() {
+            while let Some(neighbor) = other.near[..end].last() {
                 tab += 1;
                 budget.spend(&mut tab, false, job)?;
-                let least_key = point.gap + (point.along - partner.along).powi(2);
+                let least_key = point.gap + (point.along - neighbor.along).powi(2);
                 if least_key > point.known.key {
                     break;
                 }
-                if partner.out >= too_far_out {
-                    end = partner.nearer as usize;
+                if neighbor.out >= too_far_out {
+                    end = neighbor.nearer as usize;
                     continue;
                 }
-                let known = other.known(partner.out, point.along);
+                let known = other.known(neighbor.out, point.along);
                 if least_key > known.key {
-                    too_far_out = partner.out;
-                } else if point.site.pair(&partner.site) < known.min(point.known) {
-                    found.push(opening.segment(&point.site, &partner.site))?;
+                    too_far_out = neighbor.out;
+                } else if point.site.pair(&neighbor.site) < known.min(point.known) {
+                    found.push(opening.segment(&point.site, &neighbor.site))?;
                     // A stored pair costs far more than a step.
                     tab += 8;
                 }

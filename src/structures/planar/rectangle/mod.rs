@@ -18,17 +18,17 @@ use self::worst_case::Bands;
 use super::corners;
 use super::report::closest_in;
 use super::staircase_pairs::quadrant_steps;
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{Cross, RangeTree, Window};
 use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::plane::staircase::Staircases;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::job::Job;
-use crate::runtime::lists::Lists;
-use crate::structures::Search;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::jobs::lists::Lists;
 use crate::structures::kind::Structure;
+use crate::structures::traits::ClosestPairSearch;
 
 /// How the pairs that cross a cut are found.
 #[expect(clippy::large_enum_variant, reason = "an index has one, and counts no further box")]
@@ -72,19 +72,28 @@ fn reach(best: KeyedPair) -> f64 {
 impl Quarters {
     /// Also returns, by [`slot`], the points of each quarter that can be in an answer, as from
     /// [`RangeTree::quarter`].
-    fn build(sites: &[Site], floors: &Floors, job: &Job) -> Result<(Self, Lists<Site>)> {
+    fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<(Self, Lists<Site>)> {
         let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
         let slots = 4 * tree.cross_count();
         let members = Lists::build(slots, &job.part(0.1, 0.5), |slot, members, job| {
             if let Some(cross) = tree.cross(slot / 4) {
-                *members =
-                    floors.thin(tree.quarter(cross, Heading(slot % 4)), 1, Site::pair, job)?;
+                *members = lower_bounds.thin(
+                    tree.quarter(cross, Heading(slot % 4)),
+                    1,
+                    Site::pair,
+                    job,
+                )?;
             }
             Ok(())
         })?;
 
         let staircases = Staircases::build(slots, &job.part(0.5, 1.0), |slot, steps, job| {
-            quadrant_steps(&mut job.collect(members.get(slot).iter().copied())?, floors, steps, job)
+            quadrant_steps(
+                &mut job.collect(members.get(slot).iter().copied())?,
+                lower_bounds,
+                steps,
+                job,
+            )
         })?;
         Ok((Self { tree, staircases }, members))
     }
@@ -92,13 +101,19 @@ impl Quarters {
 
 impl Rectangles {
     /// Builds one of the three rectangle structures.
-    pub fn build(structure: Structure, sites: &[Site], floors: &Floors, job: &Job) -> Result<Self> {
-        let (quarters, members) = Quarters::build(sites, floors, &job.part(0.0, 0.5))?;
+    pub fn build(
+        structure: Structure,
+        sites: &[Site],
+        lower_bounds: &LowerBounds,
+        job: &Job,
+    ) -> Result<Self> {
+        let (quarters, members) = Quarters::build(sites, lower_bounds, &job.part(0.0, 0.5))?;
         let anchors = (structure != Structure::RectangleWorstCase)
             .then(|| Anchors::build(&quarters, &members, &job.part(0.5, 1.0)));
         drop(members);
-        let worst_case =
-            |from| Bands::build(&quarters.tree, floors, &job.part(from, 1.0)).map(Seams::WorstCase);
+        let worst_case = |from| {
+            Bands::build(&quarters.tree, lower_bounds, &job.part(from, 1.0)).map(Seams::WorstCase)
+        };
         let seams = match anchors {
             None => worst_case(0.5)?,
             Some(Err(Error::Limit(_))) if structure == Structure::Rectangle => worst_case(0.7)?,
@@ -108,7 +123,7 @@ impl Rectangles {
     }
 }
 
-impl Search for Rectangles {
+impl ClosestPairSearch for Rectangles {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let ((lo, hi), Quarters { tree, staircases }) = (corners(range), &self.quarters);
         let window = tree.window(lo, hi);

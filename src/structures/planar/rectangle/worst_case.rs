@@ -10,15 +10,15 @@
 //! O(n log² n) space and O(log² n) query. The build sweeps O(n log² n) points in all.
 
 use super::{Query, reach};
-use crate::blocks::kd::floors::Floors;
+use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{FEW, Part, RangeTree, Window};
 use crate::blocks::plane::site::strip_point;
 use crate::blocks::plane::staircase::Staircases;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::buffer::Buffer;
 use crate::runtime::error::Result;
-use crate::runtime::job::Job;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::structures::planar::range_min::RangeMin;
 use crate::structures::planar::report::closest_of;
 use crate::structures::planar::staircase_pairs::strip_steps;
@@ -37,12 +37,12 @@ struct Nodes {
 }
 
 impl Nodes {
-    fn build(tree: &RangeTree, floors: &Floors, job: &Job) -> Result<Self> {
+    fn build(tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let strips =
             Staircases::build(tree.large_count(), &job.part(0.0, 0.9), |number, steps, job| {
                 let node = tree.large_node(number);
                 let sites = job.collect(tree.sites_at(node.level, tree.span(node)))?;
-                strip_steps(&sites, 1 - tree.axis(), floors, steps, job)
+                strip_steps(&sites, 1 - tree.axis(), lower_bounds, steps, job)
             })?;
         let ranks = || (0..tree.len() as u32).map(|entry| tree.rank_of(entry));
         let extremes = [
@@ -74,11 +74,11 @@ impl Nodes {
 }
 
 impl Bands {
-    pub fn build(first_tree: &RangeTree, floors: &Floors, job: &Job) -> Result<Self> {
+    pub fn build(first_tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let second_tree = RangeTree::build(first_tree.sites(), 1, &job.part(0.0, 0.04))?;
         let nodes = [
-            Nodes::build(first_tree, floors, &job.part(0.04, 0.52))?,
-            Nodes::build(&second_tree, floors, &job.part(0.52, 1.0))?,
+            Nodes::build(first_tree, lower_bounds, &job.part(0.04, 0.52))?,
+            Nodes::build(&second_tree, lower_bounds, &job.part(0.52, 1.0))?,
         ];
         Ok(Self { second_tree, nodes })
     }

@@ -1,0 +1,138 @@
+//! Bounding boxes that are turned to fit their points, in two or three dimensions.
+//!
+//! Seen from afar, the upright box of a tilted piece of curve or surface is nearer than its points by
+//! about its size, so a search has to open some √n such pieces. A turned box is nearer only by the
+//! piece's bulge. That makes parts that face each other, each of one colour, quick to search exactly.
+
+use super::layout::Layout;
+use crate::geometry::bounds::{extent, greater, lesser};
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::{Column, Isa, LANES};
+
+pub(super) const MAX_AXES: usize = 3;
+
+type Vector = [f64; MAX_AXES];
+
+/// More than rounding can stretch a length that is measured along turned axes, as a share of it.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
+const UPRIGHT: [Vector; MAX_AXES] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct OrientedBox {
+    origin: Vector,
+    axes: [Vector; MAX_AXES],
+    lo: Vector,
+    hi: Vector,
+}
+
+fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+/// `a` less `times` times `b`.
+fn less(a: Vector, times: f64, b: Vector) -> Vector {
+    [0, 1, 2].map(|k| a[k] - times * b[k])
+}
+
+/// Orthonormal axes, each towards the offset that the earlier ones leave longest.
+fn axes_along(offsets: &[Vector], dim: usize) -> [Vector; MAX_AXES] {
+    let mut axes = UPRIGHT;
+    for nth in 0..dim {
+        let rest = |&offset: &Vector| {
+            axes[..nth].iter().fold(offset, |rest, &axis| less(rest, dot(rest, axis), axis))
+        };
+        let longest = |all: &[Vector]| {
+            let sized = all.iter().map(rest).map(|rest| (dot(rest, rest), rest));
+            sized.fold((0.0, [0.0; 3]), |a, b| if b.0 > a.0 { b } else { a })
+        };
+        let unit = |(size, along): (f64, Vector)| along.map(|x| x / size.sqrt());
+        let wanted = if nth + 1 < dim { unit(longest(offsets)) } else { [0.0; 3] };
+        // Projecting a second time restores the right angles. If little is left, any direction will do.
+        let again = Some(longest(&[wanted])).filter(|&(size, _)| size > 0.25 && size < 4.0);
+        axes[nth] = unit(again.unwrap_or_else(|| longest(&UPRIGHT[..dim])));
+    }
+    axes
+}
+
+impl OrientedBox {
+    /// By node, for the nodes on every fourth level from the leaves up.
+    pub fn of_all(layout: &Layout, job: &Job) -> Result<Buffer<Self>> {
+        let nodes = layout.nodes;
+        job.tabulate(nodes.node_limit(), |node| {
+            let is_visited = (nodes.depth() - (node | 1).ilog2()).is_multiple_of(LANES.ilog2());
+            if is_visited && node > 1 && !nodes.span(node).is_empty() {
+                Self::around(layout, node)
+            } else {
+                Self::default()
+            }
+        })
+    }
+
+    fn around(layout: &Layout, node: usize) -> Self {
+        let (dim, span) = (layout.dim, layout.nodes.span(node));
+        let point = |at: usize| {
+            [0, 1, 2].map(|k| {
+                if k < dim { layout.points[at / LANES * dim + k].0[at % LANES] } else { 0.0 }
+            })
+        };
+        let sample: [Vector; LANES] =
+            std::array::from_fn(|nth| point(span.start + nth * span.len() / LANES));
+        let away =
+            |&from: &Vector| dot(less(from, 1.0, sample[0]), less(from, 1.0, sample[0])).to_bits();
+        let origin = sample.into_iter().max_by_key(away).unwrap_or_default();
+        let axes = axes_along(&sample.map(|point| less(point, 1.0, origin)), dim);
+
+        let mut sides = [[[f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]]; MAX_AXES];
+        for columns in layout.points[span.start / LANES * dim..span.end.div_ceil(LANES) * dim]
+            .chunks_exact(dim)
+        {
+            for (axis, [lo, hi]) in axes.iter().zip(&mut sides).take(dim) {
+                let mut heights = [0.0; LANES];
+                for (k, column) in columns.iter().enumerate() {
+                    heights
+                        .iter_mut()
+                        .zip(column.0)
+                        .for_each(|(height, x)| *height += axis[k] * (x - origin[k]));
+                }
+                // The NaN of a spare lane loses both comparisons.
+                for lane in 0..LANES {
+                    (lo[lane], hi[lane]) =
+                        (lesser(heights[lane], lo[lane]), greater(heights[lane], hi[lane]));
+                }
+            }
+        }
+        let sides = sides.map(|[lo, hi]| (extent(lo.into_iter()).0, extent(hi.into_iter()).1));
+        let margin = ROUNDING * sides[..dim].iter().map(|(lo, hi)| hi - lo).sum::<f64>() + 1e-150;
+        Self {
+            origin,
+            axes,
+            lo: sides.map(|(lo, _)| lo - margin),
+            hi: sides.map(|(_, hi)| hi + margin),
+        }
+    }
+
+    /// Lower bounds on the squared distances from the points in the lanes.
+    #[inline(always)]
+    pub fn keys<I: Isa>(&self, isa: I, points: &[Column]) -> I::Doubles {
+        let mut keys = isa.splat_doubles(0.0);
+        for nth in 0..points.len().min(MAX_AXES) {
+            let mut heights = isa.splat_doubles(0.0);
+            for (k, column) in points.iter().enumerate().take(MAX_AXES) {
+                let offsets =
+                    isa.sub_doubles(isa.load_doubles(&column.0), isa.splat_doubles(self.origin[k]));
+                let term = isa.mul_doubles(offsets, isa.splat_doubles(self.axes[nth][k]));
+                heights = if k == 0 { term } else { isa.add_doubles(heights, term) };
+            }
+            let heights = &isa.store_doubles(heights);
+            keys = isa.add_square(
+                nth == 0,
+                keys,
+                isa.apart((heights, heights), self.lo[nth], self.hi[nth]),
+            );
+        }
+        isa.mul_doubles(keys, isa.splat_doubles(1.0 - 2.0 * ROUNDING))
+    }
+}

@@ -1,0 +1,194 @@
+//! Squared Euclidean lengths in sixteen lanes, with weights, periods and gaps.
+//!
+//! Under a Euclidean norm they are the keys of [`Metric`], to the bit. Under another they filter: only
+//! the pairs within [`SimdMetric::reach`] need to be measured.
+
+use arrayvec::ArrayVec;
+
+use crate::geometry::MAX_DIM;
+use crate::geometry::bounds::lesser;
+use crate::geometry::great_circle::parallel_radius;
+use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::rule::Rule;
+use crate::runtime::simd::{ALL_LANES, Column, Isa, LANES};
+
+pub(crate) struct SimdMetric {
+    /// The weight and the rule of each axis. A unit vector takes one more axis than a place.
+    axes: ArrayVec<(f64, Rule), { MAX_DIM + 1 }>,
+    is_plain: bool,
+}
+
+/// How far a gauge has to look for the pairs up to some key.
+#[derive(Clone, Copy)]
+pub(crate) struct Reach {
+    pub squared: f64,
+    /// A factor on the first axis's weight, for parallels that are shorter than the equator.
+    pub narrowing: f64,
+}
+
+impl SimdMetric {
+    pub fn new(axes: impl Iterator<Item = (f64, Rule)>) -> Self {
+        let axes: ArrayVec<_, _> = axes.collect();
+        Self { is_plain: axes.iter().all(|&axis| axis == (1.0, Rule::NONE)), axes }
+    }
+
+    /// The gauge for coordinates as they are stored.
+    pub fn of(metric: &Metric, dim: usize) -> Self {
+        let turn =
+            |k: usize| if k == 0 { Rule { period: 360.0, ..Rule::NONE } } else { Rule::NONE };
+        Self::new((0..dim).map(|k| match metric.norm {
+            Norm::Sphere(radius) if k < 2 => (radius.to_radians(), turn(k)),
+            _ => (metric.weight(k), metric.rule(k)),
+        }))
+    }
+
+    /// What [`SimdMetric::of`] can give for a pair whose key is at most `key`. On the globe, one end must lie
+    /// in `columns`.
+    #[inline(always)]
+    pub fn reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
+        match metric.norm {
+            Norm::Euclidean => Reach { squared: key, narrowing: 1.0 },
+            _ => Self::loose_reach(metric, key, columns),
+        }
+    }
+
+    #[inline(never)]
+    fn loose_reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
+        let length = metric.distance(key.max(0.0)) * (1.0 + 1e-9) + 1e-150;
+        let (squared, narrowing) = match metric.norm {
+            Norm::Custom(_) => (f64::INFINITY, 1.0),
+            Norm::Power(..=2.0) | Norm::Manhattan | Norm::Euclidean => (length * length, 1.0),
+            Norm::Power(_) | Norm::Chebyshev => (length * length * columns.len() as f64, 1.0),
+            // An arc comes no nearer to a pole than its length allows, and is at least as long as it would
+            // be on a cylinder as narrow as that parallel.
+            Norm::Sphere(radius) => {
+                let length = length + 1e-14 * radius;
+                let latitude = columns[1].0.iter().fold(0.0, |most, lat| lat.abs().max(most));
+                (
+                    length * length,
+                    parallel_radius(lesser(latitude + (length / radius).to_degrees(), 90.0)),
+                )
+            }
+        };
+        Reach { squared, narrowing }
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.is_plain
+    }
+
+    /// The squared lengths from a point to those in the lanes, and the lanes whose pair counts.
+    #[inline(always)]
+    pub fn to_points<I: Isa>(
+        &self,
+        isa: I,
+        point: impl Fn(usize) -> f64,
+        columns: &[Column],
+        narrowing: f64,
+    ) -> (I::Doubles, u32) {
+        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
+        if self.is_plain {
+            for (k, column) in columns.iter().enumerate() {
+                let delta =
+                    isa.sub_doubles(isa.load_doubles(&column.0), isa.splat_doubles(point(k)));
+                keys = isa.add_square(k == 0, keys, delta);
+            }
+            return (keys, lanes);
+        }
+        for (k, (column, &(weight, rule))) in columns.iter().zip(&self.axes).enumerate() {
+            let (own, others) = (isa.splat_doubles(point(k)), isa.load_doubles(&column.0));
+            let mut delta =
+                isa.max_doubles(isa.sub_doubles(own, others), isa.sub_doubles(others, own));
+            if rule.wraps() {
+                if exceeds(isa, delta, rule.period) {
+                    delta = isa.load_doubles(&remainders(rule, isa.store_doubles(delta)));
+                }
+                delta =
+                    isa.min_doubles(delta, isa.sub_doubles(isa.splat_doubles(rule.period), delta));
+            }
+            if rule.has_gap() {
+                lanes &= admitted(isa, rule, delta, delta);
+            }
+            let weight = isa.splat_doubles(if k == 0 { weight * narrowing } else { weight });
+            keys = isa.add_square(false, keys, isa.mul_doubles(delta, weight));
+        }
+        (keys, lanes)
+    }
+
+    /// Lower bounds on the squared lengths from a box to those in the lanes, and the lanes in which a
+    /// pair may count. It is [`Rule::least_difference`] in lanes.
+    #[inline(always)]
+    pub fn to_boxes<I: Isa>(
+        &self,
+        isa: I,
+        sides: impl Fn(usize) -> (f64, f64),
+        (los, his): (&[Column], &[Column]),
+        narrowing: f64,
+    ) -> (I::Doubles, u32) {
+        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
+        if self.is_plain {
+            for k in 0..los.len() {
+                let (lo, hi) = sides(k);
+                keys = isa.add_square(k == 0, keys, isa.apart((&los[k].0, &his[k].0), lo, hi));
+            }
+            return (keys, lanes);
+        }
+        for (k, &(weight, rule)) in self.axes[..los.len()].iter().enumerate() {
+            let (lo, hi) = sides(k);
+            let mut near = isa.apart((&los[k].0, &his[k].0), lo, hi);
+            if rule.wraps() | rule.has_gap() {
+                let above = isa.sub_doubles(isa.load_doubles(&his[k].0), isa.splat_doubles(lo));
+                let below = isa.sub_doubles(isa.splat_doubles(hi), isa.load_doubles(&los[k].0));
+                let (mut far, period) =
+                    (isa.max_doubles(above, below), isa.splat_doubles(rule.period));
+                if rule.wraps() && exceeds(isa, far, rule.period) {
+                    let sides = reduced(rule, [isa.store_doubles(near), isa.store_doubles(far)]);
+                    (near, far) = (isa.load_doubles(&sides[0]), isa.load_doubles(&sides[1]));
+                }
+                let least = isa.min_doubles(isa.sub_doubles(period, far), near);
+                if rule.has_gap() {
+                    lanes &= admitted(
+                        isa,
+                        rule,
+                        least,
+                        isa.min_doubles(isa.sub_doubles(period, near), far),
+                    );
+                }
+                near = isa.max_doubles(least, isa.splat_doubles(rule.least));
+            }
+            let weight = isa.splat_doubles(if k == 0 { weight * narrowing } else { weight });
+            keys = isa.add_square(false, keys, isa.mul_doubles(near, weight));
+        }
+        (keys, lanes)
+    }
+}
+
+/// The lanes whose differences, from `least` to `most`, meet the gap.
+#[inline(always)]
+fn admitted<I: Isa>(isa: I, rule: Rule, least: I::Doubles, most: I::Doubles) -> u32 {
+    isa.doubles_at_most(least, isa.splat_doubles(rule.most))
+        & isa.doubles_at_most(isa.splat_doubles(rule.least), most)
+}
+
+/// Whether any lane's difference is more than a period.
+#[inline(always)]
+fn exceeds<I: Isa>(isa: I, differences: I::Doubles, period: f64) -> bool {
+    let numbers = isa.doubles_at_most(differences, differences);
+    isa.doubles_at_most(differences, isa.splat_doubles(period)) != numbers
+}
+
+#[inline(never)]
+fn remainders(rule: Rule, differences: [f64; LANES]) -> [f64; LANES] {
+    differences.map(|difference| rule.remainder(difference))
+}
+
+/// [`Rule::reduce`] for each lane's interval.
+#[inline(never)]
+fn reduced(rule: Rule, [mut near, mut far]: [[f64; LANES]; 2]) -> [[f64; LANES]; 2] {
+    for lane in 0..LANES {
+        if far[lane] > rule.period {
+            (near[lane], far[lane]) = rule.reduce(near[lane], far[lane]);
+        }
+    }
+    [near, far]
+}

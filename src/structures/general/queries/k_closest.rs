@@ -1,0 +1,113 @@
+//! The searches for more than one pair.
+
+use crate::blocks::kd::ranks::NO_RANK;
+use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
+use crate::blocks::sort::select_least;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::{KeyedPair, Sink};
+use crate::geometry::ranges::region::{Overlap, Region, Simple};
+use crate::runtime::error::Result;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::Lanes;
+use crate::structures::general::region::filtered::FilteredRegion;
+use crate::structures::general::search::collectors::{Collector, FewClosest};
+use crate::structures::general::search::traversal::{Traversal, TraversalState};
+use crate::structures::general::storage::index::General;
+use crate::structures::sinks::TopK;
+
+/// The least lower bounds that lie in a range, each pair once.
+struct LeastLowerBounds {
+    k: usize,
+    /// Each is a rank in the high half and a position in the low half.
+    found: Buffer<u64>,
+    /// The rank of the k-th least so far, and its pair.
+    limit: u32,
+    bound: KeyedPair,
+}
+
+impl<D: Dim> General<D> {
+    /// Fills `least` with the least pairs in an area.
+    pub(crate) fn find_k_closest(&self, region: &dyn FilteredRegion<D>, least: &mut TopK) {
+        let limit = if FewClosest::serves(least.k()) {
+            let traversal = &mut Traversal::new(FewClosest::new(least.k(), &self.metric));
+            let state = match region.simple() {
+                Simple::Box(sides) if const { D::IS_FIXED } => {
+                    self.traverse(traversal, &self.box_region(sides))
+                }
+                _ => self.traverse(traversal, region),
+            };
+            let limit = traversal.collector.limit();
+            if state == TraversalState::Complete {
+                let reach = traversal.collector.reach(self);
+                return traversal.collector.candidates.offer_pairs(self, limit, reach, least);
+            }
+            limit
+        } else {
+            // The k-th least lower bound in the range bounds the k-th least pair. Without room there is no bound.
+            let lower_bounds = &mut LeastLowerBounds {
+                k: least.k(),
+                found: Buffer::default(),
+                limit: NO_RANK,
+                bound: least.bound(),
+            };
+            if least.k() < self.tree.len()
+                && self.find_lower_bounds(region, ROOT, false, lower_bounds).is_ok()
+            {
+                self.keep_k_least(lower_bounds);
+            }
+            least.tighten(lower_bounds.bound.key);
+            lower_bounds.limit.saturating_add(1)
+        };
+        self.dual_tree_search(region, ROOT, limit, least);
+    }
+
+    fn find_lower_bounds(
+        &self,
+        region: &dyn Region,
+        node: usize,
+        inside: bool,
+        lower_bounds: &mut LeastLowerBounds,
+    ) -> Result<()> {
+        let Self { tree, ranks, neighbors, node_lower_bounds, .. } = self;
+        if node_lower_bounds[node] >= lower_bounds.bound {
+            return Ok(());
+        }
+        let inside = inside
+            || match region.overlap(tree.bounds(node)) {
+                Overlap::Outside => return Ok(()),
+                overlap => overlap == Overlap::Inside,
+            };
+        if !tree.is_leaf(node) {
+            self.find_lower_bounds(region, 2 * node, inside, lower_bounds)?;
+            return self.find_lower_bounds(region, 2 * node + 1, inside, lower_bounds);
+        }
+        let span = tree.span(node);
+        let low = ranks[span.start..][..LEAF_SIZE]
+            .iter()
+            .rev()
+            .fold(0, |low, &rank| 2 * low + u32::from(rank < lower_bounds.limit));
+        for at in Lanes(low).map(|lane| span.start + lane) {
+            let neighbor = neighbors[at] as usize;
+            let is_repeat = neighbor < at && ranks[neighbor] == ranks[at];
+            if !is_repeat
+                && (inside || region.contains(tree.point(at)))
+                && ((inside && span.contains(&neighbor)) || self.holds_neighbor(region, at))
+            {
+                lower_bounds.found.push(u64::from(ranks[at]) << 32 | at as u64)?;
+            }
+        }
+        if lower_bounds.found.len() / 2 >= lower_bounds.k {
+            self.keep_k_least(lower_bounds);
+        }
+        Ok(())
+    }
+
+    /// Keeps only the `k` least, and lowers the limit to the last of them.
+    fn keep_k_least(&self, least: &mut LeastLowerBounds) {
+        if let Some(last) = select_least(&mut least.found, least.k, |&item| item) {
+            (least.limit, least.bound) =
+                ((last >> 32) as u32, self.lower_bound(last as u32 as usize));
+            least.found.truncate(least.k);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Turns a checked range into an [`FilteredRegion`].
+
+use super::filtered::{Composed, FilteredRegion, FilteredShape};
+use crate::blocks::kd::filter::{
+    BallFilter, BoxFilter, HullFilter, OnTwoAxes, PlaneFilter, PolytopeFilter,
+};
+use crate::geometry::dim::Dim;
+use crate::geometry::great_circle::check_latitude;
+use crate::geometry::metric::Norm;
+use crate::geometry::ranges::on_globe::{Cap, Repeating, WrappedBox};
+use crate::geometry::ranges::parts::take_part;
+use crate::geometry::ranges::polygon::Polygon;
+use crate::geometry::ranges::range::{MAX_NESTING, Range};
+use crate::geometry::ranges::region::{AxisBox, Ball, Disk, Halfspace, Polytope, Region};
+use crate::geometry::ranges::simplex::Simplex;
+use crate::runtime::error::{Result, refuse};
+use crate::runtime::fallible::try_box;
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::general::storage::index::General;
+
+/// Receives an area of any type.
+trait Receiver<'a, D> {
+    fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()>;
+}
+
+/// A whole range stays on the stack.
+impl<'a, D> Receiver<'a, D> for &mut dyn FnMut(&dyn FilteredRegion<D>) {
+    #[inline(always)]
+    fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()> {
+        self(&region);
+        Ok(())
+    }
+}
+
+impl<'a, D> Receiver<'a, D> for &mut Composed<'a, D> {
+    fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()> {
+        self.is_tight &= region.is_tight();
+        self.parts.push(try_box(region)?)
+    }
+}
+
+impl<D: Dim> General<D> {
+    #[inline(always)]
+    pub(crate) fn box_region<'a>(
+        &self,
+        sides: AxisBox<'a>,
+    ) -> FilteredShape<AxisBox<'a>, BoxFilter<D>> {
+        FilteredShape(sides, BoxFilter::new(self.wide.frame(), sides))
+    }
+
+    /// Lends `search` the area of a range.
+    #[inline(never)]
+    pub(crate) fn with_region(
+        &self,
+        range: &Range,
+        search: &mut dyn FnMut(&dyn FilteredRegion<D>),
+    ) -> Result<()> {
+        self.make_region(*range, 0, search)
+    }
+
+    fn make_region<'a>(
+        &self,
+        range: Range<'a>,
+        depth: usize,
+        receiver: impl Receiver<'a, D>,
+    ) -> Result<()> {
+        let (mut values, is_union) = match range {
+            Range::AllOf(values) => (values, false),
+            Range::AnyOf(values) => (values, true),
+            _ if self.metric.is_geographic() => return self.make_on_globe(range, receiver),
+            _ => return self.make_flat(range, receiver),
+        };
+        if depth == MAX_NESTING {
+            refuse!(Limit, "the range's parts nest more than {MAX_NESTING} deep");
+        }
+        let (dim, mut whole) =
+            (self.tree.dim(), Composed { is_union, is_tight: true, parts: Buffer::default() });
+        while !values.is_empty() {
+            let (number, part) = (whole.parts.len(), take_part(&mut values, dim.get()));
+            part.and_then(|part| {
+                part.check(dim.get(), self.metric.is_geographic())?;
+                self.make_region(part, depth + 1, &mut whole)
+            })
+            .map_err(|error| error.in_item("part", number))?;
+        }
+        if whole.parts.is_empty() && !is_union {
+            return receiver.receive(self.wrapped(WrappedBox::new(dim, (&[], &[]))));
+        }
+        receiver.receive(whole)
+    }
+
+    fn wrapped(&self, sides: WrappedBox<D>) -> FilteredShape<WrappedBox<D>, HullFilter<D>> {
+        FilteredShape(sides, HullFilter::new(self.wide.frame(), sides, Some(sides)))
+    }
+
+    #[inline(never)]
+    fn make_flat<'a>(&self, range: Range<'a>, receiver: impl Receiver<'a, D>) -> Result<()> {
+        let (frame, dim) = (self.wide.frame(), self.tree.dim());
+        match range {
+            Range::Box { lo, hi } => receiver.receive(self.box_region(AxisBox { lo, hi })),
+            Range::Ball { centre, radius } => {
+                let ball = Ball::new(centre, radius);
+                receiver.receive(FilteredShape(ball, BallFilter::new(frame, &ball)))
+            }
+            Range::Disk { centre, radius } => {
+                let filter = OnTwoAxes(BallFilter::new(frame, &Ball::new(&centre, radius)));
+                receiver.receive(FilteredShape(Disk { centre, radius }, filter))
+            }
+            Range::Halfspace { normal, offset } => {
+                let halfspace = Halfspace { normal, offset };
+                receiver.receive(FilteredShape(halfspace, PlaneFilter::new(frame, halfspace)))
+            }
+            Range::Polygon(vertices) => {
+                let polygon = Polygon::new(vertices, self.cpu)?;
+                let filter = HullFilter::new(frame, WrappedBox::new(dim, polygon.bounds()), None);
+                receiver.receive(FilteredShape(polygon, filter))
+            }
+            _ => self.make_with_facets(range, receiver),
+        }
+    }
+
+    /// These filters are large, so they have a stack frame to themselves.
+    #[inline(never)]
+    fn make_with_facets<'a>(&self, range: Range<'a>, receiver: impl Receiver<'a, D>) -> Result<()> {
+        let (frame, dim) = (self.wide.frame(), self.tree.dim().get());
+        match range {
+            Range::Polytope(rows) => {
+                let filter = PolytopeFilter::new(frame, Polytope(rows).halfspaces(dim));
+                receiver.receive(FilteredShape(Polytope(rows), filter))
+            }
+            Range::Simplex(vertices) => {
+                let simplex = Simplex::new(vertices, dim)?;
+                let filter = PolytopeFilter::of_simplex(frame, &simplex);
+                receiver.receive(FilteredShape(simplex, filter))
+            }
+            _ => unreachable!("the other shapes are made before"),
+        }
+    }
+
+    #[inline(never)]
+    fn make_on_globe<'a>(&self, range: Range<'a>, receiver: impl Receiver<'a, D>) -> Result<()> {
+        let dim = self.tree.dim();
+        match range {
+            Range::Box { lo, hi } => {
+                receiver.receive(self.wrapped(WrappedBox::on_map(dim, lo, hi)))
+            }
+            Range::Ball { .. } if dim.get() > 2 => {
+                refuse!(
+                    Unsupported,
+                    "a geographic index with more than 2 axes serves no ball; it serves a disk"
+                )
+            }
+            Range::Ball { centre, radius } => receiver.receive(self.cap("ball", centre, radius)?),
+            Range::Disk { centre, radius } => receiver.receive(self.cap("disk", &centre, radius)?),
+            Range::Polygon(vertices) => {
+                receiver.receive(self.repeating(Polygon::new(vertices, self.cpu)?, vertices, 2)?)
+            }
+            Range::Simplex(vertices) => receiver.receive(self.repeating(
+                Simplex::new(vertices, dim.get())?,
+                vertices,
+                dim.get(),
+            )?),
+            _ => self.make_flat(range, receiver),
+        }
+    }
+
+    fn cap(
+        &self,
+        name: &str,
+        centre: &[f64],
+        distance: f64,
+    ) -> Result<FilteredShape<Cap, HullFilter<D>>> {
+        check_latitude(format_args!("the {name}'s centre"), centre[1])?;
+        let Norm::Sphere(sphere_radius) = self.metric.norm else {
+            unreachable!("a cap is geographic")
+        };
+        let (cap, dim) = (Cap::new(centre, distance, sphere_radius), self.tree.dim());
+        let (outer, inner) =
+            (cap.bounding_box().widened(dim), cap.inscribed_box().map(|inner| inner.widened(dim)));
+        Ok(FilteredShape(cap, HullFilter::new(self.wide.frame(), outer, inner)))
+    }
+
+    fn repeating<R: Region>(
+        &self,
+        region: R,
+        vertices: &[f64],
+        dim: usize,
+    ) -> Result<FilteredShape<Repeating<R>, HullFilter<D>>> {
+        let repeating = Repeating::new(region, vertices, dim)?;
+        let outer = repeating.bounding_box().widened(self.tree.dim());
+        Ok(FilteredShape(repeating, HullFilter::new(self.wide.frame(), outer, None)))
+    }
+}

@@ -1,0 +1,94 @@
+//! Passing over the nodes of one colour in a walk of the wide tree.
+
+use super::collectors::{Closest, Collector};
+use crate::blocks::kd::ranks::NO_RANK;
+use crate::blocks::kd::tree::ROOT;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::ranges::region::Region;
+use crate::runtime::simd::{Isa, Lanes};
+use crate::structures::general::storage::child_colors::ChildColors;
+use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::wide_tree::WideNode;
+
+/// Every pair has an end that is not of any one given colour. So the walk may pass over the nodes
+/// of one colour, if each candidate of another colour then searches for its own neighbour.
+#[derive(Clone, Copy)]
+pub(crate) enum SkippedColor {
+    Off,
+    /// The first node of one colour above the leaves will choose the colour. A mere leaf would seldom
+    /// spare enough to make up for those searches.
+    Undecided,
+    /// The colour, and the least rank that was passed over.
+    On(u32, u32),
+}
+
+impl SkippedColor {
+    /// If the least lower bound of all is a mere lower bound, its colour is the one that the build gave up on.
+    #[inline(always)]
+    pub fn at_first<D: Dim>(index: &General<D>) -> Self {
+        let Some(colors) = index.labels.colors().filter(|_| !index.child_colors.is_empty()) else {
+            return Self::Off;
+        };
+        let lowest = index.wide.node(ROOT).positions()[0] as usize;
+        match index.neighbors.get(lowest) {
+            Some(&NO_POINT) => Self::On(colors[lowest], NO_RANK),
+            _ => Self::Undecided,
+        }
+    }
+
+    /// Finishes a walk: the candidates that could pair with a point that was passed over look for one.
+    #[inline(always)]
+    pub fn search_from_other_colors<D: Dim>(
+        self,
+        index: &General<D>,
+        region: &dyn Region,
+        collector: &Closest,
+        best: &mut KeyedPair,
+    ) {
+        if let (Self::On(skipped, passed), Some(colors)) = (self, index.labels.colors())
+            && passed < collector.limit()
+        {
+            for candidate in
+                collector.candidates.below(collector.limit()).filter(|&at| colors[at] != skipped)
+            {
+                index.find_neighbor(candidate, region, best);
+            }
+        }
+    }
+
+    /// Whether a point has the skipped colour and no neighbour. Such points would only crowd the candidates.
+    #[inline(always)]
+    pub fn ignores<D: Dim>(&mut self, index: &General<D>, position: usize, rank: u32) -> bool {
+        let Self::On(color, passed) = self else { return false };
+        let ignores = index.neighbors[position] == NO_POINT
+            && index.labels.colors().is_some_and(|colors| colors[position] == *color);
+        *passed = if ignores { rank.min(*passed) } else { *passed };
+        ignores
+    }
+
+    /// Those of a node's `lanes` that have only the skipped colour.
+    #[inline(always)]
+    pub fn skip_children<D: Dim>(
+        &mut self,
+        isa: impl Isa,
+        index: &General<D>,
+        node: &WideNode,
+        lanes: u32,
+    ) -> u32 {
+        let chosen = match *self {
+            Self::On(color, passed) => Some((color, passed)),
+            Self::Undecided if !index.tree.is_leaf(node.child(0)) => None,
+            _ => return 0,
+        };
+        let ChildColors { colors, one_color } = &index.child_colors[node.slot];
+        let Some(first) = Lanes(lanes & one_color).next() else { return 0 };
+        let (color, passed) = chosen.unwrap_or((colors[first], NO_RANK));
+        let skipped = lanes & one_color & isa.cpu().lanes_equal(colors, color);
+        *self = Self::On(
+            color,
+            Lanes(skipped).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
+        );
+        skipped
+    }
+}

@@ -1,0 +1,232 @@
+//! Builds the general index.
+
+use super::child_colors::ChildColors;
+use super::index::General;
+use super::slabs::Slabs;
+use super::wide_tree::WideTree;
+use crate::blocks::kd::labels::Labels;
+use crate::blocks::kd::nearest::budget::Budget;
+use crate::blocks::kd::nearest::{Nearest, Wanted, all_nearest_as};
+use crate::blocks::kd::ranks::{LeastRanks, NO_RANK, rank_pairs};
+use crate::blocks::kd::simd_metric::SimdMetric;
+use crate::blocks::kd::tree::{KdTree, ROOT};
+use crate::blocks::sort::inverse;
+use crate::geometry::MAX_DIM;
+use crate::geometry::bounds::{Bounds, greater, lesser};
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::Cpu;
+use crate::structures::input::{Input, extent_along};
+
+/// A tree, its labels, and the lower bound of each of its positions.
+pub(crate) struct NeighborTree<D> {
+    pub tree: KdTree<D>,
+    pub labels: Labels,
+    pub nearest: Buffer<Nearest>,
+}
+
+/// How the axes compete for a tree's cuts.
+struct Scales {
+    /// A length per unit of each axis.
+    units: [f64; MAX_DIM],
+    /// An axis is cut before all others while it is wider than this.
+    slices: [f64; MAX_DIM],
+    is_geographic: bool,
+}
+
+impl Scales {
+    /// For finding neighbours. Slices a few gaps wide leave each point a few of them to search.
+    fn for_neighbors(metric: &Metric, dim: usize) -> Self {
+        let (mut units, mut slices) = ([0.0; MAX_DIM], [f64::INFINITY; MAX_DIM]);
+        for k in 0..dim {
+            let rule = metric.rule(k);
+            units[k] = match metric.norm {
+                Norm::Sphere(radius) if k < 2 && metric.has_heights() => radius.to_radians(),
+                _ => metric.weight(k),
+            };
+            slices[k] = 4.0 * (rule.most - rule.least);
+        }
+        Self { units, slices, is_geographic: metric.is_geographic() }
+    }
+
+    /// For ranges, which tend to be thinnest on an axis that only filters, such as time. It counts as
+    /// many times as wide as the widest of the others.
+    fn for_ranges(&self, bounds @ (lo, hi): Bounds) -> Self {
+        let mut scales = Self { slices: [f64::INFINITY; MAX_DIM], ..*self };
+        let widest =
+            (0..lo.len()).map(|k| scales.width(bounds, k)).fold(f64::MIN_POSITIVE, f64::max);
+        for k in (0..lo.len()).filter(|&k| self.units[k] == 0.0) {
+            scales.units[k] = (8.0 * widest / (hi[k] - lo[k])).min(f64::MAX);
+        }
+        scales
+    }
+
+    #[inline(always)]
+    fn width(&self, (lo, hi): Bounds, k: usize) -> f64 {
+        let width = hi[k] - lo[k];
+        if width > self.slices[k] {
+            return f64::MAX;
+        }
+        // The longest parallel of the box, to within a fifth.
+        let from_pole = || 90.0 - greater(greater(lo[1], -hi[1]), 0.0);
+        width
+            * self.units[k]
+            * if self.is_geographic && k == 0 { lesser(from_pole() / 70.0, 1.0) } else { 1.0 }
+    }
+
+    fn tree<D: Dim>(&self, dim: D, coords: Buffer<f64>, job: &Job) -> Result<KdTree<D>> {
+        KdTree::build_by(dim, coords, &|bounds, k| self.width(bounds, k), job)
+    }
+}
+
+/// By axis, more than rounding can move a difference if the points lie more than a period apart there.
+/// It is 0 on the other axes.
+fn wrapping_errors(coords: &[f64], dim: usize, metric: &Metric) -> [f64; MAX_DIM] {
+    let mut errors = [0.0; MAX_DIM];
+    for k in (0..dim).filter(|&k| metric.rule(k).wraps()) {
+        let (lo, hi) = extent_along(coords, dim, k);
+        if hi - lo > metric.rule(k).period {
+            errors[k] = (16.0 * f64::EPSILON * greater(-lo, hi)).next_up();
+        }
+    }
+    errors
+}
+
+/// A tree for finding the neighbours of points that lie many periods apart. Its cuts and boxes are those
+/// of the points' images in one period, so near images share a leaf. It holds the points as given, so
+/// their keys are exact. Its boxes are of no use for ranges.
+fn wrapped_tree<D: Dim>(
+    dim: D,
+    coords: &[f64],
+    metric: &Metric,
+    errors: &[f64],
+    job: &Job,
+) -> Result<KdTree<D>> {
+    let image = |at: usize| match (coords[at], at % dim.get()) {
+        (x, k) if errors[k] == 0.0 => x,
+        (x, k) if x < 0.0 => metric.rule(k).period - metric.rule(k).remainder(-x),
+        (x, k) => metric.rule(k).remainder(x),
+    };
+    let images = job.part(0.0, 0.1).tabulate(coords.len(), image)?;
+    let mut tree =
+        Scales::for_neighbors(metric, dim.get()).tree(dim, images, &job.part(0.1, 1.0))?;
+    tree.replace_points(coords, errors);
+    Ok(tree)
+}
+
+/// The effort for one search for a neighbour. Packing keeps searches short, unless the metric has gaps
+/// or the points make them `hard`, as colours do.
+pub(crate) fn budget(metric: &Metric, dim: usize, hard: bool) -> Budget {
+    match hard || metric.has_gaps() || metric.is_geographic() {
+        true => Budget::limited((0..dim).filter(|&k| metric.weight(k) > 0.0).count()),
+        false => Budget::UNLIMITED,
+    }
+}
+
+impl<D: Dim> NeighborTree<D> {
+    /// `ids` take the place of the indices. If the tree that is best for finding
+    /// neighbours would be poor for ranges, queries get another.
+    pub fn build(dim: D, input: Input, ids: Option<&[u32]>, job: &Job) -> Result<Self> {
+        let Input { coords, colors, metric, .. } = input;
+        let scales = Scales::for_neighbors(&metric, dim.get());
+        let errors = wrapping_errors(&coords, dim.get(), &metric);
+        let is_unwrapped = errors.iter().any(|&error| error > 0.0);
+        let one_tree = !is_unwrapped
+            && (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
+        let first = if one_tree { *job } else { job.part(0.0, 0.7) };
+        let mut tree = match is_unwrapped {
+            true => wrapped_tree(dim, &{ coords }, &metric, &errors, &first.part(0.0, 0.4))?,
+            false => scales.tree(dim, coords, &first.part(0.0, 0.4))?,
+        };
+        let colors =
+            colors.map(|colors| first.part(0.4, 0.4).permuted(&colors, tree.ids())).transpose()?;
+        if let Some(ids) = ids {
+            tree.rename(ids);
+        }
+        let labels = Labels::by_position(&tree, tree.ids(), colors, &first.part(0.4, 0.42))?;
+        let wanted = Wanted {
+            budget: budget(&metric, dim.get(), labels.colors().is_some() || is_unwrapped),
+            ..Wanted::NEAREST
+        };
+        let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.42, 1.0))?;
+        let built = Self { tree, labels, nearest };
+        if one_tree { Ok(built) } else { built.cut_again(&scales, &job.part(0.7, 1.0)) }
+    }
+
+    fn cut_again(self, scales: &Scales, job: &Job) -> Result<Self> {
+        let Self { tree: old, labels, nearest } = self;
+        let coords = job.collect(old.coords().iter().copied())?;
+        let mut tree =
+            scales.for_ranges(old.bounds(ROOT)).tree(old.dim(), coords, &job.part(0.0, 0.8))?;
+        let (before, job) = (tree.ids(), &job.part(0.8, 1.0));
+        let after = inverse(before, job)?;
+        let nearest = job.tabulate(tree.len(), |at| {
+            let neighbor = nearest[before[at] as usize];
+            Nearest {
+                position: after.get(neighbor.position as usize).copied().unwrap_or(NO_POINT),
+                ..neighbor
+            }
+        })?;
+        let colors = labels.colors().map(|colors| job.permuted(colors, before)).transpose()?;
+        tree.rename(old.ids());
+        Ok(Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest })
+    }
+}
+
+/// The lower bound of a node, from its ranks.
+pub(crate) fn node_lower_bound(lowest: LeastRanks, nearest: &[Nearest], ids: &[u32]) -> KeyedPair {
+    match lowest {
+        LeastRanks { rank: NO_RANK, .. } => KeyedPair::NONE,
+        LeastRanks { position, .. } => nearest[position as usize].pair(ids[position as usize]),
+    }
+}
+
+impl<D: Dim> General<D> {
+    pub(crate) fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
+        let metric = input.metric.clone();
+        let NeighborTree { tree, labels, nearest } =
+            NeighborTree::build(dim, input, None, &job.part(0.0, 0.75))?;
+        let (mut index, _) = Self::rank(tree, labels, metric, &nearest, &job.part(0.75, 0.88))?;
+        drop(nearest);
+        index.child_colors =
+            ChildColors::of_all(&index.tree, &index.wide, &index.labels, job)?.into();
+        index.slabs = Slabs::build(&index.tree, &index.ranks, &job.part(0.88, 1.0))?;
+        Ok(index)
+    }
+
+    /// An index without its shortcuts for thin boxes and for one colour, and the ranks of its nodes.
+    pub(crate) fn rank(
+        tree: KdTree<D>,
+        labels: Labels,
+        metric: Metric,
+        nearest: &[Nearest],
+        job: &Job,
+    ) -> Result<(Self, Buffer<LeastRanks>)> {
+        let ids = tree.ids();
+        let neighbors = job.part(0.0, 0.1).tabulate(tree.len(), |at| nearest[at].position)?;
+        let ranks = rank_pairs(nearest, &neighbors, ids, &job.part(0.1, 0.7))?;
+        let lowest = LeastRanks::of_nodes(&tree, &ranks, &job.part(0.7, 0.75))?;
+        let node_lower_bounds = job
+            .part(0.75, 0.8)
+            .tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
+        let index = Self {
+            wide: WideTree::build(&tree, &lowest, &neighbors, &job.part(0.8, 1.0))?,
+            simd_metric: SimdMetric::of(&metric, tree.dim().get()),
+            tree,
+            labels,
+            metric,
+            ranks: ranks.into(),
+            neighbors: neighbors.into(),
+            node_lower_bounds: node_lower_bounds.into(),
+            child_colors: Array::default(),
+            slabs: Slabs::default(),
+            cpu: Cpu::detect(),
+        };
+        Ok((index, lowest))
+    }
+}
