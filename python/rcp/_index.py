@@ -1,27 +1,40 @@
 """The index."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import as_array, doubles
-from ._colors import Palette, number, own_codes, read_labels
 from ._errors import ArgumentTypeError, InvalidArgumentError, UnsupportedError
 from ._ffi import saving
 from ._ffi.callbacks import call, callback
 from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
 from ._ffi.lock import ReadWriteLock
 from ._ffi.options import new_options, norm_callback, shared_options
-from ._note import Note, read_note, write_note
-from ._options import Norm, Progress, Structure, as_structure, reporter, sphere_radius
-from ._pairs import RECORD, Pair, Pairs, adopt, from_records
+from ._inputs.columns import doubles, read_number
+from ._inputs.distances import Scale, planar_scale, warn_of_further_images
+from ._inputs.ids import read_ids
+from ._inputs.labels import Codes, as_own_codes, factorize, read_labels
+from ._inputs.metadata import require_degrees
+from ._inputs.rules import Gaps, Span, read_rules
+from ._inputs.tables import coordinates, read_points, read_vectors
+from ._note import read_note, write_note, write_note_with_table
+from ._options import (
+    EARTH_RADIUS_KM,
+    Norm,
+    Progress,
+    Structure,
+    as_structure,
+    reporter,
+    sphere_radius,
+)
+from ._pairs import RECORD, Pair, Pairs, from_c_pairs, from_records
+from ._palette import Coding, Palette
 from ._ranges import Box, Range
-from ._rules import Gaps, read_rules
 from ._space import Space
-from ._tables import coordinates, read_points, time_axes
 
 _Self = TypeVar("_Self", bound="Index")
 
@@ -51,7 +64,8 @@ class Index:
         geographic: Points are longitude and latitude. True gives kilometres on the Earth, and a
             number is a sphere's radius.
         gaps: Only pairs count whose difference on an axis is in `{axis: (least, most)}`.
-        periods: The length after which every axis wraps around, or one for each axis.
+        periods: The length after which every axis wraps around, one for each axis, or a
+            diagonal matrix of cell vectors.
         epsilon: The coloured structures answer within 1 + epsilon.
         threads: Threads for the build. 0 is one per core.
         memory_limit: The most bytes that the build may hold. 0 is the machine's memory.
@@ -79,10 +93,10 @@ class Index:
         if (metric is not None) + (norm is not None) + (radius is not None) > 1:
             raise InvalidArgumentError("only one of metric, norm and geographic may be given")
         options = self._options_with(norm, threads, memory_limit)
-        check(lib.rcp_options_set_epsilon(options, epsilon))
+        check(lib.rcp_options_set_epsilon(options, read_number("epsilon", epsilon)))
         if metric is not None:
-            check(lib.rcp_options_set_metric(options, metric))
-        dim = None
+            check(lib.rcp_options_set_metric(options, read_number("metric", metric)))
+        dim, factors = None, None
         if radius is not None:
             check(lib.rcp_options_set_geographic(options, radius))
             dim = 2
@@ -97,11 +111,21 @@ class Index:
             check(lib.rcp_options_set_gap(options, axis, least, most))
         for axis, length in rules.periods.items():
             check(lib.rcp_options_set_period(options, axis, length))
-        rows, codes = coordinates(table, rules.axes), ffi.NULL
-        palette = Palette({}) if structure == Structure.DYNAMIC else None
+        rows, metadata = coordinates(table, rules.axes), table.metadata
+        if radius is None:
+            scale = planar_scale(rows.shape[1], metadata, factors, rules.periods, norm is None)
+        else:
+            require_degrees("points", metadata)
+            scale = Scale((), "km" if radius == EARTH_RADIUS_KM else None)
+        space = Space(rows.shape[1], radius is not None, rules.axes, metadata, scale)
+
+        palette, codes, distinct = Palette(Coding.INTEGERS), None, None
         if colors is not None:
             labels = read_labels(colors, len(rows))
-            codes = pointer("uint32_t", palette.encode(labels) if palette else number(labels))
+            if structure == Structure.DYNAMIC:
+                codes = palette.encode(labels, lambda: np.empty(0, np.uint32))
+            elif (codes := as_own_codes(labels)) is None:
+                distinct, codes = factorize(labels)
 
         single = rows.dtype == np.float32
         build = lib.rcp_index_build_f32 if single else lib.rcp_index_build
@@ -110,23 +134,25 @@ class Index:
             if report:
                 listener = callback("rcp_progress_fn", lambda done, _user: report(done), 1)
                 check(lib.rcp_options_set_progress(options, listener, ffi.NULL))
-            handle = saving.new_handle(build, structure, coords, *rows.shape, codes, options)
-        note = Note(radius is not None, rules.axes, palette.codes if palette else None)
-        if structure == Structure.GENERAL and (note.geographic or note.axes):
-            write_note(handle, note)
-        self._take(handle, note)
+            c_codes = ffi.NULL if codes is None else pointer("uint32_t", codes)
+            handle = saving.new_handle(build, structure, coords, *rows.shape, c_codes, options)
+        # Threads may share a general index with no lock, so its note is written now or never.
+        if structure == Structure.GENERAL and distinct is not None:
+            palette = write_note_with_table(handle, space, distinct)
+        elif structure == Structure.GENERAL:
+            write_note(handle, space, palette.coding, {})
+        elif distinct is not None:
+            palette = Palette(Coding.LOST)
+        self._take(handle, space, palette)
 
     def _options_with(self, norm: Norm | None, threads: int, memory_limit: int) -> Any:
         self._norm, self._norm_callback = norm, norm_callback(norm)
         return new_options(threads, memory_limit, self._norm_callback)
 
-    def _take(self, handle: Any, note: Note) -> None:
-        self._handle = handle
+    def _take(self, handle: Any, space: Space, palette: Palette) -> None:
+        self._handle, self._space, self._palette = handle, space, palette
         self._structure = Structure(lib.rcp_index_structure(handle))
-        self._space = Space(lib.rcp_index_dim(handle), note.geographic, note.axes)
-        is_dynamic = self._structure == Structure.DYNAMIC
-        self._palette = Palette(note.labels) if is_dynamic and note.labels is not None else None
-        self._rw_lock = ReadWriteLock(is_dynamic)
+        self._rw_lock = ReadWriteLock(self._structure == Structure.DYNAMIC)
 
     def __len__(self) -> int:
         with self._rw_lock.read():
@@ -177,20 +203,23 @@ class Index:
         return self._collect(range, math.inf, size("k", k), True, threads)
 
     def pairs_within(
-        self, range: Range | None, distance: float, *, sort: bool = True, threads: int = 1
+        self, range: Range | None, distance: Span, *, sort: bool = True, threads: int = 1
     ) -> Pairs:
         """Every pair in the range that is at most `distance` apart, in order if `sort`."""
-        return self._collect(range, distance, LARGEST_SIZE, bool(sort), threads)
+        return self._collect(
+            range, self._search_radius(distance), LARGEST_SIZE, bool(sort), threads
+        )
 
     def visit_pairs_within(
-        self, range: Range | None, distance: float, visit: Callable[[Pair], object]
+        self, range: Range | None, distance: Span, visit: Callable[[Pair], object]
     ) -> None:
         """Calls `visit` for each such pair, in no fixed order, until it returns a true value."""
         visitor = callback(
             "rcp_pair_fn", lambda p, _user: bool(visit(Pair(p.first, p.second, p.distance))), 1
         )
+        radius = self._search_radius(distance)
         with self._rw_lock.read():
-            arguments = *self._single(range), distance, shared_options(), visitor, ffi.NULL
+            arguments = *self._single(range), radius, shared_options(), visitor, ffi.NULL
             call(lib.rcp_pairs_within_with, self._handle, *arguments)
 
     def nearest_neighbors(self) -> Pairs:
@@ -206,10 +235,11 @@ class Index:
 
         It needs `Structure.APPROXIMATE`.
         """
+        epsilon = read_number("epsilon", epsilon)
         with self._rw_lock.read():
             return self._one(lib.rcp_closest_pair_approx, *self._single(range), epsilon)
 
-    def closest_pair_anchored(self, box: Box, anchor: ArrayLike) -> Pair | None:
+    def closest_pair_anchored(self, box: Box, anchor: Any) -> Pair | None:
         """A near-least pair in the box whose bounding box holds `anchor`.
 
         It needs `Structure.COLORED_ANCHORED`.
@@ -218,8 +248,8 @@ class Index:
             raise ArgumentTypeError(
                 f"an anchored range must be an rcp.Box, not {type(box).__name__}"
             )
-        if np.shape(anchor) != (self.dim,):
-            raise InvalidArgumentError(f"anchor has shape {np.shape(anchor)}, not ({self.dim},)")
+        if (shape := read_vectors("anchor", anchor).values.shape) != (self.dim,):
+            raise InvalidArgumentError(f"anchor has shape {shape}, not ({self.dim},)")
         with self._rw_lock.read():
             # As the corner of a box, the anchor gets the same reading of its times.
             point = self._single(Box(anchor, [np.inf] * self.dim))[1]
@@ -229,36 +259,26 @@ class Index:
         """Adds points to a dynamic index, and returns their ids. If it fails, nothing changes."""
         self._require_dynamic()
         table = read_points(points, self.dim)
-        count, dim = table.values.shape
-        if dim != self.dim:
-            message = f"points has shape {(count, dim)}, but must be (count, {self.dim})"
-            raise InvalidArgumentError(message)
+        count = len(table.values)
         labels = None if colors is None else read_labels(colors, count)
         first = ffi.new("uint64_t *")
         with self._rw_lock.write():
-            before = self._space
-            axes = time_axes(table, before.axes)
-            coords = pointer("double", coordinates(table, axes).astype(np.float64, copy=False))
+            rows, space = self._space.fit_points(table)
+            coords, count_before = pointer("double", rows), lib.rcp_index_count(self._handle)
             codes = ffi.NULL if labels is None else pointer("uint32_t", self._encode(labels))
             options = shared_options()
             try:
                 call(lib.rcp_index_insert_with, self._handle, coords, count, codes, options, first)
             finally:
-                # The first points settle a time axis, even if Ctrl-C strikes as they go in.
-                if axes != before.axes and lib.rcp_index_count(self._handle):
-                    self._space = Space(dim, before.geographic, axes)
+                # Ctrl-C may strike just after the points went in, and the space must match them.
+                if lib.rcp_index_count(self._handle) > count_before:
+                    self._space = space
         return np.arange(first[0], first[0] + count, dtype=np.int64)
 
     def remove(self, ids: int | Iterable[int]) -> None:
         """Removes points from a dynamic index. If an id is not present, nothing changes."""
         self._require_dynamic()
-        is_lazy = isinstance(ids, Iterable) and not hasattr(ids, "__array__")
-        given = np.atleast_1d(as_array("ids", list(ids) if is_lazy else ids))  # type: ignore[arg-type]
-        if given.size and (given.dtype.kind not in "iu" or np.ma.is_masked(given)):
-            raise ArgumentTypeError(f"ids must be integers with none missing, not {given.dtype}")
-        if given.size and given.min() < 0:
-            raise InvalidArgumentError(f"id {given.min()} is not present")
-        packed = np.require(given, np.uint64, ["C", "A", "E"]).ravel()
+        packed = read_ids(ids)
         with self._rw_lock.write():
             arguments = pointer("uint64_t", packed), len(packed), shared_options()
             call(lib.rcp_index_remove_with, self._handle, *arguments)
@@ -300,7 +320,7 @@ class Index:
         """
         index = cls.__new__(cls)
         handle = saving.load(path, mmap, index._options_with(norm, threads, memory_limit))
-        index._take(handle, read_note(handle))
+        index._take(handle, *read_note(handle))
         return index
 
     @classmethod
@@ -315,7 +335,7 @@ class Index:
         """As `load`, from the result of `to_bytes` in any buffer. The bytes are copied."""
         index = cls.__new__(cls)
         handle = saving.from_bytes(data, index._options_with(norm, threads, memory_limit))
-        index._take(handle, read_note(handle))
+        index._take(handle, *read_note(handle))
         return index
 
     def __getstate__(self) -> dict[str, Any]:
@@ -325,44 +345,54 @@ class Index:
                 "build it again from the points"
             )
         with self._rw_lock.write():
+            # A pickle holds labels of any type, so those that are not in the note travel beside it.
             labels = None
-            if self._palette:
-                # A pickle holds labels of any type, so they travel beside the note.
-                labels = dict(self._palette.codes)
+            if self._structure == Structure.DYNAMIC:
                 self._write_note({})
+                labels = dict(self._palette.codes) if self._palette.coding == Coding.TABLE else None
+            elif self._palette.coding != read_note(self._handle)[1].coding:
+                labels = self._palette.codes if _can_pickle(self._palette.codes) else None
             saved = saving.to_bytes(self._handle)
         others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
         return {"saved": saved, "norm": self._norm, "labels": labels, "others": others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         handle = saving.from_bytes(state["saved"], self._options_with(state["norm"], 0, 0))
-        self._take(handle, read_note(handle)._replace(labels=state["labels"]))
+        space, palette = read_note(handle)
+        if state["labels"] is not None:
+            palette = Palette.from_table(state["labels"].items())
+        self._take(handle, space, palette)
         vars(self).update(state["others"])
 
     def _store_labels(self) -> None:
         """Writes the labels that are in use to the note. The caller holds the write lock."""
-        if self._palette:
-            self._forget_labels(self._palette, spare=0)
+        if self._structure == Structure.DYNAMIC:
+            self._forget_labels(spare=0)
             self._write_note(self._palette.codes)
 
     def _write_note(self, labels: dict[Any, int]) -> None:
-        write_note(self._handle, Note(self._space.geographic, self._space.axes, labels))
+        # A file from another program keeps that program's note.
+        if self._palette.coding != Coding.UNKNOWN:
+            write_note(self._handle, self._space, self._palette.coding, labels)
 
     def _require_dynamic(self) -> None:
         if self._structure != Structure.DYNAMIC:
             name = self._structure.name
             raise UnsupportedError(f'a {name} index cannot be changed: use structure="dynamic"')
 
-    def _encode(self, labels: NDArray[Any]) -> NDArray[np.uint32]:
-        if not self._palette:
-            return own_codes(labels)
-        self._forget_labels(self._palette, spare=lib.rcp_index_count(self._handle) + 1024)
-        return self._palette.encode(labels)
+    def _encode(self, labels: NDArray[Any]) -> Codes:
+        self._forget_labels(spare=lib.rcp_index_count(self._handle) + 1024)
+        return self._palette.encode(labels, lambda: saving.colors_present(self._handle))
 
-    def _forget_labels(self, palette: Palette, spare: int) -> None:
+    def _forget_labels(self, spare: int) -> None:
         """Drops the labels of removed points, once there are surely more than `spare` of them."""
-        if len(palette.codes) > lib.rcp_index_count(self._handle) + spare:
-            palette.keep_only(saving.colors_present(self._handle))
+        if len(self._palette.codes) > lib.rcp_index_count(self._handle) + spare:
+            self._palette.keep_only(saving.colors_present(self._handle))
+
+    def _search_radius(self, distance: Span) -> float:
+        radius = self._space.distance(distance)
+        warn_of_further_images(radius, self._space.scale)
+        return radius
 
     def _single(self, range: Range | None) -> tuple[int, Any, int]:
         one = self._space.one(range)
@@ -396,4 +426,12 @@ class Index:
                 call(lib.rcp_collect_pairs, self._handle, *arguments)
         finally:
             pairs = ffi.gc(out[0], lib.rcp_pairs_free)
-        return adopt(pairs)
+        return from_c_pairs(pairs)
+
+
+def _can_pickle(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True

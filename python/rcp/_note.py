@@ -1,84 +1,187 @@
-"""What Python knows beyond the C index, as the note that is saved with it.
+"""Writes and reads the note of a saved index, which holds what Python knows beyond the C index.
 
-docs/python.md describes the format. Every later release must read what this one writes.
+docs/file-format.md describes the format. Every later release must read what this one writes.
 """
 
+import contextlib
+import functools
 import json
 import struct
 import zlib
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._errors import FormatError
+from ._errors import ArgumentTypeError, FormatError
 from ._ffi.calls import check, ffi, lib
-from ._times import KINDS, UNITS, TimeAxes, TimeAxis
+from ._inputs.distances import Scale
+from ._inputs.metadata import ByAxis, Metadata
+from ._inputs.times import KINDS, UNITS, TimeAxes, TimeAxis
+from ._palette import Coding, Palette
+from ._space import Space
 
 MAGIC = b"\x89rcp.py\n"
-VERSION = 1
-#: The magic number, the version, and the CRC-32 of the JSON that follows.
+#: The magic number, the version, and the CRC-32 of the JSON.
 _HEADER = struct.Struct("<8sII")
+#: Version 2 has the JSON's length after the header, and a label table after the JSON.
+_LENGTH = struct.Struct("<Q")
+#: The types in which a label table holds numbers, by NumPy's kind.
+_TABLE_TYPES = {"i": "<i8", "u": "<u8", "f": "<f8"}
 
 
-class Note(NamedTuple):
-    geographic: bool
-    axes: TimeAxes
-    #: The code of each label of a dynamic index.
-    labels: dict[Any, int] | None
+def write_note(handle: Any, space: Space, coding: Coding, labels: dict[Any, int]) -> None:
+    """Writes a note of version 1. `labels` is the table of a dynamic index."""
+    fields = _fields(space, coding)
+    if coding == Coding.TABLE:
+        fields["labels"] = [[code, _encode(label)] for label, code in labels.items()]
+    text = _to_json(fields)
+    _set_note(handle, _HEADER.pack(MAGIC, 1, zlib.crc32(text)) + text)
 
 
-def write_note(handle: Any, note: Note) -> None:
-    fields: dict[str, Any] = {
-        "geographic": note.geographic,
-        "times": [{"axis": axis, **on._asdict()} for axis, on in sorted(note.axes.items())],
-    }
-    if note.labels is not None:
-        fields["labels"] = [[code, _encode(label)] for label, code in note.labels.items()]
-    text = json.dumps(fields, separators=(",", ":")).encode()
-    whole = _HEADER.pack(MAGIC, VERSION, zlib.crc32(text)) + text
-    check(lib.rcp_index_set_note(handle, whole, len(whole)))
+def write_note_with_table(handle: Any, space: Space, labels: NDArray[Any]) -> Palette:
+    """Writes the note of a general index whose label with code k is `labels[k]`.
+
+    The table follows the JSON, so that opening the file need not read it. If a file cannot hold
+    these labels, only the palette that is returned keeps them.
+    """
+    kind = _TABLE_TYPES.get(labels.dtype.kind if labels.itemsize <= 8 else "", "json")
+    try:
+        table = labels.astype(kind).tobytes() if kind != "json" else _table_to_json(labels)
+    except ArgumentTypeError:
+        write_note(handle, space, Coding.LOST, {})
+        return Palette(Coding.TABLE, lambda: zip(labels, range(len(labels)), strict=True))
+    fields = _fields(space, Coding.TABLE) | {"table": {"type": kind, "crc": zlib.crc32(table)}}
+    text = _to_json(fields)
+    header = _HEADER.pack(MAGIC, 2, zlib.crc32(text)) + _LENGTH.pack(len(text))
+    _set_note(handle, header + text + table)
+    return read_note(handle)[1]
 
 
-def read_note(handle: Any) -> Note:
-    """The note of an opened index. Of another program's note, only the first bytes are read."""
+def read_note(handle: Any) -> tuple[Space, Palette]:
+    """Reads the note of an opened index. Of another program's, only the first bytes are read."""
+    note, dim = _get_note(handle), lib.rcp_index_dim(handle)
+    if note[: len(MAGIC)] != MAGIC:
+        return Space(dim, False, {}), Palette(Coding.UNKNOWN)
+    with _damage_as_format_error("note"):
+        _, version, checksum = _HEADER.unpack(note[: _HEADER.size])
+    with _damage_as_format_error(f"note of version {version}"):
+        start, end = _HEADER.size, len(note)
+        if version == 2:
+            start += _LENGTH.size
+            end = start + _LENGTH.unpack(note[_HEADER.size : start])[0]
+        elif version != 1:
+            raise ValueError("this release reads versions 1 and 2")
+        fields = json.loads(_checked(note[start:end], checksum))
+        if version == 2:
+            load = functools.partial(_read_table, handle, end, fields["table"])
+            return _parse_space(fields, dim), Palette(Coding.TABLE, load)
+        return _parse_space(fields, dim), _parse_palette(fields)
+
+
+def _get_note(handle: Any) -> memoryview:
+    """The note's bytes, in place. They are valid until it is replaced or the index is freed."""
     start, size = ffi.new("void **"), ffi.new("size_t *")
     check(lib.rcp_index_note(handle, start, size))
-    if size[0] < len(MAGIC) or ffi.buffer(start[0], len(MAGIC))[:] != MAGIC:
-        return Note(False, {}, None)
-    whole = ffi.buffer(start[0], size[0])[:]
+    return memoryview(ffi.buffer(start[0], size[0]) if size[0] else b"")
+
+
+def _set_note(handle: Any, note: bytes) -> None:
+    check(lib.rcp_index_set_note(handle, note, len(note)))
+
+
+@contextlib.contextmanager
+def _damage_as_format_error(part: str) -> Iterator[None]:
     try:
-        (_, version, checksum), text = _HEADER.unpack_from(whole), whole[_HEADER.size :]
-        if version != VERSION:
-            raise ValueError(f"it has version {version}, and this release reads {VERSION}")
-        if zlib.crc32(text) != checksum:
-            raise ValueError("its checksum is wrong")
-        return _parse(json.loads(text), lib.rcp_index_dim(handle))
+        yield
     except (struct.error, ValueError, TypeError, LookupError, RecursionError) as error:
-        raise FormatError(f"the index's note from Python cannot be read: {error}") from None
+        raise FormatError(f"the index's Python {part} cannot be read: {error}") from None
 
 
-def _parse(fields: Any, dim: int) -> Note:
-    axes = {on["axis"]: TimeAxis(on["unit"], on["kind"], on["origin"]) for on in fields["times"]}
+def _checked(data: memoryview, checksum: int) -> bytes:
+    if zlib.crc32(data) != checksum:
+        raise ValueError("its checksum is wrong")
+    return bytes(data)
+
+
+def _to_json(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()
+
+
+def _fields(space: Space, coding: Coding) -> dict[str, Any]:
+    return {
+        "geographic": space.geographic,
+        "times": [{"axis": k, **axis._asdict()} for k, axis in sorted(space.axes.items())],
+        "names": space.metadata.names,
+        "units": space.metadata.units,
+        "crs": space.metadata.crs,
+        "scale": space.scale._asdict(),
+        "colors": coding.value,
+    }
+
+
+def _parse_space(fields: Any, dim: int) -> Space:
+    times = fields["times"]
+    axes: TimeAxes = {t["axis"]: TimeAxis(t["unit"], t["kind"], t["origin"]) for t in times}
     for axis, (unit, kind, origin) in axes.items():
         is_known = unit in UNITS and kind in (None, *KINDS)
         if not (is_known and _is_within(axis, 0, dim) and _is_within(origin, -(2**127), 2**127)):
             raise ValueError(f"time axis {axis!r} makes no sense")
-    labels = None
-    if "labels" in fields:
-        labels = {_decode(label): code for code, label in fields["labels"]}
-        codes = {code for code in labels.values() if _is_within(code, 0, 2**32)}
-        if len(codes) != len(fields["labels"]):
-            raise ValueError("its labels do not have one code each")
-    return Note(bool(fields["geographic"]), axes, labels)
+    names, units = (_parse_by_axis(fields.get(key, []), dim) for key in ("names", "units"))
+    metadata = Metadata(names, units, _parse_text(fields.get("crs")))
+    scale = Scale()
+    if saved := fields.get("scale"):
+        measured, half = saved["axes"], saved["half_period"]
+        scale = Scale(
+            None if measured is None else tuple(map(int, measured)),
+            _parse_text(saved["unit"]),
+            None if half is None else float(half),
+        )
+    return Space(dim, bool(fields["geographic"]), axes, metadata, scale)
+
+
+def _parse_by_axis(entries: Any, dim: int) -> ByAxis:
+    if len(entries) not in (0, dim):
+        raise ValueError(f"it describes {len(entries)} axes of {dim}")
+    return tuple(map(_parse_text, entries))
+
+
+def _parse_text(value: Any) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    raise ValueError(f"{value!r} is no string")
+
+
+def _parse_palette(fields: Any) -> Palette:
+    if "labels" not in fields:
+        return Palette(Coding(fields.get("colors", Coding.UNKNOWN)))
+    entries = [(_decode(label), code) for code, label in fields["labels"]]
+    if len({code for _, code in entries if _is_within(code, 0, 2**32)}) != len(entries):
+        raise ValueError("its labels do not have one code each")
+    return Palette.from_table(entries)
 
 
 def _is_within(value: object, start: int, end: int) -> bool:
     return isinstance(value, int) and start <= value < end
 
 
+def _table_to_json(labels: NDArray[Any]) -> bytes:
+    listed = labels.tolist()
+    return _to_json(listed if labels.dtype.kind == "U" else [_encode(label) for label in listed])
+
+
+def _read_table(handle: Any, start: int, description: Any) -> list[tuple[Any, int]]:
+    with _damage_as_format_error("label table"):
+        table, kind = _checked(_get_note(handle)[start:], description["crc"]), description["type"]
+        if kind in _TABLE_TYPES.values():
+            labels = np.frombuffer(table, kind).tolist()
+        else:
+            labels = [_decode(label) for label in json.loads(table)]
+    return [(label, code) for code, label in enumerate(labels)]
+
+
 def _encode(label: Any) -> Any:
-    if isinstance(label, np.generic) and label.dtype.kind in "biufUS":
-        label = label.item()
     if isinstance(label, str | int):
         return label
     if isinstance(label, float):
@@ -87,7 +190,7 @@ def _encode(label: Any) -> Any:
         return {"bytes": label.hex()}
     if isinstance(label, tuple):
         return [None if item is None else _encode(item) for item in label]
-    raise TypeError(
+    raise ArgumentTypeError(
         f"a file cannot hold the color {label!r}, but only strings, bytes, numbers and tuples of "
         "those: pickle the index instead"
     )

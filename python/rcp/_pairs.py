@@ -1,4 +1,4 @@
-"""Answers."""
+"""The pairs that queries return."""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ def from_records(records: NDArray[Any]) -> Pairs:
     return Pairs(records["first"].copy(), records["second"].copy(), records["distance"].copy())
 
 
-def adopt(pairs: Any) -> Pairs:
+def from_c_pairs(pairs: Any) -> Pairs:
     """Wraps the columns of an `rcp_pairs` that frees itself. Each array keeps it alive."""
     count = lib.rcp_pairs_count(pairs)
 

@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Doubles, doubles
-from ._errors import InvalidArgumentError
+from ._errors import ArgumentTypeError, InvalidArgumentError
 from ._ffi.calls import ffi
-from ._outlines import doubt_on_the_globe, read_polygons
-from ._tables import read_corners
-from ._times import Times
+from ._inputs.arrays import Doubles, to_doubles
+from ._inputs.columns import doubles, read_column
+from ._inputs.metadata import NO_METADATA, Metadata, check_unit
+from ._inputs.outlines import Outline, geographic_warning
+from ._inputs.tables import Table, read_vectors
+from ._inputs.times import Times
 
 #: The dimension of a range that looks at the first two axes only.
 ANY_DIM = 0
 ALL_OF, ANY_OF = 7, 8
 MAX_NESTING = 8
 
-#: A range's `_traits` are its dimension plus these. One number lets a long list be checked at once.
-IS_BATCH, HAS_TIMES, IS_DOUBTFUL = 1 << 32, 1 << 33, 1 << 34
+#: A range's `_traits` are its dimension plus these flags, so that one comparison checks a range.
+IS_BATCH, HAS_TIMES, HAS_GEOGRAPHIC_WARNING, HAS_METADATA = 1 << 32, 1 << 33, 1 << 34, 1 << 35
 
 #: An `rcp_ranges`, with its padding.
 _RECORD = struct.Struct("@PNNI0P")
+
+#: The attributes that older pickles have under another name.
+_RENAMED_SINCE_0_2 = {"_doubt": "_geographic_warning"}
 
 
 class Range:
@@ -34,10 +39,13 @@ class Range:
     #: What an intersection or a union is made of.
     _parts: tuple["Range", ...] = ()
     _depth = 0
-    #: The times in a box's lo and hi, by axis. They get their values from an index.
+    #: The times among the values, by axis: in a box's lo and hi, or else in the centre or the
+    #: vertices. They become coordinates only when an index is queried.
     _times: tuple[dict[int, Times], dict[int, Times]] = ({}, {})
-    #: What a geographic index warns of.
-    _doubt: str | None = None
+    #: The names, units and coordinate systems that the values came with.
+    _metadata: frozenset[Metadata] = frozenset()
+    #: The warning that a geographic index gives for this range.
+    _geographic_warning: str | None = None
 
     def __init__(self, dim: int, values: Doubles) -> None:
         self._dim = dim
@@ -47,7 +55,8 @@ class Range:
             dim
             + IS_BATCH * (self._values.ndim > 1)
             + HAS_TIMES * any(self._times)
-            + IS_DOUBTFUL * bool(self._doubt)
+            + HAS_GEOGRAPHIC_WARNING * bool(self._geographic_warning)
+            + HAS_METADATA * bool(self._metadata)
         )
 
     def __repr__(self) -> str:
@@ -65,9 +74,22 @@ class Range:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
-            setattr(self, name, value)
+            setattr(self, _RENAMED_SINCE_0_2.get(name, name), value)
         if not isinstance(self, Composed):
             Range.__init__(self, self._dim, self._values)
+
+    def _keep(self, *given: Metadata) -> None:
+        """Records the metadata of the values. It must be called before `__init__`."""
+        if kept := frozenset(given) - {NO_METADATA}:
+            self._metadata = kept
+
+    def _init_ball(self, dim: int, centre: Table, radius: Any) -> None:
+        radii = read_column("radius", radius)
+        self._keep(centre.metadata._replace(radius_unit=radii.unit))
+        if centre.times:
+            self._times = centre.times, {}
+        values = _with_scalar(centre.values, "radius", to_doubles("radius", radii.values))
+        Range.__init__(self, dim, values)
 
 
 def _record_of(range: Range) -> bytes:
@@ -83,8 +105,16 @@ def _is_range(value: object) -> bool:
 
 def as_range(value: Any) -> Range:
     if not _is_range(value):
-        raise TypeError(f"a range must be an rcp.Box or the like, not {type(value).__name__}")
-    return value if isinstance(value, Range) else Polygon(value)
+        kind = type(value).__name__
+        raise ArgumentTypeError(f"a range must be an rcp.Box or the like, not {kind}")
+    return value if isinstance(value, Range) else area_of(value)
+
+
+def area_of(geometry: Any, crs: str | None = None) -> Range:
+    """The polygons in a geometry. Unlike `Polygon`, it does not join points into a ring."""
+    polygon = Polygon.__new__(Polygon)
+    polygon._init_outline(Outline(geometry, points_are_vertices=False, crs=crs))
+    return polygon
 
 
 class Packed(Range):
@@ -98,16 +128,18 @@ class Packed(Range):
 class Composed(Range):
     """An intersection or a union. It is packed on first use, so a long chain is copied once."""
 
-    def __init__(self, shape: int, parts: Sequence[Range], like: Sequence[Range] = ()) -> None:
-        """`like` are fewer ranges that have, between them, the traits of the parts."""
-        like = like or parts
-        dims = {one._dim for one in like} - {ANY_DIM}
+    def __init__(self, shape: int, parts: Sequence[Range], operands: Sequence[Range] = ()) -> None:
+        """`operands` are a few ranges that hold all the parts, and are faster to scan than they."""
+        operands = operands or parts
+        dims = {one._dim for one in operands} - {ANY_DIM}
         if len(dims) > 1:
             raise InvalidArgumentError(f"ranges of {min(dims)} and {max(dims)} dimensions differ")
         self._shape, self._parts, self._dim = shape, tuple(parts), max(dims, default=ANY_DIM)
-        self._depth = max((one._depth + (one._shape != shape) for one in like), default=1)
-        self._doubt = next((one._doubt for one in like if one._doubt), None)
-        self._traits = functools.reduce(int.__or__, (one._traits for one in like), 0)
+        self._depth = max((one._depth + (one._shape != shape) for one in operands), default=1)
+        warnings = (one._geographic_warning for one in operands)
+        self._geographic_warning = next(filter(None, warnings), None)
+        self._metadata = frozenset().union(*(one._metadata for one in operands))
+        self._traits = functools.reduce(int.__or__, (one._traits for one in operands), 0)
 
     @functools.cached_property
     def _values(self) -> Doubles:  # type: ignore[override]
@@ -115,7 +147,8 @@ class Composed(Range):
 
     @functools.cached_property
     def _record(self) -> bytes:  # type: ignore[override]
-        # Of two threads that pack at once, one has its values replaced. So the record has its own.
+        # If two threads pack at once, one thread's array is replaced and freed. The record holds an
+        # address, so it must point into the one array that `setdefault` keeps.
         whole = vars(self).setdefault("_whole", Packed(self._shape, self._dim, self._values))
         self._values = whole._values
         return bytes(whole._record)
@@ -152,21 +185,25 @@ def _pack(parts: Sequence[Range]) -> Doubles:
     return packed
 
 
-def _vector(name: str, values: ArrayLike) -> Doubles:
-    return np.atleast_1d(doubles(name, values))
+def _read_normals(name: str, source: Any) -> Table:
+    normals = read_vectors(name, source)
+    if normals.times:
+        raise ArgumentTypeError(f"{name} must be real numbers, not times")
+    check_unit(name, None, next(filter(None, normals.metadata.units), None))
+    return normals._replace(metadata=Metadata(normals.metadata.names))
 
 
-def _with_scalar(vector: Doubles, name: str, value: ArrayLike) -> Doubles:
+def _with_scalar(vector: Doubles, name: str, numbers: Doubles) -> Doubles:
     """Each vector followed by its number."""
-    column = doubles(name, value)[..., np.newaxis]
+    column = numbers[..., np.newaxis]
     try:
-        return np.concatenate([_spread(vector, column), _spread(column, vector)], axis=-1)
+        return np.concatenate([_broadcast(vector, column), _broadcast(column, vector)], axis=-1)
     except ValueError as error:
         message = f"{name} has shape {column.shape[:-1]} for vectors of shape {vector.shape}"
         raise InvalidArgumentError(message) from error
 
 
-def _spread(rows: Doubles, like: Doubles) -> Doubles:
+def _broadcast(rows: Doubles, like: Doubles) -> Doubles:
     batch = np.broadcast_shapes(rows.shape[:-1], like.shape[:-1])
     return np.broadcast_to(rows, (*batch, rows.shape[-1]))
 
@@ -186,13 +223,21 @@ class Box(Range):
     _shape = 0
 
     def __init__(self, lo: Any, hi: Any) -> None:
-        (least, earliest), (most, latest) = read_corners("lo", lo), read_corners("hi", hi)
-        both_batches = least.ndim == most.ndim
-        if least.shape[-1] != most.shape[-1] or (both_batches and least.shape != most.shape):
+        start, end = read_vectors("lo", lo), read_vectors("hi", hi)
+        least, most = start.values, end.values
+        same_ndim = least.ndim == most.ndim
+        if least.shape[-1] != most.shape[-1] or (same_ndim and least.shape != most.shape):
             raise InvalidArgumentError(f"lo has shape {least.shape}, but hi has {most.shape}")
-        if earliest or latest:
-            self._times = earliest, latest
-        sides = (least, most) if both_batches else np.broadcast_arrays(least, most)
+        if start.times or end.times:
+            self._times = start.times, end.times
+        if start.metadata is not NO_METADATA or end.metadata is not NO_METADATA:
+            self._keep(start.metadata, end.metadata)
+        try:
+            sides = (least, most) if same_ndim else np.broadcast_arrays(least, most)
+        except ValueError:
+            raise InvalidArgumentError(
+                f"lo has shape {least.shape}, but hi has {most.shape}"
+            ) from None
         super().__init__(least.shape[-1], np.concatenate(sides, axis=-1))
 
 
@@ -201,9 +246,9 @@ class Ball(Range):
 
     _shape = 1
 
-    def __init__(self, centre: ArrayLike, radius: ArrayLike) -> None:
-        vector = _vector("centre", centre)
-        super().__init__(vector.shape[-1], _with_scalar(vector, "radius", radius))
+    def __init__(self, centre: Any, radius: Any) -> None:
+        centres = read_vectors("centre", centre)
+        self._init_ball(centres.values.shape[-1], centres, radius)
 
 
 class Disk(Range):
@@ -211,11 +256,11 @@ class Disk(Range):
 
     _shape = 6
 
-    def __init__(self, centre: ArrayLike, radius: ArrayLike) -> None:
-        vector = _vector("centre", centre)
-        if vector.shape[-1] != 2:
-            raise InvalidArgumentError(f"a disk's centre has 2 values, not {vector.shape[-1]}")
-        super().__init__(ANY_DIM, _with_scalar(vector, "radius", radius))
+    def __init__(self, centre: Any, radius: Any) -> None:
+        centres = read_vectors("centre", centre, dim=2)
+        if (dim := centres.values.shape[-1]) != 2:
+            raise InvalidArgumentError(f"a disk's centre has 2 values, not {dim}")
+        self._init_ball(ANY_DIM, centres, radius)
 
 
 class Halfspace(Range):
@@ -223,9 +268,12 @@ class Halfspace(Range):
 
     _shape = 2
 
-    def __init__(self, normal: ArrayLike, offset: ArrayLike) -> None:
-        vector = _vector("normal", normal)
-        super().__init__(vector.shape[-1], _with_scalar(vector, "offset", offset))
+    def __init__(self, normal: Any, offset: ArrayLike) -> None:
+        vector, _, metadata = _read_normals("normal", normal)
+        self._keep(metadata)
+        super().__init__(
+            vector.shape[-1], _with_scalar(vector, "offset", doubles("offset", offset))
+        )
 
 
 class Polytope(Range):
@@ -233,8 +281,10 @@ class Polytope(Range):
 
     _shape = 3
 
-    def __init__(self, normals: ArrayLike, offsets: ArrayLike) -> None:
-        rows = _with_scalar(_vector("normals", normals), "offsets", offsets)
+    def __init__(self, normals: Any, offsets: ArrayLike) -> None:
+        vectors, _, metadata = _read_normals("normals", normals)
+        self._keep(metadata)
+        rows = _with_scalar(vectors, "offsets", doubles("offsets", offsets))
         super().__init__(rows.shape[-1] - 1, _flatten_rows("normals", rows))
 
 
@@ -243,13 +293,18 @@ class Simplex(Range):
 
     _shape = 4
 
-    def __init__(self, vertices: ArrayLike) -> None:
-        rows = _vector("vertices", vertices)
+    def __init__(self, vertices: Any) -> None:
+        # A list of dim + 1 items is most likely the vertices, and one of dim items their columns.
+        dim = len(vertices) - 1 if isinstance(vertices, list | tuple) else None
+        rows, times, metadata = read_vectors("vertices", vertices, dim)
+        self._keep(metadata)
+        if times:
+            self._times = times, {}
         super().__init__(rows.shape[-1], _flatten_rows("vertices", rows))
 
 
 class Polygon(Range):
-    """A ring of (x, y) vertices, a list of rings, GeoJSON, or anything with `__geo_interface__`.
+    """A ring in any container of points, a list of rings, GeoJSON, or a `__geo_interface__`.
 
     Rings need not be closed, and the even-odd rule gives holes. Several polygons mean their union.
     It looks at the first two axes only.
@@ -258,10 +313,13 @@ class Polygon(Range):
     _shape = 5
 
     def __init__(self, outline: Any) -> None:
-        polygons = read_polygons(outline)
-        if doubt := doubt_on_the_globe(outline, polygons):
-            self._doubt = doubt
-        each = [np.concatenate(rings).ravel() for rings in polygons]
+        self._init_outline(Outline(outline, points_are_vertices=True))
+
+    def _init_outline(self, outline: Outline) -> None:
+        self._keep(outline.metadata)
+        if warning := geographic_warning(outline.polygons):
+            self._geographic_warning = warning
+        each = [np.concatenate(rings).ravel() for rings in outline.polygons]
         if len(each) != 1:
             self._parts = tuple(Packed(self._shape, ANY_DIM, values) for values in each)
             self._shape, self._depth, each = ANY_OF, 1, [_pack(self._parts)]

@@ -1,50 +1,90 @@
-"""Fits ranges to an index: checks their dimension, and gives their times values."""
+"""Fits points and ranges to an index: checks their axes, and turns their times into coordinates."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._arrays import Doubles
-from ._errors import InvalidArgumentError, warn
+from ._errors import ArgumentTypeError, InvalidArgumentError, warn
+from ._inputs.arrays import Doubles
+from ._inputs.crs import crs_of
+from ._inputs.distances import Scale, read_distance
+from ._inputs.metadata import NO_METADATA, Metadata, check_unit, merge, require_degrees
+from ._inputs.rows import is_geometry
+from ._inputs.tables import Table, coordinates, time_axes
+from ._inputs.times import KINDS, TimeAxes, TimeAxis, Times
 from ._ranges import (
     ANY_DIM,
+    HAS_GEOGRAPHIC_WARNING,
+    HAS_METADATA,
     HAS_TIMES,
     IS_BATCH,
-    IS_DOUBTFUL,
     Ball,
     Box,
     Composed,
     Disk,
     Halfspace,
     Packed,
-    Polygon,
     Polytope,
     Range,
+    area_of,
     as_range,
 )
-from ._times import KINDS, TimeAxes, TimeAxis, Times
 
-#: Beyond every point.
-_NEVER = 1e300
+#: A coordinate beyond every point, where an empty window of time is put.
+_BEYOND_ALL = 1e300
+_UNKNOWN_SCALE = Scale()
 
 
 class Space:
-    """What an index's axes mean."""
+    """What the axes of an index mean. It is never changed once it is made."""
 
-    def __init__(self, dim: int, geographic: bool, axes: TimeAxes) -> None:
+    def __init__(
+        self,
+        dim: int,
+        geographic: bool,
+        axes: TimeAxes,
+        metadata: Metadata = NO_METADATA,
+        scale: Scale = _UNKNOWN_SCALE,
+    ) -> None:
         self.dim, self.geographic, self.axes = dim, geographic, axes
+        self.metadata, self.scale = metadata, scale
         dims = {ANY_DIM} if dim >= 2 and not {0, 1} & set(axes) else set()
         dims |= set() if axes else {dim}
-        #: The traits of the ranges that fit as they are.
-        self._plain = dims if geographic else dims | {dim + IS_DOUBTFUL for dim in dims}
+        #: The traits of the ranges that need no further check or conversion.
+        self._ready = dims if geographic else dims | {d + HAS_GEOGRAPHIC_WARNING for d in dims}
+
+    def fit_points(self, table: Table, name: str = "points") -> tuple[Doubles, "Space"]:
+        """The coordinates of points to insert or to search from, with columns matched by name.
+
+        The second result is this space, with whatever the points are the first to state: a time
+        axis's kind and origin, names, units or a coordinate system.
+        """
+        count, dim = table.values.shape
+        if not count:
+            return np.empty((0, self.dim)), self
+        if dim != self.dim:
+            message = f"{name} has shape {(count, dim)}, but must be (count, {self.dim})"
+            raise InvalidArgumentError(message)
+        table = table.ordered_as(self.metadata.names)
+        if self.geographic:
+            require_degrees(name, table.metadata)
+        metadata, axes = merge(name, self.metadata, table.metadata), time_axes(table, self.axes)
+        rows: NDArray[Any] = coordinates(table, axes, name=name).astype(np.float64, copy=False)
+        if (axes, metadata) == (self.axes, self.metadata):
+            return rows, self
+        return rows, Space(dim, self.geographic, axes, metadata, self.scale)
+
+    def distance(self, value: Any, name: str = "distance") -> float:
+        return read_distance(name, value, self.scale, self.axes)
 
     def one(self, range: Any) -> Range:
         """A single range. None is all of space."""
         if range is None:
             return _everything(self.dim)
-        if isinstance(range, Range) and range._traits in self._plain:
+        if isinstance(range, Range) and range._traits in self._ready:
             return range
         range = as_range(range)
         if range._traits & IS_BATCH:
@@ -52,39 +92,68 @@ class Space:
         return self.batch(range)
 
     def batch(self, range: Range) -> Range:
+        """A range that may be a batch."""
+        if range._traits & IS_BATCH and not len(range._values):
+            # An empty input need not state its dimension.
+            return Packed(Box._shape, self.dim, np.empty((0, 2 * self.dim)))
         if range._dim != self.dim and (range._dim != ANY_DIM or self.dim < 2):
             message = f"the range has {range._dim or 2} dimensions, but the index has {self.dim}"
             raise InvalidArgumentError(message)
-        if range._doubt and self.geographic:
-            warn(range._doubt)
+        if range._traits & HAS_METADATA:
+            self._check_metadata(range)
+        if range._geographic_warning and self.geographic:
+            warn(range._geographic_warning)
         if range._traits & IS_BATCH and range._values.ndim > 2:
             raise InvalidArgumentError("a batch of ranges has one leading axis, not more")
-        return self._timed(range) if self.axes or range._traits & HAS_TIMES else range
+        return (
+            self._with_times_converted(range) if self.axes or range._traits & HAS_TIMES else range
+        )
 
     def each(self, ranges: Iterable[Any]) -> tuple[Range, ...]:
         """Single ranges. In a column of geometries, a null one is empty."""
-        if hasattr(type(ranges), "__geo_interface__") and hasattr(ranges, "geometry"):
-            return tuple(self.one(Polygon([outline])) for outline in ranges.geometry)
+        if not isinstance(ranges, list | tuple) and _is_geometry_column(ranges):
+            crs, column = crs_of(ranges), getattr(ranges, "geometry", ranges)
+            return tuple(self.one(area_of([geometry], crs)) for geometry in column)
+        if isinstance(ranges, Mapping) or not isinstance(ranges, Iterable):
+            raise ArgumentTypeError(
+                f"ranges must be a list of ranges or a range of arrays, not {type(ranges).__name__}"
+            )
         listed = tuple(ranges)
         try:
-            if {one._traits for one in listed} <= self._plain:
+            if {one._traits for one in listed} <= self._ready:
                 return listed
         except AttributeError:
             pass
         return tuple(self.one(as_range(one)) for one in listed)
 
-    def _timed(self, range: Range) -> Range:
-        if range._dim == ANY_DIM and ANY_DIM in self._plain:
+    def _check_metadata(self, range: Range) -> None:
+        """Refuses a range whose names, units or coordinate system contradict the index's."""
+        known = self.metadata
+        for given in range._metadata:
+            known = merge("the range", known, given)
+            if self.geographic:
+                require_degrees("the range", given)
+            for axis, unit in enumerate(given.units):
+                if not (self.geographic and axis < 2):
+                    check_unit(f"axis {axis} of the range", self.metadata.unit(axis), unit)
+            radius_unit = self.scale.unit if self.geographic else self.metadata.unit(0)
+            check_unit("radius", radius_unit, given.radius_unit)
+
+    def _with_times_converted(self, range: Range) -> Range:
+        """The range with its times, and its numbers on time axes, as coordinates."""
+        if range._dim == ANY_DIM and ANY_DIM in self._ready and not range._traits & HAS_TIMES:
             return range
         if range._parts or range._shape > Disk._shape:
-            return Composed(range._shape, [self._timed(part) for part in range._parts])
+            return Composed(
+                range._shape, [self._with_times_converted(part) for part in range._parts]
+            )
         values = range._values.copy()
         rows = np.atleast_2d(values)
         for axis in {*self.axes, *range._times[0], *range._times[1]}:
             if range._shape == Box._shape:
                 self._place_sides(range, axis, rows[:, axis], rows[:, self.dim + axis])
             elif axis < (range._dim or 2):
-                self._move(range, axis, rows)
+                self._shift(range, axis, rows)
         return Packed(range._shape, range._dim, values)
 
     def _place_sides(self, box: Range, axis: int, lo: Doubles, hi: Doubles) -> None:
@@ -95,12 +164,17 @@ class Space:
             # Bounds that are in order, but between the same two ticks, hold no point.
             first, last = (TimeAxis("as").ticks("", times, 1) for times in (starts, ends))
             empty = crossed & starts.given & ends.given & (first <= last)
-            lo[empty] = hi[empty] = _NEVER
+            lo[empty] = hi[empty] = _BEYOND_ALL
 
     def _place(self, name: str, axis: int, side: Doubles, times: Times | None, sign: int) -> None:
+        """Writes coordinates to `side`. Times are rounded up for a sign of 1, down for -1, and
+        must be exact for 0.
+        """
         if axis not in self.axes:
             if times and not times.bare:
-                raise TypeError(f"{name} has {KINDS[times.kind]}, but the index has numbers there")
+                raise ArgumentTypeError(
+                    f"{name} has {KINDS[times.kind]}, but the index has numbers there"
+                )
             if times:
                 warn(
                     f"the index has numbers on axis {axis}, so a time is its count of {times.unit}"
@@ -110,19 +184,25 @@ class Space:
         if np.isfinite(side).any():
             side -= self._origin_for_numbers(axis)
         if times and times.given.any():
-            np.copyto(side, self.axes[axis].bounds(name, times, sign), where=times.given)
+            on = self.axes[axis]
+            values = on.bounds(name, times, sign) if sign else on.coordinates(name, times)
+            np.copyto(side, values, where=times.given)
         if np.isnan(side).any():
             which = f" in range {np.argmax(np.isnan(side))}" if len(side) > 1 else ""
             raise InvalidArgumentError(f"{name} is NaT{which}")
 
-    def _move(self, range: Range, axis: int, rows: Doubles) -> None:
+    def _shift(self, range: Range, axis: int, rows: Doubles) -> None:
         """Shifts a shape other than a box to the axis's origin."""
         if range._shape in (Halfspace._shape, Polytope._shape):
             normals = rows[:, axis :: self.dim + 1]
             if normals.any():
                 rows[:, self.dim :: self.dim + 1] -= normals * self._origin_for_numbers(axis)
         elif range._shape in (Ball._shape, Disk._shape):
-            rows[:, axis] -= self._origin_for_numbers(axis)
+            name = f"the centre on axis {axis}"
+            self._place(name, axis, rows[:, axis], range._times[0].get(axis), 0)
+        elif range._times[0]:
+            name = f"a vertex on axis {axis}"
+            self._place(name, axis, rows[0, axis :: self.dim], range._times[0].get(axis), 0)
         else:
             rows[:, axis :: range._dim or 2] -= self._origin_for_numbers(axis)
 
@@ -133,6 +213,11 @@ class Space:
             "with datetimes in a Box"
         )
         return float(origin)
+
+
+def _is_geometry_column(source: Any) -> bool:
+    is_geopandas = is_geometry(source) and hasattr(source, "geometry")
+    return is_geopandas or str(getattr(source, "dtype", None)) == "geometry"
 
 
 @functools.cache

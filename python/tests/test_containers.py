@@ -51,7 +51,7 @@ def test_rows_columns_and_geometries(points):
 
 
 @pytest.mark.parametrize(
-    "points", [(X, Y), [pa.array(X), pa.array(Y)], [row for _, row in pd.DataFrame(P).iterrows()]]
+    "points", [[pa.array(X), pa.array(Y)], [row for _, row in pd.DataFrame(P).iterrows()]]
 )
 def test_what_could_be_rows_or_columns_is_refused(points):
     with pytest.raises(ValueError, match="for columns a dict"):
@@ -157,7 +157,6 @@ def test_plain_rings_are_even_odd_and_nothing_is_empty():
         ([(170, -9), (-170, -9), (-170, 9), (170, 9)], "antimeridian"),
         ([(170, 0), (180, 0), (-180, 0), (-170, 0), (-170, 9), (170, 9)], "antimeridian"),
         ([(-120, 70), (0, 75), (120, 70)], "pole"),
-        (gpd.GeoSeries([LEFT], crs=3857), "to_crs"),
     ],
 )
 def test_a_doubtful_outline_on_the_globe_warns(outline, words):

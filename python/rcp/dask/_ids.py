@@ -8,8 +8,8 @@ from typing import Any
 import dask
 import numpy as np
 
-from .._arrays import as_array
 from .._errors import ArgumentTypeError, InvalidArgumentError, LimitError
+from .._inputs.columns import read_column
 from ._queries import Integers
 from ._shuffle import shuffle
 
@@ -23,7 +23,7 @@ def read_ids(column: Any, first: int) -> Integers:
         raise InvalidArgumentError(
             f"the id of point {first + np.argwhere(missing)[0, 0]} is missing"
         )
-    ids = as_array("ids", column)
+    ids = read_column("ids", column).values
     if np.ma.is_masked(ids):
         raise InvalidArgumentError(
             f"the id of point {first + np.argmax(np.ma.getmask(ids))} is missing"

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._errors import ArgumentTypeError, CancelledError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
+from .._inputs.rules import read_rules
 from .._options import Progress, Structure, as_structure, reporter
 from .._pairs import Pair, Pairs
 from .._ranges import Packed, Range
-from .._rules import read_rules
 from .._space import Space
 from ._ids import distinctness_checks
 from ._metric import Metric

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Doubles, doubles
 from .._index import Index
+from .._inputs.arrays import Doubles
+from .._inputs.columns import doubles
 from .._options import sphere_radius
 
 #: The lower and the upper corners of boxes. The last array axis runs over the coordinates.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Doubles
+from .._inputs.arrays import Doubles
 from .._pairs import Pairs
 from .._ranges import ALL_OF, ANY_OF, Ball, Box, Disk, Packed, Polygon, Range, Simplex
 from ._metric import Boxes, Metric, wrap_longitudes

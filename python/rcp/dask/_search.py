@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Doubles
+from .._inputs.arrays import Doubles
 from .._pairs import Pairs
 from ._metric import Metric
 from ._queries import Integers, Queries, intersect

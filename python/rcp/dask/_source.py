@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import dask
 import numpy as np
 
-from .._arrays import Doubles
-from .._colors import read_labels
 from .._errors import InvalidArgumentError, LimitError
-from .._tables import Table, coordinates, read_points
-from .._times import UNITS, TimeAxes, Times
+from .._inputs.arrays import Doubles
+from .._inputs.labels import read_labels
+from .._inputs.tables import Table, coordinates, read_points
+from .._inputs.times import UNITS, TimeAxes, Times
 from ._ids import read_ids
 from ._metric import Metric, wrap_longitudes
 from ._partitions import Group, compute_together

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Doubles
 from .._index import Index
+from .._inputs.arrays import Doubles
 from .._pairs import Pairs
 from .._ranges import Box
 from ._metric import Boxes, Metric
