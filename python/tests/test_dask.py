@@ -285,3 +285,9 @@ def test_empty_partitions(client):
     index = rcp.dask.Index(table[table.ship >= 200], "ship", ids="key")
     assert index.closest_pair() == tuple(column[0] for column in pairs_by_id(reports()[400:], 1))
     assert rcp.dask.Index(table[table.ship < 0], "ship", ids="key").closest_pair() is None
+
+
+def test_ids_from_the_index_of_a_frame(client):
+    table = dd.from_pandas(reports(), npartitions=3).set_index("key")
+    index = rcp.dask.Index(table[["x", "y"]], table.ship, ids=table.index)
+    assert tuple(map(list, index.k_closest_pairs(None, 5))) == pairs_by_id(reports(), 5)

@@ -156,7 +156,7 @@ def _build_tiles(client: Any, metric: Metric, owned: list[Any], summaries: Summa
     """Has the tiles exchange halos, and starts to build their indexes."""
     all_tiles = np.arange(len(owned))
     halo_radius = np.array(
-        [summaries.lower_bounds(all_tiles * 0 + a, all_tiles, metric) for a in all_tiles]
+        [summaries.lower_bounds(np.full_like(all_tiles, a), all_tiles, metric) for a in all_tiles]
     )
     np.fill_diagonal(halo_radius, np.inf)
     halos: list[list[Any]] = [[] for _ in owned]

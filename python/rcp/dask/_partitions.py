@@ -106,7 +106,9 @@ def _common_frame(sources: dict[str, Any]) -> Any:
         roots[expression._name] = expression
         needed |= dict.fromkeys(_as_list(_columns_of(source)))
     root, *others = roots.values()
-    if others or root.ndim != 2 or not root._meta.columns.is_unique:
+    if others or root.ndim != 2:
+        return None
+    if not root._meta.columns.is_unique or root._meta.columns.nlevels > 1:
         return None
     from dask.dataframe import DataFrame
 

@@ -16,7 +16,7 @@ from .._inputs.arrays import Doubles
 from .._pairs import Pairs
 from ._metric import Metric
 from ._queries import Integers, Queries, intersect
-from ._tile import Summaries, Tile, concatenate_ranges, query_union
+from ._tile import Summaries, Tile, concatenate_aranges, query_union
 
 #: The radii that are tried, as multiples of a lower bound on the pairs that no tile holds. None
 #: stands for the range's upper bound.
@@ -26,7 +26,8 @@ _RADIUS_FACTORS = (2.0, 16.0, 128.0, None)
 class TileSearch:
     """Runs queries on the tiles.
 
-    Every pair between tiles a and b that is shorter than `halo_radius[a, b]` is in one's index.
+    Every pair between tiles a and b that is shorter than `halo_radius[a, b]` is in the index
+    of a or of b.
     """
 
     def __init__(
@@ -80,26 +81,26 @@ class TileSearch:
         """Finds the pairs across tiles that no halo holds."""
         summaries = Summaries.concatenate([summaries for _, _, summaries in summaries_by_tile])
         tile = np.concatenate([np.full(len(chosen), tile) for tile, chosen, _ in summaries_by_tile])
-        number = np.concatenate([chosen for _, chosen, _ in summaries_by_tile])
+        range_of = np.concatenate([chosen for _, chosen, _ in summaries_by_tile])
         # List each two summaries of the same range. `ours` is the one from the earlier tile.
         order = np.flatnonzero(summaries.nonempty())
-        order = order[np.argsort(number[order], kind="stable")]
+        order = order[np.argsort(range_of[order], kind="stable")]
         later = np.arange(len(order)) + 1
-        ends = np.searchsorted(number[order], number[order], "right")
-        ours, theirs = order.repeat(ends - later), order[concatenate_ranges(later, ends)]
+        ends = np.searchsorted(range_of[order], range_of[order], "right")
+        ours, theirs = order.repeat(ends - later), order[concatenate_aranges(later, ends)]
         bounds = summaries.lower_bounds(ours, theirs, self.metric)
         bounds = np.maximum(bounds, self.halo_radius[tile[ours], tile[theirs]])
-        ranges, tile_pairs = number[ours], tile[ours] * len(self.tiles) + tile[theirs]
+        ranges, tile_pairs = range_of[ours], tile[ours] * len(self.tiles) + tile[theirs]
         least, searched = np.full(len(queries), 1e300), np.full(len(queries), -1.0)
         np.minimum.at(least, ranges, bounds)
 
         for factor in _RADIUS_FACTORS:
             radii = np.minimum(results.upper_bounds, least * factor if factor else 1e308)
             is_needed = (bounds <= radii[ranges]) & (searched < radii)[ranges]
-            needed, searched, joins = np.flatnonzero(is_needed), radii, []
+            needed, searched, batches, futures = np.flatnonzero(is_needed), radii, [], []
             for tile_pair in np.unique(tile_pairs[needed]):
-                links = needed[tile_pairs[needed] == tile_pair]
-                a, b, chosen = ours[links], theirs[links], ranges[links]
+                these = needed[tile_pairs[needed] == tile_pair]
+                a, b, chosen = ours[these], theirs[these], ranges[these]
                 near = [
                     self._submit(
                         Tile.points_near,
@@ -109,12 +110,9 @@ class TileSearch:
                     )
                     for x, y in ((a, b), (b, a))
                 ]
-                joins.append(
-                    (chosen, self._submit(query_union, self.metric, queries.take(chosen), *near))
-                )
-            for (chosen, _), pairs in zip(
-                joins, self.client.gather([j for _, j in joins]), strict=True
-            ):
+                futures.append(self._submit(query_union, self.metric, queries.take(chosen), *near))
+                batches.append(chosen)
+            for chosen, pairs in zip(batches, self.client.gather(futures), strict=True):
                 results.add(chosen, pairs)
 
     def _break_ties(self, queries: Queries, results: "_Results") -> Pairs:

@@ -121,8 +121,8 @@ class Tile:
                 near[self._within(box)] = True
                 others.append(at)
         if others:
-            members = _RangeFilter(self.own.take(near), self.metric)
-            each |= {at: Summaries.of(members.of(queries[at])) for at in others}
+            in_range = _RangeFilter(self.own.take(near), self.metric)
+            each |= {at: Summaries.of(in_range.of(queries[at])) for at in others}
         return Summaries.concatenate([each[at] for at in range(len(queries))])
 
     def points_near(self, ours: Boxes, theirs: Boxes, radii: Doubles) -> PointSet:
@@ -153,7 +153,7 @@ class _RangeFilter:
 
     def __init__(self, subset: PointSet, metric: Metric) -> None:
         positions, position_of = np.unique(subset.points, axis=0, return_inverse=True)
-        self._piece, self._order = subset, np.argsort(position_of.ravel())
+        self._subset, self._order = subset, np.argsort(position_of.ravel())
         self._starts = np.searchsorted(
             position_of.ravel()[self._order], np.arange(len(positions) + 1)
         )
@@ -166,12 +166,12 @@ class _RangeFilter:
 
     def of(self, range: Any) -> PointSet:
         positions = np.unique(self._doubled.pairs_within(range, 0, sort=False).first // 2)
-        return self._piece.take(
-            self._order[concatenate_ranges(self._starts[positions], self._starts[positions + 1])]
+        return self._subset.take(
+            self._order[concatenate_aranges(self._starts[positions], self._starts[positions + 1])]
         )
 
 
-def concatenate_ranges(starts: Integers, ends: Integers) -> Integers:
+def concatenate_aranges(starts: Integers, ends: Integers) -> Integers:
     """The integers from each start up to its end, in one array."""
     lengths = ends - starts
     numbers: Integers = np.arange(lengths.sum()) + np.repeat(ends - np.cumsum(lengths), lengths)
