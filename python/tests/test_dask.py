@@ -291,3 +291,44 @@ def test_ids_from_the_index_of_a_frame(client):
     table = dd.from_pandas(reports(), npartitions=3).set_index("key")
     index = rcp.dask.Index(table[["x", "y"]], table.ship, ids=table.index)
     assert tuple(map(list, index.k_closest_pairs(None, 5))) == pairs_by_id(reports(), 5)
+
+
+def test_coordinate_systems_mean_what_they_mean_to_one_index(client):
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+
+    def partitions(*each):
+        parts = [dask.delayed(lambda part=part: part.to_frame("geometry"))() for part in each]
+        meta = pd.DataFrame({"geometry": each[0].array[:0]})
+        return dd.from_delayed(parts, meta=meta, verify_meta=False)
+
+    degrees = geopandas.GeoSeries.from_xy([2.35, 2.36], [48.85, 48.85], crs=4326)
+    metres = degrees.to_crs(3857)
+    zone = geopandas.GeoSeries([shapely.box(2, 48, 3, 49)], crs=4326)
+    index = rcp.dask.Index(partitions(metres[:1], metres[1:]))
+    assert index.closest_pair(rcp.Polygon(zone.to_crs(3857))) == rcp.Index(metres).closest_pair()
+    for mistake in (
+        lambda: index.closest_pair(rcp.Polygon(zone)),
+        lambda: rcp.dask.Index(partitions(metres), geographic=True),
+        lambda: rcp.dask.Index(partitions(metres, degrees)),
+    ):
+        with pytest.raises(rcp.InvalidArgumentError, match="to_crs"):
+            mistake()
+
+
+def test_a_label_is_one_colour_in_partitions_of_any_type(client):
+    def closest(*columns):
+        parts = [dask.delayed(pd.Series)(column) for column in columns]
+        colors = dd.from_delayed(parts, meta=pd.Series([], dtype=object), verify_meta=False)
+        return rcp.dask.Index(da.from_array(np.array([0, 1, 10]), 1), colors).closest_pair()
+
+    assert closest([7], [7.0, 8.5]) == (1, 2, 9)
+    assert closest([7], ["7", "7"]) == (0, 1, 1)
+    assert closest([("a", np.nan)], [("a", np.nan), ("b", 1)]) == (1, 2, 9)
+    days = np.array(["2025-01-01", "2025-01-02"], "M8[s]")
+    assert closest(days[:1], days.astype("M8[ns]")) == (1, 2, 9)
+
+
+def test_the_driver_warns_of_a_column_of_row_numbers(client, tmp_path):
+    pd.DataFrame({"x": [0, 5]}).to_csv(tmp_path / "points.csv")
+    with pytest.warns(UserWarning, match="row numbers"):
+        rcp.dask.Index(dd.read_csv(tmp_path / "points.csv"))

@@ -10,8 +10,11 @@ import numpy as np
 
 from .._errors import ArgumentTypeError, CancelledError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
+from .._inputs.columns import doubles
+from .._inputs.distances import planar_scale
+from .._inputs.metadata import require_degrees
 from .._inputs.rules import read_rules
-from .._options import Progress, Structure, as_structure, reporter
+from .._options import Progress, Structure, as_structure, reporter, sphere_radius
 from .._pairs import Pair, Pairs
 from .._ranges import Packed, Range
 from .._space import Space
@@ -64,22 +67,29 @@ class Index:
         if tiles is not None and operator.index(tiles) < 1:
             raise InvalidArgumentError(f"tiles is {tiles}, but must be at least 1")
         client = client or _current_client()
-        source = Source(client, points, colors, ids)
+        source = Source(client, points, colors, ids, _implied_dim(options))
         self._count, table = source.count, source.representative()
         rules = read_rules(table, options.get("gaps"), options.get("periods"))
         numeric = {"threads": 1} | options | {"gaps": rules.gaps, "periods": rules.periods}
         metric = Metric(table.values.shape[1], numeric)
-        self._space = Space(metric.dim, metric.radius is not None, rules.axes)
         # An empty index refuses the same options and ranges as a full one, so the driver checks
         # them with it before it sends anything to the workers.
         self._checker = metric.index(np.empty((0, metric.dim)))
+        scale = self._checker._space.scale
+        if metric.radius:
+            require_degrees("points", table.metadata)
+        else:
+            weights = None if options.get("weights") is None else metric.weights
+            is_lp = options.get("norm") is None
+            scale = planar_scale(metric.dim, table.metadata, weights, rules.periods, is_lp)
+        self._space = Space(metric.dim, bool(metric.radius), rules.axes, table.metadata, scale)
         self._search: TileSearch | None = None
         if not self._count:
             return
 
         tiles = int(tiles or max(sum(client.nthreads().values()), -(-self._count // TILE_POINTS)))
-        tiling = Tiling(metric, *source.sample(metric, rules.axes), tiles)
-        subsets = source.point_sets(metric, rules.axes)
+        tiling = Tiling(metric, *source.sample(self._space), tiles)
+        subsets = source.point_sets(self._space)
         checks = [] if ids is None else distinctness_checks(subsets)
         by_tile = shuffle(subsets, range(tiles), functools.partial(Tiling.split, tiling), merge)
         futures = client.compute(by_tile + checks)
@@ -141,6 +151,12 @@ class Index:
 def _values_only(one: Range) -> Range:
     """The range without what it warns of, so that no worker repeats the driver's warning."""
     return Packed(one._shape, one._dim, one._values)
+
+
+def _implied_dim(options: dict[str, Any]) -> int | None:
+    if (weights := options.get("weights")) is not None:
+        return doubles("weights", weights).size
+    return None if sphere_radius(options.get("geographic", False)) is None else 2
 
 
 def _current_client() -> Any:

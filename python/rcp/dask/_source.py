@@ -13,10 +13,12 @@ import numpy as np
 from .._errors import InvalidArgumentError, LimitError
 from .._inputs.arrays import Doubles
 from .._inputs.labels import read_labels
+from .._inputs.metadata import NO_METADATA, merge
 from .._inputs.tables import Table, coordinates, read_points
-from .._inputs.times import UNITS, TimeAxes, Times
+from .._inputs.times import UNITS, Times
+from .._space import Space
 from ._ids import read_ids
-from ._metric import Metric, wrap_longitudes
+from ._metric import wrap_longitudes
 from ._partitions import Group, compute_together
 from ._queries import Integers
 from ._tile import PointSet, concatenate_labels
@@ -26,12 +28,16 @@ SAMPLE_POINTS = 1 << 18
 
 
 class Source:
-    """The driver's view of the rows. While it lives, the workers keep the partitions."""
+    """The driver's view of the rows. While it lives, the workers keep the partitions.
 
-    def __init__(self, client: Any, points: Any, colors: Any, ids: Any) -> None:
+    `dim` is the number of axes that the options imply, if any, as `read_points` takes it.
+    """
+
+    def __init__(self, client: Any, points: Any, colors: Any, ids: Any, dim: int | None) -> None:
+        self._dim = dim
         self._groups = compute_together(client, points, colors=colors, ids=ids)
         most = max(SAMPLE_POINTS // len(self._groups), 16)
-        self._profiles = client.gather(client.map(_Profile, self._groups, most=most))
+        self._profiles = client.gather(client.map(_Profile, self._groups, dim=dim, most=most))
         #: For each argument, the number of rows up to the end of each partition.
         self._ends = {
             name: np.cumsum([profile.counts.get(name, 0) for profile in self._profiles])
@@ -41,35 +47,47 @@ class Source:
         for name, ends in self._ends.items():
             if ends[-1] != self.count:
                 raise InvalidArgumentError(f"there are {ends[-1]} {name} for {self.count} points")
-        self._nonempty = [profile for profile in self._profiles if profile.counts.get("points")]
+
+        nonempty = [k for k, profile in enumerate(self._profiles) if profile.counts.get("points")]
+        self._metadata = NO_METADATA
+        #: The sample of each partition that has points, by the partition's number.
+        self._samples: dict[int, Table] = {}
+        for nth in nonempty or [0]:
+            sample = self._profiles[nth].sample.ordered_as(self._metadata.names)
+            self._metadata = merge(f"partition {nth} of points", self._metadata, sample.metadata)
+            self._samples[nth] = sample
+        if nonempty:
+            # The user does not see a worker's warnings. Reading one row here repeats those that
+            # are about the columns.
+            read_points(client.submit(_first_point, self._groups[nonempty[0]]).result(), dim)
 
     def representative(self) -> Table:
         """A table from which an index gets the same axes as from all the rows."""
-        tables: list[Table] = [profile.sample for profile in self._nonempty or self._profiles[:1]]
+        tables = list(self._samples.values())
         times = {
             axis: _extreme_times([table.times[axis] for table in tables if axis in table.times])
             for axis in {axis for table in tables for axis in table.times}
         }
-        return tables[0]._replace(times=times)
+        return tables[0]._replace(times=times, metadata=self._metadata)
 
-    def sample(self, metric: Metric, axes: TimeAxes) -> tuple[Doubles, Doubles]:
+    def sample(self, space: Space) -> tuple[Doubles, Doubles]:
         """Some points, and the number of rows that each stands for."""
         points, weights = [], []
-        for nth, profile in enumerate(self._nonempty):
-            table = profile.sample
-            if (dim := table.values.shape[1]) != metric.dim:
+        for nth, table in self._samples.items():
+            if (dim := table.values.shape[1]) != space.dim:
                 raise InvalidArgumentError(
-                    f"partition {nth} of points has {dim} axes, but the first has {metric.dim}"
+                    f"partition {nth} of points has {dim} axes, but the first has {space.dim}"
                 )
             # A bad row is left out here, and refused by its number in the second pass.
             has_times = [times.given for times in table.times.values()]
             valid = np.flatnonzero(np.all([np.ones(len(table.values), bool), *has_times], axis=0))
-            rows = coordinates(table.take(valid), axes).astype(np.float64)
-            points.append(_wrapped(rows[(np.abs(rows) <= 1e150).all(axis=1)], metric))
-            weights.append(np.full(len(points[-1]), profile.counts["points"] / len(table.values)))
+            rows = coordinates(table.take(valid), space.axes).astype(np.float64)
+            points.append(_wrapped(rows[(np.abs(rows) <= 1e150).all(axis=1)], space))
+            weight = self._profiles[nth].counts["points"] / len(table.values)
+            weights.append(np.full(len(points[-1]), weight))
         return np.concatenate(points), np.concatenate(weights)
 
-    def point_sets(self, metric: Metric, axes: TimeAxes) -> list[Any]:
+    def point_sets(self, space: Space) -> list[Any]:
         """A delayed `PointSet` for each partition that has points."""
         point_sets = []
         for nth, profile in enumerate(self._profiles):
@@ -81,7 +99,7 @@ class Source:
                     if name != "points"
                 }
                 needed = {nth} | {span.partition for each in spans.values() for span in each}
-                reader = _Reader(metric, axes, nth, first, count, profile.checksum, spans)
+                reader = _Reader(space, self._dim, nth, first, count, profile.checksum, spans)
                 groups = {number: self._groups[number] for number in needed}
                 point_sets.append(dask.delayed(_Reader.read)(reader, groups))
         return point_sets
@@ -90,9 +108,9 @@ class Source:
 class _Profile:
     """What the driver learns of a group: its numbers of rows, and a sample of its points."""
 
-    def __init__(self, group: Group, most: int) -> None:
+    def __init__(self, group: Group, dim: int | None, most: int) -> None:
         self.counts = {name: len(partition) for name, partition in group.items()}
-        table = read_points(group.get("points", []))
+        table = read_points(group.get("points", []), dim)
         count = len(table.values)
         rows = [np.random.default_rng(0).choice(count, min(most, -(-count // 8)))]
         # The earliest and the latest time decide an axis's origin, so they are always included.
@@ -123,32 +141,33 @@ class _Reader:
 
     def __init__(
         self,
-        metric: Metric,
-        axes: TimeAxes,
+        space: Space,
+        dim: int | None,
         partition: int,
         first: int,
         count: int,
         checksum: int | None,
         spans: dict[str, list[_Span]],
     ) -> None:
-        self._metric, self._axes, self._partition = metric, axes, partition
+        self._space, self._dim, self._partition = space, dim, partition
         self._first, self._count, self._checksum, self._spans = first, count, checksum, spans
 
     def read(self, groups: dict[int, Group]) -> PointSet:
-        table = read_points(groups[self._partition]["points"])
+        table = read_points(groups[self._partition]["points"], self._dim)
         # Dask computes a partition again when it loses a worker.
         if len(table.values) != self._count or self._checksum not in (None, _checksum(table)):
             raise InvalidArgumentError(
                 f"partition {self._partition} of points had other rows when Dask computed it "
                 "again: keep the source unchanged, and pass ids= if its rows have no fixed order"
             )
-        points = coordinates(table, self._axes, self._first).astype(np.float64, copy=False)
-        _check_limits(points, self._first, self._metric)
+        table = table.ordered_as(self._space.metadata.names)
+        points = coordinates(table, self._space.axes, self._first).astype(np.float64, copy=False)
+        _check_limits(points, self._first, self._space)
         labels = [read_labels(rows, len(rows), at) for rows, at in self._slices(groups, "colors")]
         ids = [read_ids(rows, at) for rows, at in self._slices(groups, "ids")]
         return PointSet(
             np.concatenate(ids) if ids else np.arange(self._first, self._first + self._count),
-            _wrapped(points, self._metric),
+            _wrapped(points, self._space),
             concatenate_labels(labels),
         )
 
@@ -156,11 +175,17 @@ class _Reader:
         """The parts of a column that belong to these rows, each with its first row's number."""
         slices, first = [], self._first
         for partition, start, end in self._spans.get(name, []):
-            column = groups[partition][name]
-            by_position = column.iloc if hasattr(column, "iloc") else column
-            slices.append((by_position[start:end], first))
+            slices.append((_rows(groups[partition][name], start, end), first))
             first += end - start
         return slices
+
+
+def _rows(partition: Any, start: int, end: int) -> Any:
+    return partition.iloc[start:end] if hasattr(partition, "iloc") else partition[start:end]
+
+
+def _first_point(group: Group) -> Any:
+    return _rows(group["points"], 0, 1)
 
 
 def _spans(ends: Integers, first: int, count: int) -> list[_Span]:
@@ -189,14 +214,14 @@ def _checksum(table: Table) -> int:
     return checksum
 
 
-def _wrapped(points: Doubles, metric: Metric) -> Doubles:
-    return np.c_[wrap_longitudes(points[:, 0]), points[:, 1:]] if metric.radius else points
+def _wrapped(points: Doubles, space: Space) -> Doubles:
+    return np.c_[wrap_longitudes(points[:, 0]), points[:, 1:]] if space.geographic else points
 
 
-def _check_limits(points: Doubles, first: int, metric: Metric) -> None:
+def _check_limits(points: Doubles, first: int, space: Space) -> None:
     """Refuses what a tile's index would refuse, while the row's number is still known."""
-    limits = np.full(metric.dim, 1e150)
-    if metric.radius:
+    limits = np.full(space.dim, 1e150)
+    if space.geographic:
         limits[:2] = 360, 90
     for at, axis in np.argwhere(~(np.abs(points) <= limits))[:1]:
         value, place = points[at, axis], f"point {first + at}, axis {axis}"
