@@ -1,4 +1,5 @@
-//! The edge of the library: raw pointers in, statuses and messages out, and no panic across.
+//! The boundary of the library: it checks raw pointers, turns errors into statuses and messages,
+//! and lets no panic cross.
 
 use std::ffi::{CStr, c_char};
 use std::io::Write;

@@ -10,7 +10,7 @@ use crate::runtime::memory::buffer::MemoryTracker;
 /// The most ranges that are answered between two checks for cancelling.
 const CHECK_INTERVAL: usize = 64;
 
-/// The most stretches that a thread takes at a time.
+/// The most runs of [`CHECK_INTERVAL`] ranges that a thread takes at a time.
 const CHUNK: usize = 8;
 
 /// Ranges of one shape and one length, one after another.
@@ -75,7 +75,8 @@ impl Index {
         })
     }
 
-    /// Shares out a batch. `answer` fills a stretch of `out`, given the number of its first range.
+    /// Runs a batch on several threads. `answer` fills a run of `out`, given the number of its
+    /// first range.
     pub(crate) fn batch<T: Send>(
         &self,
         options: &Options,
@@ -98,7 +99,8 @@ impl Index {
         })
     }
 
-    /// Answers at most a stretch of the ranges from `start` on. The first has `number` in its batch.
+    /// Answers at most [`CHECK_INTERVAL`] ranges, from `start` on. The first has `number` in its
+    /// batch.
     pub(crate) fn answer_packed<T>(
         &self,
         ranges: Packed,

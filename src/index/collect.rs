@@ -123,7 +123,8 @@ impl Index {
         let deliver = |pairs: &mut Buffer<KeyedPair>| {
             let count = self.measure(pairs, distance);
             let so_far = found.fetch_add(count, Relaxed) + count;
-            // Room that is made early and once can have large pages. A wrong guess only leaves some untouched.
+            // Reserving the likely size at once lets the columns have large pages. A guess that is
+            // too high only leaves some pages untouched.
             let scale = (1.2 * subtree_tasks.len() as f64 / begun.load(Relaxed) as f64).min(64.0);
             keep(&pairs[..count], (so_far as f64 * scale) as usize)
         };

@@ -91,7 +91,8 @@ impl Index {
         self.tracker.used() + self.engine.boxed_bytes()
     }
 
-    /// Runs a short query. Unless it calls the caller's code, only the floating-point modes can harm it.
+    /// Runs a query that starts no thread. It needs only the default floating-point environment,
+    /// unless it calls the caller's norm or reads a file.
     #[inline(always)]
     fn run_short<T>(&self, query: impl Fn() -> Result<T>) -> Result<T> {
         if self.metric.is_custom() | self.is_untrusted {
@@ -115,7 +116,8 @@ impl Index {
         with_host_guard(|| self.catch_corruption(query))
     }
 
-    /// A damaged file shows as an index that is out of bounds.
+    /// Turns a panic into [`Error::Format`] if the arrays come from a file, since damage shows as
+    /// an index that is out of bounds.
     fn catch_corruption<T>(&self, query: impl FnOnce() -> Result<T>) -> Result<T> {
         if !self.is_untrusted {
             return query();

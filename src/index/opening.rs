@@ -107,7 +107,7 @@ impl Index {
     }
 }
 
-/// A refusal of what a file holds, as damage.
+/// Rewords the refusal of a value that came from a file as damage.
 fn damaged(error: Error) -> Error {
     match error {
         Error::InvalidArgument(text) => {

@@ -72,7 +72,7 @@ impl Index {
         Ok(())
     }
 
-    /// Lends `work` the layout's number and the sections.
+    /// Calls `work` with the layout's number and the sections.
     pub(crate) fn with_sections(
         &self,
         options: &Options,

@@ -54,8 +54,8 @@ impl Settings {
         fixed.into_iter().chain((0..dim).flat_map(axis).map(f64::to_bits)).collect()
     }
 
-    /// Holds the words to the checks of a build. A caller's norm comes back as the default one, and the
-    /// flag says so.
+    /// Reads the settings, with the checks of a build. A caller's norm comes back as the default
+    /// one, and the flag is then `true`.
     pub fn from_words(words: &[u64]) -> Result<(Self, bool)> {
         let Some((&[structure, dim, count, has_colors @ 0..=1, next_id, kind, parameter], axes)) =
             words.split_first_chunk::<FIXED_WORDS>()

@@ -71,8 +71,8 @@ pub enum Structure {
 /// Writes the name of the C constant.
 impl fmt::Display for Structure {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        struct Shouted<'a, 'b>(&'a mut fmt::Formatter<'b>);
-        impl fmt::Write for Shouted<'_, '_> {
+        struct UpperSnakeCase<'a, 'b>(&'a mut fmt::Formatter<'b>);
+        impl fmt::Write for UpperSnakeCase<'_, '_> {
             fn write_str(&mut self, name: &str) -> fmt::Result {
                 name.chars().try_for_each(|letter| {
                     let gap = if letter.is_ascii_uppercase() { "_" } else { "" };
@@ -81,13 +81,13 @@ impl fmt::Display for Structure {
             }
         }
         out.write_str("RCP_STRUCTURE")?;
-        fmt::write(&mut Shouted(out), format_args!("{self:?}"))
+        fmt::write(&mut UpperSnakeCase(out), format_args!("{self:?}"))
     }
 }
 
 /// The ranges that a structure serves.
 #[derive(Clone, Copy)]
-enum Serves {
+enum RangeKind {
     Everything,
     AnyBox,
     TwoSides,
@@ -100,7 +100,7 @@ enum Serves {
     Bounded,
 }
 
-impl Serves {
+impl RangeKind {
     #[inline]
     fn admits(self, range: &Range) -> bool {
         let Range::Box { lo, hi } = range else {
@@ -178,18 +178,18 @@ impl Structure {
     ];
 
     #[inline]
-    fn serves(self) -> Serves {
+    fn serves(self) -> RangeKind {
         match self {
-            Self::General | Self::Dynamic => Serves::Everything,
-            Self::Quadrant | Self::ColoredTwoBox => Serves::TwoSides,
-            Self::Strip | Self::ColoredSlab => Serves::Slab,
-            Self::Halfplane | Self::SegmentsHalfplane | Self::Halfspace => Serves::Halfspace,
-            Self::SegmentsThreeSided => Serves::OpenSide,
-            Self::Simplex => Serves::FlatSides,
-            Self::Ball => Serves::Ball,
-            Self::Approximate => Serves::Bounded,
-            Self::ColoredDominance => Serves::Dominance,
-            _ => Serves::AnyBox,
+            Self::General | Self::Dynamic => RangeKind::Everything,
+            Self::Quadrant | Self::ColoredTwoBox => RangeKind::TwoSides,
+            Self::Strip | Self::ColoredSlab => RangeKind::Slab,
+            Self::Halfplane | Self::SegmentsHalfplane | Self::Halfspace => RangeKind::Halfspace,
+            Self::SegmentsThreeSided => RangeKind::OpenSide,
+            Self::Simplex => RangeKind::FlatSides,
+            Self::Ball => RangeKind::Ball,
+            Self::Approximate => RangeKind::Bounded,
+            Self::ColoredDominance => RangeKind::Dominance,
+            _ => RangeKind::AnyBox,
         }
     }
 

@@ -10,7 +10,7 @@ use crate::runtime::error::{Error, Result};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
-/// How far a sink wants a search to go on.
+/// A sink's bound, and the error or cancellation that ends its search early.
 struct SinkState<'a> {
     bound: KeyedPair,
     job: Option<&'a Job<'a>>,
@@ -23,7 +23,7 @@ impl<'a> SinkState<'a> {
         Self { bound, job, offers: 0, outcome: Ok(()) }
     }
 
-    /// Ends the search if this is an error.
+    /// Keeps the first error, and ends the search by lowering the bound below all pairs.
     #[inline]
     fn record_error(&mut self, outcome: Result<()>) {
         if outcome.is_err() && self.outcome.is_ok() {
@@ -31,7 +31,7 @@ impl<'a> SinkState<'a> {
         }
     }
 
-    /// Notices a cancelled job, now and then.
+    /// Checks on every 256th call whether the job is cancelled.
     #[inline]
     fn poll_cancel(&mut self) {
         self.offers += 1;
@@ -47,7 +47,7 @@ const NOTHING: KeyedPair = KeyedPair { key: f64::NEG_INFINITY, first: 0, second:
 /// Keeps the `k` least pairs. Its memory follows the pairs found, not `k`.
 pub(crate) struct TopK<'a> {
     k: usize,
-    /// Cut back to the `k` least whenever there are twice as many.
+    /// These are reduced to the `k` least whenever there are twice as many.
     pairs: SmallVec<[KeyedPair; 32]>,
     state: SinkState<'a>,
 }
@@ -63,7 +63,7 @@ impl<'a> TopK<'a> {
         self.k
     }
 
-    /// Wants no more pairs with a greater key.
+    /// Lowers the bound, so that no pair with a greater key is taken.
     pub fn tighten(&mut self, key: f64) {
         self.state.bound = self.state.bound.min(KeyedPair::last_with_key(key));
     }
@@ -113,7 +113,7 @@ impl Sink for TopK<'_> {
     }
 }
 
-/// Hands over every pair up to a key, some thousands at a time.
+/// Buffers every pair up to a key, and passes them to `deliver` some thousands at a time.
 pub(crate) struct BufferedSink<'a> {
     pairs: Buffer<KeyedPair>,
     deliver: &'a dyn Fn(&mut Buffer<KeyedPair>) -> Result<()>,
@@ -159,7 +159,7 @@ impl Sink for BufferedSink<'_> {
     }
 }
 
-/// Passes on every pair up to a key, until told to stop.
+/// Calls a visitor with every pair up to a key, until the visitor breaks.
 pub(crate) struct VisitorSink<'a, F> {
     visit: F,
     state: SinkState<'a>,

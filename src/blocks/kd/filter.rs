@@ -173,13 +173,14 @@ impl<D: Dim> Filter for BoxFilter<D> {
     }
 }
 
-/// Any range, by boxes around it and within it that may cross the antimeridian.
-pub(crate) struct HullFilter<D: Dim> {
+/// The filter of any range: a box around it, and perhaps one within it. Both may cross the
+/// antimeridian.
+pub(crate) struct BoundingBoxFilter<D: Dim> {
     outer: [BoxFilter<D>; 2],
     inner: Option<[BoxFilter<D>; 2]>,
 }
 
-impl<D: Dim> HullFilter<D> {
+impl<D: Dim> BoundingBoxFilter<D> {
     pub fn new(frame: &Frame<D>, outer: WrappedBox<D>, inner: Option<WrappedBox<D>>) -> Self {
         let halves =
             |whole: WrappedBox<D>| whole.halves().map(|half| BoxFilter::new(frame, half.sides()));
@@ -187,7 +188,7 @@ impl<D: Dim> HullFilter<D> {
     }
 }
 
-impl<D: Dim> Filter for HullFilter<D> {
+impl<D: Dim> Filter for BoundingBoxFilter<D> {
     #[inline(always)]
     fn is_tight(&self) -> bool {
         self.inner.is_some()
@@ -369,7 +370,7 @@ const MAX_PLANES: usize = 64;
 
 /// Several halfspaces within a box.
 pub(crate) struct PolytopeFilter<D: Dim> {
-    hull: BoxFilter<D>,
+    bounding_box: BoxFilter<D>,
     planes: ArrayVec<PlaneFilter<D>, MAX_PLANES>,
     /// Whether `planes` has all the halfspaces.
     complete: bool,
@@ -385,7 +386,7 @@ impl<D: Dim> PolytopeFilter<D> {
             .map(|halfspace| PlaneFilter::new(frame, halfspace))
             .collect();
         Self {
-            hull: BoxFilter::new(frame, AxisBox { lo, hi }),
+            bounding_box: BoxFilter::new(frame, AxisBox { lo, hi }),
             planes,
             complete: halfspaces.next().is_none(),
         }
@@ -393,14 +394,17 @@ impl<D: Dim> PolytopeFilter<D> {
 
     #[inline(always)]
     pub fn of_simplex(frame: &Frame<D>, simplex: &Simplex) -> Self {
-        let (hull, origin) = (simplex.bounding_box(), simplex.origin());
+        let (bounding_box, origin) = (simplex.bounding_box(), simplex.origin());
         let (mut lo, mut hi) = (frame.lo, frame.hi);
         for k in 0..frame.dim.get() {
-            lo.as_mut()[k] = greater(lo.as_ref()[k], hull.lo[k]);
-            hi.as_mut()[k] = greater(lesser(hi.as_ref()[k], hull.hi[k]), lo.as_ref()[k]);
+            lo.as_mut()[k] = greater(lo.as_ref()[k], bounding_box.lo[k]);
+            hi.as_mut()[k] = greater(lesser(hi.as_ref()[k], bounding_box.hi[k]), lo.as_ref()[k]);
         }
-        let mut filter =
-            Self { hull: BoxFilter::new(frame, hull), planes: ArrayVec::new(), complete: true };
+        let mut filter = Self {
+            bounding_box: BoxFilter::new(frame, bounding_box),
+            planes: ArrayVec::new(),
+            complete: true,
+        };
         for (facet, slack) in simplex.facets() {
             filter.planes.push(PlaneFilter::relative_to(
                 frame,
@@ -422,7 +426,7 @@ impl<D: Dim> Filter for PolytopeFilter<D> {
 
     #[inline(always)]
     fn touches<I: Isa>(&self, isa: I, lo: &[Line], hi: &[Line]) -> u32 {
-        let mut lanes = self.hull.touches(isa, lo, hi);
+        let mut lanes = self.bounding_box.touches(isa, lo, hi);
         for plane in &self.planes {
             lanes &= plane.touches(isa, lo, hi);
         }
@@ -431,7 +435,7 @@ impl<D: Dim> Filter for PolytopeFilter<D> {
 
     #[inline(always)]
     fn holds<I: Isa>(&self, isa: I, point: &[Line]) -> u32 {
-        let mut lanes = if self.complete { self.hull.holds(isa, point) } else { 0 };
+        let mut lanes = if self.complete { self.bounding_box.holds(isa, point) } else { 0 };
         for plane in &self.planes {
             lanes &= plane.holds(isa, point);
         }

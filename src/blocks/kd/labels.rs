@@ -1,7 +1,7 @@
-//! The indices and colours below each node of a kd-tree, as far as a search needs them.
+//! A summary of the indices and colours below each node of a kd-tree.
 //!
-//! They say which nodes have no pair of two colours. They also bound the indices of a pair, which
-//! breaks ties between boxes, so masses of coincident points are not searched one by one.
+//! It says which nodes have no pair of two colours. It also bounds the indices of a pair, which
+//! breaks ties between boxes, so that many coincident points are not searched one by one.
 
 use std::mem::replace;
 

@@ -7,7 +7,7 @@
 use arrayvec::ArrayVec;
 
 use super::labels::Labels;
-use super::nearest::{Nearest, Wanted, all_nearest_as};
+use super::nearest::{Nearest, NeighborOptions, all_nearest_as};
 use super::tree::KdTree;
 use crate::blocks::plane::site::Site;
 use crate::blocks::sort::inverse;
@@ -33,7 +33,7 @@ impl LowerBounds {
         job: &Job,
     ) -> Result<Self> {
         let ratio = if labels.colors().is_some() { 1.5 } else { 1.0 };
-        let wanted = Wanted { ratio, ..Wanted::NEAREST };
+        let wanted = NeighborOptions { ratio, ..NeighborOptions::NEAREST };
         let nearest = all_nearest_as(tree, labels, metric, wanted, &job.part(0.0, 0.9))?;
         let positions = inverse(tree.ids(), &job.part(0.9, 0.9))?;
         let lower_bound = |id: usize| match nearest[positions[id] as usize] {
@@ -50,8 +50,9 @@ impl LowerBounds {
         self.0.get(id as usize).copied().unwrap_or(KeyedPair::new(BROKEN_KEY, 0, 0))
     }
 
-    /// Of sites that rise along `axis`, enough for the quadrants that are open downwards on both axes.
-    /// `pair` is [`KeyedPair::NONE`] for two that do not count.
+    /// Filters sites that rise along `axis`, and keeps those that may be in the answer for a
+    /// quadrant that is open downwards on both axes. `pair` is [`KeyedPair::NONE`] for two sites
+    /// that do not count.
     #[inline]
     pub fn thin(
         &self,

@@ -1,7 +1,7 @@
-//! Each point's lower bound as one integer that sorts as the pairs do.
+//! Each point's lower bound as one integer, its *rank*, that sorts as the pairs do.
 //!
-//! Comparing ranks is exact and takes one instruction for sixteen points. A rounded distance
-//! would tie on a lattice, where nothing could then be pruned.
+//! Comparing ranks is exact and takes one instruction for sixteen points. A rounded distance would
+//! tie on a lattice, where nothing could then be pruned.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -84,7 +84,8 @@ pub(crate) fn by_least_pair(nearest: &[Nearest], ids: &[u32], job: &Job) -> Resu
     Ok(order)
 }
 
-/// The rank of each position's lower bound. Two points that share their lower bound share its rank.
+/// The rank of each position's lower bound. Two points that are each other's neighbour have the
+/// same rank.
 ///
 /// A further [`LANES`] of [`NO_RANK`] follow, so that a vector load may start at any position.
 pub(crate) fn rank_pairs(
@@ -94,7 +95,7 @@ pub(crate) fn rank_pairs(
     job: &Job,
 ) -> Result<Buffer<u32>> {
     let count = nearest.len();
-    // Of two points that share a pair, the earlier one owns it.
+    // Of two points that have the same pair, the earlier one stands for it in the sort.
     let owner = |at: usize| {
         let neighbor = neighbors[at] as usize;
         let yields =

@@ -13,9 +13,10 @@ use crate::runtime::steps;
 /// Points beyond this many take their pivot from a sample, and fewer by interpolation.
 const LARGE: usize = 2048;
 const SAMPLE: usize = 255;
-/// After this many passes, every second one halves the doubles that are left. That bounds the time.
-const HOPEFUL_PASSES: usize = 7;
-/// With more points than this left to pass, later ones are asked of the cache.
+/// After this many passes, every second pivot halves the doubles that are left. That bounds the
+/// time.
+const GUESSING_PASSES: usize = 7;
+/// With more points than this left in a pass, later ones are prefetched.
 const BEYOND_CACHE: usize = 1 << 13;
 /// The packed coordinates that are compared at once, one for each bit of a word.
 const WORD: usize = 64;
@@ -74,8 +75,9 @@ impl<D: Dim> Kernel for Select<'_, D> {
                 return Ok(self.around);
             }
             steps::count(len);
-            let careful = stalled || pass >= HOPEFUL_PASSES;
-            let pivot = if careful { self.careful_pivot(pass) } else { Some(self.pivot(pass)) };
+            let needs_safe_pivot = stalled || pass >= GUESSING_PASSES;
+            let pivot =
+                if needs_safe_pivot { self.safe_pivot(pass) } else { Some(self.pivot(pass)) };
             let Some(pivot) = pivot else { return Ok(self.extent) };
             match self.partition(isa, pivot)? {
                 cut if cut == self.middle => return Ok((pivot, pivot)),
@@ -119,12 +121,12 @@ impl<D: Dim> Select<'_, D> {
         *sample.select_nth_unstable_by(nth, f64::total_cmp).1
     }
 
-    /// A pivot that has points on both sides, unless all are level.
+    /// A pivot that has points on both sides, or `None` if all values are equal.
     #[inline(never)]
-    fn careful_pivot(&mut self, pass: usize) -> Option<f64> {
+    fn safe_pivot(&mut self, pass: usize) -> Option<f64> {
         self.extent = extent(self.span.clone().map(|at| self.value(at)));
         let (lo, hi) = self.extent;
-        let pivot = if pass >= HOPEFUL_PASSES && pass % 2 == 1 {
+        let pivot = if pass >= GUESSING_PASSES && pass % 2 == 1 {
             let [lo, hi] = [lo, hi].map(|side| ordered(side.to_bits() as i64));
             f64::from_bits(ordered(lo.midpoint(hi)) as u64)
         } else {

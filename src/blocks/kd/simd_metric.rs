@@ -18,7 +18,7 @@ pub(crate) struct SimdMetric {
     is_plain: bool,
 }
 
-/// How far a gauge has to look for the pairs up to some key.
+/// The squared length within which all pairs up to some key lie.
 #[derive(Clone, Copy)]
 pub(crate) struct Reach {
     pub squared: f64,
@@ -32,7 +32,7 @@ impl SimdMetric {
         Self { is_plain: axes.iter().all(|&axis| axis == (1.0, Rule::NONE)), axes }
     }
 
-    /// The gauge for coordinates as they are stored.
+    /// The metric for coordinates as they are stored.
     pub fn of(metric: &Metric, dim: usize) -> Self {
         let turn =
             |k: usize| if k == 0 { Rule { period: 360.0, ..Rule::NONE } } else { Rule::NONE };
@@ -42,8 +42,8 @@ impl SimdMetric {
         }))
     }
 
-    /// What [`SimdMetric::of`] can give for a pair whose key is at most `key`. On the globe, one end must lie
-    /// in `columns`.
+    /// The greatest squared length that [`SimdMetric::of`] can give for a pair whose key is at most
+    /// `key`. On the globe, one end must lie in `columns`.
     #[inline(always)]
     pub fn reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
         match metric.norm {

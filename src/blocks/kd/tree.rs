@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::cuts::{Width, cut_all, hull};
+use super::cuts::{Width, bounding_box, cut_all};
 use super::nodes::Nodes;
 pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
@@ -93,7 +93,8 @@ impl<D: Dim> KdTree<D> {
             let dim = self.dim.get();
             for (sides, leaf) in run.chunks_exact_mut(2 * dim).zip(first + nth * RUN..) {
                 let span = self.span(leaf);
-                let [lo, hi] = hull(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
+                let [lo, hi] =
+                    bounding_box(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
                 sides[..dim].copy_from_slice(&lo.as_ref()[..dim]);
                 sides[dim..].copy_from_slice(&hi.as_ref()[..dim]);
             }

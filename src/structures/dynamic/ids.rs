@@ -1,15 +1,15 @@
-//! The caller's ids, which may pass 2^32, and the serials that stand for them in the levels.
+//! The caller's ids, which may pass 2^32, and the serial numbers that stand for them in the levels.
 //!
-//! Serials are `u32` and rise as the ids do, so ties fall the same way. Whenever the whole index is built
-//! again, they start again from 0.
+//! Serial numbers are `u32` and rise as the ids do, so ties fall the same way. They start again
+//! from 0 whenever the whole index is built again.
 
 use crate::runtime::memory::buffer::Buffer;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Ids<'a> {
-    /// The ids of the first serials.
+    /// The ids of the points that were present at the last whole build, by serial number.
     pub kept: &'a [u64],
-    /// The id of the next serial. The later ones follow in step.
+    /// The id of the first point that was inserted since then. Later ones are consecutive.
     pub first_new: u64,
 }
 
@@ -27,7 +27,7 @@ impl Ids<'_> {
         if id >= self.first_new {
             return usize::try_from(id - self.first_new).ok()?.checked_add(self.kept.len());
         }
-        // Where points leave in the order in which they came, the kept ids have no holes.
+        // If points are removed in the order in which they came, the kept ids are consecutive.
         let guess = id.checked_sub(*self.kept.first()?)? as usize;
         if self.kept.get(guess) == Some(&id) {
             Some(guess)

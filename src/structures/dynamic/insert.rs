@@ -1,9 +1,10 @@
-//! Adding a level, merging the newest levels into it, and building the whole again.
+//! Adding a level, merging the newest levels into it, and building the whole index again.
 //!
-//! A new level takes in the newest others while their sizes have no more binary digits than its own. So there are O(log n)
-//! levels, and a point is built into O(log n) of them. It searches the older levels when it arrives, and
-//! again only if its neighbour has gone, since a merge leaves older levels as they are. An insertion thus
-//! costs O(log² n) steps, amortised, where a search for a neighbour costs O(log n).
+//! A new level absorbs the newest others while their sizes have no more binary digits than its own.
+//! So there are O(log n) levels, and a point is built into O(log n) of them. A point searches the
+//! older levels when it arrives, and again only if its neighbour is removed, since a merge leaves
+//! older levels as they are. An insertion thus costs O(log² n) steps, amortised, where a search for
+//! a neighbour costs O(log n).
 
 use super::ids::Contents;
 use super::level::Level;
@@ -63,7 +64,7 @@ impl<D: Dim> Dynamic<D> {
     }
 
     /// The points that are present, followed by new ones.
-    pub(super) fn gather(
+    pub(super) fn collect_contents(
         &self,
         new: &[f64],
         new_colors: Option<&[u32]>,
@@ -93,7 +94,8 @@ impl<D: Dim> Dynamic<D> {
         })
     }
 
-    /// The boxes of the levels settle it, unless points that are gone make them too wide.
+    /// Checks the weighted extents with the new points. The levels' boxes usually suffice, but
+    /// removed points can make them too wide.
     pub(super) fn check_extents(&self, new: &[f64]) -> Result<()> {
         let dim = self.dim.get();
         let with_boxes = |axis: usize| {
@@ -111,7 +113,7 @@ impl<D: Dim> Dynamic<D> {
             .or_else(|_| check_extents(dim, &self.metric, with_points))
     }
 
-    /// Whether so much is gone or moved that it pays to build the whole again.
+    /// Whether so many points are removed or moved that it pays to build the whole index again.
     pub(super) fn needs_rebuild(&self, moving: usize) -> bool {
         let count = self.count() + moving;
         2 * (self.entries.len() - count + self.moves + moving) > count + 16
@@ -137,7 +139,7 @@ impl<D: Dim> Dynamic<D> {
         if kept == 0 || is_full || self.needs_rebuild(moved.len()) {
             *self = Self::new(
                 self.dim,
-                self.gather(new, new_colors, job)?,
+                self.collect_contents(new, new_colors, job)?,
                 self.metric.clone(),
                 self.threads,
                 job,
@@ -211,7 +213,8 @@ impl<D: Dim> Dynamic<D> {
         self.levels.truncate(kept);
     }
 
-    /// The room for the level and its entries has been made.
+    /// Appends a level, and links its points to their neighbours. The memory for this is already
+    /// reserved.
     fn push_level(&mut self, level: Level<D>) {
         let (start, entries) = (places_in(&self.levels), &mut self.entries[..]);
         for (position, place) in (0..level.len()).zip(start..) {

@@ -1,9 +1,10 @@
-//! A general index as one level of the dynamic index: it can lose points, and has older levels beside it.
+//! A general index as one level of the dynamic index: it can lose points, and has older levels
+//! beside it.
 //!
-//! A lower bound here bounds the point's pairs within its own level and with all older ones. A neighbour from an
-//! older level is a *external neighbour*, whose coordinates follow the level's own, so the traversal reads it like any
-//! other. A point that goes gets no rank. One whose neighbour goes is an *orphan*: its lower bound stays a
-//! lower bound, with no other end.
+//! A lower bound here covers the point's pairs within its own level and with all older ones. A
+//! neighbour from an older level is *external*. Its coordinates are copied after the level's own,
+//! so the traversal reads it like any other. A removed point gets no rank. A point whose neighbour
+//! is removed is an *orphan*: its lower bound still holds, but has no neighbour.
 
 use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
@@ -29,7 +30,7 @@ use crate::structures::input::Input;
 
 pub(crate) struct Level<D: Dim> {
     index: General<D>,
-    /// By position, as it was built.
+    /// By position: the nearest neighbour at the time of the build.
     lower_bounds: Buffer<Nearest>,
     /// By node.
     lowest: Buffer<LeastRanks>,
@@ -43,7 +44,8 @@ pub(crate) type Known<'a> = (KeyedPair, Option<(Nearest, &'a [f64])>);
 
 /// Building.
 impl<D: Dim> Level<D> {
-    /// `serials` name the points, in any order. `known` spares most of them a search of the older levels.
+    /// Builds a level. `serials` name the points, in any order. For points from merged levels,
+    /// `known` mostly saves the search of the older levels.
     pub fn build<'a>(
         dim: D,
         input: Input,
@@ -87,8 +89,8 @@ impl<D: Dim> Level<D> {
         Ok(Self { count: lower_bounds.len(), index, lower_bounds, lowest, present })
     }
 
-    /// A point's neighbour in the older levels, if it has a lesser pair there than `lower_bound`. A search that is
-    /// too hard lowers the lower bound instead.
+    /// A point's nearest neighbour in the older levels, if their pair is less than `lower_bound`.
+    /// If the search runs out of budget, `lower_bound` is lowered instead.
     fn find_external_neighbor<'a>(
         older: &'a [Self],
         point: &[f64],
@@ -186,7 +188,7 @@ impl<D: Dim> Level<D> {
 
 /// Changes. Each takes O(log n) time, cannot fail, and can be undone.
 impl<D: Dim> Level<D> {
-    /// Asks the cache for what a change at a position reads first.
+    /// Prefetches what a change at a position reads first.
     pub fn prefetch(&self, position: usize) {
         prefetch(&self.index.ranks[position]);
         prefetch(&self.index.neighbors[position]);
@@ -198,7 +200,8 @@ impl<D: Dim> Level<D> {
         let rank = std::mem::replace(&mut self.index.ranks.edit()[position], NO_RANK);
         self.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
         self.count -= 1;
-        // What the nodes say of the other points stays a lower bound.
+        // The nodes need an update only if this point had their least rank. Otherwise their bounds
+        // still hold.
         if rank == self.lowest[self.index.tree.leaf_of(position)].rank {
             self.refresh(position);
         }
@@ -274,7 +277,8 @@ impl<D: Dim> Level<D> {
         })
     }
 
-    /// Gives `sink` all such pairs in a range that are below its bound, for one share or the root.
+    /// Gives `sink` all such pairs in a range that are less than its bound, for the points below
+    /// the node `top`.
     pub fn all_pairs(
         &self,
         range: &Range,
@@ -309,7 +313,8 @@ impl<D: Dim> Level<D> {
         }
     }
 
-    /// `oldest` is the least serial in the older levels, which bounds the pairs of coincident points.
+    /// Searches the older levels from each point below a node. `oldest` is the least serial number
+    /// there, which bounds the pairs of coincident points.
     fn search_older_below(
         &self,
         node: usize,

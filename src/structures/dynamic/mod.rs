@@ -1,10 +1,11 @@
-//! The dynamic index: general indexes as levels, after Bentley and Saxe's logarithmic method.
+//! The dynamic index: a list of general indexes, by Bentley and Saxe's logarithmic method.
 //!
-//! Levels run from older and larger to newer and smaller. A pair is bounded by the lower bound of its end in
-//! the newer level, so a query runs the traversal on each level, and the few candidates also ask the older
-//! ones (`general/level.rs`). `insert.rs` and `remove.rs` give the costs of the changes.
+//! Each is a *level*, and the levels run from older and larger to newer and smaller. A point's
+//! lower bound covers its pairs within its own level and with all older ones. So a query traverses
+//! each level, and the few candidates also search the older levels (`level.rs`). `insert.rs` and
+//! `remove.rs` give the costs of the changes.
 //!
-//! Space is O(n): the whole is built again before a third of it is points that are gone.
+//! Space is O(n): the whole index is built again before a third of its points are removed ones.
 
 pub(crate) mod ids;
 mod insert;
@@ -25,7 +26,8 @@ use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
-/// Its pairs have serials for ends. A change that fails changes nothing.
+/// The queries and changes of a dynamic index. The ends of its pairs are serial numbers (see
+/// [`Ids`]). A change that fails changes nothing.
 pub(crate) trait DynamicSearch: PairSearch {
     fn count(&self) -> usize;
 
@@ -38,13 +40,13 @@ pub(crate) trait DynamicSearch: PairSearch {
 
     fn remove(&mut self, ids: &[u64], job: &Job) -> Result<()>;
 
-    /// `None` until it has had a point.
+    /// Whether the points have colours. `None` until the index has had a point.
     fn has_colors(&self) -> Option<bool>;
 
     fn contents(&self, job: &Job) -> Result<Contents>;
 }
 
-/// `threads` is for the larger builds among the changes, as the caller gave it.
+/// Builds a dynamic index. It keeps `threads` for the larger builds that later changes need.
 pub(crate) fn build(
     dim: usize,
     contents: Contents,
@@ -55,12 +57,13 @@ pub(crate) fn build(
     with_dim!(dim, |dim| Ok(try_box(Dynamic::new(dim, contents, metric, threads, job)?)?))
 }
 
-/// What is kept for each serial.
+/// What is kept for each serial number.
 #[derive(Clone, Copy)]
 struct Entry {
     /// The point's position, counted through all levels. [`NO_POINT`] if it is gone.
     place: u32,
-    /// The points that have this one for a neighbour are a list, with those of newer levels first.
+    /// The head of a linked list of the points whose neighbour is this one. Those of newer levels
+    /// come first.
     first_reverse_neighbor: u32,
     next_reverse_neighbor: u32,
 }
@@ -80,7 +83,7 @@ struct Dynamic<D: Dim> {
     entries: Buffer<Entry>,
     kept_ids: Buffer<u64>,
     first_new_id: u64,
-    /// The orphans that were moved to a newer level since the whole was built.
+    /// The number of orphans that were moved to a newer level since the whole index was built.
     moves: usize,
 }
 
@@ -100,7 +103,7 @@ impl<D: Dim> ClosestPairSearch for Dynamic<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let mut best = KeyedPair::NONE;
         for (nth, level) in self.levels.iter().enumerate() {
-            // The first level is always asked, since it finds what is wrong with a range.
+            // The first level is always searched, since that reports a malformed range.
             if nth == 0 || level.lower_bound() < best {
                 level.improve(range, &self.levels[..nth], &mut best)?;
             }
@@ -165,6 +168,6 @@ impl<D: Dim> DynamicSearch for Dynamic<D> {
     }
 
     fn contents(&self, job: &Job) -> Result<Contents> {
-        self.gather(&[], self.is_colored.then_some(&[]), job)
+        self.collect_contents(&[], self.is_colored.then_some(&[]), job)
     }
 }

@@ -1,12 +1,14 @@
 //! Removing points.
 //!
-//! A point is taken out of its level, and those that had it for a neighbour become orphans. An orphan is a
-//! candidate in every query whose answer is above its lower bound. That is harmless unless orphans gather at the
-//! lowest lower bounds, as they do when the closest pair is removed again and again. So an orphan that comes to
-//! have the least lower bound of its 256 positions is moved to a new level, where it gets a true lower bound.
+//! A point is taken out of its level, and those whose neighbour it was become orphans. An orphan is
+//! a candidate in every query whose answer is above its lower bound. That is harmless unless the
+//! least lower bounds all belong to orphans, as when the closest pair is removed again and again.
+//! So an orphan that has the least lower bound of its 256 positions is moved to a new level, where
+//! it finds a new neighbour.
 //!
-//! A removal costs O(log n) for the point and for each reverse neighbour, and pays for at most [`MOVES`]
-//! insertions. Reverse neighbours are few, except of a duplicate or of a lone point of its colour.
+//! A removal costs O(log n) for the point and for each reverse neighbour, and pays for at most
+//! [`MOVES`] insertions. Reverse neighbours are few, except those of a duplicate or of a lone point
+//! of its colour.
 
 use super::{Dynamic, DynamicSearch};
 use crate::geometry::dim::Dim;
@@ -31,21 +33,22 @@ impl<D: Dim> Dynamic<D> {
         let steps = &mut Buffer::default();
         let removed = ids.iter().enumerate().try_for_each(|(nth, &id)| {
             job.part(0.0, 0.5).tick(nth + 1, ids.len())?;
-            self.look_ahead(&ids[nth..]);
+            self.prefetch_ahead(&ids[nth..]);
             self.remove_one(nth, id, steps)
         });
         removed.inspect_err(|_| self.undo(steps, 0))?;
         let needed = steps.len();
         match self.clean_up(steps, MOVES * ids.len(), &job.part(0.5, 1.0)) {
-            // Tidying can wait for memory. A removal is how a caller makes some.
+            // If the cleanup runs out of memory, skip it and keep the removal: callers remove
+            // points to free memory.
             Err(Error::OutOfMemory(_) | Error::Limit(_)) => self.undo(steps, needed),
             outcome => outcome.inspect_err(|_| self.undo(steps, 0))?,
         }
         Ok(())
     }
 
-    /// Asks the cache for what the next removals will need.
-    fn look_ahead(&self, ids: &[u64]) {
+    /// Prefetches what the next removals will read.
+    fn prefetch_ahead(&self, ids: &[u64]) {
         const AHEAD: usize = 8;
         let entry = ids.get(AHEAD).and_then(|&id| self.entries.get(self.ids().serial_of(id)?));
         if let Some(entry) = entry.filter(|entry| entry.place != NO_POINT) {
@@ -81,7 +84,8 @@ impl<D: Dim> Dynamic<D> {
         steps.push(Step::TookOut { place, rank: self.levels[level].take_out(position) })
     }
 
-    /// Moves the orphans that have come to be lowest, or builds the whole again if it is worn.
+    /// Moves the orphans that now have the least lower bounds, or builds the whole index again if
+    /// it needs that.
     fn clean_up(&mut self, steps: &mut Buffer<Step>, most_moves: usize, job: &Job) -> Result<()> {
         let mut moved = Buffer::default();
         for nth in 0..if self.needs_rebuild(0) { 0 } else { steps.len() } {

@@ -7,7 +7,7 @@
 use arrayvec::ArrayVec;
 
 use crate::blocks::kd::labels::Labels;
-use crate::blocks::kd::nearest::{Wanted, all_nearest, all_nearest_as};
+use crate::blocks::kd::nearest::{NeighborOptions, all_nearest, all_nearest_as};
 use crate::blocks::kd::ranks::by_least_pair;
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::blocks::sort::inverse;
@@ -75,7 +75,7 @@ impl RankedPoints {
         let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.4))?;
         let neighbors = job.part(0.4, 0.4).tabulate(tree.len(), |at| nearest[at].position)?;
-        let others = Wanted { except: Some(&neighbors), ..Wanted::NEAREST };
+        let others = NeighborOptions { except: Some(&neighbors), ..NeighborOptions::NEAREST };
         let runners_up =
             all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.4, 0.8))?;
         let rank = |at: u32| {

@@ -1,8 +1,8 @@
-//! Runs a search for every leaf, and decides how much effort each gets.
+//! Runs a search for every leaf, and decides how large a budget each gets.
 //!
-//! Every pair has an end outside any one colour, so a query is quick as long as the other colours have
-//! exact lower bounds. If a sample shows that one colour's searches are long, as for a pin in a bore, that
-//! colour therefore gets only a meagre budget.
+//! Every pair has an end that is not of any one given colour, so a query is quick as long as the
+//! other colours know their neighbours. If a sample shows that one colour's searches are long, as
+//! for a pin in a bore, that colour therefore gets only a small budget.
 
 use arrayvec::ArrayVec;
 
@@ -31,7 +31,7 @@ pub(super) struct LeafTask {
     pub budget: Budget,
 }
 
-/// It writes those lower bounds to their lanes, and returns the steps of its longest search.
+/// Runs a task: writes the neighbours to their lanes, and returns the steps of its longest search.
 type LeafSearchFn<'a> = &'a (dyn Fn(LeafTask, &mut [Nearest]) -> usize + Sync);
 
 pub(super) struct AllLeaves<'a> {

@@ -1,7 +1,7 @@
 //! The search for the neighbours of all points of a leaf at once, in a [`Layout`].
 //!
-//! The points share one walk of the tree, which takes four levels at a step. Sixteen children, or
-//! the sixteen points of a leaf, are measured in one go.
+//! The points go through the tree together, four levels at a step. Each vector operation measures
+//! sixteen children, or the sixteen points of a leaf.
 
 use super::Nearest;
 use super::all_leaves::LeafTask;
@@ -16,7 +16,7 @@ use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes};
 
 const LEVELS: u32 = LANES.ilog2();
 
-/// What the searches of all leaves share.
+/// The data that the searches of all leaves read.
 pub(super) struct Context<'a> {
     pub layout: &'a Layout,
     pub ids: &'a [u32],
@@ -30,7 +30,8 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// The lanes from position `start` on that the point at `position` must pass over.
+    /// The lanes of the leaf from position `start` on that cannot be the neighbour of the point at
+    /// `position`.
     #[inline(always)]
     fn excluded<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
         let lane_of = |other: u32| 1u32.unbounded_shl(other.wrapping_sub(start as u32));
@@ -53,7 +54,7 @@ fn lanes_with<I: Isa>(isa: I, values: &[u32], value: u32) -> u32 {
 
 pub(super) struct LeafSearch<'a, D> {
     pub context: &'a Context<'a>,
-    /// That of the layout.
+    /// The dimension of the layout.
     pub dim: D,
     pub task: LeafTask,
     pub found: &'a mut [Nearest],
@@ -67,7 +68,8 @@ struct SearchState<'a, D> {
     start: usize,
     points: &'a [Column],
     budget: Budget,
-    /// How far each lane still looks. Spare lanes are negative, and so want nothing.
+    /// The squared length within which each lane still searches. It is negative in unused lanes, so
+    /// that they match nothing.
     reach: Column,
     /// The key of each lane's neighbour so far. Off the globe that is its reach.
     keys: Column,
@@ -123,7 +125,7 @@ impl<D: Dim> SearchState<'_, D> {
         u64::from(self.context.ids[position]) << 32 | position as u64
     }
 
-    /// Lets a lane choose among its neighbour and the `near` points from `start` on.
+    /// Updates a lane's neighbour from the `near` points of the leaf that starts at `start`.
     #[inline(always)]
     fn choose(&mut self, lane: usize, start: usize, near: u32, lengths: &[f64; LANES]) {
         if self.context.layout.chords.is_some() {
@@ -140,7 +142,7 @@ impl<D: Dim> SearchState<'_, D> {
             (f64::from_bits((best >> 64) as u64), best as u64);
     }
 
-    /// An arc is costly, so the shortest chords go first and spare the others.
+    /// An arc is costly to measure, so the shortest chords go first and rule out the others.
     #[inline(never)]
     fn choose_on_globe(
         &mut self,
@@ -242,7 +244,8 @@ impl<D: Dim> SearchState<'_, D> {
         }
         let (lengths, reach) = (self.relaxed(isa, lengths), isa.load_doubles(&self.reach.0));
         lanes &= counting & isa.doubles_at_most(lengths, reach);
-        // Only coincident points tie in masses. Other ties with a leaf are as quickly searched.
+        // Only coincident points tie in large numbers. Any other tie with a leaf is as quick to
+        // search as to break.
         let mut tied = lanes
             & match layout.chords {
                 Some(_) => {
@@ -281,8 +284,8 @@ impl<D: Dim> SearchState<'_, D> {
         )
     }
 
-    /// The nearest of some nodes, and of those the one with the least index. Taking it first lets the
-    /// reaches fall before the others are judged.
+    /// The nearest of some nodes, and of those the one with the least index. Searching it first
+    /// shrinks the reaches before the others are tested.
     #[inline(always)]
     fn most_promising(&self, first: usize, lanes: u32, lengths: &[f64; LANES]) -> usize {
         let Context { ids, labels, .. } = self.context;

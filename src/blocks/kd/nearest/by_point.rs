@@ -1,4 +1,5 @@
-//! The search of a tree for the neighbours of one point, under any metric. The point may be a stranger.
+//! The search of a tree for the neighbours of one point, under any metric. The point need not be in
+//! the tree.
 
 use super::Nearest;
 use super::budget::Budget;
@@ -10,18 +11,18 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, doubles_at_most, prefetch};
 
-/// Says which points may be neighbours, and takes them.
+/// Receives the neighbours that a search finds, and tells it which ones are still wanted.
 pub(crate) trait NeighborVisitor {
     /// Only pairs less than this are wanted.
     fn bound(&self) -> KeyedPair;
 
-    /// Whether any point of a node may be.
+    /// Whether a node may hold a wanted point.
     #[inline(always)]
     fn admits(&self, _node: usize) -> bool {
         true
     }
 
-    /// Is offered a pair below the bound, and its other end.
+    /// Receives a pair that is less than the bound, and its other end.
     fn consider(&mut self, pair: KeyedPair, neighbor: Nearest);
 }
 
@@ -163,7 +164,7 @@ impl<'a, D: Dim> PointSearch<'a, D> {
             }
             nearest(keys, bound)
         };
-        // The nearest mostly rule out the others.
+        // The nearest points go first, since they usually rule out the others.
         for _ in 0..2 {
             for (lane, other) in Lanes(lanes).map(|lane| (lane % LANES, span.start + lane)) {
                 let (key, id) = (std::mem::replace(&mut keys[lane], f64::NAN), tree.ids()[other]);

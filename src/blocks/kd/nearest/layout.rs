@@ -1,8 +1,8 @@
-//! A tree's points and boxes, laid out by axis in the space where neighbours are looked for.
+//! A tree's points and boxes, stored by axis, in the space where neighbours are searched.
 //!
-//! That space leaves out the axes that neither measure nor rule out a pair. On the globe it has unit
-//! vectors in place of longitude and latitude: a chord is never longer than its arc, vector code can
-//! measure it, and a row of points at a pole is a mass of duplicates.
+//! That space leaves out the axes that neither measure nor rule out a pair. On the globe it has
+//! unit vectors in place of longitude and latitude. A chord is never longer than its arc, vector
+//! code can measure it, and all points at a pole become duplicates.
 
 use arrayvec::ArrayVec;
 

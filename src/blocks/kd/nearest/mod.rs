@@ -1,4 +1,5 @@
-//! Each point's lower bound: the pair with its nearest neighbour that counts, with ties to the least index.
+//! Each point's nearest neighbour among those that count, with ties to the least index. The pair of
+//! the two is the point's lower bound.
 
 mod all_leaves;
 pub(crate) mod budget;
@@ -22,12 +23,12 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, Lanes};
 
-/// The other end of a point's lower bound.
+/// A point's nearest neighbour, and the key of their pair.
 #[derive(Clone, Copy)]
 pub(crate) struct Nearest {
     pub key: f64,
-    /// The neighbour's position in the tree. It is [`NO_POINT`] if the point is in no pair, or if the lower bound
-    /// is a mere lower bound.
+    /// The neighbour's position in the tree. It is [`NO_POINT`] if the point is in no pair, or if
+    /// only a bound on the key is known.
     pub position: u32,
     /// The neighbour's index in the input. It is [`NO_POINT`] only if the point is in no pair.
     pub id: u32,
@@ -50,16 +51,16 @@ impl Nearest {
 
 /// Which neighbour is looked for.
 #[derive(Clone, Copy)]
-pub(crate) struct Wanted<'a> {
+pub(crate) struct NeighborOptions<'a> {
     /// The neighbour's key may be this many times the least.
     pub ratio: f64,
     /// By position, a position that does not count. Only for the plain Euclidean metric.
     pub except: Option<&'a [u32]>,
-    /// With a limited effort, a hard search gives [`Nearest::at_least`].
+    /// With a limited budget, a hard search gives [`Nearest::at_least`].
     pub budget: Budget,
 }
 
-impl Wanted<'_> {
+impl NeighborOptions<'_> {
     pub const NEAREST: Self = Self { ratio: 1.0, except: None, budget: Budget::UNLIMITED };
 }
 
@@ -70,14 +71,14 @@ pub(crate) fn all_nearest<D: Dim>(
     metric: &Metric,
     job: &Job,
 ) -> Result<Buffer<Nearest>> {
-    all_nearest_as(tree, labels, metric, Wanted::NEAREST, job)
+    all_nearest_as(tree, labels, metric, NeighborOptions::NEAREST, job)
 }
 
 pub(crate) fn all_nearest_as<D: Dim>(
     tree: &KdTree<D>,
     labels: &Labels,
     metric: &Metric,
-    wanted: Wanted,
+    wanted: NeighborOptions,
     job: &Job,
 ) -> Result<Buffer<Nearest>> {
     let all = AllLeaves { nodes: tree, labels, budget: wanted.budget.with_ratio(wanted.ratio) };
@@ -106,7 +107,8 @@ pub(crate) fn all_nearest_as<D: Dim>(
 }
 
 fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Result<Buffer<Nearest>> {
-    /// Turned boxes cost a fifth of a plain build. They repay that if searches take this many steps.
+    /// Oriented boxes cost a fifth of a plain build. They repay that if searches take this many
+    /// steps.
     const MIN_STEPS_TO_ORIENT: usize = 100;
     let layout = context.layout;
     let search = |context: &Context, task, found: &mut [Nearest]| {

@@ -18,9 +18,9 @@ pub(crate) struct LeafLanes {
     pub lanes: u32,
 }
 
-/// Memory that one search uses for all its leaves.
+/// Scratch space that one search uses for all its leaves.
 pub(crate) struct LeafScratch<D: Dim> {
-    /// The leaf that is laid out below, or 0.
+    /// The leaf whose points are in `columns`, `ids` and `colors`, or 0.
     leaf: usize,
     columns: D::Array<Column>,
     ids: [u32; LANES],

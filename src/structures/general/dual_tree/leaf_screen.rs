@@ -1,9 +1,11 @@
-//! A quick look for the leaves of a small subtree that may hold a short pair of points in the range.
+//! A quick test for the leaves of a small subtree that may hold a short pair of points in the
+//! range.
 //!
-//! When nearly every point is a candidate, the search is linear, and almost all of it goes into leaves
-//! that turn out to hold nothing. So a subtree's points are rounded to single precision, with NaN for
-//! those outside the range. Each leaf is measured against its own rotations, and its box against the
-//! other leaves'. Axes on which the subtree is thin are left out, which only makes points seem nearer.
+//! When nearly every point is a candidate, the search is linear, and almost all of its time goes
+//! into leaves that hold no such pair. So a subtree's points are rounded to single precision, with
+//! NaN for those outside the range. Each leaf is measured against its own rotations, and its box
+//! against the other leaves' boxes. Axes on which the subtree is thin are left out, which only
+//! makes points seem nearer.
 
 use crate::blocks::kd::tree::{KdTree, LEAF_SIZE};
 use crate::geometry::bounds::{Bounds, greater, lesser};
@@ -17,7 +19,7 @@ const MAX_AXES: usize = 3;
 
 const MAX_POINTS: usize = LEAF_SIZE << LEVELS;
 
-/// More than rounding can move a point, as a share of the subtree's width.
+/// More than rounding can move a point, as a fraction of the subtree's width.
 const ROUNDING: f64 = f32::EPSILON as f64;
 
 /// A box around a subtree's points in the range. Spare axes are 0.
@@ -38,7 +40,7 @@ impl PointBounds {
     }
 }
 
-/// For each leaf, the leaves with which it may share a short pair, itself included.
+/// For each leaf, the leaves that may hold the other end of a short pair, itself included.
 pub(crate) type NearLeaves = [u32; LANES];
 
 /// How far the points are from the subtree's least corner along one axis, in subtree widths.
@@ -52,7 +54,8 @@ pub(crate) fn new_columns() -> Columns {
     [[0.0; MAX_POINTS]; MAX_AXES]
 }
 
-/// Screens the points below `node` for Euclidean keys up to `bound`, unless that would be in vain.
+/// Screens the points below `node` for Euclidean keys up to `bound`. It returns `None` if the bound
+/// is too large for that to pay.
 #[inline(never)]
 pub(crate) fn near_leaves<D: Dim>(
     cpu: Cpu,
@@ -148,7 +151,7 @@ type Extents = [[f32; 2]; MAX_AXES];
 struct Leaves<'a> {
     /// The squared distance up to which points are near.
     bound: f32,
-    /// The coordinates of the next subtree, which are asked of the cache meanwhile.
+    /// The coordinates of the next subtree, which are prefetched meanwhile.
     ahead: &'a [f64],
 }
 impl Leaves<'_> {

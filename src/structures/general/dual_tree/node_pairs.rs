@@ -1,8 +1,9 @@
 //! The search of the kd-tree against itself, in double precision.
 //!
-//! It finds every pair in a range that is below a sink's bound, once, and holds no memory. Nodes
-//! are passed over if they miss the range, if their lower bound is not below the bound, or if they
-//! are too far apart or of one colour.
+//! It finds each pair in a range that is less than a sink's bound, once, and allocates nothing. The
+//! pairs within a node are those within each child and those between the two. A node is skipped if
+//! it misses the range or its least lower bound is not below the sink's bound. Two nodes are
+//! skipped if they are too far apart, or have the same single colour.
 
 use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch};
 use super::leaf_screen::{self, Columns, PointBounds, near_leaves, new_columns};
@@ -20,7 +21,7 @@ struct Node {
     inside: bool,
 }
 
-/// The colours that a node's points of interest may have.
+/// The colours of a node's points that are in the range and below the limit.
 #[derive(Clone, Copy, PartialEq)]
 enum ColorsPresent {
     Nothing,
@@ -104,7 +105,7 @@ impl<D: Dim> DualTreeSearch<'_, D> {
         (overlap != Overlap::Outside).then_some(Node { number, inside: overlap == Overlap::Inside })
     }
 
-    /// The points of a leaf that count.
+    /// The points of a leaf that are in the range and below the limit.
     #[inline(always)]
     fn points(&self, leaf: Node) -> LeafLanes {
         let (General { tree, ranks, .. }, mut lanes) = (self.index, 0);
@@ -136,7 +137,8 @@ impl<D: Dim> DualTreeSearch<'_, D> {
         self.bound = self.sink.bound();
     }
 
-    /// Finds the pairs with both ends in one node. It returns what it learnt of the node's points.
+    /// Finds the pairs with both ends in one node. It returns the colours of the points that count
+    /// there, and a box around them if the screen has made one.
     fn within(&mut self, node: Node) -> (ColorsPresent, Option<PointBounds>) {
         let General { tree, labels, metric, node_lower_bounds, .. } = self.index;
         let label = labels.of_node(node.number);
@@ -155,8 +157,9 @@ impl<D: Dim> DualTreeSearch<'_, D> {
         {
             return (ColorsPresent::Several, Some(hull));
         }
-        // The lower child may find a pair that spares the other. If the bound is far above both,
-        // that is unlikely, and memory is best read in order.
+        // The child with the lesser lower bound goes first, since it may find a pair that prunes
+        // the other. If the sink's bound is far above both, that is unlikely, and reading memory in
+        // order is faster.
         let (left, right) =
             (node_lower_bounds[2 * node.number], node_lower_bounds[2 * node.number + 1]);
         let in_order = left <= right || (4.0 * left.key < self.bound.key && !self.bound.is_none());
@@ -183,7 +186,8 @@ impl<D: Dim> DualTreeSearch<'_, D> {
         }
     }
 
-    /// Opens only the leaves that the screen picks.
+    /// Finds the pairs within a node, and opens only the leaves that the single-precision screen
+    /// selects.
     #[inline(never)]
     fn within_screened(&mut self, node: Node) -> Option<PointBounds> {
         if const { !D::IS_FIXED } {

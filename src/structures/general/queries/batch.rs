@@ -1,5 +1,5 @@
-//! A batch of boxes. The walks of several take turns, so that each waits for memory while the
-//! others work.
+//! The closest pair in each of many boxes. Several traversals are interleaved, so that one waits
+//! for memory while the others work.
 
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
@@ -11,7 +11,7 @@ use crate::structures::general::search::collectors::Closest;
 use crate::structures::general::search::traversal::{Traversal, TraversalState};
 use crate::structures::general::storage::index::General;
 
-/// The number of walks that take turns.
+/// The number of traversals that are interleaved.
 const GROUP: usize = 8;
 
 impl<D: Dim> General<D> {

@@ -1,4 +1,8 @@
-//! The searches for more than one pair.
+//! The k closest pairs.
+//!
+//! The k-th least lower bound that lies in the range is at least the k-th least pair. For a small k
+//! the traversal finds it, and the candidates hold the answer. For a large k it only bounds a
+//! dual-tree search.
 
 use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
@@ -26,7 +30,7 @@ struct LeastLowerBounds {
 }
 
 impl<D: Dim> General<D> {
-    /// Fills `least` with the least pairs in an area.
+    /// Fills `least` with the least pairs in a region.
     pub(crate) fn find_k_closest(&self, region: &dyn FilteredRegion<D>, least: &mut TopK) {
         let limit = if FewClosest::serves(least.k()) {
             let traversal = &mut Traversal::new(FewClosest::new(least.k(), &self.metric));
@@ -43,7 +47,7 @@ impl<D: Dim> General<D> {
             }
             limit
         } else {
-            // The k-th least lower bound in the range bounds the k-th least pair. Without room there is no bound.
+            // If memory runs out here, the dual-tree search just starts without a bound.
             let lower_bounds = &mut LeastLowerBounds {
                 k: least.k(),
                 found: Buffer::default(),

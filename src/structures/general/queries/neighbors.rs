@@ -11,7 +11,8 @@ use crate::runtime::jobs::job::Job;
 use crate::structures::general::storage::index::General;
 
 impl<D: Dim> General<D> {
-    /// Tells `take` each point's index and least pair. It finishes the searches that the build cut short.
+    /// Calls `take` with each point's index and least pair. It finishes the searches that the build
+    /// cut short.
     pub(crate) fn list_neighbors(
         &self,
         job: &Job,

@@ -13,7 +13,7 @@ use crate::structures::general::storage::index::General;
 const TASK_LEVELS: u32 = 8;
 
 impl<D: Dim> General<D> {
-    /// Lists subtrees that between them have all the points of a range with lower bounds up to a key.
+    /// Lists subtrees that together hold every point of a range whose lower bound is at most `key`.
     pub(crate) fn list_subtree_tasks(
         &self,
         range: &Range,

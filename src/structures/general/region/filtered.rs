@@ -1,4 +1,5 @@
-//! A range as the general index searches it: an exact region together with its vector filter.
+//! An exact region together with its filter, which tests sixteen boxes or points at once in single
+//! precision.
 
 use crate::blocks::kd::filter::Filter;
 use crate::geometry::bounds::Bounds;
@@ -15,10 +16,12 @@ pub(crate) trait FilteredRegion<D>: Region {
     fn filter_children(&self, cpu: Cpu, dim: D, lines: &[Line]) -> FilterResult;
 }
 
-/// What a filter says of sixteen boxes, and of the two ends of each one's lower bound.
+/// What a filter says of a wide node's children. Each set has one bit for each child.
 #[derive(Clone, Copy)]
 pub(crate) struct FilterResult {
+    /// The children whose box may touch the range.
     pub touching: u32,
+    /// For each end of a child's least lower bound: where it certainly lies in the range, and where it may.
     pub holds: [u32; 2],
     pub may_hold: [u32; 2],
 }
@@ -37,7 +40,7 @@ impl FilterResult {
     }
 }
 
-/// One shape.
+/// One shape: its exact region, and its filter.
 #[derive(Clone, Copy)]
 pub(crate) struct FilteredShape<R, F>(pub R, pub F);
 
@@ -91,7 +94,7 @@ impl<D: Dim, F: Filter> Kernel for RunFilter<'_, D, F> {
 /// A union, or an intersection of at least one part.
 pub(crate) struct Composed<'a, D> {
     pub is_union: bool,
-    /// Whether all parts are.
+    /// Whether the filters of all parts are tight.
     pub is_tight: bool,
     pub parts: Buffer<Box<dyn FilteredRegion<D> + 'a>>,
 }

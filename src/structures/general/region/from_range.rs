@@ -2,7 +2,7 @@
 
 use super::filtered::{Composed, FilteredRegion, FilteredShape};
 use crate::blocks::kd::filter::{
-    BallFilter, BoxFilter, HullFilter, OnTwoAxes, PlaneFilter, PolytopeFilter,
+    BallFilter, BoundingBoxFilter, BoxFilter, OnTwoAxes, PlaneFilter, PolytopeFilter,
 };
 use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::check_latitude;
@@ -18,7 +18,7 @@ use crate::runtime::fallible::try_box;
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::general::storage::index::General;
 
-/// Receives an area of any type.
+/// Receives a region of any type, so that one function can make both whole ranges and parts.
 trait Receiver<'a, D> {
     fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()>;
 }
@@ -48,7 +48,7 @@ impl<D: Dim> General<D> {
         FilteredShape(sides, BoxFilter::new(self.wide.frame(), sides))
     }
 
-    /// Lends `search` the area of a range.
+    /// Makes the region of a range, and calls `search` with it.
     #[inline(never)]
     pub(crate) fn with_region(
         &self,
@@ -89,8 +89,8 @@ impl<D: Dim> General<D> {
         receiver.receive(whole)
     }
 
-    fn wrapped(&self, sides: WrappedBox<D>) -> FilteredShape<WrappedBox<D>, HullFilter<D>> {
-        FilteredShape(sides, HullFilter::new(self.wide.frame(), sides, Some(sides)))
+    fn wrapped(&self, sides: WrappedBox<D>) -> FilteredShape<WrappedBox<D>, BoundingBoxFilter<D>> {
+        FilteredShape(sides, BoundingBoxFilter::new(self.wide.frame(), sides, Some(sides)))
     }
 
     #[inline(never)]
@@ -112,7 +112,8 @@ impl<D: Dim> General<D> {
             }
             Range::Polygon(vertices) => {
                 let polygon = Polygon::new(vertices, self.cpu)?;
-                let filter = HullFilter::new(frame, WrappedBox::new(dim, polygon.bounds()), None);
+                let filter =
+                    BoundingBoxFilter::new(frame, WrappedBox::new(dim, polygon.bounds()), None);
                 receiver.receive(FilteredShape(polygon, filter))
             }
             _ => self.make_with_facets(range, receiver),
@@ -169,7 +170,7 @@ impl<D: Dim> General<D> {
         name: &str,
         centre: &[f64],
         distance: f64,
-    ) -> Result<FilteredShape<Cap, HullFilter<D>>> {
+    ) -> Result<FilteredShape<Cap, BoundingBoxFilter<D>>> {
         check_latitude(format_args!("the {name}'s centre"), centre[1])?;
         let Norm::Sphere(sphere_radius) = self.metric.norm else {
             unreachable!("a cap is geographic")
@@ -177,7 +178,7 @@ impl<D: Dim> General<D> {
         let (cap, dim) = (Cap::new(centre, distance, sphere_radius), self.tree.dim());
         let (outer, inner) =
             (cap.bounding_box().widened(dim), cap.inscribed_box().map(|inner| inner.widened(dim)));
-        Ok(FilteredShape(cap, HullFilter::new(self.wide.frame(), outer, inner)))
+        Ok(FilteredShape(cap, BoundingBoxFilter::new(self.wide.frame(), outer, inner)))
     }
 
     fn repeating<R: Region>(
@@ -185,9 +186,9 @@ impl<D: Dim> General<D> {
         region: R,
         vertices: &[f64],
         dim: usize,
-    ) -> Result<FilteredShape<Repeating<R>, HullFilter<D>>> {
+    ) -> Result<FilteredShape<Repeating<R>, BoundingBoxFilter<D>>> {
         let repeating = Repeating::new(region, vertices, dim)?;
         let outer = repeating.bounding_box().widened(self.tree.dim());
-        Ok(FilteredShape(repeating, HullFilter::new(self.wide.frame(), outer, None)))
+        Ok(FilteredShape(repeating, BoundingBoxFilter::new(self.wide.frame(), outer, None)))
     }
 }

@@ -1,4 +1,7 @@
-//! The points of a range that may be the ends of a pair which the traversal has not seen.
+//! The candidates of a query, and the direct comparison of each two.
+//!
+//! A candidate is a point of the range whose lower bound is less than the best pair so far, but
+//! whose neighbour is outside the range or unknown. Any lesser pair joins two candidates.
 
 use smallvec::SmallVec;
 
@@ -25,7 +28,8 @@ impl Candidates {
     const ON_STACK: usize = 256;
     /// More than this many are sorted before they are paired.
     const FEW: usize = 3 * LANES;
-    /// An axis of weight 0 makes many candidates, and makes the tree poor at pairing them.
+    /// The capacity if an axis has weight 0. Such an axis makes many candidates, and makes the
+    /// dual-tree search slow.
     const WITH_AN_IGNORED_AXIS: usize = 4096;
 
     #[inline(always)]
@@ -120,7 +124,8 @@ impl Candidates {
         index.cpu.run(CandidatePairs { index, candidates: &self.items, order, reach, sink });
     }
 
-    /// Sorts along the widest axis. Each candidate's rank gives way to its place on that axis.
+    /// Sorts the candidates along the axis on which they are widest. Each one's rank is overwritten
+    /// with its place on that axis.
     #[inline(never)]
     fn sort<D: Dim>(&mut self, index: &General<D>) -> SortAxis {
         let (dim, candidates) = (index.tree.dim().get(), &mut self.items[..]);
@@ -207,7 +212,7 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
                     continue;
                 }
                 if let Some(colors) = labels.colors() {
-                    // Each colour is a cache miss, and few groups need theirs.
+                    // The group's colours are loaded only when needed, since each is a cache miss.
                     let color = |lane: usize| {
                         group.get(lane).map_or(0, |own| colors[own.position as usize])
                     };

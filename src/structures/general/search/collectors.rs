@@ -1,4 +1,4 @@
-//! What a query keeps of the points that it meets: the lower bounds that lie in the range, and the candidates.
+//! What a traversal keeps: the least lower bounds that lie in the range, and the candidates.
 
 use super::candidates::Candidates;
 use crate::blocks::kd::ranks::NO_RANK;
@@ -9,15 +9,17 @@ use crate::runtime::simd::{LANES, Lanes, prefetch};
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::wide_tree::WideNode;
 
-/// Takes the pairs and points that are found in the range, and lowers the limit on ranks.
+/// Receives the pairs and points that a traversal finds in the range, and says which ranks still
+/// matter.
 pub(crate) trait Collector {
-    /// Whether a pair that is taken is kept, so that its ends need not be met again.
+    /// Whether the collector keeps the pairs that it is given. If not, it needs both ends of each
+    /// as candidates.
     const KEEPS_PAIRS: bool;
 
-    /// Points of this rank or above are in no pair that matters.
+    /// Points of this rank or above cannot be an end of a pair in the answer.
     fn limit(&self) -> u32;
 
-    /// Takes the lower bounds of the children in `lanes`, which lie in the range.
+    /// Takes the least lower bounds of the children in `lanes`. Both ends of each lie in the range.
     fn take_children(&mut self, node: &WideNode, lanes: u32);
 
     /// Takes a point of the range whose rank is below the limit, and may ask whether its neighbour is in
@@ -29,15 +31,15 @@ pub(crate) trait Collector {
         neighbor_inside: impl FnOnce() -> bool,
     ) -> bool;
 
-    /// Asks the cache for what the answer will need of the nodes' lower bounds.
+    /// Prefetches the entry of the nodes' lower bounds that the answer will read.
     #[inline(always)]
     fn prefetch(&self, _lower_bounds: &[KeyedPair]) {}
 }
 
-/// The findings for the least pair.
+/// The collector for the closest pair. It keeps the least lower bound that lies in the range.
 pub(crate) struct Closest {
     rank: u32,
-    /// The node whose lower bound has that rank, or 0 if it is the pair of `position`.
+    /// The node whose least lower bound has `rank`, or 0 if the point at `position` has it.
     node: usize,
     position: usize,
     pub candidates: Candidates,
@@ -103,25 +105,26 @@ impl Collector for Closest {
     }
 }
 
-/// The findings for the k least pairs. Both ends of each are among the candidates.
+/// The collector for the k closest pairs, when k is small. It keeps only ranks, and both ends of
+/// each pair become candidates.
 pub(crate) struct FewClosest {
     k: usize,
     /// The least ranks of pairs in the range, ascending, then [`NO_RANK`].
-    ranks: [u32; Self::MOST],
+    ranks: [u32; Self::MAX_K],
     pub candidates: Candidates,
 }
 
 impl FewClosest {
-    const MOST: usize = 2 * LANES;
+    const MAX_K: usize = 2 * LANES;
 
     /// Whether the candidates have room for this `k`.
     pub fn serves(k: usize) -> bool {
-        (1..=Self::MOST).contains(&k)
+        (1..=Self::MAX_K).contains(&k)
     }
 
     #[inline(always)]
     pub fn new(k: usize, metric: &Metric) -> Self {
-        Self { k, ranks: [NO_RANK; Self::MOST], candidates: Candidates::new(metric) }
+        Self { k, ranks: [NO_RANK; Self::MAX_K], candidates: Candidates::new(metric) }
     }
 
     /// A key that the k-th least pair does not exceed.
@@ -140,12 +143,12 @@ impl FewClosest {
         !seen
     }
 
-    /// The whole array is rewritten, with no branch on a rank.
+    /// Inserts a rank in order. It rewrites the whole array, which avoids a branch on the rank.
     #[inline(always)]
     fn insert(&mut self, rank: u32) {
         let old = self.ranks;
         self.ranks[0] = old[0].min(rank);
-        for at in 1..Self::MOST {
+        for at in 1..Self::MAX_K {
             self.ranks[at] = old[at].min(rank.max(old[at - 1]));
         }
     }

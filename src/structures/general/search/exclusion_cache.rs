@@ -1,8 +1,8 @@
-//! What a walk learns from the lower bounds that a loose filter passes in vain.
+//! Caches empty rectangles around the false positives of a bounding-box filter.
 //!
-//! Low lower bounds crowd together, as ships do in a harbour. If the crowd lies just outside a polygon, it
-//! shares leaves with points inside, and each of its points would need an exact test. A *hole* is a
-//! rectangle on the first two axes that holds no point of the range, so one test serves for them all.
+//! Close pairs come in clusters, as ships do in a harbour. If a cluster lies just outside a polygon
+//! but inside its bounding box, each of its points needs an exact test. One rectangle on the first
+//! two axes that holds no point of the range excludes them all.
 
 use arrayvec::ArrayVec;
 
@@ -10,13 +10,13 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Overlap, Region};
 
-/// An exact test of a box costs more than it saves until there are more misses than this. The range is
-/// then likely to be a small part of what the filter passes.
+/// An exact test of a box costs more than it saves until there are more false positives than this.
 const FEW: usize = 8;
 
 pub(crate) struct ExclusionCache {
     false_positives: usize,
-    /// The count after which to seek the next hole. It doubles, so seeking in vain costs little.
+    /// The number of false positives at which to look for the next rectangle. It doubles, so failed
+    /// attempts cost little.
     next_attempt: usize,
     /// The least and the greatest corner of each.
     rectangles: ArrayVec<[[f64; 2]; 2], 4>,
@@ -33,7 +33,7 @@ impl ExclusionCache {
         self.false_positives > FEW
     }
 
-    /// Whether a point of the index is in a hole.
+    /// Whether a point of the index lies in one of the empty rectangles.
     #[inline(always)]
     pub fn excludes(&self, point: &[f64]) -> bool {
         self.rectangles.iter().any(|[lo, hi]| {
@@ -59,7 +59,7 @@ impl ExclusionCache {
         }
     }
 
-    /// Tries ever smaller rectangles around the point.
+    /// Tries ever smaller rectangles around the point, and keeps the first that is empty.
     #[cold]
     fn find_empty_rectangle(
         &mut self,
@@ -98,18 +98,18 @@ mod tests {
     use crate::{Index, Options, Range, Structure};
 
     #[test]
-    fn a_hole_covers_the_crowd_and_none_of_the_range() {
-        let (mut misses, below) =
+    fn a_rectangle_covers_the_cluster_and_none_of_the_range() {
+        let (mut cache, below) =
             (ExclusionCache::new(), Halfspace { normal: &[1.0, 1.0], offset: 1.0 });
         (0..=FEW).for_each(|_| {
-            misses.record_false_positive(&[0.5, 0.501], &below, (&[0.0; 2], &[1.0; 2]))
+            cache.record_false_positive(&[0.5, 0.501], &below, (&[0.0; 2], &[1.0; 2]))
         });
-        assert!(misses.excludes(&[0.5001, 0.5009]));
-        assert!(!misses.excludes(&[0.5, 0.5]) && !misses.excludes(&[0.4995, 0.5005]));
+        assert!(cache.excludes(&[0.5001, 0.5009]));
+        assert!(!cache.excludes(&[0.5, 0.5]) && !cache.excludes(&[0.4995, 0.5005]));
     }
 
     #[test]
-    fn crowds_on_and_beside_an_edge_hide_no_pair() {
+    fn clusters_on_and_beside_an_edge_hide_no_pair() {
         let (rng, side) = (&mut Rng::with_seed(1), 4096.0);
         let triangle = [0.0, 0.0, side, 0.0, 0.0, side, 0.0, 0.0];
         for beyond in [0, 1, 2, 8, 64] {

@@ -1,4 +1,4 @@
-//! One point's search of a tree for its neighbours in a region.
+//! The search of the tree around one point, for its neighbours in a region.
 
 use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
@@ -10,7 +10,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{Overlap, Region};
 use crate::structures::general::storage::index::General;
 
-/// A point, of this tree or another, that asks for its pairs below `bound`.
+/// A point, of this index or of another, whose pairs below `bound` are wanted.
 #[derive(Clone, Copy)]
 pub(crate) struct PointQuery<'a> {
     pub point: &'a [f64],
@@ -19,7 +19,8 @@ pub(crate) struct PointQuery<'a> {
     pub bound: KeyedPair,
 }
 
-/// Is given such a pair and its other end. It returns the new bound, or `None` to pass it over.
+/// Receives such a pair and its other end. It returns the new bound, or `None` if the pair does not
+/// count.
 pub(crate) type Take<'a> = &'a mut dyn FnMut(KeyedPair, Nearest) -> Option<KeyedPair>;
 
 struct RegionVisitor<'a, 'b, D>(&'a KdTree<D>, PointQuery<'a>, Take<'b>);
@@ -66,7 +67,7 @@ impl<D: Dim> General<D> {
         *budget = search.budget;
     }
 
-    /// Lowers `best` to the least pair in a region that has this end.
+    /// Lowers `best` to the least pair in a region that has the point at `position` as an end.
     #[inline(never)]
     pub(crate) fn find_neighbor(&self, position: usize, region: &dyn Region, best: &mut KeyedPair) {
         self.visit_neighbors(

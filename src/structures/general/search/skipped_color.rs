@@ -1,4 +1,4 @@
-//! Passing over the nodes of one colour in a walk of the wide tree.
+//! Lets a traversal skip the nodes that have only one given colour.
 
 use super::collectors::{Closest, Collector};
 use crate::blocks::kd::ranks::NO_RANK;
@@ -11,20 +11,22 @@ use crate::structures::general::storage::child_colors::ChildColors;
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::wide_tree::WideNode;
 
-/// Every pair has an end that is not of any one given colour. So the walk may pass over the nodes
-/// of one colour, if each candidate of another colour then searches for its own neighbour.
+/// Every pair joins two colours, so it has an end that is not of the skipped colour. The traversal
+/// therefore misses nothing if each candidate of another colour then searches for its own nearest
+/// neighbour in the range.
 #[derive(Clone, Copy)]
 pub(crate) enum SkippedColor {
     Off,
-    /// The first node of one colour above the leaves will choose the colour. A mere leaf would seldom
-    /// spare enough to make up for those searches.
+    /// The first inner node of one colour that the traversal meets will choose the colour. Skipping
+    /// single leaves would seldom save more than those searches cost.
     Undecided,
-    /// The colour, and the least rank that was passed over.
+    /// The skipped colour, and the least rank that was skipped.
     On(u32, u32),
 }
 
 impl SkippedColor {
-    /// If the least lower bound of all is a mere lower bound, its colour is the one that the build gave up on.
+    /// The state at the start. If the least lower bound of the index has no neighbour, the build
+    /// found its colour too hard, and that colour is skipped.
     #[inline(always)]
     pub fn at_first<D: Dim>(index: &General<D>) -> Self {
         let Some(colors) = index.labels.colors().filter(|_| !index.child_colors.is_empty()) else {
@@ -37,7 +39,8 @@ impl SkippedColor {
         }
     }
 
-    /// Finishes a walk: the candidates that could pair with a point that was passed over look for one.
+    /// Ends a traversal that skipped points below the limit: each candidate of another colour
+    /// searches for its nearest neighbour in the range.
     #[inline(always)]
     pub fn search_from_other_colors<D: Dim>(
         self,
@@ -57,7 +60,8 @@ impl SkippedColor {
         }
     }
 
-    /// Whether a point has the skipped colour and no neighbour. Such points would only crowd the candidates.
+    /// Whether a point has the skipped colour and no known neighbour. Such points would only fill
+    /// up the candidates.
     #[inline(always)]
     pub fn ignores<D: Dim>(&mut self, index: &General<D>, position: usize, rank: u32) -> bool {
         let Self::On(color, passed) = self else { return false };
@@ -67,7 +71,7 @@ impl SkippedColor {
         ignores
     }
 
-    /// Those of a node's `lanes` that have only the skipped colour.
+    /// The children in `lanes` that have only the skipped colour.
     #[inline(always)]
     pub fn skip_children<D: Dim>(
         &mut self,

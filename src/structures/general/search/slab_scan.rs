@@ -9,7 +9,8 @@ use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::slabs::Slab;
 
 impl<D: Dim> General<D> {
-    /// Shows `collector` every point of a box whose rank is below its limit. `false` if it has no room.
+    /// Gives `collector` every point of a box whose rank is below its limit. It returns `false` if
+    /// the candidates overflow.
     #[inline(never)]
     pub(crate) fn scan(&self, slab: Slab, range: AxisBox, collector: &mut impl Collector) -> bool {
         let Slab { order, run } = slab;

@@ -1,7 +1,15 @@
-//! The walk of the wide tree that finds the lowest lower bounds of a range.
+//! The traversal of the wide tree. It finds the least lower bounds that lie in a range, and the
+//! candidates.
 //!
-//! It goes level by level while few nodes are pending, so that their cache misses overlap and the
-//! limit falls before the walk descends. With many pending it goes depth first, which bounds them.
+//! A lower bound is a pair: a point and its nearest neighbour. A wide node stores the least one of
+//! each of its sixteen children, with both ends, so one vector test says which of them lie in the
+//! range. Such a pair goes to the [`Collector`], which lowers its *limit* to the pair's rank. From
+//! then on only children with a lesser rank are opened. A point of the range whose rank is below
+//! the limit, but whose neighbour is not in the range, goes to the collector as a candidate.
+//!
+//! The traversal goes level by level while few nodes are pending, so that their cache misses
+//! overlap and the limit falls before it descends. With many pending it goes depth first, which
+//! bounds their number.
 
 use super::collectors::Collector;
 use super::exclusion_cache::ExclusionCache;
@@ -15,32 +23,36 @@ use crate::structures::general::region::filtered::{FilterResult, FilteredRegion}
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::wide_tree::WideNode;
 
-/// The walk goes depth first while more nodes than this are pending.
+/// The traversal goes depth first while more nodes than this are pending.
 const BREADTH: usize = 768;
-/// Depth first, it adds at most the siblings on each of seven levels. The rest is spare.
+/// The room for pending nodes. Going depth first adds at most sixteen on each of seven levels.
 const PENDING: usize = BREADTH + 9 * LANES;
-/// So many pending nodes are asked of the cache ahead of their turn.
+/// Pending nodes are prefetched this many places ahead.
 const AHEAD: usize = 12;
 
-/// One query's walk. It can pause, so that a batch can overlap the cache misses of several.
+/// One query's traversal. It pauses after each round, so that a batch can interleave several and
+/// overlap their cache misses.
 pub(crate) struct Traversal<G> {
     pub collector: G,
     pub skipped_color: SkippedColor,
     exclusions: ExclusionCache,
-    /// Nodes, each with the rank below which its points are dealt with.
+    /// The nodes still to visit. Each has a rank, and its points of lesser rank have already been
+    /// handled.
     pending: RankedList<PENDING>,
 }
 
-/// Where the children of a node lie, as sets of lanes.
+/// Where the children of a node lie relative to the range. Each field has one bit for each child.
 #[derive(Clone, Copy)]
 struct Classified {
-    /// Those that may touch the range.
+    /// The children whose box may touch the range.
     touching: u32,
-    /// Those whose lower bound certainly lies in the range.
+    /// The children whose least lower bound certainly has both ends in the range.
     inside: u32,
-    /// Those whose lower bound certainly has no end in the range, or none in the child.
+    /// The children whose least lower bound certainly has no end that is both in the range and in
+    /// the child.
     outside: u32,
-    /// Those whose lower bound certainly has just one end there, at [`WideNode::positions`].
+    /// The children whose least lower bound certainly has just one end in the range: the one at
+    /// [`WideNode::positions`].
     one_end_inside: u32,
 }
 
@@ -52,24 +64,24 @@ impl Classified {
     }
 }
 
-/// What is known of an opened node's children, as sets of lanes.
+/// What is left to do for an opened node's children. Each field has one bit for each child.
 #[derive(Clone, Copy)]
 struct Children {
-    /// Those that may hold a point that matters.
+    /// The children that touch the range and have a rank below the limit.
     lanes: u32,
-    /// Those whose lower bound needs no further look.
-    settled: u32,
-    /// Those whose next rank is below the limit too.
+    /// The children whose least lower bound has been handled.
+    handled: u32,
+    /// The children whose second least rank is below the limit too.
     have_more: u32,
 }
 
-/// How far a walk has come.
+/// How a round of the traversal ended.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TraversalState {
     Paused,
-    /// The findings have met every point of the range whose rank is below its limit.
+    /// The collector has been given every point of the range whose rank is below its limit.
     Complete,
-    /// There were too many such points.
+    /// The collector had no room for all the candidates.
     Overflowed,
 }
 
@@ -84,7 +96,7 @@ impl<G: Collector> Traversal<G> {
         }
     }
 
-    /// Begins a walk. A thin box is scanned instead, at once.
+    /// Starts a traversal. A thin box is scanned in its slab instead, and is then already finished.
     #[inline(always)]
     pub fn start<D: Dim>(&mut self, index: &General<D>, as_box: Option<AxisBox>) -> TraversalState {
         (self.skipped_color, self.exclusions) = (SkippedColor::Off, ExclusionCache::new());
@@ -104,8 +116,8 @@ impl<G: Collector> Traversal<G> {
         TraversalState::Paused
     }
 
-    /// Visits the pending nodes. Those that they queue are left for the next round, and asked of the
-    /// cache.
+    /// Visits the pending nodes. The children that this queues are prefetched, and left for the
+    /// next round.
     #[inline(always)]
     pub fn round<D: Dim, A: FilteredRegion<D> + ?Sized>(
         &mut self,
@@ -120,7 +132,7 @@ impl<G: Collector> Traversal<G> {
                 self.pending.pop()
             } else if front < end {
                 if front + AHEAD < end {
-                    self.look_ahead(isa, index, front);
+                    self.prefetch_ahead(isa, index, front);
                 }
                 front += 1;
                 self.pending.get(front - 1)
@@ -151,7 +163,8 @@ impl<G: Collector> Traversal<G> {
         if kept > 0 { TraversalState::Paused } else { TraversalState::Complete }
     }
 
-    /// Whether a node is known to miss the range, though a loose filter passed it.
+    /// Whether the exact test puts a node outside the range. That test is slow, so it runs only
+    /// after a bounding-box filter has let many outside points through.
     #[inline(always)]
     fn is_known_outside<D: Dim>(
         &self,
@@ -164,10 +177,11 @@ impl<G: Collector> Traversal<G> {
             && region.overlap(index.tree.bounds(node.item as usize)) == Overlap::Outside
     }
 
-    /// Asks the cache for a later node, and for the neighbours in a leaf that it asked for before. Where
-    /// so many nodes are pending, neighbours tend to be far away.
+    /// Prefetches a later pending node, and the neighbours of the points in a leaf that was
+    /// prefetched earlier. When this many nodes are pending, neighbours tend to lie far away in
+    /// memory.
     #[inline(always)]
-    fn look_ahead<D: Dim>(&self, isa: impl Isa, index: &General<D>, front: usize) {
+    fn prefetch_ahead<D: Dim>(&self, isa: impl Isa, index: &General<D>, front: usize) {
         let (later, nearer) =
             (self.pending.get(front + AHEAD), self.pending.get(front + AHEAD / 2));
         let (tree, limit) = (&index.tree, self.collector.limit());
@@ -175,16 +189,17 @@ impl<G: Collector> Traversal<G> {
             index.prefetch(later.item as usize);
         }
         if nearer.rank < limit && tree.is_leaf(nearer.item as usize) {
-            let (start, _, low) = self.low_points(isa, index, nearer);
+            let (start, _, low) = self.unhandled_points(isa, index, nearer);
             for neighbor in Lanes(low).map(|lane| index.neighbors[start + lane] as usize) {
                 prefetch(tree.coords().as_ptr().wrapping_add(neighbor * tree.dim().get()));
             }
         }
     }
 
-    /// A leaf's first position, the ranks from there on, and the lanes of the points yet to be met.
+    /// A leaf's first position, its ranks, and the lanes of the points that are below the limit and
+    /// not yet handled.
     #[inline(always)]
-    fn low_points<'a, D: Dim>(
+    fn unhandled_points<'a, D: Dim>(
         &self,
         isa: impl Isa,
         index: &'a General<D>,
@@ -197,8 +212,8 @@ impl<G: Collector> Traversal<G> {
         (start, ranks, low)
     }
 
-    /// Takes the children's lower bounds that lie in the range, and queues the children that may beat them.
-    /// `false` if the candidates overflow.
+    /// Opens a wide node: collects the children's lower bounds that lie in the range, and queues
+    /// the children that may hold a lesser one. It returns `false` if the candidates overflow.
     #[inline(always)]
     fn open<D: Dim, A: FilteredRegion<D> + ?Sized>(
         &mut self,
@@ -214,41 +229,42 @@ impl<G: Collector> Traversal<G> {
         if !region.is_tight() {
             self.classify_exactly(index, region, node, &mut classified);
         }
-        let mut children = self.promising(isa, node, classified, limit_before, next.rank);
+        let mut children = self.select_children(isa, node, classified, limit_before, next.rank);
         children.lanes &= !self.skipped_color.skip_children(isa, index, node, children.lanes);
-        let has_room = self.take_ends(index, node, classified, &mut children);
+        let has_room = self.collect_ends(index, node, classified, &mut children);
         self.queue(isa, node, children);
         has_room
     }
 
-    /// The children that touch the range and have a rank below the limit. The ranks below `met` were
-    /// dealt with higher up.
+    /// Selects the children that touch the range and have a rank below the limit. Ranks below `handled_below`
+    /// were handled at an ancestor.
     #[inline(always)]
-    fn promising(
+    fn select_children(
         &self,
         isa: impl Isa,
         node: &WideNode,
         classified: Classified,
         limit_before: u32,
-        met: u32,
+        handled_below: u32,
     ) -> Children {
-        // For the least pair, the lanes that count are those before the first inside. They need not wait
-        // for the new limit.
+        // Children are sorted by rank. For the closest pair only those before the first inside
+        // child matter, and selecting them this way does not wait for the new limit.
         let (limit, first) = match G::KEEPS_PAIRS {
             true => (limit_before, classified.inside.wrapping_sub(1) & !classified.inside),
             false => (self.collector.limit(), !0),
         };
         Children {
             lanes: classified.touching & first & isa.lanes_below(node.ranks, limit),
-            settled: classified.outside | isa.lanes_below(node.ranks, met),
+            handled: classified.outside | isa.lanes_below(node.ranks, handled_below),
             have_more: isa.lanes_below(node.next_ranks(), limit),
         }
     }
 
-    /// Settles lower bounds without opening their children, by taking their ends as candidates: the inner end
-    /// of a lower bound that leaves the range, and both ends of one that is all its child has to offer.
+    /// Handles children's least lower bounds without opening the children, by collecting their ends
+    /// as candidates. That takes the inside end of a pair that leaves the range. For the k closest
+    /// it also takes both ends of a pair inside, if its child has no other rank below the limit.
     #[inline(always)]
-    fn take_ends<D: Dim>(
+    fn collect_ends<D: Dim>(
         &mut self,
         index: &General<D>,
         node: &WideNode,
@@ -256,8 +272,8 @@ impl<G: Collector> Traversal<G> {
         children: &mut Children,
     ) -> bool {
         let whole = if G::KEEPS_PAIRS { 0 } else { classified.inside & !children.have_more };
-        let taken = children.lanes & !children.settled & (classified.one_end_inside | whole);
-        children.settled |= classified.one_end_inside | whole;
+        let taken = children.lanes & !children.handled & (classified.one_end_inside | whole);
+        children.handled |= classified.one_end_inside | whole;
         for lane in Lanes(taken).map(|lane| lane % LANES) {
             let (end, rank) = (node.positions()[lane] as usize, node.ranks[lane]);
             prefetch(index.tree.coords().as_ptr().wrapping_add(end * index.tree.dim().get()));
@@ -274,18 +290,20 @@ impl<G: Collector> Traversal<G> {
         true
     }
 
-    /// A child whose lower bound is settled is worth opening only for its next rank.
+    /// Queues the children. One whose least lower bound is handled is queued with its second least
+    /// rank, and only if that is below the limit.
     #[inline(always)]
     fn queue(&mut self, isa: impl Isa, node: &WideNode, children: Children) {
-        let (Children { lanes, settled, have_more }, start) = (children, self.pending.len());
-        let ranks = isa.blend(settled, node.next_ranks(), node.ranks);
-        self.pending.append(isa, lanes & (have_more | !settled), &ranks, &node.children());
+        let (Children { lanes, handled, have_more }, start) = (children, self.pending.len());
+        let ranks = isa.blend(handled, node.next_ranks(), node.ranks);
+        self.pending.append(isa, lanes & (have_more | !handled), &ranks, &node.children());
         if self.pending.len() > BREADTH {
             self.pending.reverse_from(start);
         }
     }
 
-    /// Does for the children that matter what a loose filter cannot.
+    /// Classifies the children below the limit with exact tests, for a range whose filter is only a
+    /// bounding box.
     #[inline(never)]
     fn classify_exactly<D: Dim>(
         &mut self,
@@ -329,6 +347,7 @@ impl<G: Collector> Traversal<G> {
         !self.exclusions.excludes(point) && region.contains(point)
     }
 
+    /// Gives the collector a leaf's points that are in the range and below the limit. It returns
     /// `false` if the candidates overflow.
     #[inline(always)]
     fn scan_leaf<D: Dim, A: FilteredRegion<D> + ?Sized>(
@@ -339,7 +358,7 @@ impl<G: Collector> Traversal<G> {
         leaf: Ranked,
     ) -> bool {
         let tree = &index.tree;
-        let ((start, ranks, low), mut inside) = (self.low_points(isa, index, leaf), 0);
+        let ((start, ranks, low), mut inside) = (self.unhandled_points(isa, index, leaf), 0);
         let is_tight = region.is_tight();
         for lane in Lanes(low) {
             let point = tree.point(start + lane);
@@ -362,7 +381,7 @@ impl<G: Collector> Traversal<G> {
     }
 }
 
-/// A whole walk, compiled for one instruction set.
+/// Runs all rounds of a traversal, compiled for one instruction set.
 struct RunToEnd<'a, D: Dim, A: ?Sized, G>(&'a General<D>, &'a mut Traversal<G>, &'a A);
 
 impl<D: Dim, A: FilteredRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_, D, A, G> {
@@ -381,7 +400,7 @@ impl<D: Dim, A: FilteredRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_
 }
 
 impl<D: Dim> General<D> {
-    /// Takes a traversal all the way.
+    /// Runs a traversal from its start to its end.
     #[inline(always)]
     pub(crate) fn traverse<A: FilteredRegion<D> + ?Sized>(
         &self,

@@ -1,4 +1,8 @@
-//! Builds the general index.
+//! Builds the general index: a kd-tree, each point's nearest neighbour, and the ranks of those
+//! pairs.
+//!
+//! The tree that finds neighbours fastest can be poor for ranges, as when an axis has weight 0. The
+//! points are then cut a second time for the queries.
 
 use super::child_colors::ChildColors;
 use super::index::General;
@@ -6,7 +10,7 @@ use super::slabs::Slabs;
 use super::wide_tree::WideTree;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nearest::budget::Budget;
-use crate::blocks::kd::nearest::{Nearest, Wanted, all_nearest_as};
+use crate::blocks::kd::nearest::{Nearest, NeighborOptions, all_nearest_as};
 use crate::blocks::kd::ranks::{LeastRanks, NO_RANK, rank_pairs};
 use crate::blocks::kd::simd_metric::SimdMetric;
 use crate::blocks::kd::tree::{KdTree, ROOT};
@@ -30,7 +34,7 @@ pub(crate) struct NeighborTree<D> {
     pub nearest: Buffer<Nearest>,
 }
 
-/// How the axes compete for a tree's cuts.
+/// Decides which axis a node of a tree is cut on: the widest, by [`Scales::width`].
 struct Scales {
     /// A length per unit of each axis.
     units: [f64; MAX_DIM],
@@ -40,7 +44,8 @@ struct Scales {
 }
 
 impl Scales {
-    /// For finding neighbours. Slices a few gaps wide leave each point a few of them to search.
+    /// The scales for finding neighbours. An axis with a gap is first cut into slices a few gaps
+    /// wide, so each point has few slices to search.
     fn for_neighbors(metric: &Metric, dim: usize) -> Self {
         let (mut units, mut slices) = ([0.0; MAX_DIM], [f64::INFINITY; MAX_DIM]);
         for k in 0..dim {
@@ -54,8 +59,8 @@ impl Scales {
         Self { units, slices, is_geographic: metric.is_geographic() }
     }
 
-    /// For ranges, which tend to be thinnest on an axis that only filters, such as time. It counts as
-    /// many times as wide as the widest of the others.
+    /// The scales for ranges, which tend to be thinnest on an axis that only filters, such as time.
+    /// Such an axis counts as eight times as wide as the widest of the others.
     fn for_ranges(&self, bounds @ (lo, hi): Bounds) -> Self {
         let mut scales = Self { slices: [f64::INFINITY; MAX_DIM], ..*self };
         let widest =
@@ -119,8 +124,8 @@ fn wrapped_tree<D: Dim>(
     Ok(tree)
 }
 
-/// The effort for one search for a neighbour. Packing keeps searches short, unless the metric has gaps
-/// or the points make them `hard`, as colours do.
+/// The budget of one search for a neighbour. Packing keeps searches short, unless the metric has
+/// gaps or the points make them `hard`, as colours do.
 pub(crate) fn budget(metric: &Metric, dim: usize, hard: bool) -> Budget {
     match hard || metric.has_gaps() || metric.is_geographic() {
         true => Budget::limited((0..dim).filter(|&k| metric.weight(k) > 0.0).count()),
@@ -129,8 +134,8 @@ pub(crate) fn budget(metric: &Metric, dim: usize, hard: bool) -> Budget {
 }
 
 impl<D: Dim> NeighborTree<D> {
-    /// `ids` take the place of the indices. If the tree that is best for finding
-    /// neighbours would be poor for ranges, queries get another.
+    /// Builds the tree and finds the neighbours. `ids`, if given, replace the indices of the
+    /// points.
     pub fn build(dim: D, input: Input, ids: Option<&[u32]>, job: &Job) -> Result<Self> {
         let Input { coords, colors, metric, .. } = input;
         let scales = Scales::for_neighbors(&metric, dim.get());
@@ -149,9 +154,9 @@ impl<D: Dim> NeighborTree<D> {
             tree.rename(ids);
         }
         let labels = Labels::by_position(&tree, tree.ids(), colors, &first.part(0.4, 0.42))?;
-        let wanted = Wanted {
+        let wanted = NeighborOptions {
             budget: budget(&metric, dim.get(), labels.colors().is_some() || is_unwrapped),
-            ..Wanted::NEAREST
+            ..NeighborOptions::NEAREST
         };
         let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.42, 1.0))?;
         let built = Self { tree, labels, nearest };
@@ -199,7 +204,8 @@ impl<D: Dim> General<D> {
         Ok(index)
     }
 
-    /// An index without its shortcuts for thin boxes and for one colour, and the ranks of its nodes.
+    /// Ranks the lower bounds. It returns an index without slabs and child colours, and the least
+    /// ranks of its nodes.
     pub(crate) fn rank(
         tree: KdTree<D>,
         labels: Labels,

@@ -21,11 +21,11 @@ use crate::runtime::memory::array::Array;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{LANES, Lanes};
 
-/// Every so many points of an order, one has its coordinate kept for the binary search.
+/// One point in this many of an order has its coordinate kept, as a mark for the binary search.
 const MARK_EVERY: usize = 8;
 /// A box is thin if one side is this many times shorter than another, and than the data.
 const THIN: f64 = 64.0;
-/// Beyond this the orders would outweigh the rest of the index.
+/// With more axes than this, the orders would take more memory than the rest of the index.
 const MAX_AXES: usize = 4;
 
 /// Points that are fewer than this many places apart may be out of order, which saves a third of the sort.
@@ -42,7 +42,7 @@ impl Quantizer {
     fn new<D: Dim>(tree: &KdTree<D>, axis: usize) -> Self {
         let sample = (1..tree.len()).step_by((tree.len() / 64) | 1).map(|at| tree.point(at)[axis]);
         let ((from, to), (lo, hi)) = (extent(sample), tree.bounds(ROOT));
-        // Far outliers share the ends.
+        // Far outliers all map to the least or the greatest integer.
         let margin = if from < to { 8.0 * (to - from) } else { f64::INFINITY };
         let (origin, end) = (greater(from - margin, lo[axis]), lesser(to + margin, hi[axis]));
         Self { origin, scale: f64::from(u32::MAX) / greater(end - origin, 1e-290) }
@@ -162,11 +162,12 @@ impl Slabs {
 }
 
 impl AxisOrder {
-    /// The slab between two sides, of whose points about `fraction` are in the box.
+    /// The slab between two sides, unless it is too long. About `fraction` of its points are in the
+    /// box.
     #[inline(never)]
     fn slab(&self, sides: [f64; 2], fraction: f64) -> Option<Slab<'_>> {
         let [from, to] = sides.map(|side| self.quantizer.digit(side));
-        // A box that misses the points has negative widths, and so any share at all.
+        // A box that misses the points has negative widths, so the fraction can be any number.
         let most_marks = (fraction.clamp(0.0, 1.0) * (64 + self.marks.len() / 256) as f64) as usize;
         let first = self.marks.partition_point(|&mark| mark < from);
         let near = &self.marks[first..self.marks.len().min(first + most_marks + 1)];

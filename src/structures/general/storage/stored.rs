@@ -1,7 +1,7 @@
-//! The general index's arrays in a file, where they are used as they lie.
+//! Saves and opens the arrays of the general index. A mapped file's arrays are used where they lie.
 //!
-//! They are not trusted. Their lengths follow from the number of points, every index that they hold is
-//! checked where it is used, and a walk only ever goes down the tree.
+//! They are not trusted. Their lengths follow from the number of points, every index that they hold
+//! is checked where it is used, and a search only ever goes down the tree.
 
 use bytemuck::cast_slice;
 
@@ -19,8 +19,9 @@ use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::{Cpu, LANES};
 
-/// The number of what this file stores after the points. It must change whenever those arrays, their
-/// meaning or the bits of any key do. A file with another number is built again from its points.
+/// The version of the arrays that are stored after the points. It must change whenever those
+/// arrays, their meaning or the bits of any key do. A file with an unknown layout is built again
+/// from its points.
 pub(crate) const LAYOUT: u32 = 2;
 
 /// Whether the arrays of a file can be used as they lie. Layout 1 has the same arrays, but measured no

@@ -1,8 +1,10 @@
-//! A kd-tree seen four levels at a time, so that one vector compare covers a node's children.
+//! A kd-tree seen four levels at a time, so that one vector compare covers a node's sixteen
+//! children.
 //!
-//! For each child a node keeps, in single precision, the bounding box and both ends of the lower bound
-//! of the child, and that lower bound's rank. Children lie in order of rank, so the lowest
-//! lane that passes a test is the best. Nodes go by their numbers in the kd-tree.
+//! For each child, a wide node keeps its bounding box and both ends of its least lower bound, in
+//! single precision, and the rank of that lower bound. Children are sorted by rank, so the first
+//! lane that passes a test is the best. Nodes keep their numbers from the kd-tree, and a *slot* is
+//! a wide node's place in the arrays.
 
 use std::ops::Range;
 
@@ -193,7 +195,7 @@ impl<D: Dim> WideTree<D> {
         &self.frame
     }
 
-    /// The nodes at which a walk starts. A root with just two children is not worth a step.
+    /// The nodes at which a traversal starts. A root with just two children is skipped.
     #[inline(always)]
     pub fn tops(&self) -> Range<usize> {
         if self.root_levels == 1 { 2 * ROOT..2 * ROOT + 2 } else { ROOT..ROOT + 1 }
@@ -209,7 +211,8 @@ impl<D: Dim> WideTree<D> {
         node - self.offsets[(node as u32 | 1).ilog2() as usize] as usize
     }
 
-    /// The root, whose only child is itself if it is a leaf, or a child that is not a leaf.
+    /// The wide node with this number: the root, or a child that is no leaf. A root that is a leaf
+    /// is its own only child.
     #[inline(always)]
     pub fn node(&self, node: usize) -> WideNode<'_> {
         let slot = self.slot(node);
