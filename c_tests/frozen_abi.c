@@ -125,6 +125,9 @@ PIN_FUNCTION(rcp_status, rcp_index_note, (const rcp_index *, const void **, size
 
 /* Since 0.3. */
 
+PIN_VALUE(RCP_SHAPE_COLORS, 9);
+PIN_VALUE(RCP_SHAPE_BETWEEN, 10);
+
 PIN_FUNCTION(rcp_status, rcp_index_insert_with, (rcp_index *, const double *, size_t, const uint32_t *, const rcp_options *, uint64_t *));
 PIN_FUNCTION(rcp_status, rcp_index_remove_with, (rcp_index *, const uint64_t *, size_t, const rcp_options *));
 PIN_FUNCTION(rcp_status, rcp_index_save_with, (const rcp_index *, const char *, const rcp_options *));

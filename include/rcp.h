@@ -243,6 +243,20 @@ typedef struct rcp_ranges {
 #define RCP_SHAPE_ANY_OF 8
 
 /**
+ * Any number of colours, as doubles: the points that have one of them. It may be a part. A colour that
+ * no point has is fine. A value that is no uint32_t, or an index without colours, is
+ * `RCP_ERR_INVALID_ARGUMENT`; but a dynamic index that has never had a point gives no pair. Since 0.3.
+ */
+#define RCP_SHAPE_COLORS 9
+
+/**
+ * Exactly two parts, written as for `RCP_SHAPE_ALL_OF`. A pair is in the range if it has one end in
+ * each. The parts may overlap, and each pair is still reported once, with first < second. As a part of
+ * another range it is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+ */
+#define RCP_SHAPE_BETWEEN 10
+
+/**
  * Exact, in linear space. Every shape, dimension and metric, with or without colours.
  */
 #define RCP_STRUCTURE_GENERAL 0

@@ -90,6 +90,10 @@ class Range {
   static Range all_of(View<Range> parts) { return composed(RCP_SHAPE_ALL_OF, parts); }
   /// The points in any part. `a | b` is the same for two.
   static Range any_of(View<Range> parts) { return composed(RCP_SHAPE_ANY_OF, parts); }
+  /// The points that have one of these colours.
+  static Range colors(View<std::uint32_t> chosen) { return {RCP_SHAPE_COLORS, std::vector<double>(chosen.begin(), chosen.end()), {}}; }
+  /// The pairs that have one end in each part. `all_of({})` is everywhere.
+  static Range between(const Range &one, const Range &other) { return composed(RCP_SHAPE_BETWEEN, {one, other}); }
   friend Range operator&(const Range &a, const Range &b) { return all_of({a, b}); }
   friend Range operator|(const Range &a, const Range &b) { return any_of({a, b}); }
 
@@ -110,7 +114,7 @@ class Range {
   static Range composed(rcp_shape shape, View<Range> parts) {
     std::vector<double> values;
     for (const Range &part : parts) {
-      if (part.shape() != shape) {
+      if (part.shape() != shape || shape == RCP_SHAPE_BETWEEN) {
         values.push_back(part.shape());
         values.push_back(static_cast<double>(part.size()));
       }

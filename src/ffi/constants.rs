@@ -69,6 +69,14 @@ pub const RCP_SHAPE_DISK: rcp_shape = 6;
 pub const RCP_SHAPE_ALL_OF: rcp_shape = 7;
 /// The points that lie in any part, written as for `RCP_SHAPE_ALL_OF`. With no parts it is empty.
 pub const RCP_SHAPE_ANY_OF: rcp_shape = 8;
+/// Any number of colours, as doubles: the points that have one of them. It may be a part. A colour that
+/// no point has is fine. A value that is no uint32_t, or an index without colours, is
+/// `RCP_ERR_INVALID_ARGUMENT`; but a dynamic index that has never had a point gives no pair. Since 0.3.
+pub const RCP_SHAPE_COLORS: rcp_shape = 9;
+/// Exactly two parts, written as for `RCP_SHAPE_ALL_OF`. A pair is in the range if it has one end in
+/// each. The parts may overlap, and each pair is still reported once, with first < second. As a part of
+/// another range it is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+pub const RCP_SHAPE_BETWEEN: rcp_shape = 10;
 
 /// Which structure an index is: one of `RCP_STRUCTURE_*`.
 ///

@@ -230,7 +230,7 @@ fn bad_rules_and_parts_are_refused_by_their_cause() {
         &[0.0, 2.0, 0.0],
         &[0.0, 1.5, 0.0, 0.0],
         &[0.5, 0.0],
-        &[9.0, 0.0],
+        &[99.0, 0.0],
         &[0.0, f64::NAN],
     ] {
         assert!(

@@ -1,11 +1,12 @@
 //! The parts of a composed range, as plain doubles: each is its shape's number, its number of values,
 //! and its values.
 
-use super::range::{Range, Shape};
+use super::range::{MAX_NESTING, Range, Shape};
 use crate::runtime::error::{Result, refuse};
 
 impl Range<'_> {
-    /// Writes this range as one more part of a [`Range::AllOf`] or a [`Range::AnyOf`].
+    /// Writes this range as one more part of a [`Range::AllOf`], a [`Range::AnyOf`] or a
+    /// [`Range::Between`].
     ///
     /// ```
     /// use rcp::Range;
@@ -25,15 +26,62 @@ impl Range<'_> {
             | Self::Simplex(all)
             | Self::Polygon(all)
             | Self::AllOf(all)
-            | Self::AnyOf(all) => (all, &[]),
+            | Self::AnyOf(all)
+            | Self::Colors(all)
+            | Self::Between(all) => (all, &[]),
         };
         parts.extend([f64::from(self.shape() as u8), (head.len() + tail.len()) as f64]);
         parts.extend(head.iter().chain(tail));
     }
 }
 
+/// Checks each part of a composed range and calls `visit` with it. An error names the part. With `wraps`,
+/// a box's first axis may run backwards.
+pub(crate) fn for_each_part<'a>(
+    mut values: &'a [f64],
+    dim: usize,
+    wraps: bool,
+    visit: &mut dyn FnMut(Range<'a>) -> Result<()>,
+) -> Result<()> {
+    let mut number = 0;
+    while !values.is_empty() {
+        take_part(&mut values, dim)
+            .and_then(|part| match part {
+                Range::Between(_) => {
+                    refuse!(InvalidArgument, "a range between two parts cannot itself be a part")
+                }
+                _ => part.check(dim, wraps).and_then(|()| visit(part)),
+            })
+            .map_err(|error| error.in_item("part", number))?;
+        number += 1;
+    }
+    Ok(())
+}
+
+/// The two checked parts of a [`Range::Between`].
+pub(crate) fn two_parts(values: &[f64], dim: usize, wraps: bool) -> Result<[Range<'_>; 2]> {
+    let (mut parts, mut count) = ([Range::AnyOf(&[]); 2], 0);
+    for_each_part(values, dim, wraps, &mut |part| {
+        parts[count.min(1)] = part;
+        count += 1;
+        Ok(())
+    })?;
+    if count != 2 {
+        refuse!(InvalidArgument, "a range between two parts needs exactly 2, but has {count}");
+    }
+    Ok(parts)
+}
+
+/// Refuses a composed range that lies within `depth` others, if that is too deep.
+pub(crate) fn check_depth(depth: usize) -> Result<()> {
+    if depth >= MAX_NESTING {
+        refuse!(Limit, "the range's parts nest more than {MAX_NESTING} deep");
+    }
+    Ok(())
+}
+
 /// Reads the first part, and leaves the others in `values`.
-pub(crate) fn take_part<'a>(values: &mut &'a [f64], dim: usize) -> Result<Range<'a>> {
+fn take_part<'a>(values: &mut &'a [f64], dim: usize) -> Result<Range<'a>> {
     let Some((&[number, len], rest)) = values.split_first_chunk() else {
         refuse!(InvalidArgument, "it ends before its number of values");
     };

@@ -50,6 +50,12 @@ pub enum Range<'a> {
     AllOf(&'a [f64]),
     /// The points that lie in any part. See [`Range::AllOf`].
     AnyOf(&'a [f64]),
+    /// The points that have one of these colours, each a `u32` written as a double. The index must have
+    /// colours. A colour that no point has is no error.
+    Colors(&'a [f64]),
+    /// The pairs that have one end in each of exactly two parts, which are written as for
+    /// [`Range::AllOf`]. The parts may overlap. It cannot itself be a part.
+    Between(&'a [f64]),
 }
 
 /// The kind of a [`Range`], for ranges that are stored as plain doubles.
@@ -74,6 +80,10 @@ pub enum Shape {
     AllOf,
     /// See [`Range::AnyOf`].
     AnyOf,
+    /// See [`Range::Colors`].
+    Colors,
+    /// See [`Range::Between`].
+    Between,
 }
 
 impl Shape {
@@ -81,7 +91,7 @@ impl Shape {
     #[inline]
     pub(crate) fn numbered(number: u32) -> Option<Self> {
         use Shape::*;
-        [Box, Ball, Halfspace, Polytope, Simplex, Polygon, Disk, AllOf, AnyOf]
+        [Box, Ball, Halfspace, Polytope, Simplex, Polygon, Disk, AllOf, AnyOf, Colors, Between]
             .get(number as usize)
             .copied()
     }
@@ -97,6 +107,8 @@ impl Shape {
             Self::Disk => "disk",
             Self::AllOf => "intersection",
             Self::AnyOf => "union",
+            Self::Colors => "choice of colors",
+            Self::Between => "range between two parts",
         }
     }
 
@@ -118,7 +130,7 @@ impl Shape {
                 )
             }
             Self::Disk => (len == 3, "", 3),
-            Self::AllOf | Self::AnyOf => return Ok(()),
+            Self::AllOf | Self::AnyOf | Self::Colors | Self::Between => return Ok(()),
             Self::Polygon => (len > 0 && len.is_multiple_of(2), "a positive multiple of ", 2),
         };
         if fits { Ok(()) } else { self.wrong_len(len, dim, rule, needed) }
@@ -159,6 +171,8 @@ impl<'a> Range<'a> {
             Shape::Disk => Self::Disk { centre: [values[0], values[1]], radius: values[2] },
             Shape::AllOf => Self::AllOf(values),
             Shape::AnyOf => Self::AnyOf(values),
+            Shape::Colors => Self::Colors(values),
+            Shape::Between => Self::Between(values),
         })
     }
 
@@ -175,11 +189,13 @@ impl<'a> Range<'a> {
             Self::Disk { .. } => Shape::Disk,
             Self::AllOf(_) => Shape::AllOf,
             Self::AnyOf(_) => Shape::AnyOf,
+            Self::Colors(_) => Shape::Colors,
+            Self::Between(_) => Shape::Between,
         }
     }
 
     /// Checks lengths and values. With `wraps`, a box's first axis may run backwards. A flat
-    /// simplex, an open ring and a bad part show only when their regions are made.
+    /// simplex, an open ring, a bad colour and a bad part show only when their regions are made.
     #[inline(always)]
     pub(crate) fn check(&self, dim: usize, wraps: bool) -> Result<()> {
         match *self {
@@ -196,7 +212,7 @@ impl<'a> Range<'a> {
                 Shape::Disk.check_len(3, dim)?;
                 check_round(["disk's centre", "disk's radius"], &centre, radius)
             }
-            Self::AllOf(_) | Self::AnyOf(_) => Ok(()),
+            Self::AllOf(_) | Self::AnyOf(_) | Self::Colors(_) | Self::Between(_) => Ok(()),
             Self::Halfspace { normal, offset } => {
                 check_axes("halfspace's normal", normal, dim)?;
                 check_values("halfspace's normal", normal)?;
@@ -266,7 +282,8 @@ pub(crate) fn check_values(what: &str, values: &[f64]) -> Result<()> {
     if are_coordinates(values) { Ok(()) } else { refuse_values(what, values) }
 }
 
-/// It has no branch, and so is far quicker than a search for the first bad value.
+/// Whether all values are coordinates. It has no branch, and so is far faster than a search for the
+/// first bad value.
 #[inline]
 pub(crate) fn are_coordinates(values: &[f64]) -> bool {
     values

@@ -8,9 +8,9 @@ use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::check_latitude;
 use crate::geometry::metric::Norm;
 use crate::geometry::ranges::on_globe::{Cap, Repeating, WrappedBox};
-use crate::geometry::ranges::parts::take_part;
+use crate::geometry::ranges::parts::{check_depth, for_each_part};
 use crate::geometry::ranges::polygon::Polygon;
-use crate::geometry::ranges::range::{MAX_NESTING, Range};
+use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball, Disk, Halfspace, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::runtime::error::{Result, refuse};
@@ -64,25 +64,21 @@ impl<D: Dim> General<D> {
         depth: usize,
         receiver: impl Receiver<'a, D>,
     ) -> Result<()> {
-        let (mut values, is_union) = match range {
+        let (values, is_union) = match range {
             Range::AllOf(values) => (values, false),
             Range::AnyOf(values) => (values, true),
+            Range::Colors(_) | Range::Between(_) => {
+                refuse!(Unsupported, "this index serves no {}", range.shape().name())
+            }
             _ if self.metric.is_geographic() => return self.make_on_globe(range, receiver),
             _ => return self.make_flat(range, receiver),
         };
-        if depth == MAX_NESTING {
-            refuse!(Limit, "the range's parts nest more than {MAX_NESTING} deep");
-        }
+        check_depth(depth)?;
         let (dim, mut whole) =
             (self.tree.dim(), Composed { is_union, is_tight: true, parts: Buffer::default() });
-        while !values.is_empty() {
-            let (number, part) = (whole.parts.len(), take_part(&mut values, dim.get()));
-            part.and_then(|part| {
-                part.check(dim.get(), self.metric.is_geographic())?;
-                self.make_region(part, depth + 1, &mut whole)
-            })
-            .map_err(|error| error.in_item("part", number))?;
-        }
+        for_each_part(values, dim.get(), self.metric.is_geographic(), &mut |part| {
+            self.make_region(part, depth + 1, &mut whole)
+        })?;
         if whole.parts.is_empty() && !is_union {
             return receiver.receive(self.wrapped(WrappedBox::new(dim, (&[], &[]))));
         }
