@@ -18,7 +18,8 @@ from ._inputs.columns import doubles, read_number
 from ._inputs.distances import Scale, planar_scale, warn_of_further_images
 from ._inputs.ids import read_ids
 from ._inputs.labels import Codes, as_own_codes, factorize, read_labels
-from ._inputs.metadata import require_degrees
+from ._inputs.metadata import reordering, require_degrees
+from ._inputs.rows import row_names
 from ._inputs.rules import Gaps, Span, read_rules
 from ._inputs.tables import coordinates, read_points, read_vectors
 from ._note import read_note, write_note, write_note_with_table
@@ -98,14 +99,17 @@ class Index:
             check(lib.rcp_options_set_metric(options, read_number("metric", metric)))
         dim, factors = None, None
         if radius is not None:
-            check(lib.rcp_options_set_geographic(options, radius))
+            check(lib.rcp_options_set_geographic(options, read_number("geographic", radius)))
             dim = 2
         if weights is not None:
             factors = doubles("weights", weights).flatten()
-            check(lib.rcp_options_set_weights(options, pointer("double", factors), len(factors)))
             dim = len(factors)
 
         table = read_points(points, dim)
+        if factors is not None:
+            if order := reordering(table.metadata.names, row_names(weights)):
+                factors = factors[order]
+            check(lib.rcp_options_set_weights(options, pointer("double", factors), len(factors)))
         rules = read_rules(table, gaps, periods)
         for axis, (least, most) in rules.gaps.items():
             check(lib.rcp_options_set_gap(options, axis, least, most))

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ._errors import ArgumentTypeError, FormatError
 from ._ffi.calls import check, ffi, lib
 from ._inputs.distances import Scale
+from ._inputs.labels import TimeLabel
 from ._inputs.metadata import ByAxis, Metadata
 from ._inputs.times import KINDS, UNITS, TimeAxes, TimeAxis
 from ._palette import Coding, Palette
@@ -188,10 +189,11 @@ def _encode(label: Any) -> Any:
         return {"float": label.hex()}
     if isinstance(label, bytes):
         return {"bytes": label.hex()}
-    if isinstance(label, tuple):
+    if isinstance(label, tuple) and not isinstance(label, TimeLabel):
         return [None if item is None else _encode(item) for item in label]
+    what = "a time as a color" if isinstance(label, TimeLabel) else f"the color {label!r}"
     raise ArgumentTypeError(
-        f"a file cannot hold the color {label!r}, but only strings, bytes, numbers and tuples of "
+        f"a file cannot hold {what}, but only strings, bytes, numbers and tuples of "
         "those: pickle the index instead"
     )
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._errors import ArgumentTypeError, InvalidArgumentError
+from ._errors import ArgumentTypeError, InvalidArgumentError, warn
 from ._ffi.calls import ffi
 from ._inputs.arrays import Doubles, to_doubles
 from ._inputs.columns import doubles, read_column
 from ._inputs.metadata import NO_METADATA, Metadata, check_unit
+from ._inputs.orientation import unname_rows
 from ._inputs.outlines import Outline, geographic_warning
 from ._inputs.tables import Table, read_vectors
 from ._inputs.times import Times
@@ -85,7 +86,8 @@ class Range:
 
     def _init_ball(self, dim: int, centre: Table, radius: Any) -> None:
         radii = read_column("radius", radius)
-        self._keep(centre.metadata._replace(radius_unit=radii.unit))
+        if radii.unit or centre.metadata is not NO_METADATA:
+            self._keep(centre.metadata._replace(radius_unit=radii.unit))
         if centre.times:
             self._times = centre.times, {}
         values = _with_scalar(centre.values, "radius", to_doubles("radius", radii.values))
@@ -107,13 +109,17 @@ def as_range(value: Any) -> Range:
     if not _is_range(value):
         kind = type(value).__name__
         raise ArgumentTypeError(f"a range must be an rcp.Box or the like, not {kind}")
-    return value if isinstance(value, Range) else area_of(value)
+    if isinstance(value, Range):
+        return value
+    outline = Outline(value, points_are_vertices=False)
+    if outline.no_area_warning:
+        warn(outline.no_area_warning)
+    return polygon_of(outline)
 
 
-def area_of(geometry: Any, crs: str | None = None) -> Range:
-    """The polygons in a geometry. Unlike `Polygon`, it does not join points into a ring."""
+def polygon_of(outline: Outline) -> Range:
     polygon = Polygon.__new__(Polygon)
-    polygon._init_outline(Outline(geometry, points_are_vertices=False, crs=crs))
+    polygon._init_outline(outline)
     return polygon
 
 
@@ -186,7 +192,7 @@ def _pack(parts: Sequence[Range]) -> Doubles:
 
 
 def _read_normals(name: str, source: Any) -> Table:
-    normals = read_vectors(name, source)
+    normals = read_vectors(name, unname_rows(name, source))
     if normals.times:
         raise ArgumentTypeError(f"{name} must be real numbers, not times")
     check_unit(name, None, next(filter(None, normals.metadata.units), None))
@@ -196,6 +202,8 @@ def _read_normals(name: str, source: Any) -> Table:
 def _with_scalar(vector: Doubles, name: str, numbers: Doubles) -> Doubles:
     """Each vector followed by its number."""
     column = numbers[..., np.newaxis]
+    if vector.shape[:-1] == numbers.shape:
+        return np.concatenate([vector, column], axis=-1)
     try:
         return np.concatenate([_broadcast(vector, column), _broadcast(column, vector)], axis=-1)
     except ValueError as error:
@@ -247,7 +255,7 @@ class Ball(Range):
     _shape = 1
 
     def __init__(self, centre: Any, radius: Any) -> None:
-        centres = read_vectors("centre", centre)
+        centres = read_vectors("centre", unname_rows("centre", centre))
         self._init_ball(centres.values.shape[-1], centres, radius)
 
 
@@ -257,7 +265,7 @@ class Disk(Range):
     _shape = 6
 
     def __init__(self, centre: Any, radius: Any) -> None:
-        centres = read_vectors("centre", centre, dim=2)
+        centres = read_vectors("centre", unname_rows("centre", centre), dim=2)
         if (dim := centres.values.shape[-1]) != 2:
             raise InvalidArgumentError(f"a disk's centre has 2 values, not {dim}")
         self._init_ball(ANY_DIM, centres, radius)
@@ -294,9 +302,7 @@ class Simplex(Range):
     _shape = 4
 
     def __init__(self, vertices: Any) -> None:
-        # A list of dim + 1 items is most likely the vertices, and one of dim items their columns.
-        dim = len(vertices) - 1 if isinstance(vertices, list | tuple) else None
-        rows, times, metadata = read_vectors("vertices", vertices, dim)
+        rows, times, metadata = read_vectors("vertices", unname_rows("vertices", vertices))
         self._keep(metadata)
         if times:
             self._times = times, {}
@@ -313,7 +319,10 @@ class Polygon(Range):
     _shape = 5
 
     def __init__(self, outline: Any) -> None:
-        self._init_outline(Outline(outline, points_are_vertices=True))
+        read = Outline(outline, points_are_vertices=True)
+        if read.no_area_warning:
+            warn(read.no_area_warning)
+        self._init_outline(read)
 
     def _init_outline(self, outline: Outline) -> None:
         self._keep(outline.metadata)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import ArgumentTypeError, InvalidArgumentError, warn
-from ._inputs.arrays import Doubles
+from ._inputs.arrays import Doubles, is_sized
 from ._inputs.crs import crs_of
 from ._inputs.distances import Scale, read_distance
 from ._inputs.metadata import NO_METADATA, Metadata, check_unit, merge, require_degrees
+from ._inputs.outlines import Outline
 from ._inputs.rows import is_geometry
 from ._inputs.tables import Table, coordinates, time_axes
 from ._inputs.times import KINDS, TimeAxes, TimeAxis, Times
@@ -29,8 +30,8 @@ from ._ranges import (
     Packed,
     Polytope,
     Range,
-    area_of,
     as_range,
+    polygon_of,
 )
 
 #: A coordinate beyond every point, where an empty window of time is put.
@@ -68,6 +69,8 @@ class Space:
         if dim != self.dim:
             message = f"{name} has shape {(count, dim)}, but must be (count, {self.dim})"
             raise InvalidArgumentError(message)
+        if not (self.axes or table.times) and table.metadata == NO_METADATA:
+            return coordinates(table, {}).astype(np.float64, copy=False), self
         table = table.ordered_as(self.metadata.names)
         if self.geographic:
             require_degrees(name, table.metadata)
@@ -110,11 +113,13 @@ class Space:
         )
 
     def each(self, ranges: Iterable[Any]) -> tuple[Range, ...]:
-        """Single ranges. In a column of geometries, a null one is empty."""
+        """Single ranges. In a column of geometries, one that is null or has no area is empty."""
         if not isinstance(ranges, list | tuple) and _is_geometry_column(ranges):
             crs, column = crs_of(ranges), getattr(ranges, "geometry", ranges)
-            return tuple(self.one(area_of([geometry], crs)) for geometry in column)
-        if isinstance(ranges, Mapping) or not isinstance(ranges, Iterable):
+            outlines = (Outline([one], points_are_vertices=False, crs=crs) for one in column)
+            return tuple(self.one(polygon_of(outline)) for outline in outlines)
+        is_iterable = isinstance(ranges, Iterable) or (is_sized(ranges) and np.iterable(ranges))
+        if isinstance(ranges, Mapping) or not is_iterable:
             raise ArgumentTypeError(
                 f"ranges must be a list of ranges or a range of arrays, not {type(ranges).__name__}"
             )

@@ -17,7 +17,7 @@ Q = [[1, 1], [9, 1], [5, 1], [5, 2]]
 X, Y = P.T
 COLUMNS = {"x": X, "y": Y}
 FRAME, POLARS, ARROW = pd.DataFrame(COLUMNS), pl.DataFrame(COLUMNS), pa.table(COLUMNS)
-SPOTS = [shapely.Point(p) for p in P]
+GEOMETRIES = [shapely.Point(p) for p in P]
 LEFT, RIGHT = shapely.box(0, 0, 6, 3), shapely.box(4, 0, 10, 3)
 SPIKED = [(6, 3), (6, 7), (6, 3), (0, 3), (0, 0), (6, 0)]
 
@@ -39,10 +39,10 @@ SPIKED = [(6, 3), (6, 7), (6, 3), (0, 3), (0, 0), (6, 0)]
         [POLARS["x"], FRAME.y + FRAME.x * 0],
         FRAME.to_records(index=False),
         pa.array(P.tolist()),
-        SPOTS,
-        gpd.GeoSeries(SPOTS),
-        gpd.GeoDataFrame({"size": [1, 2, 3, 40]}, geometry=SPOTS),
-        (gpd.GeoSeries(SPOTS), pd.Series([0] * 4, name="z")),
+        GEOMETRIES,
+        gpd.GeoSeries(GEOMETRIES),
+        gpd.GeoDataFrame({"size": [1, 2, 3, 40]}, geometry=GEOMETRIES),
+        (gpd.GeoSeries(GEOMETRIES), pd.Series([0] * 4, name="z")),
     ],
 )
 def test_rows_columns_and_geometries(points):
@@ -58,7 +58,7 @@ def test_what_could_be_rows_or_columns_is_refused(points):
         rcp.Index(points)
 
 
-def test_a_doubtful_list_keeps_its_reading_with_a_warning():
+def test_an_ambiguous_list_keeps_its_reading_with_a_warning():
     with pytest.warns(UserWarning, match="read as rows"):
         assert rcp.Index([X, Y]).dim == 4
     with pytest.warns(UserWarning, match="read as columns"):
@@ -67,32 +67,72 @@ def test_a_doubtful_list_keeps_its_reading_with_a_warning():
         assert rcp.Index((P[0], P[1])).closest_pair() == (0, 1, 5)
 
 
+def test_a_tuple_of_two_long_rows_is_read_as_rows_with_a_warning():
+    with pytest.warns(UserWarning, match="read as rows"):
+        assert rcp.Index((np.zeros(4), np.array([1, 2, 2, 4]))).closest_pair() == (0, 1, 5)
+    for columns, options in (((X, Y), {"geographic": True}), (tuple(np.zeros((2, 33))), {})):
+        with pytest.raises(ValueError, match="for columns a dict"):
+            rcp.Index(columns, **options)
+
+
+def test_short_unnamed_series_are_read_as_columns_with_a_warning():
+    short = [pd.Series(axis) for axis in ([0, 1], [0, 2], [0, 2])]
+    labelled = [pd.Series(axis, ["tug", "ferry", "barge"]) for axis in ([0, 3, 9], [0, 0, 9])]
+    for columns in (short, labelled):
+        with pytest.warns(UserWarning, match="read as columns"):
+            assert rcp.Index(columns).closest_pair() == (0, 1, 3)
+
+
+def test_a_dict_that_could_hold_a_point_for_each_key_warns():
+    with pytest.warns(UserWarning, match="a point for each key"):
+        assert rcp.Index({"tug": (0, 0), "ferry": (3, 4), "barge": (9, 9)}).dim == 3
+    assert rcp.Index({"x": (0, 1), "y": (0, 2), "z": (0, 2)}).closest_pair() == (0, 1, 3)
+
+
+def test_points_are_a_ring_only_when_given_to_polygon():
+    with pytest.warns(UserWarning, match="no area"):
+        assert rcp.Index(Q).closest_pair(gpd.GeoSeries(GEOMETRIES)) is None
+    zones = gpd.GeoSeries([shapely.LineString(P), LEFT])
+    assert list(rcp.Index(Q).closest_pair_batch(zones).first) == [-1, 2]
+
+
+def test_rows_that_look_like_named_columns():
+    rows = [row for _, row in pd.DataFrame(P, index=list("abcd")).iterrows()]
+    index = rcp.Index(P)
+    assert list(index.closest_pair_batch(rcp.Ball(rows, 5)).first) == [0, 0, 2, 2]
+    with pytest.warns(UserWarning, match="read as rows"):
+        assert list(index.closest_pair_batch(rcp.Ball(rows[1:3], 5)).first) == [0, 2]
+    assert list(index.closest_pair_batch(rcp.Ball((FRAME.x[1:3], FRAME.y[1:3]), 5)).first) == [0, 2]
+    with pytest.warns(UserWarning, match="read as columns"):
+        assert rcp.Index(rows).dim == 4
+
+
 def test_columns_or_two_corners_are_no_outline():
     for outline in ((X, Y), [[0, 0], [5, 5]]):
         with pytest.raises(ValueError, match="2 rows"):
             rcp.Polygon(outline)
 
 
-HOLED = [1, 2, None, 4]
+INCOMPLETE = [1, 2, None, 4]
 MASKED = np.ma.masked_equal([1, 2, 3, 4], 3)
-WITH_A_HOLE = [
-    HOLED,
+WITH_A_MISSING_VALUE = [
+    INCOMPLETE,
     MASKED,
     MASKED.astype(object),
     [1, 2, pd.NA, 4],
-    pd.Series(HOLED, dtype="Int64"),
-    pd.Series(HOLED, dtype="category"),
-    pl.Series(HOLED),
-    pa.array(HOLED),
-    list(pa.array(HOLED)),
-    pa.chunked_array([pa.array(HOLED).dictionary_encode()]),
-    pa.array(HOLED).dictionary_encode(null_encoding="encode"),
-    pd.Series(pa.array(HOLED).dictionary_encode().to_pylist(), dtype=pd.ArrowDtype(pa.int8())),
-    pd.Series(pd.arrays.ArrowExtensionArray(pa.array(HOLED).dictionary_encode())),
+    pd.Series(INCOMPLETE, dtype="Int64"),
+    pd.Series(INCOMPLETE, dtype="category"),
+    pl.Series(INCOMPLETE),
+    pa.array(INCOMPLETE),
+    list(pa.array(INCOMPLETE)),
+    pa.chunked_array([pa.array(INCOMPLETE).dictionary_encode()]),
+    pa.array(INCOMPLETE).dictionary_encode(null_encoding="encode"),
+    pd.Series(pa.array(INCOMPLETE).dictionary_encode().to_pylist(), dtype=pd.ArrowDtype(pa.int8())),
+    pd.Series(pd.arrays.ArrowExtensionArray(pa.array(INCOMPLETE).dictionary_encode())),
 ]
 
 
-@pytest.mark.parametrize("column", WITH_A_HOLE)
+@pytest.mark.parametrize("column", WITH_A_MISSING_VALUE)
 def test_a_missing_value_is_refused_by_its_position(column):
     for points in (column, {"x": X, "y": column}):
         with pytest.raises(ValueError, match="point 2"):
@@ -106,9 +146,9 @@ def test_a_missing_value_is_refused_by_its_position(column):
     [
         list(np.ma.masked_equal(P, 9)),
         [[0, 0], [1, 1], None],
-        pa.table({"x": X, "y": pa.array(HOLED).dictionary_encode()}),
-        [*SPOTS[:2], shapely.Point()],
-        gpd.GeoSeries([*SPOTS[:2], None]),
+        pa.table({"x": X, "y": pa.array(INCOMPLETE).dictionary_encode()}),
+        [*GEOMETRIES[:2], shapely.Point()],
+        gpd.GeoSeries([*GEOMETRIES[:2], None]),
     ],
 )
 def test_a_missing_row_is_refused_by_its_position(points):
@@ -138,6 +178,8 @@ def feature(geometry):
         gpd.GeoSeries([LEFT, None, shapely.Polygon(), RIGHT]),
         shapely.MultiPolygon([LEFT, RIGHT]),
         [LEFT, RIGHT],
+        pd.DataFrame({"zone": [LEFT, RIGHT]}),
+        LEFT.exterior.coords,
     ],
 )
 def test_outlines_as_gis_tools_write_them(outline):
@@ -159,15 +201,15 @@ def test_plain_rings_are_even_odd_and_nothing_is_empty():
         ([(-120, 70), (0, 75), (120, 70)], "pole"),
     ],
 )
-def test_a_doubtful_outline_on_the_globe_warns(outline, words):
+def test_an_outline_that_may_be_misread_on_the_globe_warns(outline, words):
     polygon, globe, plane = rcp.Polygon(outline), rcp.Index(Q, geographic=True), rcp.Index(Q)
-    with pytest.warns(UserWarning, match=words) as heard:
+    with pytest.warns(UserWarning, match=words) as caught:
         first = globe.closest_pair_batch([polygon | polygon]).first
-    assert heard[0].filename == __file__
+    assert caught[0].filename == __file__
     assert first == plane.closest_pair_batch([polygon]).first
 
 
-def test_sound_outlines_on_the_globe_do_not_warn():
+def test_valid_outlines_on_the_globe_do_not_warn():
     antarctica = [(-180, -90), (-180, -70), (0, -65), (180, -70), (180, -90)]
     for outline in (shapely.box(-180, 0, 180, 9), shapely.box(170, 0, 190, 9), antarctica):
         rcp.Index(Q, geographic=True).closest_pair(rcp.Polygon(outline))

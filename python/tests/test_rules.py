@@ -55,6 +55,35 @@ def test_a_periodic_cell():
     assert rcp.Index([0.01, 5, 9.99], periods=10).closest_pair() == (0, 2, pytest.approx(0.02))
 
 
+@pytest.mark.parametrize(("points", "distance"), [([0.01, 10.03], 0.02), ([0.5, 30.6], 0.1)])
+def test_points_may_lie_outside_the_cell(points, distance):
+    assert rcp.Index(points, periods=10).closest_pair() == (0, 1, pytest.approx(distance))
+
+
+def test_a_cell_as_a_matrix():
+    lengths = [10, 8.66, 10]
+    expected, cell = rcp.Index(POINTS, periods=lengths).nearest_neighbors(), np.diag(lengths)
+    for matrix in (cell, cell.tolist(), cell + np.tri(3, k=-1) * 10 * np.cos(np.pi / 2)):
+        found = rcp.Index(POINTS, periods=matrix).nearest_neighbors()
+        np.testing.assert_array_equal(found, expected)
+    cell[1, 0] = 5
+    with pytest.raises(rcp.UnsupportedError, match="skewed"):
+        rcp.Index(POINTS, periods=cell)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_radius_that_reaches_further_images_warns():
+    built = rcp.Index([[0, 0, 0], [2, 2, 2]], periods=4)
+    for index in (built, pickle.loads(pickle.dumps(built))):
+        with pytest.warns(UserWarning, match="only the nearest image"):
+            assert list(index.pairs_within(None, 3.5).distance) == [np.sqrt(12)]
+        with pytest.warns(UserWarning, match="only the nearest image"):
+            index.visit_pairs_within(None, 3.5, id)
+        assert len(index.pairs_within(None, 2).first) == 0
+    weighted = rcp.Index([[0, 0], [1, 1]], periods=[4, 1], weights=[2, 0])
+    assert list(weighted.pairs_within(None, 3.5).distance) == [2]
+
+
 def test_composed_ranges_alone_in_lists_and_as_copies():
     cases = [DISK, WEDGE, SHIFT]
     for combine in (operator.and_, operator.or_):

@@ -16,17 +16,30 @@ def library_of(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def is_pandas(value: object, ndim: int) -> bool:
+    """Whether the value is a series (1) or a data frame (2) of pandas, or of a library like it."""
+    return hasattr(value, "iloc") and getattr(value, "ndim", None) == ndim
+
+
 def types_of(items: Any) -> set[type]:
     return set(map(type, items))
 
 
 def is_missing(item: Any) -> bool:
-    """Missing values are None, or differ from themselves, or cannot say (pandas.NA, masked)."""
-    return item is None or not isinstance(same := item == item, bool | np.bool_) or not same
+    """Whether the item is None, differs from itself, or compares as missing (pandas.NA, masked)."""
+    try:
+        same = item == item
+    except (TypeError, ValueError):
+        return False
+    if isinstance(same, bool | np.bool_):
+        return item is None or not same
+    return same is item or same is np.ma.masked
 
 
 def is_sized(item: Any) -> bool:
     """Whether the item holds other items. A string or a 0-dimensional array does not."""
+    if type(item) in (list, tuple, float, int):
+        return type(item) in (list, tuple)
     is_scalar = isinstance(item, str | bytes) or getattr(item, "ndim", None) == 0
     return isinstance(item, np.void) or (hasattr(item, "__len__") and not is_scalar)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ArgumentTypeError, InvalidArgumentError, warn
-from .arrays import Doubles, library_of, objects, to_doubles, types_of
+from .arrays import Doubles, is_sized, library_of, objects, to_doubles, types_of
 from .crs import crs_of
 from .metadata import check_unit, common_unit
 
@@ -34,6 +34,8 @@ def read_column(name: str, source: Any, *, is_row: bool = False) -> Column:
     """
     if type(source) is np.ndarray and source.dtype != object:
         return Column(source)
+    if type(source) in (float, int):
+        return Column(np.array(source))
     if isinstance(source, Column):
         return source
     if isinstance(source, list | tuple):
@@ -68,7 +70,12 @@ def doubles(name: str, source: Any) -> Doubles:
     """Plain numbers of any shape, such as weights."""
     column = read_column(name, source)
     check_unit(name, None, column.unit)
-    return to_doubles(name, column.values)
+    values = column.values
+    if values.dtype == object and values.ndim == 1 and len(values) and all(map(is_sized, values)):
+        rows = [doubles(name, row) for row in values]
+        if len({row.shape for row in rows}) == 1:
+            return np.array(rows)
+    return to_doubles(name, values)
 
 
 def read_number(name: str, source: Any, unit: str | None = None) -> float:

@@ -4,23 +4,28 @@ import functools
 import importlib
 import json
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 from .._errors import InvalidArgumentError, warn
-from .arrays import library_of
+from .arrays import is_pandas, library_of
 
 #: The names of WGS 84 longitude and latitude, which are recognised without pyproj.
 _WGS84_ENDINGS = ("EPSG:4326", "EPSG::4326", "CRS84")
 
 
 def crs_of(source: Any) -> str | None:
-    """The system that a GeoPandas object, GeoJSON or a GeoArrow array states."""
+    """The system that a GeoPandas object, a Shapely geometry, GeoJSON or GeoArrow states."""
     if isinstance(source, Mapping):
         member = source.get("crs") if isinstance(source.get("type"), str) else None
-        crs = member.get("properties", {}).get("name") if isinstance(member, Mapping) else member
-    elif hasattr(source, "iloc") and source.ndim == 1:
+        properties = member.get("properties") if isinstance(member, Mapping) else None
+        crs = properties.get("name") if isinstance(properties, Mapping) else None
+    elif is_pandas(source, 1):
         crs = getattr(getattr(source, "array", None), "crs", None)
+    elif library_of(source) == "shapely" and hasattr(type(source), "geom_type"):
+        srid = getattr(sys.modules["shapely"], "get_srid", lambda _: 0)(source)
+        crs = f"EPSG:{srid}" if srid > 0 else None
     elif library_of(source) == "pyarrow":
         crs = getattr(getattr(source, "type", None), "crs", None)
     else:
@@ -82,7 +87,7 @@ def _are_equivalent(first: str, second: str) -> bool:
     if a.equals(b, ignore_axis_order=True):
         return True
     # Systems can differ in name alone, as WGS 84 with and without heights does. They count as one
-    # if PROJ gives the same coordinates in both to three places in the smaller area of use.
+    # if PROJ puts three places in the smaller area of use within a few millimetres in both.
     areas = [crs.area_of_use.bounds for crs in (a, b) if crs.area_of_use]
     if not areas:
         return False
@@ -96,4 +101,6 @@ def _are_equivalent(first: str, second: str) -> bool:
     except RuntimeError:
         return False
     pairs = zip([*ours[0], *ours[1]], [*theirs[0], *theirs[1]], strict=True)
-    return all(math.isfinite(p) and math.isclose(p, q, rel_tol=1e-11) for p, q in pairs)
+    return all(
+        math.isfinite(p) and math.isclose(p, q, rel_tol=1e-9, abs_tol=1e-9) for p, q in pairs
+    )

@@ -50,6 +50,9 @@ def read_distance(name: str, value: Any, scale: Scale, time_axes: TimeAxes) -> f
         value = value[()]
     if hasattr(value, "as_py"):
         value = value.as_py()
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] == "generic":
+        # A timedelta without a unit is a plain count.
+        value = np.nan if np.isnat(value) else value.astype(np.int64)
     if not isinstance(value, DURATION_TYPES):
         return read_number(name, value, scale.unit)
     axes = tuple(time_axes) if scale.axes is None else scale.axes

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import ArgumentTypeError, warn
-from .arrays import library_of
+from .arrays import is_pandas, library_of
 from .columns import Column, read_column, struct_fields
 from .crs import as_text
-from .rows import holds_rows, is_geometry, split_rows
+from .rows import is_geometry, split_rows
 
 #: Each column as its library holds it, after its name.
 NamedColumns = list[tuple[Any, Any]]
@@ -21,7 +21,8 @@ _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 def is_frame(source: Any) -> bool:
     return (
         (isinstance(source, Mapping) and not is_geometry(source))
-        or (hasattr(source, "iloc") and source.ndim == 2)
+        or is_pandas(source, 2)
+        or hasattr(type(source), "colnames")
         or hasattr(type(source), "get_columns")
         or (library_of(source) == "pyarrow" and hasattr(source, "columns"))
     )
@@ -34,7 +35,9 @@ def frame_columns(name: str, source: Any, dim: int | None) -> NamedColumns | Non
     index_names: list[Any] = []
     if isinstance(source, Mapping):
         columns = list(source.items())
-    elif hasattr(source, "iloc"):
+    elif hasattr(type(source), "colnames"):
+        columns = [(title, source[title]) for title in source.colnames]
+    elif is_pandas(source, 2):
         if is_geometry(source) and hasattr(source, "geometry"):
             return [(None, source.geometry)]
         columns = [(title, source.iloc[:, k]) for k, title in enumerate(source.columns)]
@@ -82,8 +85,7 @@ def _arrow_columns(name: str, field: Any, column: Any) -> NamedColumns:
     if fields := struct_fields(column):
         axes = [read_column(name, values) for title, values in fields if title != "m"]
     else:
-        whole = read_column(name, column)
-        axes = split_rows(name, whole) if holds_rows(whole.values) else [whole]
-        if field.type.value_field.name in ("xym", "xyzm"):
-            axes = axes[:-1] or axes
+        whole, layout = read_column(name, column), field.type.value_field.name
+        axes = split_rows(name, whole) if len(column) else [whole] * field.type.list_size
+        axes = axes[:-1] if layout in ("xym", "xyzm") else axes
     return [(None, axis._replace(crs=crs)) for axis in axes]

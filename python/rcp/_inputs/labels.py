@@ -1,7 +1,6 @@
 """Reads colour labels, in one canonical form whatever their container."""
 
-import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +13,13 @@ from .times import UNITS, read_time
 Codes = NDArray[np.uint32]
 
 
-@dataclasses.dataclass(frozen=True)
-class TimeLabel:
+class TimeLabel(NamedTuple):
     """A time as a label. The libraries' own types hash equal times differently."""
 
     kind: str
     attoseconds: int
+    #: Keeps a time from equalling a caller's own tuple of a string and an integer.
+    marker: type = np.datetime64
 
 
 def read_labels(
@@ -40,7 +40,7 @@ def canonical(label: Any) -> Any:
 
     Every missing value becomes None, also inside a tuple, where NaN would differ from itself.
     """
-    if type(label) in (str, int, bytes):
+    if type(label) in (str, int, bytes, TimeLabel):
         return label
     if isinstance(label, np.ndarray) and not label.ndim and label is not np.ma.masked:
         return canonical(label[()])

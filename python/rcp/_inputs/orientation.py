@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InvalidArgumentError, warn
-from .arrays import is_sized, library_of, types_of
+from .arrays import is_pandas, is_sized, library_of, types_of
 from .columns import is_dask
 
 MAX_DIM = 32
@@ -14,7 +14,7 @@ MAX_DIM = 32
 #: Points of up to this many axes are ordinary, however few there are.
 _USUAL_DIM = 3
 
-#: A dict with one of these keys holds columns.
+#: Whatever has one of these names is a column.
 _AXIS_NAMES = {"x", "y", "lon", "lat", "longitude", "latitude"}
 
 
@@ -33,21 +33,20 @@ def are_columns(name: str, items: Sequence[Any], dim: int | None, prefer_rows: b
         count, (length,) = len(items), set(map(len, items))
     except (TypeError, ValueError):
         return False
+
+    def message(reading: str) -> str:
+        return _ambiguity(name, reading, count, length)
+
     if count != length == dim:
         return False
     if any(map(_is_column, items)) or len(set(map(_holds_times, items))) > 1:
+        if not prefer_rows and dim != count > length > 1 and _could_be_named_rows(items):
+            warn(message("is read as columns, but could be"))
         return True
     if prefer_rows or any(isinstance(item, str | bytes | np.void) for item in items):
         return False
     if not length:
         return True
-
-    def message(reading: str) -> str:
-        return (
-            f"{name} {reading} {count} rows of {length} or {count} columns of {length}: write "
-            "numpy.array(rows) for rows, and for columns a dict such as {'x': x, 'y': y}"
-        )
-
     if series := [item for item in items if hasattr(item, "iloc")]:
         if length > MAX_DIM:
             return True
@@ -75,6 +74,41 @@ def are_columns(name: str, items: Sequence[Any], dim: int | None, prefer_rows: b
     return False
 
 
+def unname_rows(name: str, source: Any) -> Any:
+    """Strips the names from a list of short named series, so that they are read as rows.
+
+    The rows of a frame with a string index and numbered columns look like named columns. As the
+    centres, normals or vertices of a range they have always been read as rows.
+    """
+    if not (isinstance(source, list | tuple) and source and _could_be_named_rows(source)):
+        return source
+    count, length = len(source), len(source[0])
+    if count < length:
+        return source
+    if count == length > 1:
+        warn(_ambiguity(name, "is read as rows, but could be", count, length))
+    return [series.rename("" if library_of(series) == "polars" else None) for series in source]
+
+
+def _could_be_named_rows(items: Sequence[Any]) -> bool:
+    """Whether all items are named series of one type, and no name is a usual one for an axis."""
+    return all(
+        (is_pandas(item, 1) or library_of(item) == "polars")
+        and isinstance(getattr(item, "name", None), str)
+        and _is_column(item)
+        and item.name.lower() not in _AXIS_NAMES
+        and item.dtype == items[0].dtype
+        for item in items
+    )
+
+
+def _ambiguity(name: str, reading: str, count: int, length: int) -> str:
+    return (
+        f"{name} {reading} {count} rows of {length} or {count} columns of {length}: write "
+        "numpy.array(rows) for rows, and for columns a dict such as {'x': x, 'y': y}"
+    )
+
+
 def warn_if_keyed_by_point(name: str, source: Mapping[Any, Any], dim: int | None) -> None:
     """Warns of a dict such as `{id: (x, y)}`, whose values would be read as columns."""
     rows = list(source.values())
@@ -99,7 +133,8 @@ def _is_column(item: Any) -> bool:
         return is_named or hasattr(type(item), "__geo_interface__")
     if library_of(item) == "polars":
         return bool(name)
-    return hasattr(item, "num_chunks") or library_of(item) == "pandas"
+    # The rows from `itertuples` belong to pandas too, but have no dtype.
+    return hasattr(item, "num_chunks") or (library_of(item) == "pandas" and hasattr(item, "dtype"))
 
 
 def _is_row(series: Any) -> bool:

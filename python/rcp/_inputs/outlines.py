@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentTypeError, InvalidArgumentError, warn
-from .arrays import Doubles, is_sized, types_of
+from .arrays import Doubles, is_pandas, is_sized, library_of, types_of
 from .columns import read_list, struct_fields
 from .crs import crs_of
 from .frames import is_frame
@@ -33,25 +33,32 @@ class Outline:
         """With `points_are_vertices`, a collection of point geometries is read as one ring."""
         if source is None:
             raise ArgumentTypeError("a polygon is made of rings of vertices, not of None")
-        self.metadata = Metadata(crs=crs)
+        is_column = not isinstance(source, list | tuple) and library_of(source) != "shapely"
+        self.metadata = Metadata(crs=crs or (crs_of(source) if is_column else None))
+        self._has_own_crs = bool(self.metadata.crs)
         #: The types of the geometries that were skipped because they have no area.
         self._skipped: list[str] = []
         polygons = list(self._read(source))
-        if self._skipped and not any(polygons):
-            are_points = set(self._skipped) == {"Point"} and len(self._skipped) > 2
-            if not (points_are_vertices and are_points):
-                raise InvalidArgumentError(
-                    f"a polygon cannot be made from GeoJSON of type {self._skipped[0]!r}: buffer "
-                    "it, or pass its vertices to rcp.Polygon"
-                )
+        are_points = set(self._skipped) == {"Point"} and len(self._skipped) > 2
+        if points_are_vertices and are_points and not any(polygons):
             polygons = [[self._vertices(source)]]
+        #: What to tell the caller, if the outline is empty because all of it was skipped.
+        self.no_area_warning = None
+        if self._skipped and not any(polygons):
+            cure = f"GeoJSON of type {self._skipped[0]!r}: buffer it, or give rcp.Polygon vertices"
+            if not polygons:
+                raise InvalidArgumentError(f"a polygon cannot be made from {cure}")
+            self.no_area_warning = f"the range is empty, since there is no area in {cure}"
         closed = ([loop for ring in rings for loop in _closed_loops(ring)] for rings in polygons)
         self.polygons = [loops for loops in closed if loops]
 
     def _read(self, source: Any) -> Iterator[list[Doubles]]:
         """Yields the rings of each polygon."""
-        if is_geometry(source):
-            self._add(Metadata(crs=crs_of(source)))
+        is_list = type(source) in (list, tuple)
+        if not is_list and is_geometry(source):
+            # A column's own system overrides the SRID of a geometry in it.
+            if not (self._has_own_crs and library_of(source) == "shapely"):
+                self._add(Metadata(crs=crs_of(source)))
             yield from self._read_geojson(getattr(source, "__geo_interface__", source))
         elif _is_ring(source):
             yield [self._vertices(source)]
@@ -60,7 +67,8 @@ class Outline:
                 raise ArgumentTypeError(
                     f"a polygon is made of rings of vertices, not of {source!r}"
                 )
-            self._add(Metadata(crs=crs_of(source)))
+            if not is_list:
+                self._add(Metadata(crs=crs_of(source)))
             rings = []
             for part in _items(source):
                 if not is_sized(part) and getattr(part, "geom_type", None) == "LinearRing":
@@ -89,13 +97,15 @@ class Outline:
             if len(ring[0]) > _MAX_VERTEX_VALUES and 2 < len(ring) <= _MAX_VERTEX_VALUES:
                 warn("the polygon is read as rows, but could be columns: write numpy.array(rows)")
             # Only some of the vertices may have a height.
-            ring = [vertex[:2] if is_sized(vertex) else vertex for vertex in ring]
+            if types_of(ring) - {list, tuple} or set(map(len, ring)) != {2}:
+                ring = [vertex[:2] if is_sized(vertex) else vertex for vertex in ring]
         values, times, metadata = read_vectors("the polygon", ring, dim=2)
         if values.ndim != 2 or values.shape[1] < 2:
             raise InvalidArgumentError("the polygon has a vertex that is no (x, y)")
         if times.keys() & {0, 1}:
             raise ArgumentTypeError("the polygon must be real numbers: bound times with a Box")
-        self._add(metadata._replace(names=metadata.names[:2], units=metadata.units[:2]))
+        if metadata != NO_METADATA:
+            self._add(metadata._replace(names=metadata.names[:2], units=metadata.units[:2]))
         vertices = values[:, :2]
         if len(vertices) == 2 and (vertices[0] != vertices[1]).any():
             raise InvalidArgumentError("a ring of the polygon has only 2 rows: each is one vertex")
@@ -120,7 +130,7 @@ def _is_ring(source: Any) -> bool:
         if is_geometry(source) or not is_sized(source):
             return False
         if is_frame(source) or struct_fields(source):
-            return True
+            return not (is_pandas(source, 2) and source.size and is_geometry(source.iat[0, 0]))
         if isinstance(source, set | frozenset):
             # A set of polygons is a union. A set of vertices is refused when it is read.
             return any(isinstance(item, tuple) for item in source)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ArgumentTypeError, InvalidArgumentError
-from .arrays import is_missing, is_sized, objects, types_of
+from .arrays import is_missing, is_pandas, is_sized, objects, types_of
 from .columns import Column, read_column, require_order
 from .crs import common_crs, crs_of
 from .metadata import ByAxis, reordering
@@ -35,7 +35,7 @@ def row_names(row: Any) -> ByAxis:
     elif isinstance(row, Mapping):
         names = () if is_geometry(row) else row
     else:
-        names = row.index if hasattr(row, "iloc") and row.ndim == 1 else ()
+        names = row.index if is_pandas(row, 1) else ()
     return tuple(names) if all(isinstance(name, str) for name in names) else ()
 
 
@@ -44,7 +44,8 @@ def split_rows(name: str, column: Column) -> list[Column]:
     items = column.values
     if (coordinates := _shapely_coordinates(items)) is not None:
         crs = column.crs
-        for srid in np.unique(sys.modules["shapely"].get_srid(items)):
+        # A column's own system overrides the SRIDs of its geometries.
+        for srid in () if crs else np.unique(sys.modules["shapely"].get_srid(items)):
             crs = common_crs(name, crs, f"EPSG:{srid}" if srid > 0 else None)
         return [column._replace(values=axis, name=None, crs=crs) for axis in coordinates.T]
     names, crs = row_names(items[0]), column.crs

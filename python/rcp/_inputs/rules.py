@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import ArgumentTypeError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
-from .arrays import is_sized
+from .arrays import is_sized, library_of
 from .columns import read_list, read_number, require_order
 from .metadata import Metadata, check_unit, reordering
 from .rows import row_names
@@ -70,7 +70,8 @@ def _gaps_by_axis(gaps: Any) -> dict[int, tuple[Any, Any]]:
 
 def _periods_by_axis(periods: Any, dim: int, metadata: Metadata) -> dict[int, Any]:
     if not isinstance(periods, Mapping):
-        lengths = _list_periods(periods, dim, metadata) if is_sized(periods) else [periods] * dim
+        is_many = is_sized(periods) or (hasattr(periods, "__array__") and np.ndim(periods) > 0)
+        lengths = _list_periods(periods, dim, metadata) if is_many else [periods] * dim
         if len(lengths) != dim:
             raise InvalidArgumentError(f"there are {len(lengths)} periods for {dim} axes")
         periods = dict(enumerate(lengths))
@@ -82,7 +83,8 @@ def _periods_by_axis(periods: Any, dim: int, metadata: Metadata) -> dict[int, An
 def _list_periods(periods: Any, dim: int, metadata: Metadata) -> list[Any]:
     """The lengths in a sequence, or on the diagonal of a matrix of cell vectors."""
     require_order("periods", periods)
-    column = read_list("periods", periods)
+    # In polars a null, like None, means no period. NumPy would make it NaN.
+    column = read_list("periods", list(periods) if library_of(periods) == "polars" else periods)
     if column.values.ndim == 1 and not any(map(is_sized, column.values)):
         order = reordering(metadata.names, row_names(periods)) or range(len(column.values))
         lengths = [column.values[k] for k in order]

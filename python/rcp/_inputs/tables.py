@@ -71,7 +71,13 @@ def read_points(points: Any, dim: int | None = None, name: str = "points") -> Ta
 def read_vectors(name: str, source: Any, dim: int | None = None) -> Table:
     """One corner, centre or normal, or one row for each of many, as float64."""
     if type(source) in (list, tuple) and source and types_of(source) <= {float, int}:
-        return Table(to_doubles(name, np.array(source)), {})
+        # The fast path for one small range. An integer too large for a float is refused below.
+        try:
+            return Table(np.array(source, np.float64), {})
+        except OverflowError:
+            pass
+    if type(source) is np.ndarray and source.dtype == np.float64 and source.ndim and source.size:
+        return Table(source, {})
     values, times, metadata = read_table(name, source, dim, flat_is_row=True)
     if values.shape == (0,):
         values = values.reshape(0, dim or _DEFAULT_DIM)

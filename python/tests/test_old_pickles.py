@@ -1,0 +1,52 @@
+"""Pickles that release 0.2 wrote. The fixture is never regenerated.
+
+Its indexes with times have points at x = 0, 10 and 30, a second apart from noon, in nanoseconds.
+"""
+
+import datetime as dt
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rcp
+
+NOON = dt.datetime(2025, 6, 1, 12)
+PLANE = rcp.Index([[0, 0], [3, 4], [9, 9], [9, 8]])
+
+
+@pytest.fixture
+def old():
+    return pickle.loads(Path(__file__).with_name("release-0.2.pickle").read_bytes())
+
+
+def test_indexes_and_ranges_with_times(old):
+    for index in (old["general"], old["dynamic"]):
+        assert index.closest_pair() == (0, 1, 10)
+        assert index.closest_pair(old["window"]) == index.closest_pair(old["either"]) == (1, 2, 20)
+    with pytest.warns(UserWarning, match="count of ns"):
+        assert len(old["times"].pairs_within(None, np.timedelta64(1, "s")).first) == 2
+
+
+def test_labels_keep_their_colors(old):
+    index, labels = old["dynamic"], ["tug", dt.date(2025, 1, 1), ("ferry", 2.5)]
+    index.insert([[1, NOON], [11, NOON], [31, NOON]], labels)
+    assert (index.closest_pair(), index.owner) == ((1, 3, 9), "harbour")
+    old["numbered"].insert([1, 12], [7, 0])
+    assert old["numbered"].closest_pair() == (1, 3, 2)
+
+
+def test_ranges(old):
+    for shape in old["shapes"]:
+        assert PLANE.closest_pair(shape) == PLANE.closest_pair(shape | shape) == (0, 1, 5)
+    assert list(PLANE.closest_pair_batch(old["batch"]).first) == [0, 2]
+    with pytest.warns(UserWarning, match="antimeridian"):
+        rcp.Index([[0, 0]], geographic=True).closest_pair(old["antimeridian"])
+
+
+def test_answers_and_errors(old):
+    assert (type(old["pair"]), old["pair"]) == (rcp.Pair, (0, 1, 10))
+    assert (type(old["pairs"]), list(old["pairs"].distance)) == (rcp.Pairs, [10, 20])
+    assert old["structure"] is rcp.Structure.STRIP
+    assert type(old["error"]) is rcp.LimitError
