@@ -97,6 +97,9 @@ def _read_row(name: str, number: int, item: Any, names: ByAxis) -> Any:
 
 
 def _point_coordinates(name: str, number: int, point: Any) -> Any:
+    if getattr(point, "is_empty", None) is True:
+        # Shapely 2.0 fails to make the GeoJSON of an empty point.
+        return None
     geojson = getattr(point, "__geo_interface__", point)
     if geojson.get("type") == "Feature":
         geometry = geojson.get("geometry")
