@@ -141,7 +141,8 @@ fn tracks(meter: &mut Meter) {
         &["area", "time window", "rcp", "rstar and sweep", "times faster"],
     );
     for (side, window) in [(0.5, 0.1), (0.5, 0.01), (1.0, 0.01), (0.1, 0.1)] {
-        let [area, span] = [side * side, window].map(|share| format!("{:.0}%", 100.0 * share));
+        let [area, span] =
+            [side * side, window].map(|fraction| format!("{:.0}%", 100.0 * fraction));
         let (ours, theirs) = against(
             meter,
             &format!("tracks {area} by {span}"),

@@ -3,10 +3,10 @@
 //! time for which a build could not have been cancelled.
 //!
 //! `RCP_BENCH_POINTS` sets n. `RCP_BENCH_PARTS` keeps only the structures whose Rust names it lists.
-//! If `RCP_BENCH_FORMS` is set, the families are also mirrored, transposed and turned.
+//! If `RCP_BENCH_FORMS` is set, the families are also mirrored, transposed and rotated.
 
 mod common;
-#[path = "../src/blocks/plane/families.rs"]
+#[path = "../tests/families/mod.rs"]
 mod families;
 
 use std::hint::black_box;
@@ -15,8 +15,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use common::data::INF;
-use common::{duration, in_turns, once, threads, tilted};
-use families::{Case, EPSILON, FORMS};
+use common::{duration, in_turns, once, threads};
+use families::boxes::{self, Case, EPSILON, FORMS};
+use families::shapes;
 use rcp::Structure::{self, *};
 use rcp::{Error, Index, Range, Shape};
 
@@ -86,7 +87,7 @@ fn answer(index: &Index, range: &Range) {
     black_box(answer.unwrap());
 }
 
-struct Trial {
+struct Measurement {
     build: f64,
     /// The most seconds between two calls of the progress callback.
     silence: f64,
@@ -99,7 +100,7 @@ fn run(
     (coords, dim): (&[f64], usize),
     colors: Option<&[u32]>,
     ask: &dyn Fn(&Index),
-) -> Trial {
+) -> Measurement {
     let (mut options, heard) = (threads(1), Arc::new(Mutex::new((Instant::now(), 0f64))));
     let log = Arc::clone(&heard);
     options.set_epsilon(EPSILON).unwrap().set_progress(move |_| {
@@ -113,11 +114,16 @@ fn run(
         Err(Error::Limit(_) | Error::InvalidArgument(_)) => None,
         Err(error) => panic!("{structure}: {error}"),
     };
-    Trial { build, silence: heard.lock().unwrap().1, query }
+    Measurement { build, silence: heard.lock().unwrap().1, query }
 }
 
 /// Prints a family's row, and returns it if it grew too fast.
-fn judge(name: &str, [small, large]: &[Trial; 2], shortest: f64, most: f64) -> Option<String> {
+fn judge(
+    name: &str,
+    [small, large]: &[Measurement; 2],
+    shortest: f64,
+    most: f64,
+) -> Option<String> {
     let growth = large.build / small.build.max(SHORTEST_BUILD);
     let mut row = format!("{name:42} build {:>7} x{growth:<3.0}", duration(large.build));
     let mut holds = growth <= MOST_BUILD_GROWTH;
@@ -133,13 +139,13 @@ fn judge(name: &str, [small, large]: &[Trial; 2], shortest: f64, most: f64) -> O
 }
 
 /// The families that come with a range of their own for a structure, and the most that it may grow.
-const TILTED: [(Structure, Shape, &[tilted::Family], f64); 6] = [
-    (Orthogonal, Shape::Box, &tilted::BOXES, 7.0),
-    (Simplex, Shape::Halfspace, &tilted::HALFSPACES, 9.0),
-    (Simplex, Shape::Polytope, &tilted::SLABS, 9.0),
-    (Halfspace, Shape::Halfspace, &tilted::HALFSPACES, 8.0),
-    (Ball, Shape::Ball, &tilted::DISKS, 8.0),
-    (Approximate, Shape::Ball, &tilted::DISKS, 6.0),
+const TILTED: [(Structure, Shape, &[shapes::Family], f64); 6] = [
+    (Orthogonal, Shape::Box, &shapes::BOXES, 7.0),
+    (Simplex, Shape::Halfspace, &shapes::HALFSPACES, 9.0),
+    (Simplex, Shape::Polytope, &shapes::SLABS, 9.0),
+    (Halfspace, Shape::Halfspace, &shapes::HALFSPACES, 8.0),
+    (Ball, Shape::Ball, &shapes::DISKS, 8.0),
+    (Approximate, Shape::Ball, &shapes::DISKS, 6.0),
 ];
 
 /// The quick searches of those structures can take this long before they give up.
@@ -151,11 +157,11 @@ fn measure_tilted(structure: Structure, count: usize) -> Vec<String> {
     for (_, shape, families, most) in TILTED.into_iter().filter(|row| row.0 == structure) {
         println!("{structure:?}, against a {shape:?}");
         for (name, family) in families {
-            let trials = [count, 10 * count].map(family).map(|case| {
+            let measurements = [count, 10 * count].map(family).map(|case| {
                 let range = Range::from_values(shape, &case.range, case.dim).unwrap();
                 run(structure, (&case.coords, case.dim), None, &|index| answer(index, &range))
             });
-            let fault = judge(name, &trials, SHORTEST_TILTED_QUERY, most);
+            let fault = judge(name, &measurements, SHORTEST_TILTED_QUERY, most);
             faults.extend(fault.map(|row| format!("{structure:?}: {row}")));
         }
     }
@@ -168,19 +174,19 @@ fn measure(structure: Structure, dim: usize, colored: bool, count: usize) -> Vec
     let forms = if std::env::var_os("RCP_BENCH_FORMS").is_some() { &FORMS } else { &FORMS[..1] };
     let (mut faults, mut silence) = (Vec::new(), 0f64);
     println!("{title}");
-    for (family, &form) in families::all().flat_map(|one| forms.iter().map(move |it| (one, it))) {
+    for (family, &form) in boxes::all().flat_map(|one| forms.iter().map(move |it| (one, it))) {
         let cases = [count, 10 * count].map(|count| family.case(form, dim, count));
-        let trials = cases.each_ref().map(|case| {
+        let measurements = cases.each_ref().map(|case| {
             let colors = colored.then_some(&case.colors[..]);
             run(structure, (&case.coords, dim), colors, &|index| ask(index, case))
         });
         let (shortest, most) =
             (shortest_query(structure, dim), most_query_growth(structure, &cases[1]));
-        let fault = judge(&format!("{}, {form:?}", family.name), &trials, shortest, most);
-        // The manual puts masses of specks outside the bounds of the other structures.
+        let fault = judge(&format!("{}, {form:?}", family.name), &measurements, shortest, most);
+        // The manual puts masses of tiny pairs outside the bounds of the other structures.
         let is_bound = family.name != "mass of specks" || structure == FatRectangle;
         faults.extend(fault.filter(|_| is_bound).map(|row| format!("{title}: {row}")));
-        silence = silence.max(trials[1].silence);
+        silence = silence.max(measurements[1].silence);
     }
     println!("  silent for {}", duration(silence));
     faults

@@ -21,6 +21,9 @@
 #![cfg_attr(test, allow(dead_code, reason = "the unit tests leave out most entry points"))]
 
 mod blocks;
+#[cfg(test)]
+#[path = "../tests/families/mod.rs"]
+mod families;
 mod ffi;
 mod geometry;
 mod index;

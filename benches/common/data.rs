@@ -15,7 +15,7 @@ pub fn uniform(count: usize, dim: usize) -> Vec<f64> {
     (0..count * dim).map(|_| rng.f64()).collect()
 }
 
-/// Pairs of points that differ only by a hair on the last axis, at 0 and just below. A range that
+/// Pairs of points that differ only slightly on the last axis, at 0 and just below. A range that
 /// starts at 0 on that axis holds no point together with its nearest neighbour.
 pub fn twins(count: usize, dim: usize) -> Vec<f64> {
     let twin = |point: &[f64]| [&point[1..], &[0.0], &point[1..], &[-1e-14]].concat();
@@ -78,16 +78,17 @@ impl Ranges {
         })
     }
 
-    /// Cubes that hold `share` of the unit cube.
-    pub fn cubes(dim: usize, share: f64) -> Self {
-        Self::boxes(&vec![share.powf(1.0 / dim as f64); dim])
+    /// Cubes that hold `fraction` of the unit cube.
+    pub fn cubes(dim: usize, fraction: f64) -> Self {
+        Self::boxes(&vec![fraction.powf(1.0 / dim as f64); dim])
     }
 
-    /// Boxes of `share` of the bounding box of 2D points, each placed on one of them.
-    pub fn boxes_on(coords: &[f64], share: f64) -> Self {
+    /// Boxes of `fraction` of the bounding box of 2D points, each placed on one of them.
+    pub fn boxes_on(coords: &[f64], fraction: f64) -> Self {
         let axis = |k: usize| coords.iter().copied().skip(k).step_by(2);
-        let sides = [0, 1]
-            .map(|k| share.sqrt() * (axis(k).fold(-INF, f64::max) - axis(k).fold(INF, f64::min)));
+        let sides = [0, 1].map(|k| {
+            fraction.sqrt() * (axis(k).fold(-INF, f64::max) - axis(k).fold(INF, f64::min))
+        });
         Self::new(Shape::Box, 2, |rng| {
             let at = 2 * rng.usize(..coords.len() / 2);
             let lo = [0, 1].map(|k| coords[at + k] - rng.f64() * sides[k]);
@@ -110,9 +111,9 @@ impl Ranges {
         self
     }
 
-    /// Disks within the unit square that hold `share` of it.
-    pub fn disks(share: f64) -> Self {
-        let radius = (share / PI).sqrt();
+    /// Disks within the unit square that hold `fraction` of it.
+    pub fn disks(fraction: f64) -> Self {
+        let radius = (fraction / PI).sqrt();
         Self::new(Shape::Ball, 2, |rng| {
             [0, 1]
                 .map(|_| radius + rng.f64() * (1.0 - 2.0 * radius))
@@ -130,11 +131,11 @@ impl Ranges {
         })
     }
 
-    /// Regular polygons of about `share` of the unit square, turned at random. A triangle is a
+    /// Regular polygons of about `fraction` of the unit square, rotated at random. A triangle is a
     /// simplex.
-    pub fn regular(corners: usize, share: f64) -> Self {
+    pub fn regular(corners: usize, fraction: f64) -> Self {
         let step = 2.0 * PI / corners as f64;
-        let radius = (2.0 * share / (corners as f64 * step.sin())).sqrt();
+        let radius = (2.0 * fraction / (corners as f64 * step.sin())).sqrt();
         let (shape, vertices) =
             if corners == 3 { (Shape::Simplex, 3) } else { (Shape::Polygon, corners + 1) };
         Self::new(shape, 2, |rng| {

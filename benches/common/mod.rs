@@ -4,7 +4,6 @@
 
 pub mod data;
 pub mod peers;
-pub mod tilted;
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};

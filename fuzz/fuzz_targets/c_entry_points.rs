@@ -164,7 +164,7 @@ unsafe fn build(input: &mut Unstructured, options: Handle, index: &mut Handle) -
     } else {
         null()
     };
-    // A few free numbers, then a scatter that keeps the rest of the input for the queries.
+    // A few free numbers, then generated ones, which keeps the rest of the input for the queries.
     let mut coords = numbers(input, 12)?;
     coords.extend((0..count * (stride / 4 + dim)).map(|at| (at * at * 31 % 173) as f64 - 86.0));
     let floats: Vec<f32> = coords.iter().map(|&value| value as f32).collect();

@@ -1,6 +1,6 @@
 //! A summary of each block of a sequence, for blocks of several sizes.
 //!
-//! Each rung's blocks are 16 times as long as those of the rung below, so any span of the sequence
+//! Each level's blocks are 16 times as long as those of the level below, so any span of the sequence
 //! is O(log n) blocks, and fewer single places at each end than a lowest block has.
 
 use std::ops::Range;
@@ -10,17 +10,17 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-/// Each rung adds this many bits to the length of a block.
-const RISE: usize = 4;
+/// Each level adds this many bits to the length of a block.
+const LEVEL_BITS: usize = 4;
 
-/// A rung of fewer blocks would save a walk too little to be worth its build.
+/// A level with fewer blocks saves a search too little to be worth building.
 const FEWEST_BLOCKS: usize = 4;
 
 pub(crate) struct BlockHierarchy<T> {
     /// The length of a lowest block: a power of two.
     base: usize,
     /// Lowest first. Only whole blocks have a summary.
-    rungs: Buffer<Buffer<T>>,
+    levels: Buffer<Buffer<T>>,
 }
 
 impl<T: Send> BlockHierarchy<T> {
@@ -30,32 +30,33 @@ impl<T: Send> BlockHierarchy<T> {
         job: &Job,
         summary: &(dyn Fn(Range<usize>, &Job) -> Result<T> + Sync),
     ) -> Result<Self> {
-        let height =
-            (len / base / FEWEST_BLOCKS).checked_ilog2().map_or(0, |bits| bits as usize / RISE + 1);
-        let mut rungs = job.buffer(height)?;
-        for rung in 0..height {
-            let size = base << (RISE * rung);
-            let job = job.part(rung as f64 / height as f64, (rung + 1) as f64 / height as f64);
-            rungs.push(
+        let height = (len / base / FEWEST_BLOCKS)
+            .checked_ilog2()
+            .map_or(0, |bits| bits as usize / LEVEL_BITS + 1);
+        let mut levels = job.buffer(height)?;
+        for level in 0..height {
+            let size = base << (LEVEL_BITS * level);
+            let job = job.part(level as f64 / height as f64, (level + 1) as f64 / height as f64);
+            levels.push(
                 job.map(len / size, |nth, job| summary(nth * size..(nth + 1) * size, job))?,
             )?;
         }
-        Ok(Self { base, rungs })
+        Ok(Self { base, levels })
     }
 
-    /// Goes through a span in order, and returns the first place at which `stops` holds. It leaps
-    /// over each block that `settles` holds for, and offers the longest blocks first.
+    /// Scans a span in order, and returns the first place at which `stops` holds. It skips each
+    /// block for which `skips` holds, and tries the longest blocks first.
     pub fn walk(
         &self,
         span: Range<usize>,
-        settles: &mut dyn FnMut(&T) -> bool,
+        skips: &mut dyn FnMut(&T) -> bool,
         stops: &mut dyn FnMut(usize) -> bool,
     ) -> Option<usize> {
         let mut at = span.start;
         'walk: while at < span.end {
-            for (rung, blocks) in self.rungs.iter().enumerate().rev() {
-                let size = self.base << (RISE * rung);
-                if at.is_multiple_of(size) && at + size <= span.end && settles(&blocks[at / size]) {
+            for (level, blocks) in self.levels.iter().enumerate().rev() {
+                let size = self.base << (LEVEL_BITS * level);
+                if at.is_multiple_of(size) && at + size <= span.end && skips(&blocks[at / size]) {
                     at += size;
                     continue 'walk;
                 }

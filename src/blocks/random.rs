@@ -19,7 +19,7 @@ impl SplitMix64 {
     }
 
     /// A number above 0 and at most 1.
-    pub fn share(&mut self) -> f64 {
+    pub fn fraction(&mut self) -> f64 {
         ((self.word() >> 11) + 1) as f64 / (1u64 << 53) as f64
     }
 

@@ -23,7 +23,7 @@ const PAST_ONE: f64 = 1.0 + 1e-9;
 /// The highest bit in which two numbers differ, counted from that of the least double, which is 1.
 /// The sign is above all others, and equal numbers give 0. A negative zero counts as a positive one.
 #[inline(always)]
-fn parting(a: f64, b: f64) -> u32 {
+fn highest_differing_bit(a: f64, b: f64) -> u32 {
     let (a, b) = ((a + 0.0).to_bits(), (b + 0.0).to_bits());
     let exponent = (a.max(b) >> 52 & 0x7ff) as u32;
     match 64 - (a ^ b).leading_zeros() {
@@ -38,7 +38,7 @@ fn parting(a: f64, b: f64) -> u32 {
 fn compare(a: &[f64], b: &[f64], ignored: u32) -> Ordering {
     let (mut highest, mut order) = (ignored, Ordering::Equal);
     for (&a, &b) in a.iter().zip(b) {
-        let bit = parting(a, b);
+        let bit = highest_differing_bit(a, b);
         if bit > highest {
             (highest, order) = (bit, if a < b { Ordering::Less } else { Ordering::Greater });
         }
@@ -71,7 +71,7 @@ impl ZOrder {
         if reach.is_infinite() {
             return visit(0..self.0.len());
         }
-        let ignored = parting(reach * PAST_ONE, 0.0);
+        let ignored = highest_differing_bit(reach * PAST_ONE, 0.0);
         let probe = |x: f64, side: usize| match x + [0.0, -reach, reach][side] {
             // Rounding must not carry a probe over a whole cell.
             far if far - x > reach => far.next_down(),
@@ -82,7 +82,9 @@ impl ZOrder {
             let side = |k: usize| number / 3usize.pow(k as u32) % 3;
             let mut corner = [0.0; MAX_AXES];
             (0..dim).for_each(|k| corner[k] = probe(centre[k], side(k)));
-            if (0..dim).any(|k| side(k) != 0 && parting(corner[k], centre[k]) <= ignored) {
+            if (0..dim)
+                .any(|k| side(k) != 0 && highest_differing_bit(corner[k], centre[k]) <= ignored)
+            {
                 continue;
             }
             let order = |&at: &u32| {

@@ -87,7 +87,8 @@ pub(crate) fn unit_vector(place: &[f64]) -> [f64; 3] {
     [radius * cosine, radius * sine, height]
 }
 
-/// More than a chord between two unit vectors can differ from the one that their key stands for.
+/// A bound on the difference between the chord of two computed unit vectors and the chord that
+/// their key stands for.
 pub(crate) const UNIT_ERROR: f64 = 4e-15;
 
 /// The squared chord that a key stands for.

@@ -1,4 +1,4 @@
-//! What can go wrong.
+//! The error type, and the conversion of panics into it.
 
 use std::fmt::{self, Write};
 

@@ -3,9 +3,9 @@
 use rcp::Structure::{self, *};
 use rcp::{Error, Index, Options};
 
+use crate::families::boxes::{EPSILON, TWO_COLORS, in_all_forms};
 use crate::inputs::*;
 use crate::oracle::{Oracle, build, check_within, longest, power};
-use crate::planar::families::{EPSILON, TWO_COLORS, in_all_forms};
 
 type Length = fn(&[f64]) -> f64;
 
@@ -92,7 +92,7 @@ fn anchored_pairs() {
     [2, 3].into_iter().for_each(|dim| check(ColoredAnchored, dim, 700, any_box));
 }
 
-/// Two colours that face each other across a gap, so that the answer crosses the middle walls and
+/// Two colours that face each other across a gap, so that the answer crosses the middle separators and
 /// only an anchored query can find it.
 #[test]
 fn a_pair_across_every_wall_is_found() {
@@ -119,7 +119,7 @@ fn a_pair_across_every_wall_is_found() {
     }
 }
 
-/// Stand-ins decide these coresets, and the linings spend the budget of the quick anchored search.
+/// Representatives of nodes decide these coresets, and the linings spend the budget of the quick anchored search.
 #[test]
 fn pairs_of_nearly_one_length_keep_the_guarantee() {
     const CASES: [(Structure, usize, Maker); 7] = [

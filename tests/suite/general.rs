@@ -149,7 +149,7 @@ fn every_metric_gives_the_least_pair() {
     }
 }
 
-/// Large enough for three wide levels, thin slabs and overflowing suspects.
+/// Large enough for three wide levels, thin slabs and overflowing candidates.
 #[test]
 fn large_sets_agree_with_a_sweep() {
     let rng = &mut Rng::with_seed(5);
@@ -173,7 +173,7 @@ fn large_sets_agree_with_a_sweep() {
     }
 }
 
-/// Ranges that hold one of each two twins, so that every point is a suspect and subtrees are screened.
+/// Ranges that hold one of each two twins, so that every point is a candidate and subtrees are screened.
 #[test]
 fn parted_twins_agree_with_a_sweep() {
     let rng = &mut Rng::with_seed(6);
@@ -209,7 +209,7 @@ fn parted_twins_agree_with_a_sweep() {
     }
 }
 
-/// Nearly every partner is at another time, so hundreds of nodes are pending and of points suspect.
+/// Nearly every nearest neighbour is at another time, so hundreds of nodes are pending and hundreds of points are candidates.
 #[test]
 fn time_windows_on_tracks_agree_with_brute_force() {
     let (rng, vehicles, steps) = (&mut Rng::with_seed(7), 150, 600);

@@ -68,7 +68,7 @@ fn ranges_that_part_many_close_neighbours_match_the_general_index() {
     let rng = &mut Rng::with_seed(7);
     for dim in [2, 4] {
         let spots: Vec<f64> = (0..2000 * dim).map(|_| rng.f64()).collect();
-        // Three sheets, a hair apart, whose normal is (0.6, ..., 0.8).
+        // Three sheets, very close together, whose normal is (0.6, ..., 0.8).
         let points = Points::from_fn("three sheets", 6000, dim, |point, axis| {
             let (spot, lift) = (&spots[point / 3 * dim..], (point % 3) as f64 * 1e-9);
             match axis {

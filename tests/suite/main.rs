@@ -3,6 +3,8 @@
 mod approximate;
 mod colored;
 mod control;
+#[path = "../families/mod.rs"]
+mod families;
 mod forgery;
 mod general;
 mod geographic;

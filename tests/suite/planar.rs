@@ -1,13 +1,10 @@
 //! The planar structures.
 
-#[path = "../../src/blocks/plane/families.rs"]
-pub mod families;
-
 use std::f64::consts::{FRAC_PI_4, PI, TAU};
 
 use rcp::{Error, Index, Options, Shape, Structure};
 
-use self::families::{CURVES, SPECKS, in_all_forms};
+use crate::families::boxes::{CURVES, Family, TINY_PAIRS, in_all_forms};
 use crate::inputs::{
     Maker, Points, Query, Rng, any_box, halfspace, point_sets, slab, three_sides, two_sides,
 };
@@ -41,16 +38,18 @@ fn two_arcs(count: usize) -> Points {
 
 /// Sets with many candidate pairs, or with points that never drop out of a search.
 fn curves(rng: &mut Rng, count: usize) -> Vec<Points> {
-    let share = |i: usize| i as f64 / count as f64;
+    let fraction = |i: usize| i as f64 / count as f64;
     vec![
         two_arcs(count),
-        planar("regular polygon", count, |i| polar(1.0, TAU * share(i))),
-        planar("spiral", count, |i| polar(1.0 + 9.0 * share(i), 60.0 * share(i))),
-        planar("growing spiral", count, |i| polar((200.0 * share(i)).exp(), 900.0 * share(i))),
+        planar("regular polygon", count, |i| polar(1.0, TAU * fraction(i))),
+        planar("spiral", count, |i| polar(1.0 + 9.0 * fraction(i), 60.0 * fraction(i))),
+        planar("growing spiral", count, |i| {
+            polar((200.0 * fraction(i)).exp(), 900.0 * fraction(i))
+        }),
         planar("parabola", count, |i| [i as f64, (i * i) as f64]),
         planar("rounded diagonal", count, |i| [0.1 * i as f64, -0.3 * i as f64]),
-        planar("growing gaps", count, |i| [(300.0 * share(i)).exp(), (i % 2) as f64]),
-        planar("two rows", count, |i| [share(i) + (i % 2) as f64, (i % 2) as f64 - share(i)]),
+        planar("growing gaps", count, |i| [(300.0 * fraction(i)).exp(), (i % 2) as f64]),
+        planar("two rows", count, |i| [fraction(i) + (i % 2) as f64, (i % 2) as f64 - fraction(i)]),
         planar("plus", count, |i| polar(rng.f64(), (i % 4) as f64 * PI / 2.0)),
     ]
 }
@@ -112,14 +111,14 @@ fn halfplanes_on_nested_curves_agree_with_brute_force() {
 }
 
 #[test]
-fn fat_rectangles_among_specks_agree_with_brute_force() {
+fn fat_rectangles_among_tiny_pairs_agree_with_brute_force() {
     let rng = &mut Rng::with_seed(10);
-    let case = |(family, form): (&families::Family, _)| Points {
+    let case = |(family, form): (&Family, _)| Points {
         name: family.name,
         dim: 2,
         coords: family.case(form, 2, 600).coords,
     };
-    let mut sets = Vec::from_iter(in_all_forms(&SPECKS).map(case));
+    let mut sets = Vec::from_iter(in_all_forms(&TINY_PAIRS).map(case));
     // Gaps around the length at which a square underflows, and that below which packing is not used.
     for gap in [1e-163, 1e-162, 1e-161, 2e-151, 1e-150, 1e-149, 1e-148] {
         sets.push(planar("near specks", 600, |_| [0; 2].map(|_| gap * f64::from(rng.i8(-40..40)))));

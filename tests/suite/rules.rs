@@ -1,4 +1,4 @@
-//! Gaps, periods, composed ranges, nearest neighbours, and floors that are only lower bounds.
+//! Gaps, periods, composed ranges, nearest neighbours, and lower bounds that are not exact.
 
 use std::f64::consts::TAU;
 

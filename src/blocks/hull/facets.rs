@@ -12,19 +12,19 @@ use crate::runtime::memory::buffer::Buffer;
 
 const NEVER: u32 = u32::MAX;
 
-/// The corners of the first hull. Those that no real point can take over stay, which gives a flat
-/// set some volume. They span space whether they are lifted or not.
-const STAND_INS: [Point; 4] = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [2.0, 2.0, 1.0]];
+/// The corners of the first hull. Real points replace them where they can, and the rest stay so
+/// that a flat set has some volume. They span space whether they are lifted or not.
+const PLACEHOLDERS: [Point; 4] = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [2.0, 2.0, 1.0]];
 
 #[derive(Clone, Copy)]
 struct Facet {
     /// Anticlockwise from outside.
     corners: [u32; 3],
-    /// What lies across the edge from each corner to the next. Once this facet is gone, that is one
-    /// that went with it, or the one that took its place on that edge.
+    /// The facet across the edge from each corner to the next. Once this facet is removed, that is
+    /// one removed with it, or the one that replaced it on that edge.
     across: [u32; 3],
     /// The vertex that replaced it.
-    gone_at: u32,
+    removed_by: u32,
     /// The number of the last search that tested it.
     tested_by: u32,
 }
@@ -33,18 +33,18 @@ pub(super) struct Facets<'a> {
     space: Space<'a>,
     /// Each with the last new facet whose edge on the horizon starts there.
     vertices: Buffer<(Point, u32)>,
-    /// All that there have ever been.
+    /// Every facet so far, including the removed ones.
     facets: Buffer<Facet>,
     searches: u32,
-    /// The facets that the point in hand sees.
+    /// The facets that the current point sees.
     seen: Buffer<u32>,
 }
 
 impl<'a> Facets<'a> {
-    /// The hull of vertices 0 to 3, and the position of each that is no stand-in. Those span the
+    /// The hull of vertices 0 to 3, and the position of each that is no placeholder. Those span the
     /// same flat as all of `positions`.
     pub fn new(space: Space<'a>, positions: &[u32], job: &Job) -> Result<(Self, [Option<u32>; 4])> {
-        let (mut corners, mut real) = (STAND_INS, [None; 4]);
+        let (mut corners, mut real) = (PLACEHOLDERS, [None; 4]);
         for (done, &at) in positions.iter().enumerate() {
             job.part(0.0, 0.0).tick(done + 1, usize::MAX)?;
             let with = |slot: usize| {
@@ -64,7 +64,7 @@ impl<'a> Facets<'a> {
         let facets = [[1, 3, 2], [0, 2, 3], [0, 3, 1], [0, 1, 2]].map(|[a, b, c]| Facet {
             corners: [a, b, c],
             across: [c, a, b],
-            gone_at: NEVER,
+            removed_by: NEVER,
             tested_by: 0,
         });
         let (vertices, facets) =
@@ -90,12 +90,14 @@ impl<'a> Facets<'a> {
         self.seen.clear();
         let mut next = (0..4).find(|&facet| self.newly_sees(point, facet));
         while let Some(facet) = next {
-            let Facet { across, gone_at, .. } = self.facets[facet as usize];
-            if gone_at == NEVER {
+            let Facet { across, removed_by, .. } = self.facets[facet as usize];
+            if removed_by == NEVER {
                 break;
             }
             for other in across {
-                if self.facets[other as usize].gone_at > gone_at && self.newly_sees(point, other) {
+                if self.facets[other as usize].removed_by > removed_by
+                    && self.newly_sees(point, other)
+                {
                     self.seen.clear();
                     self.seen.push(other)?;
                     break;
@@ -120,15 +122,15 @@ impl<'a> Facets<'a> {
         self.vertices.push((point, 0))?;
         self.seen.clear();
         self.seen.push(first)?;
-        self.facets[first as usize].gone_at = vertex;
+        self.facets[first as usize].removed_by = vertex;
         while let Some(facet) = self.seen.pop() {
             let Facet { corners, across, .. } = self.facets[facet as usize];
             for (edge, other) in across.into_iter().enumerate() {
                 touch(corners[edge])?;
-                if self.facets[other as usize].gone_at == vertex {
+                if self.facets[other as usize].removed_by == vertex {
                     continue;
                 } else if self.newly_sees(&point, other) {
-                    self.facets[other as usize].gone_at = vertex;
+                    self.facets[other as usize].removed_by = vertex;
                     self.seen.push(other)?;
                     continue;
                 }
@@ -142,7 +144,7 @@ impl<'a> Facets<'a> {
                 self.facets.push(Facet {
                     corners: [from, to, vertex],
                     across: [other; 3],
-                    gone_at: NEVER,
+                    removed_by: NEVER,
                     tested_by: 0,
                 })?;
             }

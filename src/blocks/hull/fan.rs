@@ -9,11 +9,11 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::memory::buffer::Buffer;
 
-/// Convex chains of positions: the two halves of a hull for each way of leaving the apex.
+/// Convex chains of positions: the two halves of a hull for each [`leading_axis`] and sign.
 pub(super) struct Fan(Lists<u32>);
 
 /// The first axis on which a point differs from the apex, and whether it is greater there.
-fn way(apex: Point, point: Point) -> (usize, bool) {
+fn leading_axis(apex: Point, point: Point) -> (usize, bool) {
     let axis = (0..2).find(|&k| point[k] != apex[k]).unwrap_or(2);
     (axis, point[axis] > apex[axis])
 }
@@ -21,19 +21,24 @@ fn way(apex: Point, point: Point) -> (usize, bool) {
 impl Fan {
     /// No point is at the apex.
     pub fn build(space: Space, apex: Point, mut positions: Buffer<u32>, job: &Job) -> Result<Self> {
-        let way = |at: u32| way(apex, space.point(at));
-        let climbs = |slope: Slope, a: u32, b: u32| {
-            space.compare_climbs(&slope, (apex, way(a).0), space.point(a), space.point(b))
+        let leading_axis = |at: u32| leading_axis(apex, space.point(at));
+        let gradients = |slope: Slope, a: u32, b: u32| {
+            space.compare_gradients(
+                &slope,
+                (apex, leading_axis(a).0),
+                space.point(a),
+                space.point(b),
+            )
         };
         let order = |&a: &u32, &b: &u32| {
-            let by_way = way(a).cmp(&way(b));
-            by_way
-                .then_with(|| climbs([0.0, 1.0, 0.0], a, b))
-                .then_with(|| climbs([0.0, 0.0, 1.0], a, b))
+            let by_axis = leading_axis(a).cmp(&leading_axis(b));
+            by_axis
+                .then_with(|| gradients([0.0, 1.0, 0.0], a, b))
+                .then_with(|| gradients([0.0, 0.0, 1.0], a, b))
         };
         crate::blocks::sort::sort_by(&mut positions, &order, job)?;
         let (mut chains, mut chain) = (Lists::new(job)?, job.buffer::<u32>(0)?);
-        for run in positions.chunk_by(|&a, &b| way(a) == way(b)) {
+        for run in positions.chunk_by(|&a, &b| leading_axis(a) == leading_axis(b)) {
             for turn in [std::cmp::Ordering::Less, std::cmp::Ordering::Greater] {
                 for (done, &at) in run.iter().enumerate() {
                     job.part(0.0, 0.0).tick(done + 1, usize::MAX)?;
@@ -51,15 +56,17 @@ impl Fan {
         Ok(Self(chains))
     }
 
-    /// Along the half of a hull that faces down, the climb falls and then rises. If neither does, the
-    /// lowest corner is an end.
-    pub fn dips(&self, space: Space, apex: Point, slope: &Slope) -> bool {
+    /// Whether any point is lower than the apex. Along the half of a hull that faces down, the
+    /// gradient falls and then rises, so a binary search finds its minimum. Otherwise the lowest
+    /// corner is an end of the chain.
+    pub fn has_lower(&self, space: Space, apex: Point, slope: &Slope) -> bool {
         (0..self.0.len()).map(|nth| self.0.get(nth)).any(|chain| {
             let point = |nth: usize| space.point(chain[nth]);
-            let (from, mut lo, mut hi) = ((apex, way(apex, point(0)).0), 0, chain.len() - 1);
+            let (from, mut lo, mut hi) =
+                ((apex, leading_axis(apex, point(0)).0), 0, chain.len() - 1);
             while lo < hi {
                 let middle = lo.midpoint(hi);
-                if space.compare_climbs(slope, from, point(middle + 1), point(middle)).is_lt() {
+                if space.compare_gradients(slope, from, point(middle + 1), point(middle)).is_lt() {
                     lo = middle + 1;
                 } else {
                     hi = middle;

@@ -8,7 +8,7 @@
 //! All in expectation over that order, for any points and any slope: the lists take O(n) space and
 //! O(n log n) time to build, and there are O(log n) records, as the i-th point is one with chance
 //! 1/i. Each costs O(1) if its list is short. A long list, as that of the centre of a ring, has a
-//! ladder of fans, where a record costs O(log² n) and an entry O(log n) space.
+//! hierarchy of fans, where a record costs O(log² n) and an entry O(log n) space.
 
 mod double_double;
 mod facets;
@@ -24,14 +24,14 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
-/// The fewest entries that a fan stands for.
+/// The fewest entries of a list that get a fan.
 const FAN: usize = 64;
 
 /// A list is long from this many entries.
 const LONG: usize = 4 * FAN;
 
 pub(crate) struct Hull {
-    /// By vertex, its position. A stand-in has none.
+    /// By vertex, its position. A placeholder has none.
     positions: Buffer<u32>,
     /// Where each vertex's list starts, and where the last one ends.
     starts: Buffer<usize>,
@@ -41,19 +41,19 @@ pub(crate) struct Hull {
     fans: Buffer<(u32, BlockHierarchy<Fan>)>,
 }
 
-const STAND_IN: u32 = u32::MAX;
+const PLACEHOLDER: u32 = u32::MAX;
 
 impl Hull {
     /// There is at least one position.
     pub fn build(space: Space, positions: &[u32], job: &Job) -> Result<Self> {
-        let (mut order, mut scatter) =
+        let (mut order, mut rng) =
             (job.collect(positions.iter().copied())?, SplitMix64(positions[0].into()));
         for last in 1..order.len() {
             job.part(0.0, 0.0).tick(last, usize::MAX)?;
-            order.swap(last, scatter.below(last + 1));
+            order.swap(last, rng.below(last + 1));
         }
         let (mut facets, first) = Facets::new(space, &order, job)?;
-        let mut positions = job.collect(first.map(|at| at.unwrap_or(STAND_IN)))?;
+        let mut positions = job.collect(first.map(|at| at.unwrap_or(PLACEHOLDER)))?;
         // By vertex, the last entry of its list and its length.
         let (mut tails, mut entries) = (job.filled(4, (0, 0usize))?, job.buffer(0)?);
         for (done, &at) in order.iter().enumerate() {
@@ -61,7 +61,7 @@ impl Hull {
             let vertex = positions.len() as u32;
             let touch = |owner: u32| {
                 let (last, len) = &mut tails[owner as usize];
-                if *last == vertex || positions[owner as usize] == STAND_IN {
+                if *last == vertex || positions[owner as usize] == PLACEHOLDER {
                     return Ok(());
                 }
                 (*last, *len) = (vertex, *len + 1);
@@ -86,13 +86,13 @@ impl Hull {
         let mut hull = Self { positions, starts, later, fans: job.buffer(0)? };
         for owner in (0..tails.len() as u32).filter(|&owner| tails[owner as usize].1 >= LONG) {
             let (list, apex) = (hull.list(owner), space.point(hull.positions[owner as usize]));
-            let ladder =
+            let hierarchy =
                 BlockHierarchy::build(list.len(), FAN, &job.part(1.0, 1.0), &|span, job| {
                     let positions =
                         list[span].iter().map(|&vertex| hull.positions[vertex as usize]);
                     Fan::build(space, apex, job.collect(positions)?, job)
                 })?;
-            hull.fans.push((owner, ladder))?;
+            hull.fans.push((owner, hierarchy))?;
         }
         Ok(hull)
     }
@@ -104,7 +104,7 @@ impl Hull {
     /// The position of a lowest point. `space` is the one that this was built in.
     pub fn lowest(&self, space: Space, slope: &Slope) -> u32 {
         let point = |vertex: u32| space.point(self.positions[vertex as usize]);
-        let first = (0..4).filter(|&vertex| self.positions[vertex as usize] != STAND_IN);
+        let first = (0..4).filter(|&vertex| self.positions[vertex as usize] != PLACEHOLDER);
         let lower = |a: u32, b: u32| if space.is_lower(slope, point(b), point(a)) { b } else { a };
         let mut record = first.reduce(lower).expect("a hull has a point");
         loop {
@@ -113,7 +113,7 @@ impl Hull {
             let next = match self.fans.binary_search_by_key(&record, |&(owner, _)| owner) {
                 Ok(nth) => self.fans[nth].1.walk(
                     0..list.len(),
-                    &mut |fan| !fan.dips(space, apex, slope),
+                    &mut |fan| !fan.has_lower(space, apex, slope),
                     is_lower,
                 ),
                 Err(_) => (0..list.len()).position(is_lower),

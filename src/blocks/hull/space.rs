@@ -136,7 +136,7 @@ impl Space<'_> {
 
     /// Compares how much two points rise above `apex` for each unit that they lie away from it
     /// along `axis`. They lie on the same side of it there.
-    pub(super) fn compare_climbs(
+    pub(super) fn compare_gradients(
         &self,
         slope: &Slope,
         (apex, axis): (Point, usize),

@@ -40,7 +40,7 @@ impl Frontier {
         self.step_beside::<false>(rank as usize).map_or(KeyedPair::NONE, |step| self.pairs[step])
     }
 
-    /// Adds a pair that is less than `self.least(rank)`. `hidden` hears of each higher rank whose
+    /// Adds a pair that is less than `self.least(rank)`. `hidden` is called with each higher rank whose
     /// step goes away.
     #[inline]
     pub fn add(&mut self, rank: u32, pair: KeyedPair, mut hidden: impl FnMut(u32)) {

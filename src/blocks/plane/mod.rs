@@ -1,7 +1,5 @@
 //! Points of the plane, their range tree, and staircases of pairs.
 
-#[cfg(test)]
-pub(crate) mod families;
 mod frontier;
 pub(crate) mod range_tree;
 pub(crate) mod site;

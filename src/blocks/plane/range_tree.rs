@@ -11,7 +11,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::site::{Heading, Site, order_along};
-use super::wavelet::{Word, height, lower_share, row_len, split_level};
+use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
 use crate::blocks::sort::inverse;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -38,7 +38,7 @@ pub(crate) struct RangeTree {
     entries: Buffer<u32>,
     /// The lists of each level, from the root down.
     lists: Buffer<u32>,
-    rows: Buffer<Word>,
+    rows: Buffer<RankBlock>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -176,11 +176,11 @@ impl RangeTree {
         self.level(level)[positions].iter().map(|&entry| self.sites[entry as usize])
     }
 
-    /// Shares out the first `prefix` points of an inner node's list between its children.
+    /// Splits the first `prefix` points of an inner node's list between its children.
     #[inline(always)]
     pub fn cascade(&self, node: Node, prefix: usize) -> [usize; 2] {
         let row = &self.rows[(self.height - node.level) as usize * row_len(self.len())..];
-        let lower = lower_share(row, node.start, prefix);
+        let lower = lower_count(row, node.start, prefix);
         [lower, prefix - lower]
     }
 
@@ -253,7 +253,7 @@ impl RangeTree {
         Part { node, positions, whole }
     }
 
-    /// Each child with its share of a part's positions, which is empty if the child misses the
+    /// Each child with its stretch of a part's positions, which is empty if the child misses the
     /// window. A part that is whole or has at most 16 points is not divided.
     #[inline(always)]
     pub fn divide(&self, part: &Part, window: &Window) -> Option<[(Node, Range<usize>); 2]> {
@@ -265,12 +265,12 @@ impl RangeTree {
         let from = self.cascade(node, positions.start - node.start);
         let to = self.cascade(node, positions.end - node.start);
         let children = node.children();
-        let share = |k: usize, meets: bool| {
+        let fraction = |k: usize, meets: bool| {
             let start = children[k].start;
             (children[k], if meets { start + from[k]..start + to[k] } else { 0..0 })
         };
         let cut = children[1].start;
-        Some([share(0, window.ranks.start < cut), share(1, window.ranks.end > cut)])
+        Some([fraction(0, window.ranks.start < cut), fraction(1, window.ranks.end > cut)])
     }
 
     /// The entries of a part that lie in its window.

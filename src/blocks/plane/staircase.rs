@@ -6,20 +6,20 @@
 //! Closest-Pair Problems", section 2). Hidden steps are dropped, so any superset of the candidate
 //! pairs gives the same staircase.
 //!
-//! For point location, read the first coordinate as time. A step is born at its corner and dies
-//! when a lesser pair covers it; the answer is the highest living step not above the query. Two
-//! wavelet trees over the steps' heights, one in order of birth and one in order of death, count
-//! the living below any node, and so steer one descent to it.
+//! For point location, read the first coordinate as time. A step is inserted at its corner and removed
+//! when a lesser pair covers it; the answer is the highest active step not above the query. Two
+//! wavelet trees over the steps' heights, one in order of insertion and one in order of removal, count
+//! the active steps below any node, and so steer one descent to it.
 //!
 //! With m visible steps out of k: O(m) space, O(k log k) build, O(log m) query.
 
 use super::frontier::Frontier;
-use super::wavelet::{Word, height, lower_share, row_len, split_level};
+use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
 use crate::blocks::sort::sort_by_number;
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
-use crate::runtime::jobs::lists::{Lists, in_batches};
+use crate::runtime::jobs::lists::{Fill, Lists, in_batches};
 use crate::runtime::memory::buffer::Buffer;
 
 /// This many least steps are tried first, in order. They settle most queries, and are the whole
@@ -44,22 +44,22 @@ impl Step {
     }
 }
 
-/// When a step is born, and how many have died once it is.
+/// The time at which the sweep inserts a step, and how many steps it has removed by then.
 #[derive(Clone, Copy)]
-struct Birth {
+struct Insertion {
     time: f64,
-    deaths: u32,
+    removals: u32,
 }
 
 /// Any number of staircases, in flat arrays.
 pub(crate) struct Staircases {
     /// The front; then, unless that is all, every visible step by height.
     steps: Lists<Step>,
-    births: Lists<Birth>,
-    /// The time of every 16th birth, then the height of every 16th step. These stay in cache.
+    insertions: Lists<Insertion>,
+    /// The time of every 16th insertion, then the height of every 16th step. These stay in cache.
     fences: Lists<f64>,
-    /// The wavelet rows of the births from the root down, then those of the deaths.
-    rows: Lists<Word>,
+    /// The wavelet rows of the insertions from the root down, then those of the removals.
+    rows: Lists<RankBlock>,
 }
 
 impl Staircases {
@@ -70,14 +70,19 @@ impl Staircases {
         job: &Job,
         fill: impl Fn(usize, &mut Buffer<Step>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
+        Self::build_from(count, job, &fill)
+    }
+
+    #[inline(never)]
+    fn build_from(count: usize, job: &Job, fill: Fill<Step>) -> Result<Self> {
         let empty = |job: &Job| {
-            let (steps, births) = (Lists::new(job)?, Lists::new(job)?);
-            Ok(Self { steps, births, fences: Lists::new(job)?, rows: Lists::new(job)? })
+            let (steps, insertions) = (Lists::new(job)?, Lists::new(job)?);
+            Ok(Self { steps, insertions, fences: Lists::new(job)?, rows: Lists::new(job)? })
         };
         let batches = &mut in_batches(count, job, empty, fill, Self::push)?;
         Ok(Self {
             steps: Lists::join(batches, |batch| &mut batch.steps, job)?,
-            births: Lists::join(batches, |batch| &mut batch.births, job)?,
+            insertions: Lists::join(batches, |batch| &mut batch.insertions, job)?,
             fences: Lists::join(batches, |batch| &mut batch.fences, job)?,
             rows: Lists::join(batches, |batch| &mut batch.rows, job)?,
         })
@@ -91,7 +96,7 @@ impl Staircases {
             front.truncate(FRONT);
         } else {
             steps.clear();
-            history.births.clear();
+            history.insertions.clear();
         }
         front.sort_unstable_by_key(|step| step.pair);
         let mut rows = job.buffer(0)?;
@@ -103,11 +108,11 @@ impl Staircases {
                 std::mem::swap(lists, &mut children);
             }
         }
-        let times = history.births.iter().step_by(LEAF_SIZE).map(|birth| birth.time);
+        let times = history.insertions.iter().step_by(LEAF_SIZE).map(|insertion| insertion.time);
         self.fences
             .push(times.chain(steps.iter().step_by(LEAF_SIZE).map(|step| step.corner[1])))?;
         self.steps.push(front.drain().chain(steps.drain()))?;
-        self.births.push(history.births.drain())?;
+        self.insertions.push(history.insertions.drain())?;
         self.rows.push(rows.drain())
     }
 
@@ -160,64 +165,75 @@ impl Staircases {
         ) else {
             return best;
         };
-        let births = self.births.get(number);
-        let latest = births[run * LEAF_SIZE..].iter().take(LEAF_SIZE);
-        let born = run * LEAF_SIZE + latest.filter(|birth| birth.time <= point[0]).count();
+        let insertions = self.insertions.get(number);
+        let latest = insertions[run * LEAF_SIZE..].iter().take(LEAF_SIZE);
+        let inserted =
+            run * LEAF_SIZE + latest.filter(|insertion| insertion.time <= point[0]).count();
         let (rows, top, width) = (self.rows.get(number), height(steps.len()), row_len(steps.len()));
-        let (birth_rows, death_rows) = rows.split_at(rows.len() / 2);
-        let children = |node: Census| {
+        let (insertion_rows, removal_rows) = rows.split_at(rows.len() / 2);
+        let children = |node: NodeCounts| {
             let (row, level) = ((top - node.level) as usize * width, node.level - 1);
-            let born = lower_share(&birth_rows[row..], node.start, node.born);
-            let dead = lower_share(&death_rows[row..], node.start, node.dead);
+            let inserted = lower_count(&insertion_rows[row..], node.start, node.inserted);
+            let removed = lower_count(&removal_rows[row..], node.start, node.removed);
             let start = node.start + (1 << level);
-            let upper = Census { level, start, born: node.born - born, dead: node.dead - dead };
-            (Census { level, start: node.start, born, dead }, upper)
+            let upper = NodeCounts {
+                level,
+                start,
+                inserted: node.inserted - inserted,
+                removed: node.removed - removed,
+            };
+            (NodeCounts { level, start: node.start, inserted, removed }, upper)
         };
 
-        // Follow the query's height down, and note the last living sibling below it.
-        let mut node =
-            Census { level: top, start: 0, born, dead: births[born - 1].deaths as usize };
+        // Follow the query's height down, and note the last active sibling below it.
+        let mut node = NodeCounts {
+            level: top,
+            start: 0,
+            inserted,
+            removed: insertions[inserted - 1].removals as usize,
+        };
         let mut below = None;
-        while node.level > LEAF_LEVEL && node.has_living() {
+        while node.level > LEAF_LEVEL && node.has_active() {
             let (lower, upper) = children(node);
             let rises = upper.start <= leaf * LEAF_SIZE;
-            if rises && lower.has_living() {
+            if rises && lower.has_active() {
                 below = Some(lower);
             }
             node = if rises { upper } else { lower };
         }
-        if node.has_living() {
+        if node.has_active() {
             let (least, lesser_above) = node.scan(steps, point);
-            if lesser_above < node.born - node.dead {
+            if lesser_above < node.inserted - node.removed {
                 return best.min(least);
             }
         }
         let Some(mut node) = below else { return best };
         while node.level > LEAF_LEVEL {
             let (lower, upper) = children(node);
-            node = if upper.has_living() { upper } else { lower };
+            node = if upper.has_active() { upper } else { lower };
         }
         best.min(node.scan(steps, point).0)
     }
 }
 
-/// A node of the wavelet trees, with the births and deaths below it up to the query's time.
+/// A node of the wavelet trees, with the insertions and removals below it up to the query's time.
 #[derive(Clone, Copy)]
-struct Census {
+struct NodeCounts {
     level: u32,
     start: usize,
-    born: usize,
-    dead: usize,
+    inserted: usize,
+    removed: usize,
 }
 
-impl Census {
+impl NodeCounts {
     #[inline(always)]
-    fn has_living(self) -> bool {
-        self.born > self.dead
+    fn has_active(self) -> bool {
+        self.inserted > self.removed
     }
 
-    /// The least pair of a leaf under a point, and how often the pairs born so far get less above
-    /// the point. The leaf's living steps are the last places where they get less.
+    /// Scans a leaf upwards. Returns its least pair under `point`, and how often the running
+    /// minimum of the inserted pairs falls above the point. The leaf's active steps are the last
+    /// places where it falls.
     #[inline]
     fn scan(self, steps: &[Step], point: [f64; 2]) -> (KeyedPair, usize) {
         let (mut least, mut under, mut lesser_above) = (KeyedPair::NONE, KeyedPair::NONE, 0);
@@ -231,10 +247,10 @@ impl Census {
     }
 }
 
-/// What a sweep over the visible steps saw.
+/// The insertions and removals of a sweep over the visible steps.
 struct History {
-    births: Buffer<Birth>,
-    /// The steps' positions in order of birth, and in order of death with the survivors last.
+    insertions: Buffer<Insertion>,
+    /// The steps' positions in order of insertion, and in order of removal with those never removed last.
     orders: [Buffer<u32>; 2],
 }
 
@@ -261,33 +277,36 @@ impl History {
             &job.part(0.4, 0.8),
         )?;
 
-        let (mut frontier, mut births) = (Frontier::new(count, job)?, job.buffer(0)?);
-        let (mut born, mut dead) = (job.buffer(0)?, job.filled(count, 0)?);
-        let (mut living, mut deaths) = (job.filled(count, false)?, 0);
+        let (mut frontier, mut insertions) = (Frontier::new(count, job)?, job.buffer(0)?);
+        let (mut inserted, mut removed) = (job.buffer(0)?, job.filled(count, 0)?);
+        let (mut active, mut removals) = (job.filled(count, false)?, 0);
         let mut positions = job.filled(count, HIDDEN)?;
         for (done, &(time, pair, rank)) in arrivals.iter().enumerate() {
             job.part(0.8, 1.0).tick(done, count)?;
 
             if pair < frontier.least(rank) {
                 frontier.add(rank, pair, |hidden| {
-                    (dead[deaths], living[hidden as usize]) = (hidden, false);
-                    deaths += 1;
+                    (removed[removals], active[hidden as usize]) = (hidden, false);
+                    removals += 1;
                 });
-                (positions[rank as usize], living[rank as usize]) = (0, true);
-                born.push(rank)?;
-                births.push(Birth { time, deaths: deaths as u32 })?;
+                (positions[rank as usize], active[rank as usize]) = (0, true);
+                inserted.push(rank)?;
+                insertions.push(Insertion { time, removals: removals as u32 })?;
             }
         }
-        dead.truncate(deaths);
-        dead.extend(born.iter().copied().filter(|&rank| living[rank as usize]))?;
+        removed.truncate(removals);
+        removed.extend(inserted.iter().copied().filter(|&rank| active[rank as usize]))?;
 
         let visible = positions.iter_mut().enumerate().filter(|(_, at)| **at != HIDDEN);
         for (kept, (rank, position)) in visible.enumerate() {
             (steps[kept], *position) = (steps[rank], kept as u32);
         }
-        steps.truncate(born.len());
-        born.iter_mut().chain(dead.iter_mut()).for_each(|rank| *rank = positions[*rank as usize]);
-        Ok(Self { births, orders: [born, dead] })
+        steps.truncate(inserted.len());
+        inserted
+            .iter_mut()
+            .chain(removed.iter_mut())
+            .for_each(|rank| *rank = positions[*rank as usize]);
+        Ok(Self { insertions, orders: [inserted, removed] })
     }
 }
 

@@ -24,7 +24,7 @@ use crate::runtime::steps;
 
 /// The earlier arrivals that may be scanned for each point, on average.
 const SCAN_ALLOWANCE: usize = 128;
-/// Allowance that is not used adds up to this much.
+/// Unused allowance is carried over, up to this much.
 const LONGEST_SCAN: usize = 4096;
 
 /// The geometry of a sweep. Points are numbered in order of arrival. They lie in the leaves of a
@@ -36,7 +36,8 @@ pub(crate) trait Neighbors {
     /// A lower bound on the key of `point` with `other` or any earlier arrival.
     fn least_key_from(&self, point: usize, other: usize) -> f64;
 
-    /// `end`, which is not 0, less some of the arrivals just before it that do not count for `point`.
+    /// Where a backward scan may resume: `end`, which is not 0, less any arrivals just before it
+    /// that cannot pair with `point`.
     #[inline(always)]
     fn end_of_neighbors(&self, _point: usize, end: usize) -> usize {
         end
@@ -60,7 +61,7 @@ pub(crate) trait Neighbors {
 
     /// Makes the tree and returns its number of leaves, a power of two. It is called at most
     /// once, and before any of the methods below.
-    fn plant(&mut self, job: &Job) -> Result<usize>;
+    fn build_tree(&mut self, job: &Job) -> Result<usize>;
 
     /// The node of the leaf that holds a point.
     fn leaf(&self, point: usize) -> usize;
@@ -81,10 +82,10 @@ pub(crate) trait Neighbors {
     /// is at least one. It is [`KeyedPair::NONE`] if none of them counts.
     fn least_pair(&self, point: usize, node: usize) -> KeyedPair;
 
-    /// A point of the node's least rank and its pair, if no pair down to `bound` would improve on
-    /// that one. The node then stays shut.
+    /// A point of the node's least rank and its pair, if that pair is so close to `bound` that it
+    /// can represent the whole node. The node is then not opened.
     #[inline(always)]
-    fn stand_in(
+    fn representative(
         &self,
         _point: usize,
         _node: usize,
@@ -94,7 +95,7 @@ pub(crate) trait Neighbors {
     }
 }
 
-/// Hears of a point, an earlier one and their pair.
+/// Receives a point, an earlier one and their pair.
 type Found<'a> = dyn FnMut(usize, usize, KeyedPair) -> Result<()> + 'a;
 
 /// Calls `found` for enough pairs that, in every range, no pair improves on
@@ -128,15 +129,15 @@ pub(crate) fn sweep(
     Ok(())
 }
 
-/// What the search has yet to look at.
+/// A point or a node that the search has queued.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Lead {
+enum Item {
     Point(u32),
     Node(u32),
 }
 
-/// A lead, after lower bounds on its rank and its pair.
-type Bounded = (u32, KeyedPair, Lead);
+/// A queued item, after lower bounds on its rank and its pair.
+type Queued = (u32, KeyedPair, Item);
 
 struct Sweep<'a, P> {
     neighbors: P,
@@ -149,7 +150,7 @@ struct Sweep<'a, P> {
     /// The lowest rank admitted below each node. Empty until the tree is needed.
     node_ranks: Buffer<u32>,
     admitted: usize,
-    pending: BinaryHeap<Reverse<Bounded>>,
+    pending: BinaryHeap<Reverse<Queued>>,
 }
 
 impl<P: Neighbors> Sweep<'_, P> {
@@ -209,7 +210,7 @@ impl<P: Neighbors> Sweep<'_, P> {
     fn admit_before(&mut self, end: usize, job: &Job) -> Result<()> {
         if self.node_ranks.is_empty() {
             self.node_ranks =
-                job.filled(2 * self.neighbors.plant(&job.part(0.0, 0.0))?, u32::MAX)?;
+                job.filled(2 * self.neighbors.build_tree(&job.part(0.0, 0.0))?, u32::MAX)?;
         }
         for point in self.admitted..end {
             job.part(0.0, 0.0).tick(point, end)?;
@@ -226,15 +227,16 @@ impl<P: Neighbors> Sweep<'_, P> {
 
     fn search(&mut self, point: usize, job: &Job) -> Result<()> {
         let lower_bound = self.neighbors.lower_bound(point);
-        let mut next = Some((self.ranks[point], lower_bound, Lead::Node(ROOT as u32)));
+        let mut next = Some((self.ranks[point], lower_bound, Item::Node(ROOT as u32)));
         for step in 1.. {
             job.part(0.0, 0.0).tick(step, step)?;
-            let Some((rank, pair, lead)) = next else { break };
+            let Some((rank, pair, item)) = next else { break };
             let mut best = None;
-            match lead {
-                Lead::Point(other) => self.offer(point, other as usize, pair)?,
-                Lead::Node(_) if !self.neighbors.improves(pair, self.frontier.least(rank)) => {}
-                Lead::Node(node) => match self.neighbors.stand_in(point, node as usize, pair) {
+            match item {
+                Item::Point(other) => self.offer(point, other as usize, pair)?,
+                Item::Node(_) if !self.neighbors.improves(pair, self.frontier.least(rank)) => {}
+                Item::Node(node) => match self.neighbors.representative(point, node as usize, pair)
+                {
                     Some((other, pair)) => self.keep(point, other, pair)?,
                     None => best = self.open(point, node as usize, lower_bound)?,
                 },
@@ -250,19 +252,19 @@ impl<P: Neighbors> Sweep<'_, P> {
         Ok(())
     }
 
-    /// Queues what lies below a node. The best lead is returned instead, as it is usually the next.
+    /// Queues what lies below a node. The best item is returned instead, as it is usually the next.
     #[inline(always)]
     fn open(
         &mut self,
         point: usize,
         node: usize,
         lower_bound: KeyedPair,
-    ) -> Result<Option<Bounded>> {
+    ) -> Result<Option<Queued>> {
         let Self { neighbors, ranks, frontier, node_ranks, pending, .. } = self;
         let mut best = None;
-        let mut note = |rank: u32, pair, lead| -> Result<()> {
+        let mut note = |rank: u32, pair, item| -> Result<()> {
             steps::count(1);
-            let entry = (ranks[point].max(rank), pair, lead);
+            let entry = (ranks[point].max(rank), pair, item);
             if neighbors.improves(pair, frontier.least(entry.0))
                 && let Some(other) = best.replace(entry)
             {
@@ -273,7 +275,7 @@ impl<P: Neighbors> Sweep<'_, P> {
         };
         if 2 * node >= node_ranks.len() {
             for other in neighbors.members(node).filter(|&other| other < point) {
-                note(ranks[other], neighbors.pair(point, other), Lead::Point(other as u32))?;
+                note(ranks[other], neighbors.pair(point, other), Item::Point(other as u32))?;
             }
         } else {
             for child in (2 * node..2 * node + 2).filter(|&child| node_ranks[child] != u32::MAX) {
@@ -281,7 +283,7 @@ impl<P: Neighbors> Sweep<'_, P> {
                 note(
                     rank,
                     neighbors.least_pair(point, child).max(lower_bound),
-                    Lead::Node(child as u32),
+                    Item::Node(child as u32),
                 )?;
             }
         }

@@ -9,7 +9,7 @@ use crate::runtime::memory::buffer::Buffer;
 
 /// The bits of 32 entries, and the number of ones before them in the row.
 #[derive(Clone, Copy)]
-pub(crate) struct Word {
+pub(crate) struct RankBlock {
     bits: u32,
     before: u32,
 }
@@ -33,7 +33,7 @@ pub(crate) fn split_level(
     level: u32,
     rank: impl Fn(u32) -> u32,
     children: &mut [u32],
-    rows: &mut Buffer<Word>,
+    rows: &mut Buffer<RankBlock>,
 ) -> Result<()> {
     let (half, mut ones, mut lower, mut upper) = (1 << (level - 1), 0, 0, 0);
     for start in (0..row_len(lists.len())).map(|word| 32 * word) {
@@ -50,7 +50,7 @@ pub(crate) fn split_level(
             children[std::hint::select_unpredictable(rises == 1, upper, lower)] = entry;
             (lower, upper) = (lower + 1 - rises, upper + rises);
         }
-        rows.push(Word { bits, before: ones })?;
+        rows.push(RankBlock { bits, before: ones })?;
         ones += bits.count_ones();
     }
     Ok(())
@@ -58,7 +58,7 @@ pub(crate) fn split_level(
 
 /// How many of the first `prefix` entries of the node at `start` go to its lower child.
 #[inline(always)]
-pub(crate) fn lower_share(row: &[Word], start: usize, prefix: usize) -> usize {
+pub(crate) fn lower_count(row: &[RankBlock], start: usize, prefix: usize) -> usize {
     let (word, bit) = (row[(start + prefix) / 32], (start + prefix) % 32);
     let ones = word.before + (word.bits & ((1 << bit) - 1)).count_ones();
     // Every earlier node is full, so half of its entries are ones.

@@ -123,3 +123,11 @@ pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
     }
     Ok(ranks)
 }
+
+/// Sorts a handful of indices by insertion, in far less code than a general sort.
+pub(crate) fn sort_indices(indices: &mut [usize], number: &dyn Fn(usize) -> f64) {
+    for end in 1..indices.len() {
+        let at = indices[..end].partition_point(|&other| number(other) <= number(indices[end]));
+        indices[at..=end].rotate_right(1);
+    }
+}

@@ -1,19 +1,19 @@
 //! A sort of positions by keys of 32-bit digits, in parallel and within the cache.
 //!
-//! Items are dealt into buckets that divide their span of digits evenly, and a crowded bucket is
-//! dealt again. Many items are first dealt piece by piece, each piece in its own place. Every bucket
-//! then collects its share of all pieces, so no pass scatters over the whole array.
+//! Items are distributed into buckets that divide their span of digits evenly, and a crowded bucket is
+//! distributed again. Many items are first distributed piece by piece, each piece in its own place. Every bucket
+//! then collects its items from all pieces, so no pass scatters over the whole array.
 
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
-/// So many items are sorted in one go.
+/// Up to this many items are sorted in one go.
 const IN_CACHE: usize = 1 << 17;
-/// More are dealt in pieces of this many, into buckets of about half as many.
+/// Longer inputs are distributed in pieces of this many items, into buckets of about half as many.
 const PIECE: usize = 1 << 15;
 const MAX_BUCKETS: usize = 2048;
-/// So few are sorted by insertion.
+/// Up to this many items are sorted by insertion.
 const FEW: usize = 24;
 
 /// What positions are sorted by.
@@ -70,7 +70,7 @@ impl Buckets {
     }
 
     /// Copies the items in order of bucket. `ends` comes zeroed and gets where each bucket ends.
-    fn deal(self, from: &[u64], to: &mut [u64], ends: &mut [u32]) {
+    fn distribute(self, from: &[u64], to: &mut [u64], ends: &mut [u32]) {
         from.iter().for_each(|&item| ends[self.of(item)] += 1);
         ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
         for &item in from {
@@ -136,15 +136,15 @@ fn sort_from<K: Key>(
         positions.chunks(PIECE).zip(places),
         |(piece, (to, ends)), job| {
             let items = job.collect(piece.iter().map(|&at| tagged(key, at, level)))?;
-            buckets.deal(&items, to, &mut ends[1..]);
+            buckets.distribute(&items, to, &mut ends[1..]);
             Ok(())
         },
     )?;
-    let shares = |bucket: usize| {
+    let parts = |bucket: usize| {
         let pieces = dealt.chunks(PIECE).zip(ends.chunks(buckets.count + 1));
         pieces.map(move |(piece, ends)| &piece[ends[bucket] as usize..ends[bucket + 1] as usize])
     };
-    let size = |bucket: usize| shares(bucket).map(<[u64]>::len).sum::<usize>();
+    let size = |bucket: usize| parts(bucket).map(<[u64]>::len).sum::<usize>();
     let mut rest = positions;
     let mut runs = job.collect((0..buckets.count).map(|bucket| {
         rest.split_off_mut(..size(bucket)).expect("the buckets share out the positions")
@@ -152,13 +152,13 @@ fn sort_from<K: Key>(
     job.part(0.3, 0.9).for_each(runs.iter_mut().enumerate(), |(bucket, run), job| {
         if run.len() > IN_CACHE {
             let mut slots = run.iter_mut();
-            return shares(bucket).try_for_each(|share| {
-                share.iter().zip(&mut slots).for_each(|(&item, slot)| *slot = item as u32);
+            return parts(bucket).try_for_each(|fraction| {
+                fraction.iter().zip(&mut slots).for_each(|(&item, slot)| *slot = item as u32);
                 job.check()
             });
         }
         let mut items = job.buffer(run.len())?;
-        shares(bucket).try_for_each(|share| items.extend(share.iter().copied()))?;
+        parts(bucket).try_for_each(|fraction| items.extend(fraction.iter().copied()))?;
         sort_into(items, run, key, level, job)
     })?;
 
@@ -207,13 +207,13 @@ fn sort_digits(
     job: &Job,
 ) -> Result<()> {
     if items.len() > FEW {
-        return deal_out(items, &mut spare[..items.len()], slack, guess, job);
+        return distribute_pieces(items, &mut spare[..items.len()], slack, guess, job);
     }
     insert_each(items);
     Ok(())
 }
 
-fn deal_out(
+fn distribute_pieces(
     items: &mut [u64],
     spare: &mut [u64],
     slack: usize,
@@ -230,7 +230,7 @@ fn deal_out(
     let buckets = Buckets::new(span, items.len() / slack.div_ceil(2));
     let mut ends = job.filled(buckets.count, 0)?;
     spare.copy_from_slice(items);
-    buckets.deal(spare, items, &mut ends);
+    buckets.distribute(spare, items, &mut ends);
     // With no slack, one insertion sort of all items settles the small buckets.
     let (settled, mut start) = (if slack > 1 { slack } else { FEW }, 0);
     for end in ends.iter().map(|&end| end as usize) {

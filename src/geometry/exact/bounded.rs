@@ -24,7 +24,8 @@ impl Bounded {
         Self::rounded(a - b, 0.0)
     }
 
-    /// The result of one rounded operation on operands that were off by `inherited` in effect.
+    /// The result of one rounded operation, to which the errors of its operands contribute
+    /// `inherited`.
     #[inline(always)]
     pub fn rounded(value: f64, inherited: f64) -> Self {
         Self { value, error: inherited + value.abs() * f64::EPSILON }

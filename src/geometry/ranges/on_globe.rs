@@ -125,7 +125,7 @@ pub(crate) struct Cap {
 }
 
 impl Cap {
-    /// More than the error of a computed angle, in radians.
+    /// A bound on the error of a computed angle, in radians.
     const SLACK: f64 = 1e-13;
 
     pub fn new(centre: &[f64], distance: f64, sphere_radius: f64) -> Self {
@@ -199,9 +199,9 @@ pub(crate) struct Repeating<R> {
 /// The greatest magnitude of a longitude that a stored one reaches in one turn.
 const REACH: f64 = 540.0;
 
-/// What `test` says of a point some degrees further east.
+/// Applies `test` to a point that is moved east by some degrees.
 #[inline(always)]
-fn turned<T>(point: &[f64], turn: f64, test: impl Fn(&[f64]) -> T) -> T {
+fn shifted<T>(point: &[f64], turn: f64, test: impl Fn(&[f64]) -> T) -> T {
     if turn == 0.0 {
         return test(point);
     }
@@ -247,12 +247,13 @@ impl<R> Repeating<R> {
 impl<R: Region> Region for Repeating<R> {
     fn contains(&self, point: &[f64]) -> bool {
         self.turns(point[0], point[0])
-            .any(|turn| turned(point, turn, |point| self.region.contains(point)))
+            .any(|turn| shifted(point, turn, |point| self.region.contains(point)))
     }
 
     fn overlap(&self, (lo, hi): Bounds) -> Overlap {
-        let after =
-            |turn: f64| turned(lo, turn, |lo| turned(hi, turn, |hi| self.region.overlap((lo, hi))));
+        let after = |turn: f64| {
+            shifted(lo, turn, |lo| shifted(hi, turn, |hi| self.region.overlap((lo, hi))))
+        };
         Overlap::of_any(self.turns(lo[0], hi[0]).map(after))
     }
 }

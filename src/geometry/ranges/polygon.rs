@@ -21,9 +21,9 @@ type Point = [f64; 2];
 
 /// The least and the greatest corner.
 #[derive(Clone, Copy)]
-struct Hull([Point; 2]);
+struct Rectangle([Point; 2]);
 
-impl Hull {
+impl Rectangle {
     const NONE: Self = Self([[f64::INFINITY; 2], [f64::NEG_INFINITY; 2]]);
 
     #[inline(always)]
@@ -39,7 +39,7 @@ impl Hull {
         };
         let (pairs, rest) = vertices.as_chunks();
         let [even, odd] = pairs.iter().fold([Self::NONE; 2], two_at_once);
-        rest.iter().fold(even.join(odd), |hull, &last| hull.join(Self([last; 2])))
+        rest.iter().fold(even.join(odd), |rectangle, &last| rectangle.join(Self([last; 2])))
     }
 
     #[inline(always)]
@@ -54,7 +54,7 @@ pub(crate) struct Polygon<'a> {
     /// The first vertex of each ring.
     ring_starts: SmallVec<[usize; 4]>,
     /// A binary heap of bounding boxes, with the root at 1.
-    hulls: SmallVec<[Hull; 4]>,
+    boxes: SmallVec<[Rectangle; 4]>,
     /// The vertices of the last group, padded to the length of the others.
     last_group: [Point; GROUP + 1],
     cpu: Cpu,
@@ -68,19 +68,20 @@ impl<'a> Polygon<'a> {
         let mut polygon = Self {
             vertices,
             ring_starts: SmallVec::new(),
-            hulls: SmallVec::new(),
+            boxes: SmallVec::new(),
             last_group: [[0.0; 2]; GROUP + 1],
             cpu,
         };
         let last_group = &vertices[(vertices.len() - 1) / GROUP * GROUP..];
         polygon.last_group[..last_group.len()].copy_from_slice(last_group);
         let leaves = (vertices.len() - 1).div_ceil(GROUP).next_power_of_two();
-        try_resize(&mut polygon.hulls, 2 * leaves, Hull::NONE)?;
-        let hulls = &mut polygon.hulls[..];
-        for (hull, first) in hulls[leaves..].iter_mut().zip((0..vertices.len()).step_by(GROUP)) {
-            *hull = Hull::of(&vertices[first..vertices.len().min(first + GROUP + 1)]);
+        try_resize(&mut polygon.boxes, 2 * leaves, Rectangle::NONE)?;
+        let boxes = &mut polygon.boxes[..];
+        for (rectangle, first) in boxes[leaves..].iter_mut().zip((0..vertices.len()).step_by(GROUP))
+        {
+            *rectangle = Rectangle::of(&vertices[first..vertices.len().min(first + GROUP + 1)]);
         }
-        (1..leaves).rev().for_each(|node| hulls[node] = hulls[2 * node].join(hulls[2 * node + 1]));
+        (1..leaves).rev().for_each(|node| boxes[node] = boxes[2 * node].join(boxes[2 * node + 1]));
         let mut start = 0;
         while start < vertices.len() {
             let ring = polygon.ring_starts.len();
@@ -117,7 +118,7 @@ impl<'a> Polygon<'a> {
     /// The first of a node's vertices, from `from` on, that is at `point`.
     fn find(&self, node: usize, from: usize, point: Point) -> Option<usize> {
         let [first, last] = self.ends(node);
-        if last < from || !self.hulls[node].meets((&point, &point)) {
+        if last < from || !self.boxes[node].meets((&point, &point)) {
             return None;
         }
         if self.is_leaf(node) {
@@ -127,16 +128,16 @@ impl<'a> Polygon<'a> {
     }
 
     pub fn bounds(&self) -> Bounds<'_> {
-        (&self.hulls[1].0[0], &self.hulls[1].0[1])
+        (&self.boxes[1].0[0], &self.boxes[1].0[1])
     }
 
     fn is_leaf(&self, node: usize) -> bool {
-        2 * node >= self.hulls.len()
+        2 * node >= self.boxes.len()
     }
 
     /// The first and last vertex of a node's path.
     fn ends(&self, node: usize) -> [usize; 2] {
-        let leaves = self.hulls.len() / 2;
+        let leaves = self.boxes.len() / 2;
         let height = leaves.ilog2() - node.ilog2();
         [node, node + 1]
             .map(|node| (((node << height) - leaves) * GROUP).min(self.vertices.len() - 1))
@@ -154,7 +155,7 @@ impl<'a> Polygon<'a> {
         let [first, last] = self.ends(leaf);
         let path = self.vertices[first..].first_chunk().unwrap_or(&self.last_group);
         // Edge e has the bit of its first vertex's height, 2e + 1.
-        let mut edges = self.cpu.run(Reaching { path, lo, hi })
+        let mut edges = self.cpu.run(EdgesInInterval { path, lo, hi })
             & 0xaaaa_aaaa_aaaa_aaaa
             & !(!0 << (2 * (last - first)));
         for start in
@@ -172,7 +173,7 @@ impl<'a> Polygon<'a> {
     /// Whether a node's edges cross the ray to the right of `point` an odd number of times.
     /// `None` if the point is on one of them.
     fn crosses(&self, node: usize, point: Point) -> Option<bool> {
-        let Hull([lo, hi]) = self.hulls[node];
+        let Rectangle([lo, hi]) = self.boxes[node];
         let above = |vertex: Point| vertex[1] > point[1];
         if (point[1] < lo[1]) | (point[1] > hi[1]) | (point[0] > hi[0]) {
             return Some(false);
@@ -189,7 +190,7 @@ impl<'a> Polygon<'a> {
         let mut odd = false;
         for (a, b) in self.edges(node, point[1], point[1]) {
             let turn = orientation(a, b, point);
-            if turn.is_eq() && Hull::of(&[a, b]).meets((&point, &point)) {
+            if turn.is_eq() && Rectangle::of(&[a, b]).meets((&point, &point)) {
                 return None;
             }
             odd ^= (above(a) != above(b)) & (turn.is_gt() == above(b));
@@ -199,7 +200,7 @@ impl<'a> Polygon<'a> {
 
     /// Whether any of a node's edges meets the box.
     fn cuts(&self, node: usize, bounds @ (lo, hi): Bounds) -> bool {
-        if !self.hulls[node].meets(bounds) {
+        if !self.boxes[node].meets(bounds) {
             return false;
         }
         if !self.is_leaf(node) {
@@ -212,20 +213,20 @@ impl<'a> Polygon<'a> {
             } else {
                 ([lo[0], lo[1]], [hi[0], hi[1]])
             };
-            Hull::of(&[a, b]).meets(bounds)
+            Rectangle::of(&[a, b]).meets(bounds)
                 && orientation(a, b, p) as i8 * orientation(a, b, q) as i8 <= 0
         })
     }
 }
 
 /// For each coordinate of a path, whether the step from it to the next vertex's meets an interval.
-struct Reaching<'a> {
+struct EdgesInInterval<'a> {
     path: &'a [Point; GROUP + 1],
     lo: f64,
     hi: f64,
 }
 
-impl Kernel for Reaching<'_> {
+impl Kernel for EdgesInInterval<'_> {
     type Output = u64;
 
     #[inline(always)]

@@ -119,7 +119,7 @@ impl<'a> Simplex<'a> {
         slack
     }
 
-    /// A triangle's normals are its sides, turned, and so have exact signs. `false` if it is flat.
+    /// A triangle's normals are its sides, rotated, and so have exact signs. `false` if it is flat.
     #[inline(always)]
     fn set_sides(&mut self) -> bool {
         let vertices = &self.vertices[..6];
@@ -235,8 +235,8 @@ impl<'a> Simplex<'a> {
     }
 }
 
-/// More than the exact facets take while they are worked out. A determinant has the bits that the
-/// values span, `dim` times over.
+/// A bound on the bytes that computing the exact facets takes. A determinant has `dim` times the
+/// bits that the values span.
 fn big_bytes(vertices: &[f64], dim: usize) -> usize {
     let exponents =
         vertices.iter().filter(|&&x| x != 0.0).map(|x| (x.abs().to_bits() >> 52) as usize);

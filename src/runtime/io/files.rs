@@ -13,7 +13,7 @@ use triomphe::Arc;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::fallible::{check_room, try_arc};
 
-/// Words an error of the system, which came while it tried to `verb` a file.
+/// Makes the message for a system error that occurred while trying to `verb` a file.
 pub(crate) fn io_error<'a>(
     verb: &'a str,
     path: &'a Path,

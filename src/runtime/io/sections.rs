@@ -30,7 +30,7 @@ struct Header {
     layout: u32,
     size: u64,
     sections: u32,
-    /// Of the header with this field 0, the table and its padding.
+    /// The checksum of the header with this field 0, the table and its padding.
     checksum: u32,
 }
 
@@ -38,7 +38,7 @@ struct Header {
 #[repr(C)]
 struct Entry {
     len: u64,
-    /// Of the section and its padding.
+    /// The checksum of the section and its padding.
     checksum: u32,
     unused: u32,
 }
@@ -51,7 +51,7 @@ pub(crate) type WriteSection<'a, 'b> = &'a mut (dyn FnMut(&[u8]) -> Result<()> +
 /// Gives all the sections of an index to a [`WriteSection`], as often as it is called.
 pub(crate) type Sections<'a> = &'a dyn Fn(WriteSection) -> Result<()>;
 
-/// Says what an error of the system means for the caller.
+/// Converts a system error into one for the caller.
 pub(crate) type MapIoError<'a> = &'a dyn Fn(io::Error) -> Error;
 
 fn padding(len: usize) -> &'static [u8] {

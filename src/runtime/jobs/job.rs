@@ -1,4 +1,4 @@
-//! What a build may use and must report to: memory, threads, progress and cancelling.
+//! The context of a long call: its memory limit, threads, progress callback and cancellation.
 
 use std::cell::Cell;
 use std::mem::MaybeUninit;
@@ -16,19 +16,23 @@ use crate::runtime::os::threads::thread_count;
 /// The caller's progress callback. `true` cancels the build.
 pub(crate) type ProgressFn = dyn Fn(f64) -> bool + Send + Sync;
 
-/// The callback hears of every further hundredth, and at least this often.
+type WriteRun<'a, T> = &'a (dyn Fn(usize, &mut [MaybeUninit<T>]) + Sync);
+
+type MakeItem<'a, T> = &'a (dyn Fn(usize, &Job) -> Result<T> + Sync);
+
+/// The callback is called at every further hundredth of progress, and at least this often.
 const REPORT_INTERVAL: Duration = Duration::from_millis(10);
 
-/// The building thread's line to the callback.
+/// The progress callback and its state. Only the calling thread has it.
 struct Reporter<'a> {
     callback: &'a ProgressFn,
     reached: Cell<f64>,
     last_report: Cell<(f64, Instant)>,
 }
 
-/// One thread's handle on a build, covering a share of the build's progress.
+/// One thread's handle on a build. It covers a fraction of the build's progress.
 ///
-/// It cannot cross threads: [`Job::for_each`] hands each item a job of its own.
+/// It cannot cross threads: [`Job::for_each`] gives each item a job of its own.
 #[derive(Clone, Copy)]
 pub(crate) struct Job<'a> {
     tracker: &'a Arc<MemoryTracker>,
@@ -161,18 +165,33 @@ impl Job<'_> {
         len: usize,
         value: impl Fn(usize) -> T + Sync,
     ) -> Result<Buffer<T>> {
+        let write_run = |start: usize, slots: &mut [MaybeUninit<T>]| {
+            slots.iter_mut().zip(start..).for_each(|(slot, at)| _ = slot.write(value(at)));
+        };
+        // SAFETY: `write_run` writes every slot that it gets.
+        unsafe { self.tabulate_runs(len, &write_run) }
+    }
+
+    /// The part of [`Job::tabulate`] that is compiled once for each type of value.
+    ///
+    /// # Safety
+    /// `write_run` writes every slot of the run that it gets, which starts at the given index.
+    #[allow(unsafe_code)]
+    #[inline(never)]
+    unsafe fn tabulate_runs<T: Send>(
+        &self,
+        len: usize,
+        write_run: WriteRun<T>,
+    ) -> Result<Buffer<T>> {
         const RUN: usize = 1 << 13;
         let threads = if len * size_of::<T>() < 1 << 18 { 1 } else { self.threads };
         let write = |slots: &mut [MaybeUninit<T>]| {
-            // A run is a large page if there are enough of those to share out.
+            // A run is one huge page, if that still leaves enough runs for the threads.
             let run = RUN.max((len / 16).min((2 << 20) / size_of::<T>()));
             self.on_threads(threads).for_each(
                 slots.chunks_mut(run).enumerate(),
                 |(nth, slots), _| {
-                    slots
-                        .iter_mut()
-                        .zip(nth * run..)
-                        .for_each(|(slot, at)| _ = slot.write(value(at)));
+                    write_run(nth * run, slots);
                     Ok(())
                 },
             )
@@ -193,7 +212,7 @@ impl Job<'_> {
         self.tabulate(places.len(), |nth| values[places[nth] as usize])
     }
 
-    /// Handles the items in parallel, in equal shares of this job's progress. An item should be
+    /// Handles the items in parallel, in equal parts of this job's progress. An item should be
     /// worth some microseconds at least: pass `chunks_mut`, not single points.
     pub fn for_each<I>(
         &self,
@@ -207,8 +226,9 @@ impl Job<'_> {
         self.take_steps(count, &|job| queue.step(|item| work(item, job)))
     }
 
-    /// As [`Job::for_each`], for a query. It runs on `threads` threads; or, for 0, on this one until the
-    /// work left promises to repay starting one per core.
+    /// As [`Job::for_each`], for a query. It runs on `threads` threads. For 0 it starts on this
+    /// thread alone, and starts one per core only if the remaining work looks long enough to pay
+    /// for that.
     pub fn spread<I>(
         &self,
         threads: usize,
@@ -266,6 +286,11 @@ impl Job<'_> {
         count: usize,
         work: impl Fn(usize, &Job) -> Result<T> + Sync,
     ) -> Result<Buffer<T>> {
+        self.map_with(count, &work)
+    }
+
+    #[inline(never)]
+    fn map_with<T: Send>(&self, count: usize, work: MakeItem<T>) -> Result<Buffer<T>> {
         let mut slots = self.collect((0..count).map(|_| None))?;
         self.for_each(slots.iter_mut().enumerate(), |(number, slot), job| {
             *slot = Some(work(number, job)?);

@@ -4,6 +4,9 @@ use super::job::Job;
 use crate::runtime::error::Result;
 use crate::runtime::memory::buffer::Buffer;
 
+/// Writes the items of the list with a given number to an empty buffer.
+pub(crate) type Fill<'a, T> = &'a (dyn Fn(usize, &mut Buffer<T>, &Job) -> Result<()> + Sync);
+
 /// Lists that are numbered in the order in which they were pushed.
 pub(crate) struct Lists<T> {
     /// Where each list starts, and where the last one ends.
@@ -22,17 +25,18 @@ impl<T: Copy + Send> Lists<T> {
         job: &Job,
         fill: impl Fn(usize, &mut Buffer<T>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
+        Self::build_from(count, job, &fill)
+    }
+
+    #[inline(never)]
+    fn build_from(count: usize, job: &Job, fill: Fill<T>) -> Result<Self> {
         let mut batches =
             in_batches(count, job, Self::new, fill, |lists, items, _| lists.push(items.drain()))?;
         Self::join(&mut batches, |lists| lists, job)
     }
 
     /// Moves the lists of all batches into arrays with no spare room.
-    pub fn join<B>(
-        batches: &mut [B],
-        field: impl Fn(&mut B) -> &mut Self,
-        job: &Job,
-    ) -> Result<Self> {
+    pub fn join<B>(batches: &mut [B], field: fn(&mut B) -> &mut Self, job: &Job) -> Result<Self> {
         let lists: usize = batches.iter_mut().map(|batch| field(batch).len()).sum();
         let items = batches.iter_mut().map(|batch| field(batch).items.len()).sum();
         let mut all = Self { starts: job.buffer(lists + 1)?, items: job.buffer(items)? };

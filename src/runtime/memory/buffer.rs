@@ -1,4 +1,5 @@
-//! The one way to hold input-sized memory: it fails instead of aborting, and it is counted.
+//! An array for input-sized memory. Its allocations fail instead of aborting, and count against a
+//! limit.
 
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
@@ -46,6 +47,28 @@ impl MemoryTracker {
     }
 }
 
+/// Charges for a change of capacity and makes it by `reserve`, which returns the new address. One
+/// copy of this serves every type of item.
+#[inline(never)]
+fn grow(
+    tracker: Option<&MemoryTracker>,
+    [old, new]: [usize; 2],
+    item_size: usize,
+    reserve: &mut dyn FnMut() -> Option<*const u8>,
+) -> Result<()> {
+    let added = (new - old).saturating_mul(item_size);
+    tracker.map_or(Ok(()), |tracker| tracker.charge(added))?;
+    let Some(start) = reserve() else {
+        tracker.inspect(|tracker| tracker.refund(added));
+        return Err(Error::OutOfMemory(new.saturating_mul(item_size)));
+    };
+    // A buffer that is growing would have to split its pages again.
+    if old == 0 {
+        prefer_huge_pages(start, added);
+    }
+    Ok(())
+}
+
 /// A growable array whose capacity is charged to a [`MemoryTracker`] until it is dropped.
 ///
 /// Builds get theirs from a [`Job`](super::job::Job). The default is empty and has no memory tracker,
@@ -72,19 +95,9 @@ impl<T> Buffer<T> {
         if new <= old {
             return Ok(());
         }
-        let added = (new - old).saturating_mul(size_of::<T>());
-        if let Some(tracker) = &self.tracker {
-            tracker.charge(added)?;
-        }
-        self.items.try_reserve_exact(more).map_err(|_| {
-            self.refund(added);
-            Error::OutOfMemory(new.saturating_mul(size_of::<T>()))
-        })?;
-        // A buffer that is growing would have to split its pages again.
-        if old == 0 {
-            prefer_huge_pages(self.items.as_ptr().cast(), added);
-        }
-        Ok(())
+        let items = &mut self.items;
+        let reserve = &mut || items.try_reserve_exact(more).ok().map(|()| items.as_ptr().cast());
+        grow(self.tracker.as_deref(), [old, new], size_of::<T>(), reserve)
     }
 
     /// Makes room for `more` further items, growing by at least half.

@@ -7,13 +7,14 @@
 /// Runs `work` in the default environment, and then gives the caller's back.
 #[inline(always)]
 pub(crate) fn with_default_fp_env<T>(work: impl FnOnce() -> T) -> T {
-    // The compiler knows of no environment. Only a call keeps it from moving arithmetic past the change.
+    // The compiler ignores the floating-point environment. Only a call that is not inlined keeps it
+    // from moving arithmetic past the change.
     #[inline(never)]
-    fn apart<T>(work: impl FnOnce() -> T) -> T {
+    fn not_inlined<T>(work: impl FnOnce() -> T) -> T {
         work()
     }
     let _saved = (!SavedEnv::is_default()).then(SavedEnv::replace);
-    apart(work)
+    not_inlined(work)
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -1,4 +1,5 @@
-//! What a call does so that the host and rcp do each other no harm.
+//! Guards around a call, which isolate it from the host thread's floating-point modes and
+//! `pthread_cancel`, and record a failure of the caller's norm.
 #![allow(unsafe_code)]
 
 use std::ffi::c_void;

@@ -22,7 +22,7 @@ mod system {
             self.1.notify_one();
         }
 
-        /// Waits for the count to reach `goal`. `false` if patience runs out first.
+        /// Waits for the count to reach `goal`. `false` if the timeout passes first.
         pub fn reaches(&self, goal: usize, timeout: Duration) -> bool {
             let wait = self.1.wait_timeout_while(lock(&self.0), timeout, |count| *count < goal);
             !wait.is_ok_and(|(_, wait)| wait.timed_out())
@@ -91,7 +91,7 @@ mod system {
             self.0.fetch_add(1, SeqCst);
         }
 
-        /// Waits for the count to reach `goal`. `false` if patience runs out first.
+        /// Waits for the count to reach `goal`. `false` if the timeout passes first.
         pub fn reaches(&self, goal: usize, timeout: Duration) -> bool {
             let start = Instant::now();
             while self.0.load(SeqCst) < goal && start.elapsed() < timeout {

@@ -13,7 +13,7 @@ pub(crate) enum Word {
     Message,
     /// The latest failure's status, for when there was no room for a message.
     Status,
-    /// How the caller's norm has fared in the current call.
+    /// Whether the caller's norm has failed in the current call.
     Norm,
 }
 

@@ -1,4 +1,4 @@
-//! What rcp asks of the machine: its memory, large pages and the environment.
+//! Queries of the machine: its memory size, huge pages and environment variables.
 #![allow(unsafe_code)]
 
 /// Whether an environment variable has this value. `std::env` would allocate, which can abort.

@@ -15,9 +15,9 @@ pub(crate) struct Ranked {
     pub item: u32,
 }
 
-/// It panics unless there is room for [`LANES`] more than it holds.
+/// A list that panics unless it has room for [`LANES`] more items than it holds.
 pub(crate) struct RankedList<const ROOM: usize> {
-    /// The first so many of both arrays are initialised.
+    /// Both arrays are initialised up to this length.
     len: usize,
     ranks: [MaybeUninit<u32>; ROOM],
     items: [MaybeUninit<u32>; ROOM],

@@ -31,7 +31,7 @@ pub(crate) trait Isa: Copy {
     type Mask: Copy;
     type Doubles: Copy;
 
-    /// Itself as a [`Cpu`]. Kernels that run on it from within a kernel are inlined.
+    /// This instruction set as a [`Cpu`]. Kernels that run on it from within a kernel are inlined.
     fn cpu(self) -> Cpu;
 
     fn load(self, line: &Line) -> Self::Floats;
@@ -110,7 +110,7 @@ pub(crate) enum Cpu {
 }
 
 impl Cpu {
-    /// The best one, held down to `RCP_SIMD` if that is `portable` or `avx2`.
+    /// The best instruction set, or a lesser one if `RCP_SIMD` is `portable` or `avx2`.
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
@@ -187,7 +187,7 @@ pub(crate) fn doubles_at_most(values: &[f64; LANES], limit: f64) -> u32 {
     isa.doubles_at_most(isa.load_doubles(values), isa.splat_doubles(limit))
 }
 
-/// Asks for the cache line that holds the start of `item`. It changes no result.
+/// Prefetches the cache line that holds the start of `item`. It changes no result.
 #[inline(always)]
 pub(crate) fn prefetch<T>(item: *const T) {
     #[cfg(target_arch = "x86_64")]

@@ -25,7 +25,7 @@ fn zip<A: Copy, const N: usize>(mut a: [A; N], b: [A; N], combine: impl Fn(A, A)
     a
 }
 
-/// As x86 defines them. NEON's own would spread a NaN.
+/// Minimum and maximum as x86 defines them. NEON's own would propagate a NaN.
 macro_rules! pick {
     ($fast:ident, $wins:ident) => {
         |a, b| if cfg!(target_arch = "x86_64") { a.$fast(b) } else { a.$wins(b).bitselect(a, b) }

@@ -26,14 +26,14 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// The fewest points that have a hull. Fewer are about as quick to scan as to search. The unit
-/// tests have small blocks, so that their few points reach several rungs.
+/// tests have small blocks, so that their few points reach several levels.
 const BLOCK: usize = if cfg!(test) { 64 } else { 2048 };
 
 pub(super) struct Disks {
     /// Packed, by rank.
     coords: Buffer<f64>,
     hulls: BlockHierarchy<Hull>,
-    /// Of the ranks.
+    /// The Z-order of the ranks.
     z_order: ZOrder,
     /// A binary heap over the places of the Z-order. A node keeps the place of greatest rank below it
     /// that no ancestor keeps.
@@ -46,7 +46,7 @@ fn space(coords: &[f64]) -> Space<'_> {
 
 impl Disks {
     /// About how much of a whole build this takes, which depends on whether there are hulls.
-    pub fn share_of_build(points: usize) -> f64 {
+    pub fn fraction_of_build(points: usize) -> f64 {
         if points < 4 * BLOCK { 0.2 } else { 0.9 }
     }
 

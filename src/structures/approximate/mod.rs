@@ -41,7 +41,7 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// The nodes that a search of the kd-tree may open for a disk.
-const PATIENCE: usize = 64;
+const QUICK_BUDGET: usize = 64;
 
 /// Covers the rounding in a squared distance and in a squared width.
 const SHORT_OF_ONE: f64 = 1.0 - 1e-12;
@@ -58,14 +58,14 @@ struct Approximate<D: Dim> {
     /// In the plane only.
     disks: Option<Disks>,
     /// Tests set it to 0.
-    patience: usize,
+    budget: usize,
 }
 
 impl<D: Dim> Approximate<D> {
     fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
-        let share =
-            if dim.get() == 2 { 1.0 - Disks::share_of_build(coords.len() / 2) } else { 1.0 };
-        let (job, rest) = (job.part(0.0, share), job.part(share, 1.0));
+        let fraction =
+            if dim.get() == 2 { 1.0 - Disks::fraction_of_build(coords.len() / 2) } else { 1.0 };
+        let (job, rest) = (job.part(0.0, fraction), job.part(fraction, 1.0));
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
         let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.32, 0.7))?;
@@ -78,7 +78,7 @@ impl<D: Dim> Approximate<D> {
         let disks = (dim.get() == 2)
             .then(|| Disks::build(tree.coords(), least.order(), &rest))
             .transpose()?;
-        Ok(Self { tree, neighbours, least, disks, patience: PATIENCE })
+        Ok(Self { tree, neighbours, least, disks, budget: QUICK_BUDGET })
     }
 
     /// Every point within `reach` of the region lies in its expansion. `ball` is the region, if it is one.
@@ -91,8 +91,8 @@ impl<D: Dim> Approximate<D> {
         reach: f64,
     ) -> Result<KeyedPair> {
         let disk = self.disks.as_ref().zip(ball);
-        let patience = if disk.is_some() { self.patience } else { usize::MAX };
-        let rank = match self.least.first_in(&self.tree, region, filter, patience) {
+        let budget = if disk.is_some() { self.budget } else { usize::MAX };
+        let rank = match self.least.first_in(&self.tree, region, filter, budget) {
             Some(rank) => (rank != NO_RANK).then_some(rank as usize),
             None => disk.and_then(|(disks, disk)| disks.first_in(disk)),
         };
@@ -106,7 +106,7 @@ impl<D: Dim> Approximate<D> {
             return Ok(KeyedPair { key: nearest.key, first, second: nearest.id });
         }
         let mut found = Buffer::default();
-        if !self.report(ROOT, region, &mut patience.saturating_mul(4), &mut found)?
+        if !self.report(ROOT, region, &mut budget.saturating_mul(4), &mut found)?
             && let Some((disks, disk)) = disk
         {
             found.clear();
@@ -116,19 +116,19 @@ impl<D: Dim> Approximate<D> {
         Ok(solve(self.tree.dim().get(), self.tree.coords(), self.tree.ids(), &mut found))
     }
 
-    /// Lists the positions in a region. It returns `false` if its patience ran out first.
+    /// Lists the positions in a region. It returns `false` if its budget ran out first.
     fn report(
         &self,
         node: usize,
         region: &dyn Region,
-        patience: &mut usize,
+        budget: &mut usize,
         found: &mut Buffer<u32>,
     ) -> Result<bool> {
         let positions = self.tree.span(node).map(|at| at as u32);
-        if *patience == 0 || positions.len() == 0 {
-            return Ok(*patience > 0);
+        if *budget == 0 || positions.len() == 0 {
+            return Ok(*budget > 0);
         }
-        *patience -= 1;
+        *budget -= 1;
         count(1);
         match region.overlap(self.tree.bounds(node)) {
             Overlap::Outside => {}
@@ -140,8 +140,8 @@ impl<D: Dim> Approximate<D> {
                 )?;
             }
             Overlap::Partial => {
-                return Ok(self.report(2 * node, region, patience, found)?
-                    && self.report(2 * node + 1, region, patience, found)?);
+                return Ok(self.report(2 * node, region, budget, found)?
+                    && self.report(2 * node + 1, region, budget, found)?);
             }
         }
         Ok(true)
@@ -204,12 +204,12 @@ impl<D: Dim> ApproximateSearch for Approximate<D> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::families::shapes::{Case, DISKS};
     use crate::geometry::dim::Fixed;
     use crate::geometry::metric::squared_distance;
     use crate::geometry::ranges::range::Shape;
     use crate::runtime::steps::taken_by;
-    use crate::structures::higher::trials::tilted::{Case, DISKS};
-    use crate::structures::higher::trials::{cases, solved};
+    use crate::structures::higher::step_counts::{cases, solved};
 
     fn index_of(case: &Case) -> Approximate<Fixed<2>> {
         Job::for_test(|job| {
@@ -220,8 +220,8 @@ mod tests {
     /// The steps of a query without the quick searches. It must give the pair that they do.
     fn bounded_steps(index: &mut Approximate<Fixed<2>>, case: &Case, epsilon: f64) -> usize {
         let range = Range::from_values(Shape::Ball, &case.range, 2).unwrap();
-        let [(quick, _), (pair, steps)] = [usize::MAX, 0].map(|patience| {
-            index.patience = patience;
+        let [(quick, _), (pair, steps)] = [usize::MAX, 0].map(|budget| {
+            index.budget = budget;
             taken_by(|| index.closest(&range, epsilon).unwrap())
         });
         assert!(pair == quick && pair.key <= solved(case, &range).key, "{pair:?} in {range:?}");

@@ -2,7 +2,7 @@
 //!
 //! It is a priority search tree over a kd-tree, four levels at a time. A node keeps, in order, the
 //! first points below it that no ancestor keeps. So a search ends at the first node that has a
-//! point in the range, and a range with a share s of the points seldom goes below the first 1/s of
+//! point in the range, and a range with a fraction s of the points seldom goes below the first 1/s of
 //! them, which stay in the cache.
 //!
 //! Space is O(n). At worst a search opens every node that the range's boundary crosses, so it has a
@@ -57,7 +57,7 @@ impl<D: Dim> PriorityTree<D> {
     pub fn build(tree: &KdTree<D>, order: Buffer<u32>, job: &Job) -> Result<Self> {
         let (dim, frame) = (tree.dim().get(), Frame::new(tree));
         let mut nodes = lay_out(tree, job)?;
-        let homes = deal(tree, &nodes, &order, &job.part(0.0, 0.4))?;
+        let homes = distribute(tree, &nodes, &order, &job.part(0.0, 0.4))?;
         let mut counts = job.filled(nodes.len(), 0usize)?;
         homes.iter().for_each(|&home| counts[home as usize] += 1);
         let mut total = 0;
@@ -113,7 +113,7 @@ impl<D: Dim> PriorityTree<D> {
         &self.order
     }
 
-    /// The least rank in a region or [`NO_RANK`], unless that takes more than `patience` nodes. `tree`
+    /// The least rank in a region or [`NO_RANK`], unless that takes more than `budget` nodes. `tree`
     /// is the one that this was built from.
     #[inline(always)]
     pub fn first_in(
@@ -121,9 +121,9 @@ impl<D: Dim> PriorityTree<D> {
         tree: &KdTree<D>,
         region: &dyn Region,
         filter: &impl Filter,
-        patience: usize,
+        budget: usize,
     ) -> Option<u32> {
-        self.cpu.run(PrioritySearch { index: self, tree, region, filter, patience })
+        self.cpu.run(PrioritySearch { index: self, tree, region, filter, budget })
     }
 }
 
@@ -146,7 +146,12 @@ fn lay_out<D: Dim>(tree: &KdTree<D>, job: &Job) -> Result<Buffer<Node>> {
 }
 
 /// By rank, the node that keeps each point: the highest on its way down that still has room.
-fn deal<D: Dim>(tree: &KdTree<D>, nodes: &[Node], order: &[u32], job: &Job) -> Result<Buffer<u32>> {
+fn distribute<D: Dim>(
+    tree: &KdTree<D>,
+    nodes: &[Node],
+    order: &[u32],
+    job: &Job,
+) -> Result<Buffer<u32>> {
     let (mut room, mut homes) = (job.filled(nodes.len(), KEPT as u8)?, job.buffer(order.len())?);
     for (rank, &at) in order.iter().enumerate() {
         job.tick(rank, order.len())?;
@@ -167,7 +172,7 @@ struct PrioritySearch<'a, D: Dim, F> {
     tree: &'a KdTree<D>,
     region: &'a dyn Region,
     filter: &'a F,
-    patience: usize,
+    budget: usize,
 }
 
 impl<D: Dim, F: Filter> PrioritySearch<'_, D, F> {
@@ -226,7 +231,7 @@ impl<D: Dim, F: Filter> Kernel for PrioritySearch<'_, D, F> {
         // For each tier above the node in hand: its ancestor, and that one's children yet to open.
         let mut path = [(0, Lanes(0)); MAX_TIERS];
         let (mut best, mut number, mut tier) = (NO_RANK, 0, 0);
-        for _ in 0..self.patience {
+        for _ in 0..self.budget {
             path[tier] = (number as u32, Lanes(self.open(isa, number, &mut best)));
             number = loop {
                 let (parent, lanes) = (path[tier].0 as usize, &mut path[tier].1);

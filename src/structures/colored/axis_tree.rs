@@ -1,7 +1,7 @@
 //! A range tree along one axis, with a staircase for the other axes at each large node.
 //!
 //! It cuts a box into O(log n) slices and answers each. What is left are the pairs that cross a
-//! wall between two slices.
+//! separator between two slices.
 
 use arrayvec::ArrayVec;
 
@@ -16,7 +16,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
 /// The coordinates between one slice and the next. There are at most two per level.
-pub(super) type Walls = ArrayVec<f64, 64>;
+pub(super) type Separators = ArrayVec<f64, 64>;
 
 /// Lists the steps of a node's points, which it gets in order along the next axis.
 type Fill<'a> = dyn Fn(&[u32], &mut Buffer<Step>, &Job) -> Result<()> + Sync + 'a;
@@ -55,7 +55,7 @@ impl AxisTree {
         self.tree.window(self.axes.map(|k| range.lo[k]), self.axes.map(|k| range.hi[k]))
     }
 
-    /// Lowers `best` by the pairs within each slice of a box, and returns the walls. `point`
+    /// Lowers `best` by the pairs within each slice of a box, and returns the separators. `point`
     /// stands for the box's other axes in the staircases.
     pub fn search(
         &self,
@@ -64,9 +64,9 @@ impl AxisTree {
         window: &Window,
         point: [f64; 2],
         best: &mut KeyedPair,
-    ) -> Result<Walls> {
-        let (tree, mut walls) = (&self.tree, Walls::new());
-        // Neighbouring small parts make one slice, which saves walls.
+    ) -> Result<Separators> {
+        let (tree, mut separators) = (&self.tree, Separators::new());
+        // Neighbouring small parts make one slice, which saves separators.
         let (mut loose, mut follows_large) = (ArrayVec::<u32, FEW>::new(), false);
         tree.cover(window, |part| {
             let large =
@@ -74,7 +74,7 @@ impl AxisTree {
             if follows_large
                 || (!loose.is_empty() && (large || loose.len() + part.positions.len() > FEW))
             {
-                walls.push(tree.sorted(0)[part.node.start]);
+                separators.push(tree.sorted(0)[part.node.start]);
                 points.closest_of_few(&mut loose, self.axes[1], best);
                 loose.clear();
             }
@@ -93,6 +93,6 @@ impl AxisTree {
             Ok(())
         })?;
         points.closest_of_few(&mut loose, self.axes[1], best);
-        Ok(walls)
+        Ok(separators)
     }
 }

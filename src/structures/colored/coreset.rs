@@ -6,7 +6,7 @@
 //! only the point's own colour.
 //!
 //! A node that passes that test may still hold no pair that passes, and then so may all below it.
-//! So its first-ranked point stands in for it, if that is within 1 + ε / 2 of the node's bound. The
+//! So its first-ranked point represents it, if that is within 1 + ε / 2 of the node's bound. The
 //! pair is kept, and is still a gain of about 1 + ε / 2. A node is thus opened only if it is wider
 //! than ε / 2 times its distance. A kd-tree that cuts across the widest axis has few such nodes at
 //! each scale of distance, so a point takes few steps besides O(log n) for each pair that it adds.
@@ -84,8 +84,8 @@ pub(super) fn two_box_steps(
     )
 }
 
-/// What has arrived below a node: its extent along the sweep, the lowest rank with the colour that has
-/// it, and the lowest rank of any other colour.
+/// A summary of the points that have arrived below a node: their extent along the sweep, the lowest
+/// rank with its colour, and the lowest rank of any other colour.
 #[derive(Clone, Copy)]
 struct Admitted {
     lo: f64,
@@ -136,7 +136,7 @@ impl<'a> Arrivals<'a> {
 
     #[inline(always)]
     fn tree(&self) -> &KdTree<usize> {
-        self.tree.as_ref().expect("the tree is planted first")
+        self.tree.as_ref().expect("the tree is built first")
     }
 }
 
@@ -184,7 +184,7 @@ impl Neighbors for Arrivals<'_> {
         self.points.slack.beats(pair.key, known)
     }
 
-    fn plant(&mut self, job: &Job) -> Result<usize> {
+    fn build_tree(&mut self, job: &Job) -> Result<usize> {
         let tree = self.tree.insert(self.points.kd_tree(self.points.dim, &self.coords, job)?);
         let nothing = Admitted {
             lo: f64::INFINITY,
@@ -228,7 +228,12 @@ impl Neighbors for Arrivals<'_> {
     }
 
     #[inline]
-    fn stand_in(&self, point: usize, node: usize, bound: KeyedPair) -> Option<(usize, KeyedPair)> {
+    fn representative(
+        &self,
+        point: usize,
+        node: usize,
+        bound: KeyedPair,
+    ) -> Option<(usize, KeyedPair)> {
         let Admitted { ranks, firsts, .. } = self.nodes[node];
         let color = self.colors[point];
         if ranks.least_unlike(color) == NO_POINT {

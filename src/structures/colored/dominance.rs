@@ -1,8 +1,8 @@
 //! Boxes in 3D that are open above on every axis (Theorem 5.6).
 //!
 //! Three trees of 2-box structures cut the box into slices, one across each axis. A pair that lies
-//! in no slice crosses a wall of each, so it is anchored at one of the O(log³ n) places where three
-//! walls meet.
+//! in no slice crosses a separator of each, so it is anchored at one of the O(log³ n) places where three
+//! separators meet.
 //!
 //! Space is O(n log⁴ n / ε). A query is O(log² n) for the slices and O(log⁶ n / ε² + log³ n / ε⁴)
 //! for the anchors.
@@ -52,12 +52,12 @@ impl Dominance {
 impl ClosestPairSearch for Dominance {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (range, mut best) = (as_box(range), KeyedPair::NONE);
-        let mut walls = |axis: usize| {
+        let mut separators = |axis: usize| {
             let (tree, corner) =
                 (&self.trees[axis], DOWN.mirror(others(axis).map(|k| range.lo[k])));
             tree.search(&self.points, range, &tree.window(range), corner, &mut best)
         };
-        let (xs, ys, zs) = (walls(0)?, walls(1)?, walls(2)?);
+        let (xs, ys, zs) = (separators(0)?, separators(1)?, separators(2)?);
         self.anchored.lower(range, &[&xs, &ys, &zs], &mut best).map(|()| best)
     }
 }

@@ -6,12 +6,12 @@
 mod anchored;
 mod axis_tree;
 mod coreset;
-#[cfg(test)]
-mod counts;
 mod dominance;
 mod points;
 mod rectangle;
 mod slab;
+#[cfg(test)]
+mod step_counts;
 mod two_box;
 
 use self::anchored::Anchored;

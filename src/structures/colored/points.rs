@@ -1,4 +1,4 @@
-//! Coloured points, and what it takes for one pair to be clearly shorter than another.
+//! Coloured points, and the test of whether one pair is more than 1 + ε times shorter than another.
 
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::lower_bounds::LowerBounds;

@@ -1,7 +1,7 @@
 //! Any box in the plane (Theorems 4.6 and 4.8).
 //!
 //! Two trees of strip structures cut the box into slices, one across each axis. A pair that lies
-//! in no slice crosses a wall of each, so it is anchored where those two walls meet. The compact
+//! in no slice crosses a separator of each, so it is anchored where those two separators meet. The compact
 //! structure asks at all O(log² n) such places. The larger one also has quadrant structures on the
 //! four quarters around a centre in the box. A pair that is in no quarter either crosses a line
 //! through that centre, which leaves O(log n) places.
@@ -50,16 +50,18 @@ impl Rectangles {
     pub fn build(points: ColoredPoints, with_quarters: bool, job: &Job) -> Result<Self> {
         let (anchored, lower_bounds) = Anchored::with_lower_bounds(&points, &job.part(0.0, 0.1))?;
         let job = job.part(0.1, 1.0);
-        let share = if with_quarters { 0.3 } else { 0.5 };
+        let fraction = if with_quarters { 0.3 } else { 0.5 };
         let tree = |axis: usize| {
-            let job = job.part(share * axis as f64, share * (axis + 1) as f64);
+            let job = job.part(fraction * axis as f64, fraction * (axis + 1) as f64);
             AxisTree::build(&points, &lower_bounds, axis, &job, &|ids, steps, job| {
                 slab_steps(&points, &lower_bounds, ids.iter().copied(), 1 - axis, steps, job)
             })
         };
         let trees = [tree(0)?, tree(1)?];
         let quarters = with_quarters
-            .then(|| quarters(&points, &lower_bounds, &trees[0].tree, &job.part(2.0 * share, 1.0)))
+            .then(|| {
+                quarters(&points, &lower_bounds, &trees[0].tree, &job.part(2.0 * fraction, 1.0))
+            })
             .transpose()?;
         Ok(Self { points, trees, quarters, anchored })
     }
@@ -79,17 +81,17 @@ impl ClosestPairSearch for Rectangles {
             }
             centre = Some(cross.centre);
         }
-        let mut walls = |axis: usize| {
+        let mut separators = |axis: usize| {
             let across = strip_point(lo[1 - axis], hi[1 - axis]);
             self.trees[axis].search(&self.points, range, &windows[axis], across, &mut best)
         };
-        let (xs, ys) = (walls(0)?, walls(1)?);
+        let (xs, ys) = (separators(0)?, separators(1)?);
         match centre {
             Some([across, up]) => {
                 self.anchored.lower(range, &[&xs, &[up]], &mut best)?;
                 self.anchored.lower(range, &[&[across], &ys], &mut best)?;
             }
-            // The larger structure lacks a cross only for a box of few points, and so few walls.
+            // The larger structure lacks a cross only for a box of few points, and so few separators.
             None => self.anchored.lower(range, &[&xs, &ys], &mut best)?,
         }
         Ok(best)

@@ -16,7 +16,9 @@ use crate::runtime::jobs::lists::Lists;
 use crate::runtime::steps::count;
 
 /// More than the points of a cell that can be nearer to any one point than to each other.
-const KISSING: usize = 32;
+const KISSING_NUMBER: usize = 32;
+
+type RowOrder = fn(&(KeyedPair, u32), &(KeyedPair, u32)) -> std::cmp::Ordering;
 
 /// For each cell, least first: its pairs with later cells that are less than the own pair of both, and
 /// then its own. Each comes with the node of the other cell.
@@ -33,9 +35,10 @@ impl CellPairs {
         let mut job = *job;
         loop {
             let cells = 1 << level;
-            let escapes = (KISSING * points.len()).saturating_mul(fewest.min(cells)) / cells;
-            let budget = [8 * (fewest * fewest + cells), escapes];
-            // One cell has no escapes, so this ends.
+            let outgoing =
+                (KISSING_NUMBER * points.len()).saturating_mul(fewest.min(cells)) / cells;
+            let budget = [8 * (fewest * fewest + cells), outgoing];
+            // One cell has no outgoing pairs, so this ends.
             match Self::within(points, partition, cells, budget, &job.part(0.0, 0.9))? {
                 Some(table) => return Ok(table),
                 None => (level, job) = (level.saturating_sub(2), job.part(0.9, 1.0)),
@@ -43,12 +46,12 @@ impl CellPairs {
         }
     }
 
-    /// The table, or `None` if it would have too many entries, or a cell too many escapes.
+    /// The table, or `None` if it would have too many entries, or a cell too many outgoing pairs.
     fn within(
         points: &RankedPoints,
         partition: &Partition,
         cells: usize,
-        [most_entries, most_escapes]: [usize; 2],
+        [most_entries, most_outgoing]: [usize; 2],
         job: &Job,
     ) -> Result<Option<Self>> {
         let mut cell_of = job.filled(points.len(), 0)?;
@@ -68,30 +71,33 @@ impl CellPairs {
         })?;
         let entries = AtomicUsize::new(0);
         let rows = Lists::build(cells, &job.part(0.3, 1.0), |cell, row, job| {
-            let mut escapes = job.buffer(0)?;
+            let mut outgoing = job.buffer(0)?;
             for members in partition.leaves(cells + cell) {
                 job.check()?;
                 if entries.load(Relaxed) > most_entries
-                    || !points.escapes(
+                    || !points.outgoing(
                         members,
                         own[cell],
                         &|at| cell_of(at) > cell,
-                        &mut escapes,
-                        most_escapes,
+                        &mut outgoing,
+                        most_outgoing,
                     )?
                 {
                     entries.fetch_max(most_entries + 1, Relaxed);
                     return Ok(());
                 }
             }
-            let joint = escapes.iter().filter(|escape| escape.pair < own[cell_of(escape.to)]);
-            row.extend(joint.map(|escape| (escape.pair, (cells + cell_of(escape.to)) as u32)))?;
-            sort_by(row, &|a, b| (a.1, a.0).cmp(&(b.1, b.0)), job)?;
+            let joint =
+                outgoing.iter().filter(|pair_out| pair_out.pair < own[cell_of(pair_out.to)]);
+            row.extend(
+                joint.map(|pair_out| (pair_out.pair, (cells + cell_of(pair_out.to)) as u32)),
+            )?;
+            let sort = |row: &mut [_], order: RowOrder| sort_by(row, &order, job);
+            sort(row, |a, b| (a.1, a.0).cmp(&(b.1, b.0)))?;
             row.dedup_by(|a, b| a.1 == b.1);
             row.push((own[cell], (cells + cell) as u32))?;
             entries.fetch_add(row.len(), Relaxed);
-            row.sort_unstable();
-            Ok(())
+            sort(row, Ord::cmp)
         })?;
         Ok((entries.into_inner() <= most_entries).then_some(Self(rows)))
     }

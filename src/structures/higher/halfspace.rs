@@ -77,15 +77,15 @@ impl HalfspaceIndex {
             self.cutting.locate(plane).filter(|(_, _, ends)| ends.iter().all(|&at| inside(at)));
         let (bulk, pair) =
             stored.map(|(corners, pair, _)| (Bulk { lifting, corners }, pair)).unzip();
-        let spared = |node: usize, _: &mut Loose| {
+        let skips = |node: usize, _: &mut Loose| {
             let cell = self.partition.cell(node);
-            let closer = || cell.turned.overlap(lifting.width(), &Vector::default(), plane);
+            let closer = || cell.oriented.overlap(lifting.width(), &Vector::default(), plane);
             cell.overlap(points.dim(), region, closer) == Overlap::Outside
                 || bulk.as_ref().is_some_and(|bulk| bulk.covers_cell(cell))
         };
         let in_bulk = |point: &[f64]| bulk.as_ref().is_some_and(|bulk| bulk.covers(point));
         let mut loose = Loose::new(points, pair, Buffer::default());
-        self.partition.report(ROOT, (points, region), &spared, &in_bulk, &mut loose)?;
+        self.partition.report(ROOT, (points, region), &skips, &in_bulk, &mut loose)?;
         Ok(loose.settle(region, &|span, visit| {
             let is_empty = &mut |hull: &Hull| !inside(hull.lowest(space(points, lifting), slope));
             self.hulls.walk(span, is_empty, &mut |place| {

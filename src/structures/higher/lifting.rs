@@ -63,8 +63,9 @@ impl Lifting {
         for (axis, middle) in apex.iter_mut().enumerate().take(points.dim()) {
             let along = |at: usize| points.point(at as u32)[axis];
             let mut values = job.collect(SplitMix64(0).sample(points.len(), 255).map(along))?;
-            values.sort_unstable_by(f64::total_cmp);
-            *middle = values.get(values.len() / 2).copied().unwrap_or(0.0);
+            if let half @ 1.. = values.len() / 2 {
+                *middle = *values.select_nth_unstable_by(half, f64::total_cmp).1;
+            }
         }
         Ok(Self { dim: points.dim(), apex: Some(apex) })
     }

@@ -1,8 +1,8 @@
 //! The last step of every query: from the bulk's stored pair and the loose points to the answer.
 //!
-//! A loose point needs no search if its lower bound lies in the range, or if it has no other pair as short
+//! A loose point needs no search if its neighbour lies in the range, or if it has no other pair as short
 //! as the best. Each of the rest, the candidates, gets a short search of the kd-tree, which nearly
-//! always settles it. Those that it does not are solved among themselves.
+//! always settles it. The unsettled ones are then compared with each other.
 //!
 //! Let δ be the length of the best pair then. A shorter one joins such a candidate to a point of the
 //! bulk in one of the O(1) cells of side about δ around it. The candidates are δ apart and so are the
@@ -11,7 +11,7 @@
 
 use std::ops::Range;
 
-use super::ranked_points::{Ranked, RankedPoints};
+use super::ranked_points::{RankedPoint, RankedPoints};
 use crate::blocks::closest_pair::closest_pair;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
@@ -21,13 +21,13 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
 /// Visits at least the positions of the bulk's points in a span of the Z-order.
-pub(super) type Reporter<'a> = &'a dyn Fn(Range<usize>, &mut dyn FnMut(u32));
+pub(super) type ReportSpan<'a> = &'a dyn Fn(Range<usize>, &mut dyn FnMut(u32));
 
 /// The answer, if it is the lower bound of one of the first few points. A large range seldom needs more.
 #[inline]
-pub(super) fn glance(points: &RankedPoints, region: &dyn Region) -> Option<KeyedPair> {
+pub(super) fn among_first_points(points: &RankedPoints, region: &dyn Region) -> Option<KeyedPair> {
     let inside = |at| region.contains(points.point(at));
-    let first = points.ranked().iter().take(points.patience / 4).find(|point| inside(point.at))?;
+    let first = points.ranked().iter().take(points.budget / 4).find(|point| inside(point.at))?;
     inside(first.neighbor).then_some(first.lower_bound)
 }
 
@@ -36,11 +36,11 @@ pub(super) fn quick_search(
     points: &RankedPoints,
     region: &dyn Region,
 ) -> Result<Option<KeyedPair>> {
-    if let Some(pair) = glance(points, region) {
+    if let Some(pair) = among_first_points(points, region) {
         return Ok(Some(pair));
     }
     let mut loose = Loose::new(points, None, Buffer::default());
-    let finished = points.search(region, points.patience << points.dim(), &mut |number| {
+    let finished = points.search(region, points.budget << points.dim(), &mut |number| {
         loose.scan(&[number], &|_| true, &|at| region.contains(points.point(at)))?;
         Ok(loose.best)
     })?;
@@ -52,7 +52,7 @@ pub(super) struct Loose<'a> {
     /// The least pair of the bulk and the points settled so far.
     best: KeyedPair,
     bulk_is_empty: bool,
-    candidates: Buffer<&'a Ranked>,
+    candidates: Buffer<&'a RankedPoint>,
 }
 
 impl<'a> Loose<'a> {
@@ -60,7 +60,7 @@ impl<'a> Loose<'a> {
     pub fn new(
         points: &'a RankedPoints,
         bulk: Option<KeyedPair>,
-        scratch: Buffer<&'a Ranked>,
+        scratch: Buffer<&'a RankedPoint>,
     ) -> Self {
         let best = bulk.unwrap_or(KeyedPair::NONE);
         Self { points, best, bulk_is_empty: bulk.is_none(), candidates: scratch }
@@ -100,7 +100,7 @@ impl<'a> Loose<'a> {
                 continue;
             } else if inside(point.neighbor) {
                 self.best = point.lower_bound;
-            } else if point.is_crowded(self.best) {
+            } else if point.may_have_other_pair(self.best) {
                 self.candidates.push(point)?;
             }
         }
@@ -110,23 +110,24 @@ impl<'a> Loose<'a> {
     /// The least of the bulk's pair and the pairs of two loose points.
     pub fn least_among_loose(&mut self) -> KeyedPair {
         let Self { points, best, .. } = *self;
-        self.candidates.retain(|point| point.is_crowded(best));
-        let locate = |point: &&Ranked| (points.point(point.at), points.id(point.at));
+        self.candidates.retain(|point| point.may_have_other_pair(best));
+        let locate = |point: &&RankedPoint| (points.point(point.at), points.id(point.at));
         self.best = closest_pair(points.dim(), &mut self.candidates, best, locate);
         self.best
     }
 
     /// The least pair in the region.
-    pub fn settle(mut self, region: &dyn Region, report: Reporter) -> KeyedPair {
+    pub fn settle(mut self, region: &dyn Region, report: ReportSpan) -> KeyedPair {
         if self.bulk_is_empty {
             return self.least_among_loose();
         }
         let Self { points, ref mut best, .. } = self;
-        self.candidates
-            .retain(|point| point.is_crowded(*best) && !points.nearest_in(point.at, region, best));
+        self.candidates.retain(|point| {
+            point.may_have_other_pair(*best) && !points.nearest_in(point.at, region, best)
+        });
         let mut best = self.least_among_loose();
         for candidate in self.candidates.iter() {
-            if !candidate.is_crowded(best) {
+            if !candidate.may_have_other_pair(best) {
                 continue;
             }
             let (centre, reach) = (points.point(candidate.at), best.key);

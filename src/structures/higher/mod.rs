@@ -9,13 +9,13 @@ mod cutting;
 mod halfspace;
 mod lifting;
 mod loose;
-mod oriented_box;
 mod orthogonal;
+mod parallelotope;
 mod partition;
 mod ranked_points;
 mod simplex;
 #[cfg(test)]
-pub(super) mod trials;
+pub(super) mod step_counts;
 
 use self::halfspace::HalfspaceIndex;
 use self::lifting::Lifting;

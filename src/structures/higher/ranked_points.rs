@@ -1,31 +1,36 @@
-//! The points, numbered by lower bound, and the kd-tree search around one of them.
+//! The points, numbered by lower bound, and the kd-tree searches over them.
 //!
-//! A point's lower bound is the least pair that it belongs to. No pair is less than the lower bound of either
-//! end, so a list of numbers in rising order can be left at the first one whose lower bound is no less than
-//! the best pair so far.
+//! A point's lower bound is the least pair that it belongs to. No pair is less than the lower bound
+//! of either end, so a scan of rising numbers can stop at the first point whose lower bound is no
+//! less than the best pair so far.
+
+use std::cell::Cell;
 
 use arrayvec::ArrayVec;
 
 use crate::blocks::kd::labels::Labels;
-use crate::blocks::kd::nearest::{NeighborOptions, all_nearest, all_nearest_as};
+use crate::blocks::kd::nearest::budget::Budget;
+use crate::blocks::kd::nearest::by_point::{NeighborVisitor, PointSearch};
+use crate::blocks::kd::nearest::{Nearest, NeighborOptions, all_nearest, all_nearest_as};
 use crate::blocks::kd::ranks::by_least_pair;
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::blocks::sort::inverse;
 use crate::blocks::z_order::ZOrder;
-use crate::geometry::bounds::{Bounds, apart, lesser};
-use crate::geometry::metric::{Metric, squared_distance};
+use crate::geometry::bounds::{Bounds, lesser};
+use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::{Overlap, Region};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::{Cpu, LANES};
 use crate::runtime::steps::count;
 
 /// The nodes that a kd-tree search may try before a method with a bound takes over.
-const PATIENCE: usize = 96;
+const QUICK_BUDGET: usize = 96;
 
 #[derive(Clone, Copy)]
-pub(super) struct Ranked {
+pub(super) struct RankedPoint {
     pub lower_bound: KeyedPair,
     /// The point's position in the kd-tree.
     pub at: u32,
@@ -33,20 +38,20 @@ pub(super) struct Ranked {
     /// neighbour, as no range parts them. So masses of equal points never reach a box report.
     pub neighbor: u32,
     /// The key of its least pair with any point but the neighbour.
-    pub clearance: f64,
+    pub second_key: f64,
 }
 
-impl Ranked {
+impl RankedPoint {
     /// Whether a pair less than `best` could join this point to one that is not its neighbour.
     #[inline(always)]
-    pub fn is_crowded(&self, best: KeyedPair) -> bool {
-        self.clearance <= best.key && self.lower_bound < best
+    pub fn may_have_other_pair(&self, best: KeyedPair) -> bool {
+        self.second_key <= best.key && self.lower_bound < best
     }
 }
 
 /// A pair that leads out of a set of points.
 #[derive(Clone, Copy)]
-pub(super) struct Escape {
+pub(super) struct OutgoingPair {
     pub pair: KeyedPair,
     /// The position of the end outside the set.
     pub to: u32,
@@ -56,7 +61,7 @@ pub(super) struct RankedPoints {
     tree: KdTree<usize>,
     labels: Labels,
     /// Least lower bound first. A point's number is its place here.
-    ranked: Buffer<Ranked>,
+    ranked: Buffer<RankedPoint>,
     /// For each node, the least lower bound among points that are not their own neighbours.
     lower_bounds: Buffer<KeyedPair>,
     /// By position.
@@ -65,7 +70,7 @@ pub(super) struct RankedPoints {
     firsts: Buffer<u32>,
     z_order: ZOrder,
     /// The budget of the quick searches. Tests set it to 0.
-    pub patience: usize,
+    pub budget: usize,
 }
 
 impl RankedPoints {
@@ -79,16 +84,16 @@ impl RankedPoints {
         let runners_up =
             all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.4, 0.8))?;
         let rank = |at: u32| {
-            let (nearest, clearance) = (nearest[at as usize], runners_up[at as usize].key);
+            let (nearest, second_key) = (nearest[at as usize], runners_up[at as usize].key);
             let lower_bound = nearest.pair(tree.ids()[at as usize]);
             let apart = !lower_bound.is_none()
                 && (lower_bound.key > 0.0
                     || tree.point(at as usize) != tree.point(nearest.position as usize));
-            Ranked {
+            RankedPoint {
                 lower_bound,
                 at,
                 neighbor: if apart { nearest.position } else { at },
-                clearance: if apart { clearance } else { 0.0 },
+                second_key: if apart { second_key } else { 0.0 },
             }
         };
         let of_leaf = |leaf| {
@@ -114,7 +119,7 @@ impl RankedPoints {
             numbers,
             firsts,
             z_order,
-            patience: PATIENCE,
+            budget: QUICK_BUDGET,
         })
     }
 
@@ -129,7 +134,7 @@ impl RankedPoints {
     }
 
     #[inline(always)]
-    pub fn get(&self, number: u32) -> &Ranked {
+    pub fn get(&self, number: u32) -> &RankedPoint {
         &self.ranked[number as usize]
     }
 
@@ -159,7 +164,7 @@ impl RankedPoints {
         self.tree.coords()
     }
 
-    /// Of the positions.
+    /// The Z-order of the positions.
     pub fn z_order(&self) -> &ZOrder {
         &self.z_order
     }
@@ -170,19 +175,20 @@ impl RankedPoints {
     }
 
     /// The points in the order of their lower bounds.
-    pub fn ranked(&self) -> &[Ranked] {
+    pub fn ranked(&self) -> &[RankedPoint] {
         &self.ranked
     }
 
-    /// Hands `take` the numbers of the points in a region, but for some whose lower bounds are no less than
-    /// the pair that it last returned. The result is `false` if `patience` nodes were too few.
+    /// Calls `take` with the numbers of the points in a region. It may skip points whose lower
+    /// bounds are no less than the pair that `take` last returned. Returns `false` if it ran out of
+    /// `budget`, which counts nodes.
     pub fn search(
         &self,
         region: &dyn Region,
-        mut patience: usize,
+        mut budget: usize,
         take: &mut dyn FnMut(u32) -> Result<KeyedPair>,
     ) -> Result<bool> {
-        let ends_inside = |point: &Ranked| {
+        let ends_inside = |point: &RankedPoint| {
             [point.at, point.neighbor].iter().all(|&at| region.contains(self.point(at)))
         };
         // Each with its parent's overlap, and whether its first point is another than the parent's.
@@ -195,13 +201,13 @@ impl RankedPoints {
         while let Some((node, mut overlap, is_new)) = waiting.pop() {
             if self.firsts[node] >= bound {
                 continue;
-            } else if patience == 0 {
+            } else if budget == 0 {
                 return Ok(false);
             } else if overlap == Overlap::Partial {
                 overlap = region.overlap(self.tree.bounds(node));
             }
             count(1);
-            patience -= 1;
+            budget -= 1;
             if overlap == Overlap::Outside {
             } else if is_new && ends_inside(self.get(self.firsts[node])) {
                 bound = self.firsts[node];
@@ -227,129 +233,108 @@ impl RankedPoints {
     }
 
     /// Lowers `best` to the least pair from the point at `at` to a point in the region. It returns
-    /// `false` if its patience ran out first.
+    /// `false` if its budget ran out first.
     pub fn nearest_in(&self, at: u32, region: &dyn Region, best: &mut KeyedPair) -> bool {
-        let visit = &mut |found: Escape, best: &mut KeyedPair| {
+        let visit = &mut |found: OutgoingPair, best: &mut KeyedPair| {
             if region.contains(self.point(found.to)) {
                 best.take(found.pair);
             }
         };
-        let (region, patience) = (Some(region), self.patience);
-        let mut report = Report { points: self, at, bound: *best, region, visit, patience };
-        report.run();
-        *best = report.bound;
-        report.patience > 0
+        let budget = Cell::new(self.budget);
+        let mut visitor =
+            PairsOfPoint { points: self, at, bound: *best, region: Some(region), visit, budget };
+        visitor.search();
+        *best = visitor.bound;
+        visitor.budget.get() > 0
     }
 
     /// Appends the pairs less than `bound` from one of `members` to a position that is `wanted`.
-    /// It gives up, and returns `false`, once `escapes` is longer than `limit`.
+    /// It gives up, and returns `false`, once `outgoing` is longer than `limit`.
     ///
     /// A pair that ends at a point which is its own neighbour may be left out, since that point's
     /// lower bound is no greater and lies in every range that the point does.
-    pub fn escapes(
+    pub fn outgoing(
         &self,
         members: &[u32],
         bound: KeyedPair,
         wanted: &dyn Fn(u32) -> bool,
-        escapes: &mut Buffer<Escape>,
+        outgoing: &mut Buffer<OutgoingPair>,
         limit: usize,
     ) -> Result<bool> {
         let mut outcome = Ok(());
         for point in members.iter().map(|&number| self.get(number)) {
-            if point.lower_bound >= bound || escapes.len() > limit {
+            if point.lower_bound >= bound || outgoing.len() > limit {
                 break;
             }
-            let mut take = |found: Escape| {
+            let mut take = |found: OutgoingPair| {
                 if outcome.is_ok() && wanted(found.to) {
-                    outcome = escapes.push(found);
+                    outcome = outgoing.push(found);
                 }
             };
-            if point.clearance > bound.key {
-                take(Escape { pair: point.lower_bound, to: point.neighbor });
+            if point.second_key > bound.key {
+                take(OutgoingPair { pair: point.lower_bound, to: point.neighbor });
                 continue;
             }
-            let visit = &mut |found: Escape, _: &mut KeyedPair| take(found);
-            Report { points: self, at: point.at, bound, region: None, visit, patience: usize::MAX }
-                .run();
+            let visit = &mut |found: OutgoingPair, _: &mut KeyedPair| take(found);
+            let budget = Cell::new(usize::MAX);
+            PairsOfPoint { points: self, at: point.at, bound, region: None, visit, budget }
+                .search();
         }
-        outcome.map(|()| escapes.len() <= limit)
+        outcome.map(|()| outgoing.len() <= limit)
     }
 }
 
 /// The search for the pairs of one point that are less than a bound. It usually ends within a leaf
 /// or two, but may have to read every point within that distance.
-struct Report<'a> {
+struct PairsOfPoint<'a> {
     points: &'a RankedPoints,
     at: u32,
     bound: KeyedPair,
     /// Nodes outside it are passed over.
     region: Option<&'a dyn Region>,
     /// Takes each pair, and may lower the bound.
-    visit: &'a mut dyn FnMut(Escape, &mut KeyedPair),
-    /// The nodes that it may still try.
-    patience: usize,
+    visit: &'a mut dyn FnMut(OutgoingPair, &mut KeyedPair),
+    /// The nodes that it may still open.
+    budget: Cell<usize>,
 }
 
-impl Report<'_> {
-    /// Climbs from the point's leaf until the node in hand holds the whole box.
-    fn run(&mut self) {
-        let (tree, point) = (&self.points.tree, self.points.point(self.at));
-        let mut node = tree.leaf_of(self.at as usize);
-        self.enter(node, KeyedPair::new(0.0, 0, 0));
-        while node != ROOT {
-            let (lo, hi) = tree.bounds(node);
-            let room = (0..point.len()).map(|k| lesser(point[k] - lo[k], hi[k] - point[k]));
-            if room.fold(f64::INFINITY, lesser).powi(2) > self.bound.key {
-                break;
-            }
-            self.enter(node ^ 1, self.least_pair(node ^ 1));
-            node /= 2;
+impl PairsOfPoint<'_> {
+    fn search(&mut self) {
+        let (RankedPoints { tree, labels, .. }, at) = (self.points, self.at as usize);
+        PointSearch {
+            tree,
+            labels,
+            metric: &Metric::default(),
+            point: tree.point(at),
+            label: labels.of_point(at, tree.ids()[at]),
+            budget: Budget::UNLIMITED,
+            cpu: Cpu::detect(),
         }
+        .climb_from(tree.leaf_of(at), self);
+    }
+}
+
+impl NeighborVisitor for PairsOfPoint<'_> {
+    fn bound(&self) -> KeyedPair {
+        self.bound
     }
 
-    /// A lower bound on the point's pairs with a node.
-    #[inline(always)]
-    fn least_pair(&self, node: usize) -> KeyedPair {
-        let Self { points, at, .. } = *self;
-        let (point, bounds) = (points.point(at), points.tree.bounds(node));
-        let key = (0..point.len()).map(|k| apart((point, point), bounds, k).powi(2)).sum();
-        KeyedPair::new(key, points.id(at), points.labels.of_node(node).least)
-    }
-
-    #[inline(always)]
-    fn enter(&mut self, node: usize, least_pair: KeyedPair) {
-        let is_outside =
-            |region: &dyn Region| region.overlap(self.points.tree.bounds(node)) == Overlap::Outside;
-        count(1);
-        self.patience = self.patience.saturating_sub(1);
-        if self.patience > 0
-            && least_pair < self.bound
+    fn admits(&self, node: usize) -> bool {
+        let bounds = self.points.tree.bounds(node);
+        count(LANES);
+        self.budget.set(self.budget.get().saturating_sub(1));
+        self.budget.get() > 0
             && self.points.lower_bounds[node] < self.bound
-            && !self.region.is_some_and(is_outside)
-        {
-            self.descend(node);
-        }
+            && self.region.is_none_or(|region| region.overlap(bounds) != Overlap::Outside)
     }
 
-    fn descend(&mut self, node: usize) {
-        let Self { points, at, .. } = *self;
-        if !points.tree.is_leaf(node) {
-            let [left, right] = [2 * node, 2 * node + 1].map(|node| (self.least_pair(node), node));
-            for (least_pair, child) in [left.min(right), left.max(right)] {
-                self.enter(child, least_pair);
-            }
-            return;
-        }
-        let point = points.point(at);
-        count(points.tree.span(node).len());
-        for to in points.tree.span(node).map(|to| to as u32) {
-            let key = squared_distance(point, points.point(to));
-            if key <= self.bound.key && to != at {
-                let pair = KeyedPair::new(key, points.id(at), points.id(to));
-                if pair < self.bound {
-                    (self.visit)(Escape { pair, to }, &mut self.bound);
-                }
-            }
-        }
+    fn is_enclosed_by(&self, node: usize) -> bool {
+        let (point, (lo, hi)) = (self.points.point(self.at), self.points.tree.bounds(node));
+        let room = (0..point.len()).map(|k| lesser(point[k] - lo[k], hi[k] - point[k]));
+        room.fold(f64::INFINITY, lesser).powi(2) > self.bound.key
+    }
+
+    fn consider(&mut self, pair: KeyedPair, neighbor: Nearest) {
+        (self.visit)(OutgoingPair { pair, to: neighbor.position }, &mut self.bound);
     }
 }

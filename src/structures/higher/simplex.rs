@@ -60,7 +60,7 @@ impl SimplexIndex {
         Ok(Self { points, partition, blocks, table })
     }
 
-    /// `closer` places a cell that its upright box leaves in doubt.
+    /// `closer` places a cell that its axis-aligned box leaves in doubt.
     fn search(&self, region: &dyn Region, closer: &dyn Fn(&Cell) -> Overlap) -> Result<KeyedPair> {
         let points = &self.points;
         if let Some(pair) = quick_search(points, region)? {
@@ -72,7 +72,7 @@ impl SimplexIndex {
         let cells = self.table.cells();
         places.resize(2 * cells, OnceCell::new())?;
         let in_bulk = |node: usize| place(node, &places, &locate) == Overlap::Inside;
-        let spared = |node: usize, loose: &mut Loose| {
+        let skips = |node: usize, loose: &mut Loose| {
             if node >= 2 * cells {
                 return locate(node) == Overlap::Outside;
             } else if node >= cells && in_bulk(node) {
@@ -82,7 +82,7 @@ impl SimplexIndex {
             place(node, &places, &locate) == Overlap::Outside
         };
         let mut loose = Loose::new(points, None, Buffer::default());
-        self.partition.report(ROOT, (points, region), &spared, &|_| false, &mut loose)?;
+        self.partition.report(ROOT, (points, region), &skips, &|_| false, &mut loose)?;
         Ok(loose.settle(region, &|span, visit| {
             let visit = RefCell::new(visit);
             let whole = &mut |block: &Partition| {
@@ -100,8 +100,8 @@ impl SimplexIndex {
     }
 }
 
-/// Where a cell, or a node above the cells, lies. The paper places every cell, but most have lower bounds too
-/// great to matter, so each is placed when first asked for and kept in `places`.
+/// Where a cell, or a node above the cells, lies. The paper locates every cell, but most have lower
+/// bounds too great to matter, so each is located on first use and cached in `places`.
 fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Overlap) -> Overlap {
     *places[node].get_or_init(|| match (node != ROOT).then(|| place(node / 2, places, locate)) {
         None | Some(Overlap::Partial) => locate(node),
@@ -112,7 +112,7 @@ fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Ov
 /// Where a cell lies relative to a halfspace in `x - origin` whose heights may be off by `slack`.
 #[inline(always)]
 fn beside(dim: usize, cell: &Cell, origin: &Vector, side: Halfspace, slack: f64) -> Overlap {
-    cell.turned.overlap(
+    cell.oriented.overlap(
         dim,
         origin,
         &Plane { normal: padded(side.normal), offset: side.offset, slack },

@@ -3,8 +3,6 @@
 //! All but one are from Xue, Li, Rahul and Janardan, "New Bounds for Range Closest-Pair Problems",
 //! to which the theorem numbers here refer. The fat rectangles are Bae and Smid's.
 
-#[cfg(test)]
-mod counts;
 mod fat_rectangle;
 mod halfplane;
 mod quadrant;
@@ -12,6 +10,8 @@ mod range_min;
 mod rectangle;
 mod report;
 mod staircase_pairs;
+#[cfg(test)]
+mod step_counts;
 mod strip;
 mod three_sided;
 
@@ -35,15 +35,15 @@ pub(crate) fn build(
     job: &Job,
 ) -> Result<Box<dyn ClosestPairSearch>> {
     let mut sites = Site::all(&input.coords, job)?;
-    // The share of the build that the sites and their lower bounds take.
-    let share = if matches!(structure, Quadrant | Halfplane) { 0.6 } else { 0.1 };
+    // The fraction of the build that the sites and their lower bounds take.
+    let fraction = if matches!(structure, Quadrant | Halfplane) { 0.6 } else { 0.1 };
     let needs_lower_bounds = match structure {
-        FatRectangle => fat_rectangle::may_have_specks(&input.coords),
+        FatRectangle => fat_rectangle::may_have_tiny_pairs(&input.coords),
         SegmentsHalfplane | SegmentsThreeSided => false,
         _ => true,
     };
     let lower_bounds = if needs_lower_bounds {
-        let job = job.part(0.0, 0.7 * share);
+        let job = job.part(0.0, 0.7 * fraction);
         let tree = KdTree::build(Fixed::<2>, input.coords, &job.part(0.0, 0.4))?;
         let labels = Labels::new(&tree, None, &job.part(0.4, 0.4))?;
         LowerBounds::new(&tree, &labels, &input.metric, &job.part(0.4, 1.0))?
@@ -52,9 +52,9 @@ pub(crate) fn build(
         LowerBounds::default()
     };
     if !matches!(structure, SegmentsHalfplane | SegmentsThreeSided) {
-        thin_out(&mut sites, &job.part(0.7 * share, share))?;
+        thin_out(&mut sites, &job.part(0.7 * fraction, fraction))?;
     }
-    let job = &job.part(share, 1.0);
+    let job = &job.part(fraction, 1.0);
     Ok(match structure {
         Quadrant => try_box(quadrant::Quadrants::build(&sites, &lower_bounds, job)?)?,
         Strip => try_box(strip::Strips::build(&sites, &lower_bounds, job)?)?,
@@ -90,7 +90,8 @@ fn thin_out(sites: &mut Buffer<Site>, job: &Job) -> Result<()> {
     Ok(())
 }
 
-/// Of sites in order along the first axis, those that quadrants with one heading need, mirrored.
+/// Takes sites in order along the first axis, and returns, mirrored, those that the quadrants of
+/// one heading need.
 fn thin_towards(
     sites: &[Site],
     heading: Heading,

@@ -59,12 +59,12 @@ struct Rows<'a> {
     lower_bounds: &'a LowerBounds,
     order: Buffer<u32>,
     slots: Buffer<u32>,
-    nodes: Buffer<Arrivals>,
+    nodes: Buffer<Admitted>,
 }
 
-/// What has arrived below a node.
+/// A summary of the sites that have arrived below a node.
 #[derive(Clone, Copy)]
-struct Arrivals {
+struct Admitted {
     latest: f64,
     lo: f64,
     hi: f64,
@@ -94,12 +94,12 @@ impl Neighbors for Rows<'_> {
         self.lower_bounds.of(self.sites[point].id)
     }
 
-    fn plant(&mut self, job: &Job) -> Result<usize> {
+    fn build_tree(&mut self, job: &Job) -> Result<usize> {
         let leaves = self.sites.len().div_ceil(ROW_SIZE).next_power_of_two();
         let (lo, hi) = (f64::INFINITY, f64::NEG_INFINITY);
         self.order = order_along(self.sites, 1 - self.axis, job)?;
         self.slots = inverse(&self.order, job)?;
-        self.nodes = job.filled(2 * leaves, Arrivals { latest: hi, lo, hi, least_id: NO_POINT })?;
+        self.nodes = job.filled(2 * leaves, Admitted { latest: hi, lo, hi, least_id: NO_POINT })?;
         Ok(leaves)
     }
 
@@ -117,7 +117,7 @@ impl Neighbors for Rows<'_> {
     #[inline]
     fn admit(&mut self, node: usize, point: usize, _: u32) {
         let (Site { at, id }, node) = (self.sites[point], &mut self.nodes[node]);
-        *node = Arrivals {
+        *node = Admitted {
             latest: at[self.axis],
             lo: lesser(node.lo, at[1 - self.axis]),
             hi: greater(node.hi, at[1 - self.axis]),

@@ -141,8 +141,8 @@ impl SegmentSets {
     /// The least of `best` and the pairs of a set that fit within three sides.
     #[inline]
     pub fn least(&self, set: usize, sides: [f64; 3], mut best: KeyedPair) -> KeyedPair {
-        let settles = |segment: &&Segment| segment.fits(sides) | (segment.pair.key > best.key);
-        if let Some(segment) = self.fronts.get(set).iter().find(settles) {
+        let skips = |segment: &&Segment| segment.fits(sides) | (segment.pair.key > best.key);
+        if let Some(segment) = self.fronts.get(set).iter().find(skips) {
             return best.min(segment.pair);
         }
         let segments = self.segments.get(set);

@@ -22,6 +22,12 @@ pub(crate) trait NeighborVisitor {
         true
     }
 
+    /// Whether every wanted point lies below a node, so that a search may stop climbing there.
+    #[inline(always)]
+    fn is_enclosed_by(&self, _node: usize) -> bool {
+        false
+    }
+
     /// Receives a pair that is less than the bound, and its other end.
     fn consider(&mut self, pair: KeyedPair, neighbor: Nearest);
 }
@@ -65,16 +71,22 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         let label = labels.of_point(position, tree.ids()[position]);
         let mut search =
             Self { tree, labels, metric, point: tree.point(position), label, budget, cpu };
-        let (best, mut node) = (&mut Best(KeyedPair::NONE, Nearest::NONE), tree.leaf_of(position));
-        search.visit(node, best);
-        while node != ROOT {
-            search.enter(node ^ 1, search.lower_bound(node ^ 1), best);
-            node /= 2;
-        }
+        let best = &mut Best(KeyedPair::NONE, Nearest::NONE);
+        search.climb_from(tree.leaf_of(position), best);
         (
             search.budget.lower_bound(best.1.key).map_or(best.1, Nearest::at_least),
             search.budget.spent_since(budget),
         )
+    }
+
+    /// Scans a leaf, then searches the sibling of each of its ancestors.
+    #[inline(always)]
+    pub fn climb_from(&mut self, mut node: usize, visitor: &mut impl NeighborVisitor) {
+        self.visit(node, visitor);
+        while node != ROOT && !visitor.is_enclosed_by(node) {
+            self.enter(node ^ 1, self.lower_bound(node ^ 1), visitor);
+            node /= 2;
+        }
     }
 
     pub fn run(&mut self, visitor: &mut impl NeighborVisitor) {

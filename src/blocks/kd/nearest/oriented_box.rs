@@ -1,8 +1,9 @@
-//! Bounding boxes that are turned to fit their points, in two or three dimensions.
+//! Oriented bounding boxes in two or three dimensions, for lower bounds on distances.
 //!
-//! Seen from afar, the upright box of a tilted piece of curve or surface is nearer than its points by
-//! about its size, so a search has to open some √n such pieces. A turned box is nearer only by the
-//! piece's bulge. That makes parts that face each other, each of one colour, quick to search exactly.
+//! Seen from afar, the axis-aligned box of a tilted piece of curve or surface is nearer than its
+//! points by about its size, so a search has to open some √n such pieces. An oriented box is nearer
+//! only by the piece's bulge. That makes the exact search fast between facing surfaces of different
+//! colours.
 
 use super::layout::Layout;
 use crate::geometry::bounds::{extent, greater, lesser};
@@ -15,10 +16,10 @@ pub(super) const MAX_AXES: usize = 3;
 
 type Vector = [f64; MAX_AXES];
 
-/// More than rounding can stretch a length that is measured along turned axes, as a share of it.
+/// A bound on the relative error of a length that is measured along the box's axes.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
-const UPRIGHT: [Vector; MAX_AXES] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+const STANDARD_AXES: [Vector; MAX_AXES] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct OrientedBox {
@@ -39,7 +40,7 @@ fn less(a: Vector, times: f64, b: Vector) -> Vector {
 
 /// Orthonormal axes, each towards the offset that the earlier ones leave longest.
 fn axes_along(offsets: &[Vector], dim: usize) -> [Vector; MAX_AXES] {
-    let mut axes = UPRIGHT;
+    let mut axes = STANDARD_AXES;
     for nth in 0..dim {
         let rest = |&offset: &Vector| {
             axes[..nth].iter().fold(offset, |rest, &axis| less(rest, dot(rest, axis), axis))
@@ -52,7 +53,7 @@ fn axes_along(offsets: &[Vector], dim: usize) -> [Vector; MAX_AXES] {
         let wanted = if nth + 1 < dim { unit(longest(offsets)) } else { [0.0; 3] };
         // Projecting a second time restores the right angles. If little is left, any direction will do.
         let again = Some(longest(&[wanted])).filter(|&(size, _)| size > 0.25 && size < 4.0);
-        axes[nth] = unit(again.unwrap_or_else(|| longest(&UPRIGHT[..dim])));
+        axes[nth] = unit(again.unwrap_or_else(|| longest(&STANDARD_AXES[..dim])));
     }
     axes
 }

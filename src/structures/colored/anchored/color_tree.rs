@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use super::placed::{Cell, Placed};
+use super::tree_points::{Box3, TreePoints};
 use crate::blocks::sort::{inverse, order_by};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -37,25 +37,25 @@ pub(super) struct ColorTree {
 }
 
 impl ColorTree {
-    pub fn build(placed: &Placed, job: &Job) -> Result<Self> {
-        let count = placed.tree.len();
-        let mut orders = job.part(0.0, 0.4).map(placed.tree.dim(), |axis, job| {
-            order_by(count, |position| placed.at(position as u32, axis), job)
+    pub fn build(indexed: &TreePoints, job: &Job) -> Result<Self> {
+        let count = indexed.tree.len();
+        let mut orders = job.part(0.0, 0.4).map(indexed.tree.dim(), |axis, job| {
+            order_by(count, |position| indexed.at(position as u32, axis), job)
         })?;
         let list = std::mem::take(&mut orders[0]);
-        Self::over(placed, list, count, &orders[1..], &job.part(0.4, 1.0))
+        Self::over(indexed, list, count, &orders[1..], &job.part(0.4, 1.0))
     }
 
     /// `list` has blocks of `size`, and `orders` has all points along each further axis.
     fn over(
-        placed: &Placed,
+        indexed: &TreePoints,
         list: Buffer<u32>,
         size: usize,
         orders: &[Buffer<u32>],
         job: &Job,
     ) -> Result<Self> {
         let Some((order, further)) = orders.split_first() else {
-            let runs = long_runs(placed, &list, job)?;
+            let runs = long_runs(indexed, &list, job)?;
             return Ok(Self { list, levels: Buffer::default(), runs });
         };
         let places = inverse(&list, job)?;
@@ -70,24 +70,24 @@ impl ColorTree {
                 blocks[*end] = position;
                 *end += 1;
             }
-            Self::over(placed, blocks, size, further, job)
+            Self::over(indexed, blocks, size, further, job)
         })?;
         Ok(Self { list, levels, runs: Buffer::default() })
     }
 
     /// The first points of a box, going up the last axis or else down it.
-    pub fn firsts(&self, placed: &Placed, cell: &Cell, up: bool) -> Firsts {
-        let mut query = Query { placed, cell, up, firsts: [None; 2] };
+    pub fn firsts(&self, indexed: &TreePoints, cell: &Box3, up: bool) -> Firsts {
+        let mut query = FirstsSearch { indexed, cell, up, firsts: [None; 2] };
         query.search(self, 0, 0..self.list.len());
         query.firsts
     }
 }
 
-fn long_runs(placed: &Placed, list: &[u32], job: &Job) -> Result<Buffer<Range<u32>>> {
+fn long_runs(indexed: &TreePoints, list: &[u32], job: &Job) -> Result<Buffer<Range<u32>>> {
     let (mut runs, mut start) = (job.buffer(0)?, 0);
     for end in 1..=list.len() {
         job.tick(end, list.len())?;
-        if list.get(end).is_none_or(|&next| placed.color(next) != placed.color(list[start])) {
+        if list.get(end).is_none_or(|&next| indexed.color(next) != indexed.color(list[start])) {
             if end - start >= BLOCK {
                 runs.push(start as u32..end as u32)?;
             }
@@ -97,23 +97,23 @@ fn long_runs(placed: &Placed, list: &[u32], job: &Job) -> Result<Buffer<Range<u3
     runs.shrink().map(|()| runs)
 }
 
-struct Query<'a> {
-    placed: &'a Placed,
-    cell: &'a Cell,
+struct FirstsSearch<'a> {
+    indexed: &'a TreePoints,
+    cell: &'a Box3,
     up: bool,
     firsts: Firsts,
 }
 
-impl Query<'_> {
+impl FirstsSearch<'_> {
     /// Takes in one block of a tree.
     fn search(&mut self, tree: &ColorTree, axis: usize, block: Range<usize>) {
         steps::count(1 + block.len().max(1).ilog2() as usize);
-        let (placed, listed) = (self.placed, &tree.list[block.clone()]);
-        let below = listed.partition_point(|&at| placed.at(at, axis) < self.cell.lo[axis]);
+        let (indexed, listed) = (self.indexed, &tree.list[block.clone()]);
+        let below = listed.partition_point(|&at| indexed.at(at, axis) < self.cell.lo[axis]);
         let inside =
-            listed[below..].partition_point(|&at| placed.at(at, axis) <= self.cell.hi[axis]);
+            listed[below..].partition_point(|&at| indexed.at(at, axis) <= self.cell.hi[axis]);
         let (mut start, end) = (block.start + below, block.start + below + inside);
-        if axis + 1 == placed.tree.dim() {
+        if axis + 1 == indexed.tree.dim() {
             return self.take_firsts(tree, start..end);
         }
         while start < end {
@@ -125,7 +125,7 @@ impl Query<'_> {
                 start += block_size(level);
             } else {
                 steps::count(1);
-                if placed.within(tree.list[start], self.cell).is_some() {
+                if indexed.within(tree.list[start], self.cell).is_some() {
                     self.take(tree.list[start]);
                 }
                 start += 1;
@@ -135,7 +135,7 @@ impl Query<'_> {
 
     /// Takes the first points of a stretch along the last axis.
     fn take_firsts(&mut self, tree: &ColorTree, mut stretch: Range<usize>) {
-        let (placed, up) = (self.placed, self.up);
+        let (indexed, up) = (self.indexed, self.up);
         let next = |rest: &mut Range<usize>| if up { rest.next() } else { rest.next_back() };
         let Some(place) = next(&mut stretch) else { return };
         let first = tree.list[place];
@@ -148,18 +148,18 @@ impl Query<'_> {
         }
         while let Some(place) = next(&mut stretch) {
             steps::count(1);
-            if placed.color(tree.list[place]) != placed.color(first) {
+            if indexed.color(tree.list[place]) != indexed.color(first) {
                 return self.take(tree.list[place]);
             }
         }
     }
 
     fn take(&mut self, position: u32) {
-        let (placed, sign) = (self.placed, if self.up { 1.0 } else { -1.0 });
-        let height = |position: u32| sign * placed.at(position, placed.tree.dim() - 1);
+        let (indexed, sign) = (self.indexed, if self.up { 1.0 } else { -1.0 });
+        let height = |position: u32| sign * indexed.at(position, indexed.tree.dim() - 1);
         let precedes = |rival: Option<u32>| rival.is_none_or(|it| height(position) < height(it));
         let [first, second] = self.firsts;
-        let is_alike = first.is_some_and(|first| placed.color(first) == placed.color(position));
+        let is_alike = first.is_some_and(|first| indexed.color(first) == indexed.color(position));
         if precedes(first) {
             self.firsts = [Some(position), if is_alike { second } else { first }];
         } else if !is_alike && precedes(second) {

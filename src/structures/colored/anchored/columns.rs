@@ -11,7 +11,7 @@
 //! that are too far apart to beat the best pair are not halved for each other.
 
 use super::color_tree::{ColorTree, Firsts};
-use super::placed::{Cell, Placed};
+use super::tree_points::{Box3, TreePoints};
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
@@ -19,22 +19,22 @@ use crate::runtime::error::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
-/// Lowers `best` to within 1 + ε of the pairs in `range` that span a wall on every axis.
+/// Lowers `best` to within 1 + ε of the pairs in `range` that span a separator on every axis.
 pub(super) fn lower(
-    placed: &Placed,
+    indexed: &TreePoints,
     tree: &ColorTree,
-    range: &Cell,
-    walls: &[&[f64]],
+    range: &Box3,
+    separators: &[&[f64]],
     best: &mut KeyedPair,
 ) -> Result<()> {
     let mut search =
-        ColumnSearch { placed, tree, anchor: [0.0; 3], columns: Buffer::default(), best };
-    range.clip(placed.tree.bounds(ROOT)).map_or(Ok(()), |range| search.anchors(&range, walls))
+        ColumnSearch { indexed, tree, anchor: [0.0; 3], columns: Buffer::default(), best };
+    range.clip(indexed.tree.bounds(ROOT)).map_or(Ok(()), |range| search.anchors(&range, separators))
 }
 
 #[derive(Clone, Copy)]
 struct Column {
-    cell: Cell,
+    cell: Box3,
     /// Whether it lies up the last axis from the anchor.
     up: bool,
     firsts: Firsts,
@@ -43,7 +43,7 @@ struct Column {
 }
 
 struct ColumnSearch<'a> {
-    placed: &'a Placed,
+    indexed: &'a TreePoints,
     tree: &'a ColorTree,
     anchor: [f64; 3],
     columns: Buffer<Column>,
@@ -53,26 +53,26 @@ struct ColumnSearch<'a> {
 impl ColumnSearch<'_> {
     /// A length that no pair which beats the best one exceeds.
     fn reach(&self) -> f64 {
-        lesser(self.placed.metric.distance(self.placed.slack.reach(*self.best)), f64::MAX)
+        lesser(self.indexed.metric.distance(self.indexed.slack.reach(*self.best)), f64::MAX)
     }
 
-    /// Tries the anchors on the last axes, whose `walls` are given. The earlier axes are settled,
+    /// Tries the anchors on the last axes, whose `separators` are given. The earlier axes are settled,
     /// and `range` is cut down to what is within reach on them.
-    fn anchors(&mut self, range: &Cell, walls: &[&[f64]]) -> Result<()> {
-        let (placed, dim) = (self.placed, self.placed.tree.dim());
-        if !placed.slack.beats(0.0, *self.best) || self.column(*range, true).firsts[1].is_none() {
+    fn anchors(&mut self, range: &Box3, separators: &[&[f64]]) -> Result<()> {
+        let (indexed, dim) = (self.indexed, self.indexed.tree.dim());
+        if !indexed.slack.beats(0.0, *self.best) || self.column(*range, true).firsts[1].is_none() {
             return Ok(());
         }
-        let Some((own, further)) = walls.split_first() else {
+        let Some((own, further)) = separators.split_first() else {
             return (0..1 << (dim - 1)).try_for_each(|signs| self.orthants(range, signs));
         };
-        let axis = dim - walls.len();
-        for wall in own.chunk_by(|a, b| a == b).map(|equal| equal[0]) {
-            if (range.lo[axis]..=range.hi[axis]).contains(&wall) {
-                let (mut near, reach) = (*range, self.reach() / placed.units[axis]);
-                near.lo[axis] = greater(near.lo[axis], wall - reach);
-                near.hi[axis] = lesser(near.hi[axis], wall + reach);
-                self.anchor[axis] = wall;
+        let axis = dim - separators.len();
+        for separator in own.chunk_by(|a, b| a == b).map(|equal| equal[0]) {
+            if (range.lo[axis]..=range.hi[axis]).contains(&separator) {
+                let (mut near, reach) = (*range, self.reach() / indexed.units[axis]);
+                near.lo[axis] = greater(near.lo[axis], separator - reach);
+                near.hi[axis] = lesser(near.hi[axis], separator + reach);
+                self.anchor[axis] = separator;
                 self.anchors(&near, further)?;
             }
         }
@@ -80,8 +80,8 @@ impl ColumnSearch<'_> {
     }
 
     /// Pairs the orthant that lies down axis `k` if bit `k` of `signs` is set with its opposite.
-    fn orthants(&mut self, range: &Cell, signs: usize) -> Result<()> {
-        let (dim, mut radius) = (self.placed.tree.dim() as f64, self.reach());
+    fn orthants(&mut self, range: &Box3, signs: usize) -> Result<()> {
+        let (dim, mut radius) = (self.indexed.tree.dim() as f64, self.reach());
         if !self.cubes_hold_a_pair(range, signs, radius) {
             return Ok(());
         }
@@ -100,19 +100,19 @@ impl ColumnSearch<'_> {
         let whole = self.cubes(range, signs, lesser(self.reach(), 4.0 * dim * radius));
         self.columns.clear();
         self.columns.extend(whole)?;
-        self.refine([0, 1], radius / (4.0 * (dim - 1.0)) * self.placed.slack.epsilon)
+        self.refine([0, 1], radius / (4.0 * (dim - 1.0)) * self.indexed.slack.epsilon)
     }
 
-    fn column(&self, cell: Cell, up: bool) -> Column {
-        Column { cell, up, firsts: self.tree.firsts(self.placed, &cell, up), halves: None }
+    fn column(&self, cell: Box3, up: bool) -> Column {
+        Column { cell, up, firsts: self.tree.firsts(self.indexed, &cell, up), halves: None }
     }
 
     /// What two opposite orthants have of the range within a radius along each axis.
-    fn cubes(&self, range: &Cell, signs: usize, radius: f64) -> [Column; 2] {
+    fn cubes(&self, range: &Box3, signs: usize, radius: f64) -> [Column; 2] {
         [true, false].map(|up| {
-            let mut cell = Cell { lo: self.anchor, hi: self.anchor };
-            for k in 0..self.placed.tree.dim() {
-                let side = radius / self.placed.units[k];
+            let mut cell = Box3 { lo: self.anchor, hi: self.anchor };
+            for k in 0..self.indexed.tree.dim() {
+                let side = radius / self.indexed.units[k];
                 if (signs >> k & 1 == 0) == up {
                     cell.hi[k] = lesser(range.hi[k], cell.hi[k] + side);
                 } else {
@@ -123,20 +123,20 @@ impl ColumnSearch<'_> {
         })
     }
 
-    fn cubes_hold_a_pair(&mut self, range: &Cell, signs: usize, radius: f64) -> bool {
+    fn cubes_hold_a_pair(&mut self, range: &Box3, signs: usize, radius: f64) -> bool {
         self.offer(&self.cubes(range, signs, radius)).is_some()
     }
 
     /// Offers the pairs of two columns' first points. Returns the least gap along the last axis of
     /// any pair of the columns, if there is one.
     fn offer(&mut self, [upper, lower]: &[Column; 2]) -> Option<f64> {
-        let (placed, mut least) = (self.placed, None);
+        let (indexed, mut least) = (self.indexed, None);
         for a in upper.firsts.into_iter().flatten() {
             for b in lower.firsts.into_iter().flatten() {
-                if placed.color(a) != placed.color(b) {
-                    *self.best = placed.pair(a, b).min(*self.best);
-                    let last = placed.tree.dim() - 1;
-                    let gap = placed.at(a, last) - placed.at(b, last);
+                if indexed.color(a) != indexed.color(b) {
+                    *self.best = indexed.pair(a, b).min(*self.best);
+                    let last = indexed.tree.dim() - 1;
+                    let gap = indexed.at(a, last) - indexed.at(b, last);
                     least = Some(least.map_or(gap, |least| lesser(least, gap)));
                 }
             }
@@ -147,15 +147,15 @@ impl ColumnSearch<'_> {
     /// Settles the pairs of an upper and a lower column, by halving until both are `narrow`.
     fn refine(&mut self, numbers: [usize; 2], narrow: f64) -> Result<()> {
         steps::count(1);
-        let (placed, last) = (self.placed, self.placed.tree.dim() - 1);
+        let (indexed, last) = (self.indexed, self.indexed.tree.dim() - 1);
         let columns = numbers.map(|number| self.columns[number]);
         let Some(rise) = self.offer(&columns) else { return Ok(()) };
         let mut gaps = columns[0].cell.gaps(&columns[1].cell);
         gaps[last] = rise;
-        let widths = columns.map(|column| placed.widest(&column.cell, last));
+        let widths = columns.map(|column| indexed.widest(&column.cell, last));
         let wider = usize::from(widths[1].0 > widths[0].0);
         let (width, axis) = widths[wider];
-        if width <= narrow || !placed.slack.beats(placed.key(gaps), *self.best) {
+        if width <= narrow || !indexed.slack.beats(indexed.key(gaps), *self.best) {
             return Ok(());
         }
         let halves = self.halve(numbers[wider], axis)?;

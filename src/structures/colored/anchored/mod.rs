@@ -12,13 +12,13 @@
 mod color_tree;
 mod columns;
 mod node_pairs;
-mod placed;
 #[cfg(test)]
-mod trials;
+mod step_counts;
+mod tree_points;
 
 use self::color_tree::ColorTree;
-use self::node_pairs::Budget;
-use self::placed::{Cell, Placed};
+use self::node_pairs::StepLimits;
+use self::tree_points::{Box3, TreePoints};
 use super::points::ColoredPoints;
 use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::geometry::bounds::lesser;
@@ -30,7 +30,7 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::structures::traits::AnchoredSearch;
 
 pub(super) struct Anchored {
-    placed: Placed,
+    indexed: TreePoints,
     /// By node of the kd-tree: the least lower bound of its points. It may be empty.
     lower_bounds: Buffer<f64>,
     color_tree: ColorTree,
@@ -38,15 +38,15 @@ pub(super) struct Anchored {
 
 impl Anchored {
     pub fn build(points: &ColoredPoints, job: &Job) -> Result<Self> {
-        let placed = Placed::new(points, &job.part(0.0, 0.4))?;
-        let color_tree = ColorTree::build(&placed, &job.part(0.4, 1.0))?;
-        Ok(Self { placed, lower_bounds: Buffer::default(), color_tree })
+        let indexed = TreePoints::new(points, &job.part(0.0, 0.4))?;
+        let color_tree = ColorTree::build(&indexed, &job.part(0.4, 1.0))?;
+        Ok(Self { indexed, lower_bounds: Buffer::default(), color_tree })
     }
 
     /// Also finds the lower bounds. They speed up the queries that start from a good pair.
     pub fn with_lower_bounds(points: &ColoredPoints, job: &Job) -> Result<(Self, LowerBounds)> {
         let mut anchored = Self::build(points, &job.part(0.0, 0.5))?;
-        let Placed { tree, labels, metric, .. } = &anchored.placed;
+        let TreePoints { tree, labels, metric, .. } = &anchored.indexed;
         let lower_bounds = LowerBounds::new(tree, labels, metric, &job.part(0.5, 0.95))?;
         let of_leaf = |leaf| {
             let keys = tree.ids()[tree.span(leaf)].iter().map(|&id| lower_bounds.of(id).key);
@@ -58,39 +58,39 @@ impl Anchored {
     }
 
     /// Lowers `best` until it is within 1 + ε of every pair in the box that is anchored in a grid.
-    /// `walls` has the grid's coordinates on each axis, in order and fewer than 256.
-    pub fn lower(&self, range: AxisBox, walls: &[&[f64]], best: &mut KeyedPair) -> Result<()> {
-        if walls.iter().any(|walls| walls.is_empty()) {
+    /// `separators` has the grid's coordinates on each axis, in order and fewer than 256.
+    pub fn lower(&self, range: AxisBox, separators: &[&[f64]], best: &mut KeyedPair) -> Result<()> {
+        if separators.iter().any(|separators| separators.is_empty()) {
             return Ok(());
         }
-        let range = Cell::new((range.lo, range.hi));
+        let range = Box3::new((range.lo, range.hi));
         if node_pairs::lower(
-            &self.placed,
+            &self.indexed,
             &self.lower_bounds,
             &range,
-            walls,
-            self.budget(walls),
+            separators,
+            self.budget(separators),
             best,
         ) {
             return Ok(());
         }
-        columns::lower(&self.placed, &self.color_tree, &range, walls, best)
+        columns::lower(&self.indexed, &self.color_tree, &range, separators, best)
     }
 
-    /// O(log n) steps a column, for one anchor on each wall of the fullest axis.
-    fn budget(&self, walls: &[&[f64]]) -> Budget {
-        let Placed { tree, slack, .. } = &self.placed;
-        let anchors = walls.iter().map(|walls| walls.len()).fold(0, usize::max);
+    /// O(log n) steps a column, for one anchor on each separator of the fullest axis.
+    fn budget(&self, separators: &[&[f64]]) -> StepLimits {
+        let TreePoints { tree, slack, .. } = &self.indexed;
+        let anchors = separators.iter().map(|separators| separators.len()).fold(0, usize::max);
         let descent = 4 * anchors * (tree.depth() as usize + 4);
         let columns = (8.0 + 2.0 / slack.epsilon).powi(tree.dim() as i32 - 1);
-        Budget { first_pair: 8 * descent, total: (columns * descent as f64) as usize }
+        StepLimits { first_pair: 8 * descent, total: (columns * descent as f64) as usize }
     }
 }
 
 impl AnchoredSearch for Anchored {
     fn closest(&self, range: AxisBox, anchor: &[f64]) -> Result<KeyedPair> {
-        let walls = [0, 1, 2].map(|k| anchor.get(k..=k).unwrap_or_default());
+        let separators = [0, 1, 2].map(|k| anchor.get(k..=k).unwrap_or_default());
         let mut best = KeyedPair::NONE;
-        self.lower(range, &walls[..anchor.len()], &mut best).map(|()| best)
+        self.lower(range, &separators[..anchor.len()], &mut best).map(|()| best)
     }
 }

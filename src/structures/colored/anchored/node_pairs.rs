@@ -9,7 +9,7 @@ use std::array::from_fn;
 
 use arrayvec::ArrayVec;
 
-use super::placed::{Cell, Placed};
+use super::tree_points::{Box3, TreePoints};
 use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{Bounds, greater, lesser};
@@ -18,23 +18,24 @@ use crate::runtime::steps;
 
 /// The steps that a search may take.
 #[derive(Clone, Copy)]
-pub(super) struct Budget {
+pub(super) struct StepLimits {
     /// While it has no pair. Distance then rules nothing out, so it had better give up early.
     pub first_pair: usize,
     pub total: usize,
 }
 
-/// Lowers `best` towards the pairs in `range` that span a wall on every axis. Returns whether the
+/// Lowers `best` towards the pairs in `range` that span a separator on every axis. Returns whether the
 /// budget was enough to bring it within 1 + ε of them all.
 pub(super) fn lower(
-    placed: &Placed,
+    indexed: &TreePoints,
     lower_bounds: &[f64],
-    range: &Cell,
-    walls: &[&[f64]],
-    budget: Budget,
+    range: &Box3,
+    separators: &[&[f64]],
+    budget: StepLimits,
     best: &mut KeyedPair,
 ) -> bool {
-    let mut search = NodePairSearch { placed, lower_bounds, range, walls, budget, spent: 0, best };
+    let mut search =
+        NodePairSearch { indexed, lower_bounds, range, separators, budget, spent: 0, best };
     search.within(ROOT).is_some()
 }
 
@@ -45,16 +46,16 @@ struct Group {
     node: Option<usize>,
     /// The position of a point that stands for it, which may lie outside the range.
     sample: u32,
-    cell: Cell,
+    cell: Box3,
     label: Label,
-    /// On each axis, how far it is from the nearest wall.
+    /// On each axis, how far it is from the nearest separator.
     clear: [f64; 3],
-    /// On each axis, how many walls are before its start, and how many are not after its end.
+    /// On each axis, how many separators are before its start, and how many are not after its end.
     passed: [[u8; 2]; 3],
 }
 
 impl Group {
-    /// Whether two groups together span a wall on every axis.
+    /// Whether two groups together span a separator on every axis.
     #[inline(always)]
     fn spans_an_anchor(&self, other: &Self) -> bool {
         let spans = |[a, b]: [u8; 2], [c, d]: [u8; 2]| a.min(c) < b.max(d);
@@ -62,15 +63,15 @@ impl Group {
     }
 }
 
-type Points = ArrayVec<Group, LEAF_SIZE>;
+type LeafPoints = ArrayVec<Group, LEAF_SIZE>;
 
 /// Its methods give `None` once the budget is spent.
 struct NodePairSearch<'a> {
-    placed: &'a Placed,
+    indexed: &'a TreePoints,
     lower_bounds: &'a [f64],
-    range: &'a Cell,
-    walls: &'a [&'a [f64]],
-    budget: Budget,
+    range: &'a Box3,
+    separators: &'a [&'a [f64]],
+    budget: StepLimits,
     spent: usize,
     best: &'a mut KeyedPair,
 }
@@ -80,13 +81,13 @@ impl NodePairSearch<'_> {
     fn spend(&mut self, cost: usize) -> Option<()> {
         steps::count(cost);
         self.spent += cost;
-        let Budget { first_pair, total } = self.budget;
+        let StepLimits { first_pair, total } = self.budget;
         (self.spent <= if self.best.is_none() { first_pair } else { total }).then_some(())
     }
 
     #[inline(always)]
     fn beats(&self, key: f64) -> bool {
-        self.placed.slack.beats(key, *self.best)
+        self.indexed.slack.beats(key, *self.best)
     }
 
     /// A group, unless it is outside the range or too far from every anchor.
@@ -100,16 +101,18 @@ impl NodePairSearch<'_> {
     ) -> Option<Group> {
         let cell = self.range.clip(bounds)?;
         let (mut clear, mut passed) = ([0.0; 3], [[0, 1]; 3]);
-        for (k, walls) in self.walls.iter().take(3).enumerate() {
+        for (k, separators) in self.separators.iter().take(3).enumerate() {
             let (lo, hi) = (cell.lo[k], cell.hi[k]);
             (clear[k], passed[k]) = (f64::INFINITY, [0, 0]);
-            for &wall in *walls {
-                clear[k] = lesser(clear[k], greater(greater(lo - wall, wall - hi), 0.0));
-                passed[k] =
-                    [passed[k][0] + u8::from(wall < lo), passed[k][1] + u8::from(wall <= hi)];
+            for &separator in *separators {
+                clear[k] = lesser(clear[k], greater(greater(lo - separator, separator - hi), 0.0));
+                passed[k] = [
+                    passed[k][0] + u8::from(separator < lo),
+                    passed[k][1] + u8::from(separator <= hi),
+                ];
             }
         }
-        self.beats(self.placed.key(clear)).then_some(Group {
+        self.beats(self.indexed.key(clear)).then_some(Group {
             node,
             sample,
             cell,
@@ -123,14 +126,14 @@ impl NodePairSearch<'_> {
         if self.lower_bounds.get(node).is_some_and(|&lower_bound| !self.beats(lower_bound)) {
             return None;
         }
-        let Placed { tree, labels, .. } = self.placed;
+        let TreePoints { tree, labels, .. } = self.indexed;
         let middle = tree.span(node).start.midpoint(tree.span(node).end);
         self.group(Some(node), middle as u32, tree.bounds(node), labels.of_node(node))
     }
 
     fn point(&self, position: usize) -> Option<Group> {
         let (point, label) =
-            (self.placed.tree.point(position), self.placed.labels.of_point(position, 0));
+            (self.indexed.tree.point(position), self.indexed.labels.of_point(position, 0));
         self.group(None, position as u32, (point, point), label)
     }
 
@@ -143,7 +146,7 @@ impl NodePairSearch<'_> {
             return None;
         }
         let gaps = a.cell.gaps(&b.cell);
-        let key = self.placed.key(from_fn(|k| greater(gaps[k], a.clear[k] + b.clear[k])));
+        let key = self.indexed.key(from_fn(|k| greater(gaps[k], a.clear[k] + b.clear[k])));
         self.beats(key).then_some(key)
     }
 
@@ -152,15 +155,15 @@ impl NodePairSearch<'_> {
     fn offer(&mut self, a: &Group, b: &Group) {
         if a.spans_an_anchor(b)
             && a.label.color != b.label.color
-            && self.placed.key(a.cell.gaps(&b.cell)) < self.best.key
+            && self.indexed.key(a.cell.gaps(&b.cell)) < self.best.key
         {
-            *self.best = self.placed.pair(a.sample, b.sample);
+            *self.best = self.indexed.pair(a.sample, b.sample);
         }
     }
 
     /// Lists the points of a leaf that may have a neighbour in a group.
-    fn facing(&mut self, leaf: usize, other: &Group, points: &mut Points) -> Option<()> {
-        for position in self.placed.tree.span(leaf) {
+    fn facing(&mut self, leaf: usize, other: &Group, points: &mut LeafPoints) -> Option<()> {
+        for position in self.indexed.tree.span(leaf) {
             if let Some(point) = self.point(position)
                 && self.bound(&point, other).is_some()
             {
@@ -175,7 +178,7 @@ impl NodePairSearch<'_> {
         let Some(group) = self.node(node).filter(|group| self.bound(group, group).is_some()) else {
             return Some(());
         };
-        if self.placed.tree.is_leaf(node) {
+        if self.indexed.tree.is_leaf(node) {
             return self.between(&group, &group);
         }
         self.within(2 * node)?;
@@ -189,17 +192,17 @@ impl NodePairSearch<'_> {
     /// Opens the wider of two groups, of which the second is a node.
     fn between(&mut self, a: &Group, b: &Group) -> Option<()> {
         self.spend(1)?;
-        let placed = self.placed;
-        if placed.pair(a.sample, b.sample).key < self.best.key
+        let indexed = self.indexed;
+        if indexed.pair(a.sample, b.sample).key < self.best.key
             && let Some(a) = self.point(a.sample as usize)
             && let Some(b) = self.point(b.sample as usize)
         {
             self.offer(&a, &b);
         }
-        let is_wider = placed.widest(&a.cell, 3).0 > placed.widest(&b.cell, 3).0;
+        let is_wider = indexed.widest(&a.cell, 3).0 > indexed.widest(&b.cell, 3).0;
         let (wide, other) = if is_wider { (a, b) } else { (b, a) };
         let node = wide.node.expect("a point is wider than no group");
-        if placed.tree.is_leaf(node) {
+        if indexed.tree.is_leaf(node) {
             return self.open_leaf(node, wide, other);
         }
         let children = [0, 1].map(|side| self.node(2 * node + side));
@@ -216,12 +219,12 @@ impl NodePairSearch<'_> {
     }
 
     fn open_leaf(&mut self, leaf: usize, group: &Group, other: &Group) -> Option<()> {
-        let (mut ones, mut others) = (Points::new(), Points::new());
+        let (mut ones, mut others) = (LeafPoints::new(), LeafPoints::new());
         self.facing(leaf, other, &mut ones)?;
         match other.node {
             _ if ones.is_empty() => {}
             None => ones.iter().for_each(|one| self.offer(one, other)),
-            Some(node) if self.placed.tree.is_leaf(node) => {
+            Some(node) if self.indexed.tree.is_leaf(node) => {
                 self.facing(node, group, &mut others)?;
                 for other in &others {
                     ones.iter().for_each(|one| self.offer(one, other));

@@ -1,21 +1,21 @@
 //! The points that lie in every halfspace of one cell of the cutting.
 //!
-//! Rounding blurs the cell's corners and the place of a query among them. So a point counts by how
-//! deep it lies in a corner's halfspace, in units of that blur.
+//! Rounding moves the cell's corners and the place of a query among them. So a point counts by how
+//! deep it lies in a corner's halfspace, in units of that error.
 
 use super::super::lifting::{Lifting, MAX_WIDTH, Vector, dot};
 use super::super::partition::Cell;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::structures::higher::oriented_box::Heights;
+use crate::structures::higher::parallelotope::Heights;
 
 /// The most cuts above a cell.
 pub(super) const MAX_DEPTH: usize = 400;
 
 /// More than the relative error that so many cuts leave in a corner. The
 /// terms of each sum have one sign, so it holds for every coordinate by itself.
-const BLUR: f64 = 2.5 * MAX_DEPTH as f64 * f64::EPSILON;
+const CORNER_ERROR: f64 = 2.5 * MAX_DEPTH as f64 * f64::EPSILON;
 
 /// The lifted points `x` with `normal · x + shift <= 0`. No value exceeds 1 in size.
 #[derive(Clone, Copy, Default)]
@@ -24,41 +24,44 @@ pub(crate) struct Corner {
     pub shift: f64,
 }
 
-/// A height above a corner's plane, and its unit of blur.
+/// A height above a corner's plane, and the rounding error that it may have.
 #[derive(Clone, Copy)]
-struct Level {
+struct Height {
     height: f64,
-    blur: f64,
+    error: f64,
 }
 
-impl Level {
+impl Height {
     /// Negative if the point is more than `depth` units inside.
     #[inline(always)]
     fn past(self, depth: f64) -> f64 {
-        self.height + depth * self.blur
+        self.height + depth * self.error
     }
 }
 
 impl Corner {
     #[inline(always)]
-    fn level_of(&self, terms: &Vector, sizes: &Vector) -> Level {
+    fn height_of(&self, terms: &Vector, sizes: &Vector) -> Height {
         let sum = |values| dot(values, &[1.0; MAX_WIDTH]);
-        Level { height: sum(terms) + self.shift, blur: BLUR * (sum(sizes) + self.shift.abs()) }
+        Height {
+            height: sum(terms) + self.shift,
+            error: CORNER_ERROR * (sum(sizes) + self.shift.abs()),
+        }
     }
 
     #[inline(always)]
-    fn level(&self, lifted: &Vector) -> Level {
+    fn level(&self, lifted: &Vector) -> Height {
         let terms = std::array::from_fn(|k| self.normal[k] * lifted[k]);
-        self.level_of(&terms, &terms.map(f64::abs))
+        self.height_of(&terms, &terms.map(f64::abs))
     }
 
     /// Rounding is monotone, so with `pick` as `greater` no point of the box has a greater height or
-    /// blur, and with `lesser` none has a lesser height.
+    /// error, and with `lesser` none has a lesser height.
     #[inline(always)]
-    fn extreme(&self, (lo, hi): &(Vector, Vector), pick: fn(f64, f64) -> f64) -> Level {
+    fn extreme(&self, (lo, hi): &(Vector, Vector), pick: fn(f64, f64) -> f64) -> Height {
         let ends = |k: usize| (self.normal[k] * lo[k], self.normal[k] * hi[k]);
         let terms = std::array::from_fn(|k| pick(ends(k).0, ends(k).1));
-        self.level_of(&terms, &std::array::from_fn(|k| greater(ends(k).0.abs(), ends(k).1.abs())))
+        self.height_of(&terms, &std::array::from_fn(|k| greater(ends(k).0.abs(), ends(k).1.abs())))
     }
 }
 
@@ -68,9 +71,9 @@ fn underflow((lo, hi): &(Vector, Vector)) -> f64 {
     UNDERFLOW * (0..MAX_WIDTH).fold(1.0, |sum, k| sum + greater(-lo[k], hi[k]))
 }
 
-/// Where a point stands with the ranges of a cell.
+/// Which of a cell's ranges hold a point.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Standing {
+pub(super) enum Membership {
     /// It is in the bulk of this cell and of all below.
     Safe,
     Conflict,
@@ -99,7 +102,7 @@ impl Bulk<'_> {
     const CLEAR: f64 = 6.0;
 
     #[inline]
-    pub(super) fn standing(&self, lifted: &Vector) -> Standing {
+    pub(super) fn membership(&self, lifted: &Vector) -> Membership {
         let (mut is_safe, mut is_clear, mut is_out) = (true, false, true);
         for corner in self.corners {
             let level = corner.level(lifted);
@@ -107,13 +110,13 @@ impl Bulk<'_> {
             is_clear |= level.past(Self::CLEAR) < 0.0;
             is_out &= level.past(Self::SOLVED) >= 0.0;
             if is_clear & !is_safe {
-                return Standing::Conflict;
+                return Membership::Conflict;
             }
         }
         match (is_safe, is_out) {
-            (true, _) => Standing::Safe,
-            (_, true) => Standing::Out,
-            _ => Standing::Fringe,
+            (true, _) => Membership::Safe,
+            (_, true) => Membership::Out,
+            _ => Membership::Fringe,
         }
     }
 
@@ -121,11 +124,11 @@ impl Bulk<'_> {
         self.corners.iter().all(|corner| corner.level(lifted).past(Self::SOLVED) <= 0.0)
     }
 
-    /// A point's coordinate, moved so that its plane lies between safe and clear, where a cut takes it off
-    /// both lists. `sign` is that of the corners' matching coordinate. A random `share`, up to 1, keeps the
-    /// planes of a flat set from meeting within rounding of each other.
-    pub(super) fn nudged(x: f64, sign: f64, share: f64) -> f64 {
-        x + (Self::SAFE + 0.1 + 0.8 * share) * BLUR * sign * x.abs()
+    /// A point's coordinate, moved so that its plane lies between `SAFE` and `CLEAR`, where a cut
+    /// takes it off both conflict lists. `sign` is that of the corners' matching coordinate. A
+    /// random `fraction` keeps the planes of a flat set from meeting within rounding of each other.
+    pub(super) fn nudged(x: f64, sign: f64, fraction: f64) -> f64 {
+        x + (Self::SAFE + 0.1 + 0.8 * fraction) * CORNER_ERROR * sign * x.abs()
     }
 
     /// Whether the stored pair accounts for a lifted box. `closer` may know a lesser height for a corner.
@@ -152,9 +155,9 @@ impl Bulk<'_> {
 
     pub fn covers_cell(&self, cell: &Cell) -> bool {
         self.covers_box(&self.lifting.lift_box(cell.bounds(self.lifting.dim())), |corner| {
-            let Heights { middle, reach, blur } =
-                cell.turned.heights(self.lifting.width(), &Vector::default(), &corner.normal);
-            middle + reach + blur + corner.shift
+            let Heights { middle, reach, error } =
+                cell.oriented.heights(self.lifting.width(), &Vector::default(), &corner.normal);
+            middle + reach + error + corner.shift
         })
     }
 }

@@ -9,14 +9,14 @@
 //! must be within the limit, with O(n) cells. If not, the limit doubles and the build starts again.
 
 pub(super) mod bulk;
-mod outline;
+mod convex_cell;
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrayvec::ArrayVec;
 
-use self::bulk::{Bulk, Corner, MAX_DEPTH, Standing};
-use self::outline::{Blade, Outline, sign_in};
+use self::bulk::{Bulk, Corner, MAX_DEPTH, Membership};
+use self::convex_cell::{ConvexCell, Hyperplane, sign_in};
 use super::lifting::{Lifting, Plane, Vector, difference};
 use super::loose::Loose;
 use super::ranked_points::RankedPoints;
@@ -35,23 +35,23 @@ const SAMPLE: usize = 40;
 /// The cuts that are tried of each kind.
 const TRIED: usize = 4;
 
-/// Of so many cuts in a row that hardly shorten a list, the last is the most even one.
+/// After this many cuts in a row that hardly shorten a list, the most even cut is chosen.
 const STALLS: usize = 3;
 
 /// Beyond three lifted dimensions the cuts may read this many entries for each point, and leave the
 /// lists as long as they then are.
-const FUNDS: f64 = 256.0;
+const READS_PER_POINT: f64 = 256.0;
 
 #[derive(Clone, Copy)]
 enum Node {
-    /// The child below the blade has the number given, and the one above it the next.
-    Cut(Blade, u32),
+    /// The child below the hyperplane has the number given, and the one above it the next.
+    Cut(Hyperplane, u32),
     /// The bulk's least pair, the positions of its ends, and the number of the cell's corners.
     Leaf(Option<(KeyedPair, [u32; 2], u32)>),
 }
 
 /// The cutting of one orthant.
-struct Tree {
+struct OrthantTree {
     /// Root first.
     nodes: Buffer<Node>,
     corners: Lists<Corner>,
@@ -59,7 +59,7 @@ struct Tree {
 
 pub(super) struct Cutting {
     /// A ball's normal always points up the lifted axis, so that axis has no negative side.
-    orthants: Buffer<Tree>,
+    orthants: Buffer<OrthantTree>,
     /// Whether the limit had to double.
     #[cfg(test)]
     pub relaxed: bool,
@@ -103,8 +103,8 @@ impl Cutting {
         loop {
             count(1);
             match tree.nodes[node] {
-                Node::Cut(blade, below) => {
-                    node = below as usize + usize::from(blade.height(&query) > 0.0)
+                Node::Cut(hyperplane, below) => {
+                    node = below as usize + usize::from(hyperplane.height(&query) > 0.0)
                 }
                 Node::Leaf(stored) => {
                     return stored
@@ -116,10 +116,10 @@ impl Cutting {
 }
 
 /// A cell whose bulk is solved.
-struct Open {
+struct OpenCell {
     node: usize,
     depth: usize,
-    outline: Outline,
+    convex_cell: ConvexCell,
     pair: KeyedPair,
     /// The numbers of the points that are neither in the bulk nor out of it for good, rising.
     list: Buffer<u32>,
@@ -128,7 +128,7 @@ struct Open {
     /// The cuts in a row that have hardly shortened its list.
     stalls: usize,
     /// The entries that may still be read to cut it.
-    funds: f64,
+    reads_left: f64,
 }
 
 struct Builder<'a> {
@@ -144,28 +144,29 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn grow(&self, orthant: usize, job: &Job) -> Result<Tree> {
+    fn grow(&self, orthant: usize, job: &Job) -> Result<OrthantTree> {
         let (len, width) = (self.points.len(), self.lifting.width());
         let is_bounded = width <= 3;
-        let mut tree = Tree { nodes: job.filled(1, Node::Leaf(None))?, corners: Lists::new(job)? };
-        let shared_funds = FUNDS * len as f64 / f64::from(2 << self.lifting.dim());
-        let space = Open {
+        let mut tree =
+            OrthantTree { nodes: job.filled(1, Node::Leaf(None))?, corners: Lists::new(job)? };
+        let reads = READS_PER_POINT * len as f64 / f64::from(2 << self.lifting.dim());
+        let space = OpenCell {
             node: 0,
             depth: 0,
-            outline: Outline::default(),
+            convex_cell: ConvexCell::default(),
             pair: KeyedPair::NONE,
             list: job.collect(0..len as u32)?,
             conflicts: len,
             stalls: 0,
-            funds: if is_bounded { f64::INFINITY } else { shared_funds },
+            reads_left: if is_bounded { f64::INFINITY } else { reads },
         };
         let mut waiting =
-            job.collect([self.narrow(&space, 0, Outline::of_orthant(orthant, width), job)?])?;
+            job.collect([self.narrow(&space, 0, ConvexCell::of_orthant(orthant, width), job)?])?;
         while let Some(cell) = waiting.pop()
             && !self.failed.load(Relaxed)
         {
-            let is_long = cell.conflicts > self.limit && cell.funds > cell.list.len() as f64;
-            let Some((blade, outlines)) = is_long.then(|| self.choose(&cell, orthant)).flatten()
+            let is_long = cell.conflicts > self.limit && cell.reads_left > cell.list.len() as f64;
+            let Some((hyperplane, halves)) = is_long.then(|| self.choose(&cell, orthant)).flatten()
             else {
                 self.failed.fetch_or(is_long && is_bounded, Relaxed);
                 tree.nodes[cell.node] = self.finish(&cell, &mut tree.corners, job)?;
@@ -173,14 +174,16 @@ impl Builder<'_> {
             };
             self.failed.fetch_or(self.cuts.fetch_add(1, Relaxed) > len, Relaxed);
             let below = tree.nodes.len();
-            tree.nodes[cell.node] = Node::Cut(blade, below as u32);
+            tree.nodes[cell.node] = Node::Cut(hyperplane, below as u32);
             tree.nodes.extend([Node::Leaf(None); 2])?;
-            let [one, other] = outlines;
+            let [one, other] = halves;
             let mut parts =
                 [self.narrow(&cell, below, one, job)?, self.narrow(&cell, below + 1, other, job)?];
-            let share = (cell.funds - cell.list.len() as f64)
+            let fraction = (cell.reads_left - cell.list.len() as f64)
                 / (parts[0].conflicts + parts[1].conflicts + 2) as f64;
-            parts.iter_mut().for_each(|part| part.funds = share * (part.conflicts + 1) as f64);
+            parts
+                .iter_mut()
+                .for_each(|part| part.reads_left = fraction * (part.conflicts + 1) as f64);
             // The shorter list is taken first, so few long ones wait at a time.
             if parts[0].conflicts < parts[1].conflicts {
                 parts.swap(0, 1);
@@ -188,11 +191,11 @@ impl Builder<'_> {
             waiting.extend(parts)?;
         }
         tree.nodes.shrink()?;
-        Ok(Tree { corners: Lists::join(&mut [tree.corners], |lists| lists, job)?, ..tree })
+        Ok(OrthantTree { corners: Lists::join(&mut [tree.corners], |lists| lists, job)?, ..tree })
     }
 
-    fn bulk<'a>(&'a self, outline: &'a Outline) -> Bulk<'a> {
-        Bulk { lifting: self.lifting, corners: &outline.corners }
+    fn bulk<'a>(&'a self, convex_cell: &'a ConvexCell) -> Bulk<'a> {
+        Bulk { lifting: self.lifting, corners: &convex_cell.corners }
     }
 
     /// The least pair of a bulk, whose own is `pair`, and the points with these rising numbers.
@@ -213,19 +216,25 @@ impl Builder<'_> {
     }
 
     /// A part of a cell. Points that are safely inside it join the bulk, and those outside it leave.
-    fn narrow(&self, cell: &Open, node: usize, outline: Outline, job: &Job) -> Result<Open> {
-        let bulk = self.bulk(&outline);
+    fn narrow(
+        &self,
+        cell: &OpenCell,
+        node: usize,
+        convex_cell: ConvexCell,
+        job: &Job,
+    ) -> Result<OpenCell> {
+        let bulk = self.bulk(&convex_cell);
         let (mut list, mut joined, mut fringe) =
             (job.buffer(cell.list.len())?, job.buffer(0)?, job.buffer(0)?);
         for run in cell.list.chunks(Job::CHECK_INTERVAL) {
             job.check()?;
             count(run.len());
             for &number in run {
-                match bulk.standing(&self.lifted[number as usize]) {
-                    Standing::Safe => joined.push(number)?,
-                    Standing::Conflict => list.push(number)?,
-                    Standing::Fringe => list.push(number).and(fringe.push(number))?,
-                    Standing::Out => {}
+                match bulk.membership(&self.lifted[number as usize]) {
+                    Membership::Safe => joined.push(number)?,
+                    Membership::Conflict => list.push(number)?,
+                    Membership::Fringe => list.push(number).and(fringe.push(number))?,
+                    Membership::Out => {}
                 }
             }
         }
@@ -237,21 +246,21 @@ impl Builder<'_> {
         list.truncate(kept);
         let stalls =
             if kept - fringe > cell.conflicts - cell.conflicts / 16 { cell.stalls + 1 } else { 0 };
-        Ok(Open {
+        Ok(OpenCell {
             node,
             depth: cell.depth + 1,
-            outline,
+            convex_cell,
             pair,
             list,
             conflicts: kept - fringe,
             stalls,
-            funds: cell.funds,
+            reads_left: cell.reads_left,
         })
     }
 
     /// The leaf of a cell. Its pair takes in the listed points that a query may leave to it.
-    fn finish(&self, cell: &Open, corners: &mut Lists<Corner>, job: &Job) -> Result<Node> {
-        let bulk = self.bulk(&cell.outline);
+    fn finish(&self, cell: &OpenCell, corners: &mut Lists<Corner>, job: &Job) -> Result<Node> {
+        let bulk = self.bulk(&cell.convex_cell);
         let solved = cell
             .list
             .iter()
@@ -269,38 +278,44 @@ impl Builder<'_> {
     /// The best of a few cuts, for the lists of a sample. A point's own plane parts those that meet in
     /// one place, as the planes of a flat set do. Where every plane only clips a corner, as around a
     /// convex set, the cut must go between them, along the step from one point to another.
-    fn choose(&self, cell: &Open, orthant: usize) -> Option<(Blade, [Outline; 2])> {
-        let (bulk, scatter) = (self.bulk(&cell.outline), &mut SplitMix64(cell.node as u64));
-        let listed = || &self.lifted[cell.list[scatter.below(cell.list.len())] as usize];
+    fn choose(&self, cell: &OpenCell, orthant: usize) -> Option<(Hyperplane, [ConvexCell; 2])> {
+        let (bulk, rng) = (self.bulk(&cell.convex_cell), &mut SplitMix64(cell.node as u64));
+        let listed = || &self.lifted[cell.list[rng.below(cell.list.len())] as usize];
         let draws =
             std::iter::repeat_with(listed).take(4 * SAMPLE * cell.list.len() / cell.conflicts);
-        let sample: ArrayVec<_, SAMPLE> =
-            draws.filter(|point| bulk.standing(point) == Standing::Conflict).take(SAMPLE).collect();
+        let sample: ArrayVec<_, SAMPLE> = draws
+            .filter(|point| bulk.membership(point) == Membership::Conflict)
+            .take(SAMPLE)
+            .collect();
         let mut own = |point: &Vector| {
-            let share = scatter.share();
-            let nudged = |x: f64, bit: usize| Bulk::nudged(x, sign_in(orthant, bit), share);
-            Blade { point: std::array::from_fn(|k| nudged(point[k], k + 1)), scale: nudged(1.0, 0) }
+            let fraction = rng.fraction();
+            let nudged = |x: f64, bit: usize| Bulk::nudged(x, sign_in(orthant, bit), fraction);
+            Hyperplane {
+                point: std::array::from_fn(|k| nudged(point[k], k + 1)),
+                scale: nudged(1.0, 0),
+            }
         };
-        let blades = sample.chunks_exact(2).flat_map(|two| {
+        let hyperplanes = sample.chunks_exact(2).flat_map(|two| {
             let (one, other) = (own(two[0]), own(two[1]));
             [
                 one,
-                Blade {
+                Hyperplane {
                     point: difference(&one.point, &other.point),
                     scale: one.scale - other.scale,
                 },
             ]
         });
-        let cuts = blades
-            .filter_map(|blade| Some((blade, cell.outline.cut(&blade, self.lifting.width())?)));
-        let listed = |outline: &Outline| {
+        let cuts = hyperplanes.filter_map(|hyperplane| {
+            Some((hyperplane, cell.convex_cell.cut(&hyperplane, self.lifting.width())?))
+        });
+        let listed = |convex_cell: &ConvexCell| {
             let is_listed =
-                |point: &&&Vector| self.bulk(outline).standing(point) == Standing::Conflict;
+                |point: &&&Vector| self.bulk(convex_cell).membership(point) == Membership::Conflict;
             sample.iter().filter(is_listed).count()
         };
         let tried = if cell.depth < MAX_DEPTH { 2 * TRIED } else { 0 };
         cuts.take(tried).min_by_key(|(_, parts)| match parts.each_ref().map(listed) {
-            // Shaving off slivers looks cheap, but can go on for ever.
+            // Cutting off slivers scores well but need not end, so an even cut is forced at times.
             [a, b] if cell.stalls % STALLS == STALLS - 1 => a.abs_diff(b),
             [a, b] => a.pow(4) + b.pow(4),
         })

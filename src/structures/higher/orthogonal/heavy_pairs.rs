@@ -17,7 +17,7 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
-use crate::structures::higher::ranked_points::{Escape, RankedPoints};
+use crate::structures::higher::ranked_points::{OutgoingPair, RankedPoints};
 
 /// The table's budget for each point.
 const ENTRIES_PER_POINT: usize = 32;
@@ -68,18 +68,18 @@ impl HeavyPairs {
 
         let first_node = trees[0].number(ROOT);
         let mut table = Self { first_node, rows, entries: Buffer::default() };
-        let (spent, overdrawn) = (AtomicUsize::new(0), AtomicBool::new(false));
-        let survey = Survey { points, ranks, heavy, table: &table, spent, overdrawn };
+        let (spent, over_budget) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let search = EntrySearch { points, ranks, heavy, table: &table, spent, over_budget };
         let found = job.part(0.4, 0.95).map(trees.len(), |nth, job| {
             let mut entries = job.buffer(0)?;
-            survey.climb(numbers.start + nth, ROOT, &mut entries, job)?;
+            search.climb(numbers.start + nth, ROOT, &mut entries, job)?;
             sort_by(&mut entries, &|a, b| a.nodes.cmp(&b.nodes), job)?;
             Ok(entries)
         })?;
-        if survey.overdrawn.into_inner() {
+        if search.over_budget.into_inner() {
             return Ok(None);
         }
-        table.entries = job.buffer(survey.spent.into_inner())?;
+        table.entries = job.buffer(search.spent.into_inner())?;
         for entries in found.iter() {
             job.check()?;
             for run in entries.chunk_by(|a, b| a.nodes[0] == b.nodes[0]) {
@@ -176,109 +176,111 @@ fn own_pairs(
 }
 
 /// The search for the table's entries, once every node's own pair is known.
-struct Survey<'a> {
+struct EntrySearch<'a> {
     points: &'a RankedPoints,
     ranks: &'a AxisRanks,
     heavy: &'a HeavyTree,
     table: &'a HeavyPairs,
     /// The entries found so far.
     spent: AtomicUsize,
-    overdrawn: AtomicBool,
+    over_budget: AtomicBool,
 }
 
-impl Survey<'_> {
-    /// Adds the entries of a node and of those below it, and returns the node's escapes. A node's
-    /// own pair is no greater than its children's, so its escapes are among theirs.
+impl EntrySearch<'_> {
+    /// Adds the entries of a node and of those below it, and returns the node's outgoing pairs. A node's
+    /// own pair is no greater than its children's, so its outgoing pairs are among theirs.
     fn climb(
         &self,
         number: usize,
         node: usize,
         entries: &mut Buffer<Entry>,
         job: &Job,
-    ) -> Result<Buffer<Escape>> {
+    ) -> Result<Buffer<OutgoingPair>> {
         let Self { points, ranks, heavy, .. } = *self;
         let (tree, path) = (&heavy.trees()[number], Path::to(heavy, number, node));
         let own = self.table.row(tree.number(node)).own;
         let outside = |at| !path.holds(ranks.of(at));
-        let mut escapes = job.buffer(0)?;
+        let mut outgoing = job.buffer(0)?;
         job.check()?;
-        if self.overdrawn.load(Relaxed) {
-            return Ok(escapes);
+        if self.over_budget.load(Relaxed) {
+            return Ok(outgoing);
         } else if tree.is_leaf(node) {
             let members = heavy.members(tree, node);
             let limit = members.len() * (4 + points.len().isqrt() / 32);
-            let listed = points.escapes(members, own, &outside, &mut escapes, limit)?;
-            self.overdrawn.fetch_or(!listed, Relaxed);
+            let listed = points.outgoing(members, own, &outside, &mut outgoing, limit)?;
+            self.over_budget.fetch_or(!listed, Relaxed);
         } else {
             for child in [2 * node, 2 * node + 1] {
                 let theirs = self.climb(number, child, entries, job)?;
-                escapes.extend(theirs.iter().copied().filter(|e| e.pair < own && outside(e.to)))?;
+                outgoing
+                    .extend(theirs.iter().copied().filter(|e| e.pair < own && outside(e.to)))?;
             }
         }
         let before = entries.len();
         let from = tree.number(node) as u32;
-        Link { survey: self, path: &path, from, entries }.along(&heavy.trees()[0], &mut escapes)?;
+        Router { search: self, path: &path, from, entries }
+            .along(&heavy.trees()[0], &mut outgoing)?;
         let added = entries.len() - before;
         if self.spent.fetch_add(added, Relaxed) + added > ENTRIES_PER_POINT * points.len() {
-            self.overdrawn.store(true, Relaxed);
+            self.over_budget.store(true, Relaxed);
         }
-        Ok(escapes)
+        Ok(outgoing)
     }
 }
 
-/// Carries one node's escapes to the nodes that a box can list after it.
-struct Link<'a> {
-    survey: &'a Survey<'a>,
+/// Routes the outgoing pairs of one node to the nodes that a box can list after it.
+struct Router<'a> {
+    search: &'a EntrySearch<'a>,
     path: &'a Path,
     from: u32,
     entries: &'a mut Buffer<Entry>,
 }
 
-impl Link<'_> {
-    /// Splits the escapes that end in a node between its children.
+impl Router<'_> {
+    /// Splits the outgoing pairs that end in a node between its children.
     fn halve<'e>(
         &self,
         tree: &Tree,
         node: usize,
-        escapes: &'e mut [Escape],
-    ) -> [&'e mut [Escape]; 2] {
-        let last = self.survey.heavy.node(tree, 2 * node).ranks[1];
+        outgoing: &'e mut [OutgoingPair],
+    ) -> [&'e mut [OutgoingPair]; 2] {
+        let last = self.search.heavy.node(tree, 2 * node).ranks[1];
         let mut left = 0;
-        for at in 0..escapes.len() {
-            if self.survey.ranks.of(escapes[at].to)[tree.level] <= last {
-                escapes.swap(left, at);
+        for at in 0..outgoing.len() {
+            if self.search.ranks.of(outgoing[at].to)[tree.level] <= last {
+                outgoing.swap(left, at);
                 left += 1;
             }
         }
-        <[_; 2]>::from(escapes.split_at_mut(left))
+        <[_; 2]>::from(outgoing.split_at_mut(left))
     }
 
     /// Follows the path through a tree that it shares, and branches off to the right.
     ///
     /// No canonical node has its whole parent in the box, so a later node is either a right child
     /// of the path or a left child below one.
-    fn along(&mut self, tree: &Tree, mut escapes: &mut [Escape]) -> Result<()> {
+    fn along(&mut self, tree: &Tree, mut outgoing: &mut [OutgoingPair]) -> Result<()> {
         let own = self.path.nodes[tree.level];
         for below in (0..own.ilog2()).rev() {
-            if escapes.is_empty() {
+            if outgoing.is_empty() {
                 return Ok(());
             }
             let next = own >> below;
-            let [left, right] = self.halve(tree, next / 2, escapes);
+            let [left, right] = self.halve(tree, next / 2, outgoing);
             if !next.is_multiple_of(2) {
-                escapes = right;
+                outgoing = right;
                 continue;
             }
             // A left child shares a box only with nodes strictly inside its sibling.
             if next == own || !own.is_multiple_of(2) {
                 self.below(tree, next + 1, next != own, true, right)?;
             }
-            escapes = left;
+            outgoing = left;
         }
-        if self.survey.heavy.is_last(tree) {
+        if self.search.heavy.is_last(tree) {
             return Ok(());
         }
-        self.along(&self.survey.heavy.trees()[tree.inner(own)], escapes)
+        self.along(&self.search.heavy.trees()[tree.inner(own)], outgoing)
     }
 
     /// Visits a node, if it is `eligible`, and those below it, or only the left children among them.
@@ -288,19 +290,19 @@ impl Link<'_> {
         node: usize,
         eligible: bool,
         left_only: bool,
-        escapes: &mut [Escape],
+        outgoing: &mut [OutgoingPair],
     ) -> Result<()> {
-        let Survey { heavy, table, .. } = *self.survey;
-        let Some(pair) = escapes.iter().map(|escape| escape.pair).min() else { return Ok(()) };
+        let EntrySearch { heavy, table, .. } = *self.search;
+        let Some(pair) = outgoing.iter().map(|pair_out| pair_out.pair).min() else { return Ok(()) };
         if eligible && !heavy.is_last(tree) {
-            self.below(&heavy.trees()[tree.inner(node)], ROOT, true, false, escapes)?;
+            self.below(&heavy.trees()[tree.inner(node)], ROOT, true, false, outgoing)?;
         } else if eligible && pair < table.row(tree.number(node)).own {
             self.entries.push(Entry { nodes: [self.from, tree.number(node) as u32], pair })?;
         }
         if tree.is_leaf(node) {
             return Ok(());
         }
-        let [left, right] = self.halve(tree, node, escapes);
+        let [left, right] = self.halve(tree, node, outgoing);
         self.below(tree, 2 * node, true, left_only, left)?;
         self.below(tree, 2 * node + 1, !left_only, left_only, right)
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::super::MAX_DIM;
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::sort::sort_by_number;
+use crate::blocks::sort::{sort_by_number, sort_indices};
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -27,7 +27,7 @@ impl AxisRanks {
     pub fn build(points: &RankedPoints, job: &Job) -> Result<Self> {
         let (dim, (lo, hi)) = (points.dim(), points.bounds());
         let mut axes: [usize; MAX_DIM] = std::array::from_fn(|axis| axis);
-        axes[..dim].sort_unstable_by(|&a, &b| (hi[b] - lo[b]).total_cmp(&(hi[a] - lo[a])));
+        sort_indices(&mut axes[..dim], &|axis| lo[axis] - hi[axis]);
         let mut ranks = job.filled(points.len(), [0; MAX_DIM])?;
         for (level, &axis) in axes[..dim].iter().enumerate() {
             let along = (0..points.len() as u32).map(|at| (points.point(at)[axis], at));
@@ -51,7 +51,7 @@ pub(super) struct Node {
     extent: [f64; 2],
     /// The same as ranks.
     pub ranks: [u32; 2],
-    /// Its share of the tree's members.
+    /// Its stretch of the tree's members.
     members: Range<u32>,
     /// The least of them.
     first: u32,
@@ -105,7 +105,7 @@ impl Tree {
     }
 }
 
-/// What a box is told of the tree.
+/// Receives the canonical nodes of a box, and the leaves that it cuts.
 pub(super) trait Cover<'a> {
     /// Whether a point, or any with a greater number, could still be an end of the answer.
     fn wants(&self, number: u32) -> bool;
@@ -149,13 +149,13 @@ impl HeavyTree {
             let (earlier, mut rest) = members.split_at_mut(filled);
             let (owners, mut own) = nodes.split_at_mut(row[0].first_node);
             let work = row.iter().map(|tree| {
-                let shares =
+                let parts =
                     rest.split_off_mut(..tree.count).zip(own.split_off_mut(..tree.nodes().len()));
-                (tree, shares.expect("the trees share out the members and the nodes"))
+                (tree, parts.expect("the trees share out the members and the nodes"))
             });
-            let share = |members: usize| members as f64 / total.max(1) as f64;
+            let fraction = |members: usize| members as f64 / total.max(1) as f64;
             let last = row[row.len() - 1];
-            let job = job.part(share(filled), share(last.first_member + last.count));
+            let job = job.part(fraction(filled), fraction(last.first_member + last.count));
             job.for_each(work, |(tree, (members, nodes)), job| {
                 match tree.owner.map(|(owner, node)| (&trees[owner], node)) {
                     Some((owner, node)) => members
@@ -271,7 +271,7 @@ fn lay_out(
     Ok((trees, nodes))
 }
 
-/// Deals a tree's members to its leaves, and notes each node's extent. `ranks` is by number, along
+/// Distributes a tree's members to its leaves, and notes each node's extent. `ranks` is by number, along
 /// the tree's axis.
 fn fill(
     tree: &Tree,

@@ -16,7 +16,7 @@ use std::ops;
 
 use self::heavy_pairs::HeavyPairs;
 use self::heavy_tree::{AxisRanks, Cover, HeavyTree, Tree};
-use super::loose::{Loose, glance};
+use super::loose::{Loose, among_first_points};
 use super::ranked_points::RankedPoints;
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::sort::{inverse, sort_by};
@@ -131,7 +131,7 @@ impl ClosestPairSearch for OrthogonalIndex {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let Range::Box { lo, hi } = *range else { unreachable!("the index checks the shape") };
         let region = AxisBox { lo, hi };
-        if let Some(pair) = glance(&self.points, &region) {
+        if let Some(pair) = among_first_points(&self.points, &region) {
             return Ok(pair);
         }
         let mut parts = Parts::new(self);

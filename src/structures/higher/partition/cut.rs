@@ -4,16 +4,16 @@ use arrayvec::ArrayVec;
 
 use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
 use super::Item;
-use super::test_planes::{VOTERS, crosses};
+use super::test_planes::{PLANES_PER_CELL, crosses};
 use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::{greater, lesser};
-use crate::structures::higher::oriented_box::{Axes, frame_from, principal_axes};
+use crate::structures::higher::parallelotope::{Axes, frame_from, principal_axes};
 
 /// A cut is judged from at most this many of a cell's points.
 const SAMPLE: usize = 48;
 
-/// The voters whose own direction is tried.
-const PROPOSERS: usize = 2;
+/// The normals of this many test planes are tried as directions to cut across.
+const NORMALS_TRIED: usize = 2;
 
 /// A halving at the median along one axis of a frame, in which the halves then get their boxes.
 pub(super) struct Cut {
@@ -22,23 +22,23 @@ pub(super) struct Cut {
 }
 
 impl Cut {
-    /// The cut whose halves the least weight of `votes` crosses. It tries the cell's principal axes,
-    /// those of its present box, and the normals of the first voters.
+    /// The cut whose halves are crossed by the least weight of `weighted_planes`. It tries the cell's
+    /// principal axes, those of its present box, and the normals of the first planes.
     pub fn choose(
         width: usize,
         items: &[Item],
         present: &Axes,
-        votes: &[(&Plane, f64)],
-        scatter: &mut SplitMix64,
+        weighted_planes: &[(&Plane, f64)],
+        rng: &mut SplitMix64,
     ) -> Self {
         let origin = items[0].lifted;
         let offset = |nth: usize| difference(&items[nth].lifted, &origin);
         let sample: ArrayVec<Vector, SAMPLE> =
-            scatter.sample(items.len(), SAMPLE).map(offset).collect();
+            rng.sample(items.len(), SAMPLE).map(offset).collect();
         let principal = principal_axes(width, sample.iter().copied());
-        let proposed = votes
+        let proposed = weighted_planes
             .iter()
-            .take(PROPOSERS)
+            .take(NORMALS_TRIED)
             .map(|(plane, _)| (frame_from(width, &[plane.normal], &principal), 1));
         let mut best = (f64::INFINITY, Self { axes: principal, across: 0 });
         for (axes, tried) in [(principal, width), (*present, width)].into_iter().chain(proposed) {
@@ -48,12 +48,13 @@ impl Cut {
                 let offset = plane.offset - dot(&plane.normal, &origin);
                 (Plane { normal: in_frame(&plane.normal), offset, slack: plane.slack }, weight)
             };
-            let votes: ArrayVec<_, VOTERS> = votes.iter().map(turn).collect();
+            let weighted_planes: ArrayVec<_, PLANES_PER_CELL> =
+                weighted_planes.iter().map(turn).collect();
             for across in 0..tried {
                 let middle = sample.len() / 2;
                 sample.select_nth_unstable_by(middle, |a, b| a[across].total_cmp(&b[across]));
-                let weight = weight_across(&sample[..middle], &votes)
-                    + weight_across(&sample[middle..], &votes);
+                let weight = weight_across(&sample[..middle], &weighted_planes)
+                    + weight_across(&sample[middle..], &weighted_planes);
                 if weight < best.0 {
                     best = (weight, Self { axes, across });
                 }
@@ -63,8 +64,8 @@ impl Cut {
     }
 }
 
-/// The weight of the planes that cross the upright box of some points.
-fn weight_across(points: &[Vector], votes: &[(Plane, f64)]) -> f64 {
+/// The weight of the planes that cross the axis-aligned box of some points.
+fn weight_across(points: &[Vector], weighted_planes: &[(Plane, f64)]) -> f64 {
     let (mut lo, mut hi) = (points[0], points[0]);
     for point in points {
         lo = std::array::from_fn(|k| lesser(lo[k], point[k]));
@@ -76,5 +77,5 @@ fn weight_across(points: &[Vector], votes: &[(Plane, f64)]) -> f64 {
         let reach = dot(&plane.normal.map(f64::abs), &halves);
         crosses(dot(&plane.normal, &centre) - plane.offset, reach, 2.0 * plane.slack)
     };
-    votes.iter().map(|(plane, weight)| f64::from(is_crossing(plane)) * weight).sum()
+    weighted_planes.iter().map(|(plane, weight)| f64::from(is_crossing(plane)) * weight).sum()
 }

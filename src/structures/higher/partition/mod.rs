@@ -19,7 +19,7 @@ use self::test_planes::TestPlanes;
 use super::MAX_DIM;
 use super::lifting::{Lifting, Vector, difference, dot, padded, unit};
 use super::loose::Loose;
-use super::oriented_box::{Axes, OrientedBox};
+use super::parallelotope::{Axes, Parallelotope};
 use super::ranked_points::RankedPoints;
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::random::SplitMix64;
@@ -46,7 +46,7 @@ pub(crate) struct Cell {
     lo: [f64; MAX_DIM],
     hi: [f64; MAX_DIM],
     /// A box around the lifted points.
-    pub turned: OrientedBox,
+    pub oriented: Parallelotope,
 }
 
 /// A point while the tree is built.
@@ -59,7 +59,7 @@ struct Item {
 }
 
 impl Cell {
-    /// Where the cell lies. `closer` is asked when the upright box cannot tell.
+    /// Where the cell lies. `closer` is asked when the axis-aligned box cannot tell.
     #[inline(always)]
     pub fn overlap(
         &self,
@@ -79,7 +79,7 @@ impl Cell {
         (&self.lo[..dim], &self.hi[..dim])
     }
 
-    /// Whether the upright box lies in a halfspace, exactly. A flat cell on the boundary does.
+    /// Whether the axis-aligned box lies in a halfspace, exactly. A flat cell on the boundary does.
     #[inline(always)]
     pub fn is_within(&self, dim: usize, side: Halfspace) -> bool {
         let normal = padded(side.normal);
@@ -88,7 +88,7 @@ impl Cell {
         side.contains(&highest[..dim])
     }
 
-    /// The cell of some items, of which the first is at `start`, with its turned box along `axes`.
+    /// The cell of some items, of which the first is at `start`, with its oriented box along `axes`.
     fn around(width: usize, items: &[Item], start: u32, axes: &Axes) -> Self {
         let origin = items.first().map_or(Vector::default(), |item| item.lifted);
         let offsets = items.iter().map(|item| difference(&item.lifted, &origin));
@@ -97,7 +97,7 @@ impl Cell {
             members: start..start + items.len() as u32,
             lo: [f64::INFINITY; MAX_DIM],
             hi: [f64::NEG_INFINITY; MAX_DIM],
-            turned: OrientedBox::around(width, &origin, axes, offsets),
+            oriented: Parallelotope::around(width, &origin, axes, offsets),
         }
     }
 
@@ -114,15 +114,16 @@ pub(super) struct Partition {
     cells: Buffer<Cell>,
     /// Point numbers, leaf by leaf and rising within a leaf.
     members: Buffer<u32>,
-    /// For each member its coordinates, its neighbour's and its clearance. A leaf's points lie all over
-    /// the other arrays, and these dismiss most of them without a cache miss. Only a report needs them.
-    sketches: Buffer<f64>,
-    /// The most that a test plane crosses on a level, as a share of what the check allows.
-    pub strain: f64,
+    /// For each member: its coordinates, its neighbour's, and its second key. A leaf's points are
+    /// scattered over the other arrays, so a report reads these copies to reject most of them
+    /// without a cache miss.
+    leaf_rows: Buffer<f64>,
+    /// The most cells that a test plane crosses on a level, divided by what the check allows.
+    pub crossing_ratio: f64,
 }
 
 impl Partition {
-    /// The tree of the points with these numbers. Its test planes speak for every plane down to the
+    /// The tree of the points with these numbers. Its test planes represent every plane down to the
     /// level with `resolution` cells.
     pub fn build(
         points: &RankedPoints,
@@ -145,11 +146,13 @@ impl Partition {
         };
         let mut best = attempt(0)?;
         for nth in 1..TRIES {
-            if best.strain > 1.0 {
-                best = std::cmp::min_by(best, attempt(nth)?, |a, b| a.strain.total_cmp(&b.strain));
+            if best.crossing_ratio > 1.0 {
+                best = std::cmp::min_by(best, attempt(nth)?, |a, b| {
+                    a.crossing_ratio.total_cmp(&b.crossing_ratio)
+                });
             }
         }
-        best.fit_upright(points, job)?;
+        best.fit_aligned(points, job)?;
         Ok(best)
     }
 
@@ -160,12 +163,13 @@ impl Partition {
         let mut frames: Buffer<Axes> =
             job.filled(1, std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] }))?;
         cells[ROOT] = Cell::around(width, items, 0, &frames[0]);
-        let mut strain = 0.0;
+        let mut crossing_ratio = 0.0;
         for level in 0..=depth {
-            let share = |level: u32| f64::from(level) / f64::from(depth + 1);
-            let job = job.part(share(level), share(level + 1));
-            let crossings = planes.survey(&cells, level, &job.part(0.0, 0.3))?;
-            strain = greater(strain, crossings.most / (MAX_CROSSING * width as f64));
+            let fraction = |level: u32| f64::from(level) / f64::from(depth + 1);
+            let job = job.part(fraction(level), fraction(level + 1));
+            let crossings = planes.count_crossings(&cells, level, &job.part(0.0, 0.3))?;
+            crossing_ratio =
+                greater(crossing_ratio, crossings.most / (MAX_CROSSING * width as f64));
             if level == depth {
                 break;
             }
@@ -185,13 +189,13 @@ impl Partition {
             job.part(0.3, 1.0).for_each(
                 work,
                 |(items, (nth, ((parent, children), frame))), job| {
-                    let scatter = &mut SplitMix64((nth + (1 << level)) as u64);
+                    let rng = &mut SplitMix64((nth + (1 << level)) as u64);
                     let cut = Cut::choose(
                         width,
                         items,
                         &frames[nth / 2],
-                        &crossings.votes(&planes, nth),
-                        scatter,
+                        &crossings.weighted_planes(&planes, nth),
+                        rng,
                     );
                     let (origin, middle) = (items[0].lifted, items.len() / 2);
                     for item in items.iter_mut() {
@@ -218,13 +222,13 @@ impl Partition {
             depth,
             cells,
             members: job.collect(items.iter().map(|item| item.number))?,
-            sketches: Buffer::default(),
-            strain,
+            leaf_rows: Buffer::default(),
+            crossing_ratio,
         })
     }
 
-    /// Sorts the leaves, and gives each cell its first number and its upright box.
-    fn fit_upright(&mut self, points: &RankedPoints, job: &Job) -> Result<()> {
+    /// Sorts the leaves, and gives each cell its first number and its axis-aligned box.
+    fn fit_aligned(&mut self, points: &RankedPoints, job: &Job) -> Result<()> {
         for node in (ROOT..self.cells.len()).rev() {
             job.part(1.0, 1.0).tick(node, usize::MAX)?;
             let mut cell = self.cells[node].clone();
@@ -248,11 +252,11 @@ impl Partition {
 
     /// Makes the tree ready for [`Partition::report`].
     pub fn for_reports(mut self, points: &RankedPoints, job: &Job) -> Result<Self> {
-        self.sketches = job.buffer(self.members.len() * (2 * points.dim() + 1))?;
+        self.leaf_rows = job.buffer(self.members.len() * (2 * points.dim() + 1))?;
         for (done, point) in self.members.iter().map(|&number| points.get(number)).enumerate() {
             job.tick(done, self.members.len())?;
             let ends = points.point(point.at).iter().chain(points.point(point.neighbor));
-            self.sketches.extend(ends.copied().chain([point.clearance]))?;
+            self.leaf_rows.extend(ends.copied().chain([point.second_key]))?;
         }
         Ok(self)
     }
@@ -284,30 +288,29 @@ impl Partition {
         (node << below..(node + 1) << below).map(|leaf| self.members(leaf))
     }
 
-    /// Hands `loose` the points of a region below a node, least lower bounds first, but for those that are
-    /// `in_bulk`. A node that is `spared` has no others.
+    /// Gives `loose` the points of a region below a node, least lower bounds first, except those
+    /// `in_bulk`. It does not open a node for which `skips` holds.
     pub fn report(
         &self,
         node: usize,
         range @ (points, region): (&RankedPoints, &dyn Region),
-        spared: &dyn Fn(usize, &mut Loose) -> bool,
+        skips: &dyn Fn(usize, &mut Loose) -> bool,
         in_bulk: &dyn Fn(&[f64]) -> bool,
         loose: &mut Loose,
     ) -> Result<()> {
         let (cell, dim) = (&self.cells[node], points.dim());
-        if cell.members.is_empty() || !loose.wants(cell.first) || spared(node, loose) {
+        if cell.members.is_empty() || !loose.wants(cell.first) || skips(node, loose) {
             return Ok(());
         } else if !self.is_leaf(node) {
             let first = 2 * node + usize::from(self.cells[2 * node + 1].first == cell.first);
-            self.report(first, range, spared, in_bulk, loose)?;
-            return self.report(first ^ 1, range, spared, in_bulk, loose);
+            self.report(first, range, skips, in_bulk, loose)?;
+            return self.report(first ^ 1, range, skips, in_bulk, loose);
         }
         count(cell.members.len());
-        let sketches = self.sketches.chunks_exact(2 * dim + 1).skip(cell.members.start as usize);
-        for (&number, sketch) in self.members(node).iter().zip(sketches) {
-            let (own, neighbor, clearance) =
-                (&sketch[..dim], &sketch[dim..2 * dim], sketch[2 * dim]);
-            if region.contains(own) && (clearance <= loose.reach() || region.contains(neighbor)) {
+        let leaf_rows = self.leaf_rows.chunks_exact(2 * dim + 1).skip(cell.members.start as usize);
+        for (&number, row) in self.members(node).iter().zip(leaf_rows) {
+            let (own, neighbor, second_key) = (&row[..dim], &row[dim..2 * dim], row[2 * dim]);
+            if region.contains(own) && (second_key <= loose.reach() || region.contains(neighbor)) {
                 if !loose.wants(number) {
                     break;
                 }
@@ -318,14 +321,14 @@ impl Partition {
         Ok(())
     }
 
-    /// Visits the numbers of the points below a node, but for those in a cell that is `spared`.
-    pub fn visit(&self, node: usize, spared: &dyn Fn(&Cell) -> bool, visit: &mut dyn FnMut(u32)) {
-        if spared(&self.cells[node]) {
+    /// Visits the numbers of the points below a node, but for those in a cell that is `skips`.
+    pub fn visit(&self, node: usize, skips: &dyn Fn(&Cell) -> bool, visit: &mut dyn FnMut(u32)) {
+        if skips(&self.cells[node]) {
         } else if self.is_leaf(node) {
             self.members(node).iter().for_each(|&number| visit(number));
         } else {
-            self.visit(2 * node, spared, visit);
-            self.visit(2 * node + 1, spared, visit);
+            self.visit(2 * node, skips, visit);
+            self.visit(2 * node + 1, skips, visit);
         }
     }
 }

@@ -11,15 +11,16 @@ use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot, unit};
 use super::{Cell, Item};
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::random::SplitMix64;
+use crate::blocks::sort::order_by;
 use crate::geometry::bounds::greater;
 use crate::geometry::ranges::region::SUM_ERROR;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::structures::higher::oriented_box::{Axes, Heights, frame_from};
+use crate::structures::higher::parallelotope::{Axes, Heights, frame_from};
 
-/// The most planes that have a say in one cell's cut.
-pub(super) const VOTERS: usize = 16;
+/// The most test planes by which one cell's cut is judged.
+pub(super) const PLANES_PER_CELL: usize = 16;
 
 pub(super) struct TestPlanes {
     width: usize,
@@ -27,7 +28,7 @@ pub(super) struct TestPlanes {
     planes: Buffer<(Plane, f64)>,
     /// How quickly a weight grows with the crossings.
     steepness: f64,
-    scatter: SplitMix64,
+    rng: SplitMix64,
 }
 
 /// How the planes cross the cells of one level.
@@ -35,14 +36,14 @@ pub(super) struct Crossings {
     /// The most cells that a plane crosses, in units of r^(1 - 1/d).
     pub most: f64,
     /// For each cell, planes that cross it, drawn by weight, each with the time of its draw.
-    voters: Buffer<ArrayVec<(u32, f64), VOTERS>>,
+    drawn: Buffer<ArrayVec<(u32, f64), PLANES_PER_CELL>>,
 }
 
 /// Whether a plane crosses a box. `height` is that of its middle above the plane. No cut could help a
 /// box that is all within rounding of the plane, so that does not count.
 #[inline(always)]
-pub(super) fn crosses(height: f64, reach: f64, blur: f64) -> bool {
-    (height.abs() <= reach + blur) & (reach > 4.0 * blur)
+pub(super) fn crosses(height: f64, reach: f64, error: f64) -> bool {
+    (height.abs() <= reach + error) & (reach > 4.0 * error)
 }
 
 impl TestPlanes {
@@ -54,21 +55,21 @@ impl TestPlanes {
         attempt: u32,
         job: &Job,
     ) -> Result<Self> {
-        let mut scatter = SplitMix64(attempt.into());
-        let upright: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
+        let mut rng = SplitMix64(attempt.into());
+        let aligned: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
         // The axes join the sample as points at infinity, so that a flat one still spans the space.
         let (mut sample, mut planes) =
-            (job.collect(upright[..width].iter().copied())?, job.buffer(0)?);
-        while planes.len() < count.max(2 * VOTERS) && !items.is_empty() {
+            (job.collect(aligned[..width].iter().copied())?, job.buffer(0)?);
+        while planes.len() < count.max(2 * PLANES_PER_CELL) && !items.is_empty() {
             job.check()?;
-            let point = items[scatter.below(items.len())].lifted;
+            let point = items[rng.below(items.len())].lifted;
             let mut others: ArrayVec<usize, MAX_WIDTH> = (0..width - 1).collect();
             loop {
                 let towards = |&nth: &usize| {
                     if nth < width { sample[nth] } else { difference(&sample[nth], &point) }
                 };
                 let along: ArrayVec<Vector, MAX_WIDTH> = others.iter().map(towards).collect();
-                let normal = frame_from(width, &along, &upright)[width - 1];
+                let normal = frame_from(width, &along, &aligned)[width - 1];
                 let slack = SUM_ERROR * dot(&normal.map(f64::abs), &point.map(f64::abs));
                 planes.push((Plane { normal, offset: dot(&normal, &point), slack }, 1.0))?;
                 if !advance(&mut others, sample.len()) {
@@ -77,25 +78,25 @@ impl TestPlanes {
             }
             sample.push(point)?;
         }
-        Ok(Self { width, planes, steepness: f64::from(1 << attempt), scatter })
+        Ok(Self { width, planes, steepness: f64::from(1 << attempt), rng })
     }
 
     /// Counts each plane's crossings on a level, and weighs it anew.
-    pub fn survey(&mut self, cells: &[Cell], level: u32, job: &Job) -> Result<Crossings> {
+    pub fn count_crossings(&mut self, cells: &[Cell], level: u32, job: &Job) -> Result<Crossings> {
         // Planes come in the order of exponential waiting times, so a cell's first are a fair draw.
-        let waits = self.planes.iter().map(|(_, weight)| -self.scatter.share().ln() / weight);
-        let mut draws = job.collect((0..self.planes.len() as u32).zip(waits))?;
-        draws.sort_unstable_by(|a, b| a.1.total_cmp(&b.1));
-        let mut voters = job.filled(1 << level, ArrayVec::new())?;
+        let waits = self.planes.iter().map(|(_, weight)| -self.rng.fraction().ln() / weight);
+        let waits = job.collect(waits)?;
+        let draws = order_by(waits.len(), |nth| waits[nth], &job.part(0.0, 0.0))?;
+        let mut drawn = job.filled(1 << level, ArrayVec::new())?;
         let unit = (f64::from(level) * (1.0 - 1.0 / self.width as f64)).exp2();
         let (mut most, mut sum) = (0.0, 0.0);
-        for (done, &draw) in draws.iter().enumerate() {
+        for (done, draw) in draws.iter().map(|&nth| (nth, waits[nth as usize])).enumerate() {
             job.report(done as f64 / draws.len() as f64)?;
             let (plane, crossed) = &mut self.planes[draw.0 as usize];
             *crossed = 0.0;
             crossed_by(plane, self.width, cells, (ROOT, level), &mut |node| {
                 *crossed += unit.recip();
-                _ = voters[node - (1 << level)].try_push(draw);
+                _ = drawn[node - (1 << level)].try_push(draw);
             });
             (most, sum) = (greater(most, *crossed), sum + *crossed);
         }
@@ -103,25 +104,25 @@ impl TestPlanes {
         for (_, weight) in self.planes.iter_mut() {
             *weight = (self.steepness * (*weight - mean)).min(500.0).exp();
         }
-        Ok(Crossings { most, voters })
+        Ok(Crossings { most, drawn })
     }
 }
 
 impl Crossings {
-    /// The planes that speak for a cell, the weightiest first. A light one that was drawn speaks for
-    /// the many like it that were not.
-    pub fn votes<'a>(
+    /// The planes by which a cell's cut is judged, in the order of their draw. A light plane gets a
+    /// raised weight, since it represents the many light ones that were not drawn.
+    pub fn weighted_planes<'a>(
         &self,
         planes: &'a TestPlanes,
         cell: usize,
-    ) -> ArrayVec<(&'a Plane, f64), VOTERS> {
-        let voters = &self.voters[cell];
-        let least = voters.get(VOTERS - 1).map_or(0.0, |(_, wait)| wait.recip());
-        let vote = |&(nth, _): &(u32, f64)| {
+    ) -> ArrayVec<(&'a Plane, f64), PLANES_PER_CELL> {
+        let drawn = &self.drawn[cell];
+        let least = drawn.get(PLANES_PER_CELL - 1).map_or(0.0, |(_, wait)| wait.recip());
+        let weighted = |&(nth, _): &(u32, f64)| {
             let (plane, weight) = &planes.planes[nth as usize];
             (plane, greater(*weight, least))
         };
-        voters.iter().map(vote).collect()
+        drawn.iter().map(weighted).collect()
     }
 }
 
@@ -133,9 +134,9 @@ fn crossed_by(
     (node, below): (usize, u32),
     visit: &mut dyn FnMut(usize),
 ) {
-    let Heights { middle, reach, blur } =
-        cells[node].turned.heights(width, &Vector::default(), &plane.normal);
-    if !crosses(middle - plane.offset, reach, blur + plane.slack) {
+    let Heights { middle, reach, error } =
+        cells[node].oriented.heights(width, &Vector::default(), &plane.normal);
+    if !crosses(middle - plane.offset, reach, error + plane.slack) {
     } else if below == 0 {
         visit(node);
     } else {

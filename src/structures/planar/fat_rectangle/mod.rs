@@ -15,20 +15,20 @@
 //! shorter than the squares would be, and lets them stop early.
 //!
 //! All that needs pairs that are longer than [`TINY`], or else join two copies of one point. If
-//! there may be others, [`specks`] looks for them first.
+//! there may be others, [`tiny_pairs`] looks for them first.
 //!
 //! O(n log n) space and build, O(log n + f log f) query.
 
 mod cone;
-mod specks;
 mod square;
+mod tiny_pairs;
 
 use std::f64::consts::SQRT_2;
 use std::ops::Range as Span;
 
 use self::cone::Cone;
-use self::specks::Specks;
 use self::square::Square;
+use self::tiny_pairs::TinyPairs;
 use super::corners;
 use super::report::closest_in;
 use crate::blocks::kd::lower_bounds::LowerBounds;
@@ -44,34 +44,34 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::traits::ClosestPairSearch;
 
-pub(super) use self::specks::may_have_specks;
+pub(super) use self::tiny_pairs::may_have_tiny_pairs;
 
 /// Below this length squared distances may underflow, and packing says nothing.
 const TINY: f64 = 1e-150;
 
-/// Five points in a square have a pair within this share of its side: 1 / √2 and some slack.
-const PAIR_SHARE: f64 = 0.72;
+/// Five points in a square have a pair within this fraction of its side: 1 / √2 and some slack.
+const PAIR_RATIO: f64 = 0.72;
 
-/// The margin as a share of that side, strictly between the pair and the side.
-const MARGIN_SHARE: f64 = 0.75;
+/// The margin as a fraction of that side, strictly between the pair and the side.
+const MARGIN_RATIO: f64 = 0.75;
 
 pub(super) struct FatRectangles {
     tree: RangeTree,
     /// By [`Heading`].
     cones: Buffer<Cone>,
-    specks: Option<Specks>,
+    tiny_pairs: Option<TinyPairs>,
 }
 
 impl FatRectangles {
-    /// The lower bounds are given if the points [`may_have_specks`].
+    /// The lower bounds are given if the points [`may_have_tiny_pairs`].
     pub fn build(sites: &[Site], lower_bounds: Option<&LowerBounds>, job: &Job) -> Result<Self> {
         let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
-        let specks = lower_bounds
-            .map(|lower_bounds| Specks::build(&tree, lower_bounds, &job.part(0.1, 0.1)))
+        let tiny_pairs = lower_bounds
+            .map(|lower_bounds| TinyPairs::build(&tree, lower_bounds, &job.part(0.1, 0.1)))
             .transpose()?;
         let cone = |heading, job: &Job| Cone::build(&tree, Heading(heading), job);
         let cones = job.part(0.1, 1.0).map(Heading::ALL.len(), cone)?;
-        Ok(Self { tree, cones, specks })
+        Ok(Self { tree, cones, tiny_pairs })
     }
 
     /// Whether a window is worth counting and holds at most [`FEW`] points. An empty one does.
@@ -112,7 +112,7 @@ impl FatRectangles {
         if side < 4.0 * TINY {
             return None;
         }
-        let mut best = KeyedPair::last_with_key((PAIR_SHARE * side).powi(2));
+        let mut best = KeyedPair::last_with_key((PAIR_RATIO * side).powi(2));
         for square in &squares {
             let bounds = AxisBox { lo: &lo, hi: &hi };
             let mut inside = square.sites().filter(|site| bounds.contains(&site.at));
@@ -135,7 +135,7 @@ impl FatRectangles {
         window: &Window,
         side: f64,
     ) -> impl Iterator<Item = KeyedPair> {
-        let margin = MARGIN_SHARE * side;
+        let margin = MARGIN_RATIO * side;
         let clear = move |k: usize, within: &Span<usize>, rises: bool| {
             let sorted = &self.tree.sorted(k)[within.clone()];
             // Once the margin is tight, it rarely cuts off more than a few points.
@@ -164,8 +164,8 @@ impl ClosestPairSearch for FatRectangles {
         let (lo, hi) = corners(range);
         let window = self.tree.window(lo, hi);
         if !self.has_few(&window)? {
-            if let Some(specks) = &self.specks
-                && let best = specks.closest(&self.tree, &window)?
+            if let Some(tiny_pairs) = &self.tiny_pairs
+                && let best = tiny_pairs.closest(&self.tree, &window)?
                 && !best.is_none()
             {
                 return Ok(best);

@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::turn::{Point, Turn};
+use super::breakpoint::{Breakpoint, Point};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -17,23 +17,23 @@ use crate::runtime::steps;
 pub(super) const GAP: u32 = u32::MAX;
 
 /// The label of the envelope of no wedges.
-pub(super) const SKY: u32 = u32::MAX - 1;
+pub(super) const NO_WEDGES: u32 = u32::MAX - 1;
 
 /// The envelope of the first half of a range of at least twice this many pairs is remembered.
 const REMEMBERED: usize = 16;
 
-/// A stretch of a chain, which lasts until the next one. The first is from [`Turn::START`].
+/// A stretch of a chain, which lasts until the next one. The first is from [`Breakpoint::START`].
 #[derive(Clone, Copy)]
 pub(super) struct Piece {
-    pub from: Turn,
+    pub from: Breakpoint,
     pub label: u32,
 }
 
 pub(super) type Chain = Buffer<Piece>;
 
-/// Carries a chain on with a label, from a direction on.
+/// Extends a chain with a label, from a direction on.
 #[inline(always)]
-pub(super) fn follow(chain: &mut Chain, from: Turn, label: u32) -> Result<()> {
+pub(super) fn follow(chain: &mut Chain, from: Breakpoint, label: u32) -> Result<()> {
     if chain.last().is_some_and(|last| last.label == label) {
         return Ok(());
     }
@@ -73,14 +73,14 @@ impl<'a> Envelopes<'a> {
     pub fn refine<const N: usize>(
         &mut self,
         mut chains: [&[Piece]; N],
-        mut visit: impl FnMut(Range<Turn>, [u32; N]) -> Result<()>,
+        mut visit: impl FnMut(Range<Breakpoint>, [u32; N]) -> Result<()>,
     ) -> Result<()> {
-        let mut from = Turn::START;
+        let mut from = Breakpoint::START;
         loop {
             self.steps += 1;
             steps::count(1);
             self.job.part(0.0, 0.0).tick(self.steps, usize::MAX)?;
-            let (mut to, mut changing) = (Turn::END, 0);
+            let (mut to, mut changing) = (Breakpoint::END, 0);
             for (k, chain) in chains.iter().enumerate() {
                 let Some(next) = chain.get(1) else { continue };
                 match next.from.compare(to, self.ends) {
@@ -102,15 +102,19 @@ impl<'a> Envelopes<'a> {
     pub fn lower(&mut self, first: &[Piece], second: &[Piece]) -> Result<Chain> {
         let (ends, mut chain) = (self.ends, self.empty()?);
         self.refine([first, second], |stretch, [a, b]| {
-            if a >= SKY {
+            if a >= NO_WEDGES {
                 return follow(&mut chain, stretch.start, if a == GAP { GAP } else { b });
             }
-            let (before, turn, after) = Turn::of(ends, a, b);
-            if !stretch.start.is_before(turn, ends) {
+            let (before, breakpoint, after) = Breakpoint::of(ends, a, b);
+            if !stretch.start.is_before(breakpoint, ends) {
                 return follow(&mut chain, stretch.start, after);
             }
             follow(&mut chain, stretch.start, before)?;
-            if turn.is_before(stretch.end, ends) { follow(&mut chain, turn, after) } else { Ok(()) }
+            if breakpoint.is_before(stretch.end, ends) {
+                follow(&mut chain, breakpoint, after)
+            } else {
+                Ok(())
+            }
         })?;
         Ok(chain)
     }
@@ -119,10 +123,11 @@ impl<'a> Envelopes<'a> {
     pub fn of(&mut self, pairs: Range<u32>) -> Result<Chain> {
         if pairs.len() == 1 {
             let mut chain = self.empty()?;
-            let (lower, turn, higher) = Turn::of(self.ends, 2 * pairs.start, 2 * pairs.start + 1);
-            follow(&mut chain, Turn::START, higher)?;
-            if turn.is_before(Turn::END, self.ends) {
-                follow(&mut chain, turn, lower)?;
+            let (lower, breakpoint, higher) =
+                Breakpoint::of(self.ends, 2 * pairs.start, 2 * pairs.start + 1);
+            follow(&mut chain, Breakpoint::START, higher)?;
+            if breakpoint.is_before(Breakpoint::END, self.ends) {
+                follow(&mut chain, breakpoint, lower)?;
             }
             return Ok(chain);
         }

@@ -1,6 +1,6 @@
 //! The least few pairs of an overlay, which answer most queries, tested several at a time.
 
-use super::turn::Point;
+use super::breakpoint::Point;
 use crate::geometry::bounds::greater;
 use crate::geometry::exact::bounded::UNDERFLOW;
 

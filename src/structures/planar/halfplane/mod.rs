@@ -8,15 +8,15 @@
 //! O(n) space and O(log n) query. The overlay of m pairs is built in O(m log m) time. Segments
 //! that cross are answered correctly, but their overlay can be larger.
 
+mod breakpoint;
 mod envelope;
 mod front;
 mod overlay;
 mod spans;
-mod turn;
 mod wedge_pairs;
 
+use self::breakpoint::Point;
 use self::overlay::Overlay;
-use self::turn::Point;
 use self::wedge_pairs::candidates;
 use super::segments;
 use crate::blocks::plane::site::{Heading, Site};

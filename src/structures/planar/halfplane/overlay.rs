@@ -11,9 +11,9 @@
 
 use std::ops::Range;
 
-use super::envelope::{Chain, Envelopes, GAP, Piece, SKY, follow};
+use super::breakpoint::{Breakpoint, Direction, Point};
+use super::envelope::{Chain, Envelopes, GAP, NO_WEDGES, Piece, follow};
 use super::front::Front;
-use super::turn::{Direction, Point, Turn};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{Halfspace, Region};
 use crate::runtime::error::{Result, refuse};
@@ -26,10 +26,10 @@ const STRIDE: usize = 4;
 /// The link to a child that has only one answer.
 const LEAF: u32 = u32::MAX;
 
-/// A stretch of directions in the list of a node. Each list ends with [`Turn::END`].
+/// A stretch of directions in the list of a node. Each list ends with [`Breakpoint::END`].
 #[derive(Clone, Copy)]
 struct Entry {
-    from: Turn,
+    from: Breakpoint,
     /// The end that the separating chain follows, or [`GAP`] if only one child has answers here.
     edge: u32,
     /// The first end of the pairs of the second child.
@@ -52,12 +52,12 @@ pub(super) struct Overlay {
 impl Overlay {
     /// Overlays distinct pairs that are in order, and keeps those that show.
     pub fn build(pairs: Buffer<KeyedPair>, points: &[Point], job: &Job) -> Result<Self> {
-        if pairs.len() >= SKY as usize / 2 {
+        if pairs.len() >= NO_WEDGES as usize / 2 {
             refuse!(
                 Limit,
                 "there are {} candidate pairs, past the limit of {}",
                 pairs.len(),
-                SKY / 2
+                NO_WEDGES / 2
             );
         }
         let mut ends = job.buffer(2 * pairs.len())?;
@@ -69,7 +69,7 @@ impl Overlay {
         let mut root = 0;
         if !pairs.is_empty() {
             let all = 0..pairs.len() as u32;
-            let sky = job.filled(1, Piece { from: Turn::START, label: SKY })?;
+            let sky = job.filled(1, Piece { from: Breakpoint::START, label: NO_WEDGES })?;
             let after = builder.envelopes.of(all.clone())?;
             let below = builder.node(all, sky, job.collect(after.iter().copied())?)?;
             root = builder.list(&after, GAP, [below, 0..0])?.start;
@@ -184,8 +184,8 @@ impl Builder<'_> {
         let mut second = [envelopes.empty()?, envelopes.empty()?];
         let (mut edges, mut shown) = (envelopes.empty()?, [false; 2]);
         envelopes.refine([&before, &between, &after], |stretch, [top, edge, bottom]| {
-            let in_first = (2 * pairs.start..SKY).contains(&edge);
-            let in_second = (2 * middle..SKY).contains(&bottom);
+            let in_first = (2 * pairs.start..NO_WEDGES).contains(&edge);
+            let in_second = (2 * middle..NO_WEDGES).contains(&bottom);
             shown = [shown[0] | in_first, shown[1] | in_second];
             let mask = |chain: &mut Chain, on: bool, label: u32| {
                 follow(chain, stretch.start, if on { label } else { GAP })
@@ -223,7 +223,7 @@ impl Builder<'_> {
         let mut samples = [envelopes.empty()?, envelopes.empty()?];
         for (sample, child) in samples.iter_mut().zip(children) {
             if child.is_empty() {
-                follow(sample, Turn::START, LEAF)?;
+                follow(sample, Breakpoint::START, LEAF)?;
             }
             child.step_by(STRIDE).try_for_each(|at| follow(sample, entries[at].from, at as u32))?;
         }
@@ -232,7 +232,7 @@ impl Builder<'_> {
             entries.push(Entry { from: stretch.start, edge, middle, children: [first, second] })
         })?;
         let end = entries.len();
-        entries.push(Entry { from: Turn::END, edge: GAP, middle, children: [LEAF; 2] })?;
+        entries.push(Entry { from: Breakpoint::END, edge: GAP, middle, children: [LEAF; 2] })?;
         if end >= LEAF as usize {
             refuse!(Limit, "the overlay of the pairs has more than {LEAF} edges");
         }

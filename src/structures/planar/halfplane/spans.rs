@@ -1,6 +1,6 @@
 //! The directions that are open for a point, and for all points below each node of a kd-tree.
 
-use super::turn::{Point, Turn};
+use super::breakpoint::{Breakpoint, Point};
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::geometry::dim::Fixed;
 use crate::runtime::error::Result;
@@ -9,15 +9,15 @@ use crate::runtime::jobs::lists::Lists;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
-/// The directions strictly between two turns.
+/// The directions strictly between two breakpoints.
 #[derive(Clone, Copy)]
 pub(super) struct Span {
-    from: Turn,
-    to: Turn,
+    from: Breakpoint,
+    to: Breakpoint,
 }
 
 impl Span {
-    pub const ALL: Self = Self { from: Turn::START, to: Turn::END };
+    pub const ALL: Self = Self { from: Breakpoint::START, to: Breakpoint::END };
 
     #[inline(always)]
     pub fn meets(self, other: Self, points: &[Point]) -> bool {
@@ -27,11 +27,11 @@ impl Span {
     /// Closes the directions in which point `own` is not lower than `other`. Returns whether any
     /// are left.
     pub fn narrow(&mut self, own: u32, other: u32, points: &[Point]) -> bool {
-        let (before, turn, _) = Turn::of(points, other, own);
+        let (before, breakpoint, _) = Breakpoint::of(points, other, own);
         if before == own {
-            self.to = self.to.earlier(turn, points);
+            self.to = self.to.earlier(breakpoint, points);
         } else {
-            self.from = self.from.later(turn, points);
+            self.from = self.from.later(breakpoint, points);
         }
         self.from.is_before(self.to, points)
     }

@@ -17,8 +17,8 @@
 
 use std::ops::Range;
 
+use super::breakpoint::Point;
 use super::spans::{OpenSpans, Span};
-use super::turn::Point;
 use crate::blocks::kd::tree::KdTree;
 use crate::blocks::plane::site::Site;
 use crate::blocks::sort::sort_pairs;
@@ -31,13 +31,14 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps;
 
 /// The neighbours that a point meets in one round.
-const PACE: usize = 6;
+const NEIGHBORS_PER_ROUND: usize = 6;
 
-/// A walker waits for a neighbour that has not yet walked this share of their key. That neighbour
-/// will likely drop out first, and without waiting each scale would meet all the smaller ones.
+/// A walk waits for a neighbour whose own walk has not reached this fraction of their key. That
+/// neighbour will likely drop out first, and without waiting each scale would meet all the smaller
+/// ones.
 const WAIT_BELOW: f64 = 1.0 / 64.0;
 
-/// The leaves in one share of a round's work.
+/// The leaves that one task of a round handles.
 const LEAVES_PER_JOB: usize = 64;
 
 /// A point whose walk goes on.
@@ -62,13 +63,13 @@ pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<
         let job = job.part(0.8 * (1.0 - left), 0.8 * (1.0 - left / 4.0));
         let round = Round::new(&walkers, points, &job.part(0.0, 0.2))?;
         let leaves = round.tree.leaves();
-        let shares =
-            job.part(0.2, 1.0).map(leaves.len().div_ceil(LEAVES_PER_JOB), |share, job| {
-                let first = leaves.start + share * LEAVES_PER_JOB;
+        let parts =
+            job.part(0.2, 1.0).map(leaves.len().div_ceil(LEAVES_PER_JOB), |fraction, job| {
+                let first = leaves.start + fraction * LEAVES_PER_JOB;
                 round.walk(first..leaves.end.min(first + LEAVES_PER_JOB), job)
             })?;
         walkers.clear();
-        for (going_on, found) in shares.iter() {
+        for (going_on, found) in parts.iter() {
             walkers.extend(going_on.iter().copied())?;
             pairs.extend(found.iter().copied())?;
         }
@@ -91,7 +92,7 @@ struct Round<'a> {
 }
 
 /// The next neighbours of one walker, in order, with their positions.
-type Next = [(KeyedPair, u32); PACE];
+type Next = [(KeyedPair, u32); NEIGHBORS_PER_ROUND];
 
 impl<'a> Round<'a> {
     fn new(walkers: &[Walker], points: &'a [Point], job: &Job) -> Result<Self> {
@@ -143,7 +144,7 @@ impl<'a> Round<'a> {
 
     /// Searches the walker's own leaf, then the sibling of each ancestor.
     fn next(&self, position: usize, leaf: usize) -> Next {
-        let mut next = [(KeyedPair::NONE, NO_POINT); PACE];
+        let mut next = [(KeyedPair::NONE, NO_POINT); NEIGHBORS_PER_ROUND];
         self.visit(position, leaf, 0.0, &mut next);
         for node in (0..self.tree.depth()).map(|up| (leaf >> up) ^ 1) {
             self.visit(position, node, self.least_key(position, node), &mut next);
@@ -160,7 +161,7 @@ impl<'a> Round<'a> {
     #[inline(always)]
     fn visit(&self, position: usize, node: usize, least_key: f64, next: &mut Next) {
         steps::count(1);
-        let (own, bound) = (&self.walkers[position], next[PACE - 1].0);
+        let (own, bound) = (&self.walkers[position], next[NEIGHBORS_PER_ROUND - 1].0);
         if least_key <= bound.key
             && KeyedPair::new(least_key, own.id, self.least_ids[node]) < bound
             && self.open.meet(node, own.open, self.points)
@@ -183,16 +184,16 @@ impl<'a> Round<'a> {
         let own = &self.walkers[position];
         for at in self.tree.span(node) {
             let key = squared_distance(self.tree.point(position), self.tree.point(at));
-            if key > next[PACE - 1].0.key || at == position {
+            if key > next[NEIGHBORS_PER_ROUND - 1].0.key || at == position {
                 continue;
             }
             let other = &self.walkers[at];
             let pair = KeyedPair::new(key, own.id, other.id);
-            if pair < next[PACE - 1].0
+            if pair < next[NEIGHBORS_PER_ROUND - 1].0
                 && Some(pair) > own.last
                 && own.open.meets(other.open, self.points)
             {
-                let mut place = PACE - 1;
+                let mut place = NEIGHBORS_PER_ROUND - 1;
                 while place > 0 && pair < next[place - 1].0 {
                     next[place] = next[place - 1];
                     place -= 1;

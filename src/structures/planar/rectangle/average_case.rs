@@ -11,8 +11,8 @@
 //! O(log n) query on any points, and O(n log n) space on uniform ones. The build refuses points
 //! that need more than O(n log² n) steps.
 
-use super::crossing::{Budget, crossing_segments};
-use super::{Quarters, Query, reach, slot};
+use super::crossing::{SharedBudget, crossing_segments};
+use super::{Quarters, QueryBox, reach, slot};
 use crate::blocks::plane::range_tree::RangeTree;
 use crate::blocks::plane::site::{Heading, Site};
 use crate::geometry::bounds::{greater, lesser};
@@ -58,7 +58,7 @@ fn list_extremes(sites: &[Site], extremes: &mut Buffer<Extreme>) -> Result<()> {
 impl Anchors {
     pub fn build(quarters: &Quarters, members: &Lists<Site>, job: &Job) -> Result<Self> {
         let tree = &quarters.tree;
-        let (slots, budget) = (4 * tree.cross_count(), Budget::new(tree.len()));
+        let (slots, budget) = (4 * tree.cross_count(), SharedBudget::new(tree.len()));
         let halves = SegmentSets::build(slots, &job.part(0.0, 0.8), |slot, segments, job| {
             let Some(cross) = tree.cross(slot / 4) else { return Ok(()) };
             crossing_segments((quarters, members), cross, Opening(slot % 4), &budget, segments, job)
@@ -73,7 +73,7 @@ impl Anchors {
     /// Up to [`NEAREST`] points of a quarter that lie in the box and within `reach` of both cuts.
     fn near_centre(
         &self,
-        query: &Query,
+        query: &QueryBox,
         heading: Heading,
         reach: f64,
     ) -> impl Iterator<Item = Site> + Clone {
@@ -96,10 +96,10 @@ impl Anchors {
     pub fn closest(
         &self,
         tree: &RangeTree,
-        query: &Query,
+        query: &QueryBox,
         mut best: KeyedPair,
     ) -> Result<KeyedPair> {
-        let Query { lo, hi, cross, .. } = *query;
+        let QueryBox { lo, hi, cross, .. } = *query;
         for opening in (0..Opening::COUNT).map(Opening) {
             best = self.halves.least(slot(cross, opening.0), opening.sides(lo, hi), best);
         }

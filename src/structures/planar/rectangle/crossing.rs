@@ -20,25 +20,26 @@ use crate::structures::planar::three_sided::{Opening, Segment};
 
 /// The steps that all halves together may take. Their sum does not depend on the threads, so
 /// neither does a refusal. It bounds the space too, since keeping m segments takes m² / 2 steps.
-pub(super) struct Budget {
+pub(super) struct SharedBudget {
     limit: usize,
     spent: AtomicUsize,
 }
 
-impl Budget {
+impl SharedBudget {
     /// Several times what `count` uniform points take.
     pub fn new(count: usize) -> Self {
         let log = count.max(1024).ilog2() as usize;
         Self { limit: count.saturating_mul(8 * log * log), spent: AtomicUsize::new(0) }
     }
 
-    /// Takes the steps on a thread's own `tab` once there are enough of them, or now if `settle`.
+    /// Charges the steps that a thread has counted in `uncharged`, once there are enough of them, or at
+    /// once if `settle`.
     #[inline]
-    fn spend(&self, tab: &mut usize, settle: bool, job: &Job) -> Result<()> {
-        if *tab < 1 << 14 && !settle {
+    fn spend(&self, uncharged: &mut usize, settle: bool, job: &Job) -> Result<()> {
+        if *uncharged < 1 << 14 && !settle {
             return Ok(());
         }
-        let steps = std::mem::take(tab);
+        let steps = std::mem::take(uncharged);
         if self.spent.fetch_add(steps, Relaxed) + steps > self.limit {
             refuse!(
                 Limit,
@@ -52,7 +53,8 @@ impl Budget {
     }
 }
 
-/// A point that is nearer to the cut than the least pair between it and the centre is long.
+/// A point whose distance from the cut is less than the length of the least pair between it and the
+/// centre.
 #[derive(Clone, Copy)]
 struct Near {
     site: Site,
@@ -120,7 +122,7 @@ pub(super) fn crossing_segments(
     quarters: (&Quarters, &Lists<Site>),
     cross: Cross,
     opening: Opening,
-    budget: &Budget,
+    budget: &SharedBudget,
     kept: &mut Buffer<Segment>,
     job: &Job,
 ) -> Result<()> {
@@ -129,15 +131,15 @@ pub(super) fn crossing_segments(
         let heading = Heading(upper << axis | usize::from(opening.rises()) << (1 - axis));
         Side::new(quarters, cross, heading, axis, job)
     };
-    let (sides, mut found, mut tab) = ([side(0)?, side(1)?], job.buffer(0)?, 0);
+    let (sides, mut found, mut uncharged) = ([side(0)?, side(1)?], job.buffer(0)?, 0);
     for (own, other) in [(&sides[0], &sides[1]), (&sides[1], &sides[0])] {
         // Each point is tried as the end that is further along the cut.
         for point in own.near.iter() {
             let mut end = other.near.partition_point(|neighbor| neighbor.along <= point.along);
             let mut too_far_out = f64::INFINITY;
             while let Some(neighbor) = other.near[..end].last() {
-                tab += 1;
-                budget.spend(&mut tab, false, job)?;
+                uncharged += 1;
+                budget.spend(&mut uncharged, false, job)?;
                 let least_key = point.gap + (point.along - neighbor.along).powi(2);
                 if least_key > point.known.key {
                     break;
@@ -152,7 +154,7 @@ pub(super) fn crossing_segments(
                 } else if point.site.pair(&neighbor.site) < known.min(point.known) {
                     found.push(opening.segment(&point.site, &neighbor.site))?;
                     // A stored pair costs far more than a step.
-                    tab += 8;
+                    uncharged += 8;
                 }
                 end -= 1;
             }
@@ -161,11 +163,11 @@ pub(super) fn crossing_segments(
     sort_by(&mut found, &|a: &Segment, b| a.pair.cmp(&b.pair), job)?;
     for segment in found.iter() {
         let cover = kept.iter().position(|lesser| lesser.fits(segment.sides));
-        tab += cover.unwrap_or(kept.len());
-        budget.spend(&mut tab, false, job)?;
+        uncharged += cover.unwrap_or(kept.len());
+        budget.spend(&mut uncharged, false, job)?;
         if cover.is_none() {
             kept.push(*segment)?;
         }
     }
-    budget.spend(&mut tab, true, job)
+    budget.spend(&mut uncharged, true, job)
 }

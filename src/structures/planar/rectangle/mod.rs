@@ -32,14 +32,14 @@ use crate::structures::traits::ClosestPairSearch;
 
 /// How the pairs that cross a cut are found.
 #[expect(clippy::large_enum_variant, reason = "an index has one, and counts no further box")]
-enum Seams {
+enum CrossingSearch {
     WorstCase(Bands),
     AverageCase(Anchors),
 }
 
 pub(super) struct Rectangles {
     quarters: Quarters,
-    seams: Seams,
+    crossing_search: CrossingSearch,
 }
 
 /// The range tree, with a quadrant staircase for each quarter of each cross.
@@ -49,7 +49,7 @@ struct Quarters {
 }
 
 /// A box in its three forms.
-struct Query {
+struct QueryBox {
     lo: [f64; 2],
     hi: [f64; 2],
     window: Window,
@@ -112,14 +112,15 @@ impl Rectangles {
             .then(|| Anchors::build(&quarters, &members, &job.part(0.5, 1.0)));
         drop(members);
         let worst_case = |from| {
-            Bands::build(&quarters.tree, lower_bounds, &job.part(from, 1.0)).map(Seams::WorstCase)
+            Bands::build(&quarters.tree, lower_bounds, &job.part(from, 1.0))
+                .map(CrossingSearch::WorstCase)
         };
-        let seams = match anchors {
+        let crossing_search = match anchors {
             None => worst_case(0.5)?,
             Some(Err(Error::Limit(_))) if structure == Structure::Rectangle => worst_case(0.7)?,
-            Some(anchors) => Seams::AverageCase(anchors?),
+            Some(anchors) => CrossingSearch::AverageCase(anchors?),
         };
-        Ok(Self { quarters, seams })
+        Ok(Self { quarters, crossing_search })
     }
 }
 
@@ -133,10 +134,10 @@ impl ClosestPairSearch for Rectangles {
         let best = Heading::ALL.iter().fold(KeyedPair::NONE, |best, heading| {
             staircases.least(slot(cross, heading.0), heading.corner(lo, hi), best)
         });
-        let query = Query { lo, hi, window, cross };
-        match &self.seams {
-            Seams::WorstCase(bands) => bands.closest(tree, &query, best),
-            Seams::AverageCase(anchors) => anchors.closest(tree, &query, best),
+        let query = QueryBox { lo, hi, window, cross };
+        match &self.crossing_search {
+            CrossingSearch::WorstCase(bands) => bands.closest(tree, &query, best),
+            CrossingSearch::AverageCase(anchors) => anchors.closest(tree, &query, best),
         }
     }
 }

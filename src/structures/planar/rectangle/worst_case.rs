@@ -9,7 +9,7 @@
 //!
 //! O(n log² n) space and O(log² n) query. The build sweeps O(n log² n) points in all.
 
-use super::{Query, reach};
+use super::{QueryBox, reach};
 use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::plane::range_tree::{FEW, Part, RangeTree, Window};
 use crate::blocks::plane::site::strip_point;
@@ -87,7 +87,7 @@ impl Bands {
     pub fn closest(
         &self,
         first_tree: &RangeTree,
-        query: &Query,
+        query: &QueryBox,
         mut best: KeyedPair,
     ) -> Result<KeyedPair> {
         let trees = [(first_tree, &query.window.ranks), (&self.second_tree, &query.window.entries)];

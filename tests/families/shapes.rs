@@ -1,5 +1,5 @@
 //! Points and ranges made to defeat the structures for up to four dimensions and approximate disks.
-//! In each, a search by nearest neighbours has to read a large share of the points.
+//! In each, a search by nearest neighbours has to read a large fraction of the points.
 
 use std::f64::consts::TAU;
 
@@ -96,7 +96,7 @@ fn uneven_twins(count: usize, decades: f64) -> Case {
     planar(twins, LOWER_HALF)
 }
 
-/// Every point under a line has two close neighbours over it, and the floors rise along the line.
+/// Every point under a line has two close neighbours over it, and the distances to them rise along the line.
 fn graded_triplets(count: usize) -> Case {
     let triplets = (0..count / 3).flat_map(|nth| {
         let gap = 1e-4 * (1.0 + nth as f64 / count as f64);

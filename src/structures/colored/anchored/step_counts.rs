@@ -2,28 +2,28 @@
 
 use fastrand::Rng;
 
-use super::placed::Cell;
+use super::tree_points::Box3;
 use super::{Anchored, columns};
-use crate::blocks::plane::families::{Case, EPSILON, TWO_COLORS, in_all_forms};
+use crate::families::boxes::{Case, EPSILON, TWO_COLORS, in_all_forms};
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
-use crate::structures::colored::counts;
 use crate::structures::colored::points::ColoredPoints;
+use crate::structures::colored::step_counts;
 use crate::structures::input::Input;
 
 fn build(case: &Case, metric: Metric, epsilon: f64) -> Anchored {
     Job::for_test(|job| {
-        let input = Input { metric, epsilon, ..counts::input(case, job)? };
+        let input = Input { metric, epsilon, ..step_counts::input(case, job)? };
         Anchored::build(&ColoredPoints::new(input)?, job)
     })
 }
 
-fn by_columns(index: &Anchored, range: &Cell, walls: &[&[f64]]) -> KeyedPair {
+fn by_columns(index: &Anchored, range: &Box3, separators: &[&[f64]]) -> KeyedPair {
     let mut best = KeyedPair::NONE;
-    columns::lower(&index.placed, &index.color_tree, range, walls, &mut best).unwrap();
+    columns::lower(&index.indexed, &index.color_tree, range, separators, &mut best).unwrap();
     best
 }
 
@@ -59,9 +59,9 @@ fn coordinates(rng: &mut Rng, case: &Case, count: usize) -> Vec<Vec<f64>> {
     (0..case.lo.len()).map(along).collect()
 }
 
-fn outermost(coordinates: &[Vec<f64>]) -> Cell {
+fn outermost(coordinates: &[Vec<f64>]) -> Box3 {
     let side = |at: fn(&Vec<f64>) -> f64| Vec::from_iter(coordinates.iter().map(at));
-    Cell::new((&side(|values| values[0]), &side(|values| values[values.len() - 1])))
+    Box3::new((&side(|values| values[0]), &side(|values| values[values.len() - 1])))
 }
 
 #[test]
@@ -70,17 +70,17 @@ fn the_color_tree_finds_the_first_points_of_two_colors() {
     for number in 0..18 {
         let (dim, count) = (2 + number % 2, [2100, 2048, 129, 31][number % 4]);
         let case = random_case(rng, number, dim, count);
-        let Anchored { placed, color_tree, .. } = &build(&case, Metric::default(), EPSILON);
+        let Anchored { indexed, color_tree, .. } = &build(&case, Metric::default(), EPSILON);
         for query in 0..40 {
             let (cell, up) = (outermost(&coordinates(rng, &case, 1 + query % 8)), rng.bool());
-            let height = |at: u32| placed.at(at, dim - 1) * if up { 1.0 } else { -1.0 };
-            let inside = |&at: &u32| placed.within(at, &cell).is_some();
-            let firsts = color_tree.firsts(placed, &cell, up);
+            let height = |at: u32| indexed.at(at, dim - 1) * if up { 1.0 } else { -1.0 };
+            let inside = |&at: &u32| indexed.within(at, &cell).is_some();
+            let firsts = color_tree.firsts(indexed, &cell, up);
             let mut rivals: Vec<u32> = (0..count as u32).filter(inside).collect();
             for first in firsts {
                 assert!(first.is_none_or(|first| rivals.contains(&first)));
                 assert_eq!(first.map(height), rivals.iter().map(|&at| height(at)).reduce(f64::min));
-                rivals.retain(|&at| first.is_some_and(|it| placed.color(it) != placed.color(at)));
+                rivals.retain(|&at| first.is_some_and(|it| indexed.color(it) != indexed.color(at)));
             }
         }
     }
@@ -100,12 +100,13 @@ fn the_columns_alone_are_within_epsilon_of_brute_force() {
         for query in 0..8 {
             let values = coordinates(rng, &case, 3 + query);
             let range = outermost(&values);
-            let walls = Vec::from_iter(values.iter().map(|all| &all[query / 2..][..1 + query % 3]));
+            let separators =
+                Vec::from_iter(values.iter().map(|all| &all[query / 2..][..1 + query % 3]));
             let counts = |a: u32, b: u32| {
                 let spans = |k: usize| {
                     let (lo, hi) = (point(a)[k].min(point(b)[k]), point(a)[k].max(point(b)[k]));
                     (range.lo[k] <= lo && hi <= range.hi[k])
-                        && walls[k].iter().any(|wall| (lo..=hi).contains(wall))
+                        && separators[k].iter().any(|separator| (lo..=hi).contains(separator))
                 };
                 case.colors[a as usize] != case.colors[b as usize] && (0..dim).all(spans)
             };
@@ -113,7 +114,7 @@ fn the_columns_alone_are_within_epsilon_of_brute_force() {
             let keys =
                 pairs.filter(|&(a, b)| counts(a, b)).map(|(a, b)| metric.key(point(a), point(b)));
             let least = metric.distance(keys.fold(f64::INFINITY, f64::min));
-            let got = by_columns(&index, &range, &walls);
+            let got = by_columns(&index, &range, &separators);
             assert!(got.is_none() || counts(got.first, got.second), "case {number}, query {query}");
             assert!(
                 metric.distance(got.key) <= least * (1.0 + epsilon),
@@ -127,12 +128,12 @@ fn the_columns_alone_are_within_epsilon_of_brute_force() {
 /// they and its budget.
 fn steps(case: &Case) -> usize {
     let (index, range) = (build(case, Metric::default(), EPSILON), (&case.lo[..], &case.hi[..]));
-    let (walls, mut best) = (&[&[0.0][..]; 3][..case.lo.len()], KeyedPair::NONE);
-    let (sure, alone) = taken_by(|| by_columns(&index, &Cell::new(range), walls));
+    let (separators, mut best) = (&[&[0.0][..]; 3][..case.lo.len()], KeyedPair::NONE);
+    let (sure, alone) = taken_by(|| by_columns(&index, &Box3::new(range), separators));
     let range = AxisBox { lo: range.0, hi: range.1 };
-    let whole = taken_by(|| index.lower(range, walls, &mut best).unwrap()).1;
+    let whole = taken_by(|| index.lower(range, separators, &mut best).unwrap()).1;
     assert!(sure.key.max(best.key) <= sure.key.min(best.key) * (1.0 + EPSILON).powi(2));
-    assert!(whole <= index.budget(walls).total + 2 * alone, "{whole} against {alone}");
+    assert!(whole <= index.budget(separators).total + 2 * alone, "{whole} against {alone}");
     alone
 }
 

@@ -15,12 +15,12 @@ const MAX_CORNERS: usize = 48;
 
 /// A hyperplane of the dual space: that of a point, whose `scale` is about 1, or of the step between two.
 #[derive(Clone, Copy)]
-pub(super) struct Blade {
+pub(super) struct Hyperplane {
     pub point: Vector,
     pub scale: f64,
 }
 
-impl Blade {
+impl Hyperplane {
     /// Positive above it.
     #[inline(always)]
     pub fn height(&self, corner: &Corner) -> f64 {
@@ -29,7 +29,7 @@ impl Blade {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Outline {
+pub(super) struct ConvexCell {
     pub corners: ArrayVec<Corner, MAX_CORNERS>,
     /// For each corner, a bit for each facet that it lies on.
     facets: ArrayVec<u64, MAX_CORNERS>,
@@ -40,7 +40,7 @@ pub(super) fn sign_in(orthant: usize, bit: usize) -> f64 {
     if orthant >> bit & 1 == 1 { -1.0 } else { 1.0 }
 }
 
-impl Outline {
+impl ConvexCell {
     pub fn of_orthant(orthant: usize, width: usize) -> Self {
         let along =
             |k: usize| Corner { normal: unit(k).map(|x| x * sign_in(orthant, k + 1)), shift: 0.0 };
@@ -57,10 +57,10 @@ impl Outline {
         Some(())
     }
 
-    /// The parts below and above a blade, if it crosses the cell and they are not too intricate.
-    pub fn cut(&self, blade: &Blade, width: usize) -> Option<[Self; 2]> {
+    /// The parts below and above a hyperplane, if it crosses the cell and they are not too intricate.
+    pub fn cut(&self, hyperplane: &Hyperplane, width: usize) -> Option<[Self; 2]> {
         let heights: ArrayVec<f64, MAX_CORNERS> =
-            self.corners.iter().map(|corner| blade.height(corner)).collect();
+            self.corners.iter().map(|corner| hyperplane.height(corner)).collect();
         let facet =
             1u64.checked_shl(self.facets.iter().fold(0, |all, own| all | own).trailing_ones())?;
         let mut parts = [Self::default(), Self::default()];
@@ -71,7 +71,8 @@ impl Outline {
                 if shared.count_ones() as usize + 1 < width {
                     continue;
                 }
-                let [from, to] = [heights[b], -height].map(|share| share / (heights[b] - height));
+                let [from, to] =
+                    [heights[b], -height].map(|fraction| fraction / (heights[b] - height));
                 let (one, other) = (self.corners[a], self.corners[b]);
                 let corner = Corner {
                     normal: std::array::from_fn(|k| from * one.normal[k] + to * other.normal[k]),

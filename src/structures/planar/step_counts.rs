@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use super::halfplane::Halfplanes;
 use super::staircase_pairs::{quadrant_steps, strip_steps};
 use crate::blocks::kd::lower_bounds::LowerBounds;
-use crate::blocks::plane::families::{CURVES, Case, FORMS, SPECKS, in_all_forms};
 use crate::blocks::plane::site::{Heading, Site};
 use crate::blocks::plane::staircase::Staircases;
+use crate::families::boxes::{CURVES, Case, FORMS, TINY_PAIRS, in_all_forms};
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::jobs::job::Job;
@@ -110,8 +110,8 @@ fn halfplanes_over_curves_are_built_in_near_linear_steps() {
 }
 
 #[test]
-fn specks_leave_a_fat_query_logarithmic() {
-    for (family, form) in in_all_forms(&SPECKS) {
+fn tiny_pairs_leave_a_fat_query_logarithmic() {
+    for (family, form) in in_all_forms(&TINY_PAIRS) {
         let case = family.case(form, 2, 2000);
         let (index, range) =
             (built(Structure::FatRectangle, &case).0, Range::Box { lo: &case.lo, hi: &case.hi });

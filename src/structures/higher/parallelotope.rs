@@ -1,6 +1,10 @@
-//! Bounding boxes that are turned to fit their points.
+//! Parallelotopes that are fitted to lifted points, for tests against a hyperplane.
+//!
+//! Only heights along a direction are asked of them, so their edges need not be at exact right
+//! angles.
 
 use super::lifting::{MAX_WIDTH, Plane, Vector, dot, unit};
+use crate::blocks::sort::sort_indices;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::ranges::region::{Overlap, SUM_ERROR};
@@ -42,7 +46,7 @@ pub(super) fn principal_axes(width: usize, offsets: impl Iterator<Item = Vector>
         }
     }
     let mut order: [usize; MAX_WIDTH] = std::array::from_fn(|k| k);
-    order[..width].sort_unstable_by(|&a, &b| moments[b][b].total_cmp(&moments[a][a]));
+    sort_indices(&mut order[..width], &|k| -moments[k][k]);
     order.map(|k| axes[k])
 }
 
@@ -71,7 +75,7 @@ pub(super) fn frame_from(width: usize, first: &[Vector], rest: &Axes) -> Axes {
 
 /// The points `centre + Σ t[j] · edges[j]` with every `|t[j]| <= 1`, widened by a margin.
 #[derive(Clone, Copy, Default)]
-pub(super) struct OrientedBox {
+pub(super) struct Parallelotope {
     centre: Vector,
     edges: Axes,
     /// Along each coordinate axis. It covers the rounding in the fit, and in any dot product with
@@ -79,16 +83,16 @@ pub(super) struct OrientedBox {
     margin: Vector,
 }
 
-/// The heights of a box along a direction: within `reach + blur` of `middle`, whether true or
+/// The heights of a box along a direction: within `reach + error` of `middle`, whether true or
 /// computed. After an overflow they are not finite.
 pub(super) struct Heights {
     pub middle: f64,
     pub reach: f64,
     /// What rounding may add.
-    pub blur: f64,
+    pub error: f64,
 }
 
-impl OrientedBox {
+impl Parallelotope {
     /// A box along `axes` around `origin` and some offsets from it.
     pub fn around(
         width: usize,
@@ -123,22 +127,22 @@ impl OrientedBox {
     /// Those of `normal · (x - origin)`.
     #[inline]
     pub fn heights(&self, width: usize, origin: &Vector, normal: &Vector) -> Heights {
-        let (mut middle, mut reach, mut blur, mut slopes) = (0.0, 0.0, 0.0, 1.0);
+        let (mut middle, mut reach, mut error, mut slopes) = (0.0, 0.0, 0.0, 1.0);
         for k in 0..width.min(MAX_WIDTH) {
             middle += normal[k] * (self.centre[k] - origin[k]);
             reach += dot(normal, &self.edges[k]).abs();
-            blur += normal[k].abs() * (self.margin[k] + SUM_ERROR * origin[k].abs());
+            error += normal[k].abs() * (self.margin[k] + SUM_ERROR * origin[k].abs());
             slopes += normal[k].abs();
         }
-        Heights { middle, reach, blur: blur + UNDERFLOW * slopes }
+        Heights { middle, reach, error: error + UNDERFLOW * slopes }
     }
 
     /// Where the box lies relative to a plane that is given in `x - origin`.
     #[inline]
     pub fn overlap(&self, width: usize, origin: &Vector, plane: &Plane) -> Overlap {
-        let Heights { middle, reach, blur } = self.heights(width, origin, &plane.normal);
-        let (height, doubt) = (middle - plane.offset, reach + blur + plane.slack);
+        let Heights { middle, reach, error } = self.heights(width, origin, &plane.normal);
+        let (height, margin) = (middle - plane.offset, reach + error + plane.slack);
         let sound = middle.is_finite();
-        Overlap::new(sound && height > doubt, sound && height < -doubt)
+        Overlap::new(sound && height > margin, sound && height < -margin)
     }
 }

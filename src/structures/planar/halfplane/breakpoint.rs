@@ -16,20 +16,20 @@ const STEEPEST: f64 = 1e300;
 
 /// The `t` at which two points are level. Before it the right one is lower, and then the left one.
 #[derive(Clone, Copy)]
-pub(super) struct Turn {
+pub(super) struct Breakpoint {
     rounded: f64,
     /// The left and the right point, as indices into an array that every method is given.
     ends: [u32; 2],
 }
 
-impl Turn {
+impl Breakpoint {
     /// Before every direction.
     pub const START: Self = Self { rounded: -2.0 * STEEPEST, ends: [NO_POINT; 2] };
     /// After every direction.
     pub const END: Self = Self { rounded: 2.0 * STEEPEST, ends: [NO_POINT; 2] };
 
-    /// The direction at which point `a` gives way to `b` as the lower one, with the two in that
-    /// order. If one is always lower it comes first, and the turn is the end; `a` wins a tie.
+    /// Of two points, the one that is lower first, and the direction at which the other becomes
+    /// lower. If one is always lower, that direction is [`Breakpoint::END`]. `a` wins a tie.
     #[inline(always)]
     pub fn of(points: &[Point], a: u32, b: u32) -> (u32, Self, u32) {
         let (p, q) = (points[a as usize], points[b as usize]);
@@ -92,9 +92,9 @@ impl Direction {
     }
 
     #[inline(always)]
-    pub fn has_reached(&self, turn: Turn, points: &[Point]) -> bool {
-        let exactly = || compare_exactly(self.line, turn.line(points));
-        apart(self.rounded, turn.rounded).unwrap_or_else(exactly).is_ge()
+    pub fn has_reached(&self, breakpoint: Breakpoint, points: &[Point]) -> bool {
+        let exactly = || compare_exactly(self.line, breakpoint.line(points));
+        apart(self.rounded, breakpoint.rounded).unwrap_or_else(exactly).is_ge()
     }
 }
 

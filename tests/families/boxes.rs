@@ -1,6 +1,4 @@
-//! Families of points made to defeat a bound. The unit tests count steps on them, the suite compares
-//! with brute force, and the growth benchmark times them.
-#![allow(dead_code, reason = "each user takes a part")]
+//! Families for the planar and the coloured structures. Each comes with colours and a box.
 
 use std::f64::consts::{PI, TAU};
 
@@ -26,10 +24,10 @@ pub enum Form {
     Plain,
     Mirrored,
     Transposed,
-    Turned,
+    Rotated,
 }
 
-pub const FORMS: [Form; 4] = [Form::Plain, Form::Mirrored, Form::Transposed, Form::Turned];
+pub const FORMS: [Form; 4] = [Form::Plain, Form::Mirrored, Form::Transposed, Form::Rotated];
 
 pub struct Case {
     pub coords: Vec<f64>,
@@ -43,7 +41,7 @@ impl Family {
         let lay = |[x, y, z]: [f64; 3], turns: bool| match form {
             Form::Mirrored => [0.0 - x, y, z],
             Form::Transposed => [y, x, z],
-            Form::Turned if turns => [0.96 * x - 0.28 * y, 0.28 * x + 0.96 * y, z],
+            Form::Rotated if turns => [0.96 * x - 0.28 * y, 0.28 * x + 0.96 * y, z],
             _ => [x, y, z],
         };
         let (rng, n) = (&mut Rng::with_seed(count as u64), count as f64);
@@ -164,34 +162,34 @@ pub const TWO_COLORS: [Family; 7] = [
     },
 ];
 
-fn speck(rng: &mut Rng) -> [f64; 3] {
+fn near_origin(rng: &mut Rng) -> [f64; 3] {
     [0; 3].map(|_| 1e-200 * rng.f64())
 }
 
 /// Different points within 1e-150 of each other, among uniform ones.
-pub const SPECKS: [Family; 4] = [
+pub const TINY_PAIRS: [Family; 4] = [
     Family {
-        name: "duplicate and far specks",
+        name: "duplicate and far tiny pairs",
         place: |rng, i, _| match i {
             ..2.0 => [0.5; 3],
-            ..7.0 => speck(rng),
+            ..7.0 => near_origin(rng),
             _ => [0; 3].map(|_| rng.f64()),
         },
         range: |_| square(0.1, 0.9),
     },
     Family {
-        name: "specks in a corner",
+        name: "tiny pairs in a corner",
         place: |rng, i, _| match i {
             ..5.0 => flat([i, 4.0 - i].map(|x| 1e-200 * x)),
             _ => [0; 3].map(|_| rng.f64()),
         },
         range: |_| square(0.0, 0.9),
     },
-    around_origin("mass of specks", |rng, i, _| {
-        if sign(i) > 0.0 { speck(rng) } else { [0; 3].map(|_| rng.f64() - 0.5) }
+    around_origin("mass of tiny pairs", |rng, i, _| {
+        if sign(i) > 0.0 { near_origin(rng) } else { [0; 3].map(|_| rng.f64() - 0.5) }
     }),
     Family {
-        name: "duplicates and a parted speck",
+        name: "duplicates and a parted tiny pair",
         place: |_, i, n| match i {
             ..2.0 => flat([1e-200 * sign(i), 0.5]),
             _ => flat([0.618, 1.0 / n].map(|step| (step * (i / 2.0).floor()).fract())),
@@ -226,7 +224,7 @@ pub const MISLEADING: [Family; 2] = [
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Family> {
-    [&REGULAR[..], &CURVES, &TWO_COLORS, &SPECKS, &MISLEADING].into_iter().flatten()
+    [&REGULAR[..], &CURVES, &TWO_COLORS, &TINY_PAIRS, &MISLEADING].into_iter().flatten()
 }
 
 pub fn in_all_forms(families: &[Family]) -> impl Iterator<Item = (&Family, Form)> {

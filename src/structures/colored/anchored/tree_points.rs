@@ -13,19 +13,19 @@ use crate::structures::colored::points::{ColoredPoints, Slack};
 
 /// A closed box. In the plane its third axis runs from 0 to 0, so one code serves 2D and 3D.
 #[derive(Clone, Copy)]
-pub(super) struct Cell {
+pub(super) struct Box3 {
     pub lo: [f64; 3],
     pub hi: [f64; 3],
 }
 
-impl Cell {
+impl Box3 {
     #[inline(always)]
     pub fn new((lo, hi): Bounds) -> Self {
         let padded = |side: &[f64]| [side[0], side[1], side.get(2).copied().unwrap_or(0.0)];
         Self { lo: padded(lo), hi: padded(hi) }
     }
 
-    /// What it shares with another box, unless that is nothing.
+    /// The intersection with another box, unless it is empty.
     #[inline(always)]
     pub fn clip(&self, bounds: Bounds) -> Option<Self> {
         let other = Self::new(bounds);
@@ -40,7 +40,7 @@ impl Cell {
     }
 }
 
-pub(super) struct Placed {
+pub(super) struct TreePoints {
     pub tree: KdTree<usize>,
     pub labels: Labels,
     pub metric: Metric,
@@ -49,7 +49,7 @@ pub(super) struct Placed {
     pub units: [f64; 3],
 }
 
-impl Placed {
+impl TreePoints {
     pub fn new(points: &ColoredPoints, job: &Job) -> Result<Self> {
         let (tree, labels) = points.labelled_tree(points.dim, job)?;
         let units = from_fn(|k| points.units[k]);
@@ -68,7 +68,7 @@ impl Placed {
 
     /// A point as a box, if it lies in `range`.
     #[inline(always)]
-    pub fn within(&self, position: u32, range: &Cell) -> Option<Cell> {
+    pub fn within(&self, position: u32, range: &Box3) -> Option<Box3> {
         let point = self.tree.point(position as usize);
         range.clip((point, point))
     }
@@ -90,7 +90,7 @@ impl Placed {
 
     /// A box's greatest width under the norm, among the first `axes`, and that axis.
     #[inline(always)]
-    pub fn widest(&self, cell: &Cell, axes: usize) -> (f64, usize) {
+    pub fn widest(&self, cell: &Box3, axes: usize) -> (f64, usize) {
         let widths = (0..axes).map(|k| ((cell.hi[k] - cell.lo[k]) * self.units[k], k));
         widths.fold((0.0, 0), |widest, width| if width.0 > widest.0 { width } else { widest })
     }

@@ -1,8 +1,9 @@
 //! Pairs too short for packing arguments, since their squared lengths may underflow.
 //!
-//! They are found by their ends' lower bounds instead. If the least lower bound in a box is a pair that lies in
-//! the box, it is the answer. If not, its point is a candidate, and the points before and after it
-//! are searched apart. A lesser pair than those found joins two candidates.
+//! They are found through the points' nearest neighbours instead. Take the point of a box whose
+//! nearest neighbour is nearest. If that neighbour lies in the box, the two are the answer. If not,
+//! the point is a candidate, and the points before and after it are searched separately. A lesser
+//! pair than those found joins two candidates.
 //!
 //! So a query takes O(log n) time, and as much again for each point of the box whose nearest
 //! neighbour is within [`SHORT`] and yet outside.
@@ -23,20 +24,20 @@ use crate::structures::planar::report::closest_of;
 const SHORT: f64 = 4.0 * TINY;
 
 /// Whether two different points may be within [`SHORT`]. Only doubles near 0 are so close together.
-pub(in crate::structures::planar) fn may_have_specks(coords: &[f64]) -> bool {
+pub(in crate::structures::planar) fn may_have_tiny_pairs(coords: &[f64]) -> bool {
     coords.iter().any(|&x| x != 0.0 && x.abs() < 4.0 * SHORT / f64::EPSILON)
 }
 
-pub(super) struct Specks {
+pub(super) struct TinyPairs {
     /// The lower bounds that are short, in order.
     lower_bounds: Buffer<KeyedPair>,
-    /// Over the place of each point's lower bound in that order.
+    /// Range minimum over the place of each point's lower bound in that order.
     least: RangeMin,
     /// By index.
     entries: Buffer<u32>,
 }
 
-impl Specks {
+impl TinyPairs {
     /// The lower bounds are exact, and both ends of each are in the tree.
     pub fn build(tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let mut entries = job.filled(Site::id_limit(tree.sites()), 0)?;

@@ -3,16 +3,13 @@
 //! With `cargo test --release --lib` every family is tried in every form, at a size that shows its
 //! growth. Otherwise each is small, and in one form.
 
-#[path = "../../../benches/common/tilted.rs"]
-pub(crate) mod tilted;
-
-use self::tilted::{Case, Family};
 use super::halfspace::HalfspaceIndex;
 use super::lifting::Lifting;
 use super::orthogonal::OrthogonalIndex;
 use super::ranked_points::RankedPoints;
 use super::simplex::SimplexIndex;
 use crate::blocks::closest_pair::closest_pair;
+use crate::families::shapes::{self, Case, Family};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::{Range, Shape};
@@ -26,7 +23,7 @@ use crate::structures::traits::ClosestPairSearch;
 /// A map of the first and the last axis that keeps distances.
 type Form = fn([f64; 2]) -> [f64; 2];
 
-/// As given, mirrored, transposed and turned.
+/// As given, mirrored, transposed and rotated.
 const FORMS: [Form; 4] = [
     |same| same,
     |[x, y]| [-x, -y],
@@ -42,7 +39,7 @@ const ONE_CANDIDATE: usize = 2048;
 /// In the families so named most loose points are candidates, and each costs several binary searches.
 const CROWDED: [&str; 3] = ["many", "triplets", "twin sheets"];
 
-/// The families in their forms, each with its name. A box cannot be turned.
+/// The families in their forms, each with its name. A box cannot be rotated.
 pub(crate) fn cases(families: &[Family], shape: Shape) -> impl Iterator<Item = (String, Case)> {
     let forms = FORMS.len() - usize::from(shape == Shape::Box);
     let all = (0..families.len()).flat_map(move |nth| (0..forms).map(move |form| (nth, form)));
@@ -91,21 +88,21 @@ fn bounded(
     let lifting = match structure {
         Structure::Orthogonal => {
             let mut index = OrthogonalIndex::build(points, job)?;
-            index.points.patience = 0;
+            index.points.budget = 0;
             return Ok((Box::new(index), true));
         }
         Structure::Simplex => {
             let mut index = SimplexIndex::build(points, job)?;
-            index.points.patience = 0;
-            let passed = index.partition.strain <= 1.0;
+            index.points.budget = 0;
+            let passed = index.partition.crossing_ratio <= 1.0;
             return Ok((Box::new(index), passed));
         }
         Structure::Ball => Lifting::paraboloid(&points, job)?,
         _ => Lifting::flat(case.dim),
     };
     let mut index = HalfspaceIndex::build(points, lifting, job)?;
-    index.points.patience = 0;
-    let passed = index.partition.strain <= 1.0 && !index.cutting.relaxed;
+    index.points.budget = 0;
+    let passed = index.partition.crossing_ratio <= 1.0 && !index.cutting.relaxed;
     Ok((Box::new(index), passed))
 }
 
@@ -134,26 +131,26 @@ fn check(
 
 #[test]
 fn a_box_takes_about_the_square_root_of_the_points() {
-    check(Structure::Orthogonal, (&tilted::BOXES, Shape::Box), |_| (20.0, 0.5));
+    check(Structure::Orthogonal, (&shapes::BOXES, Shape::Box), |_| (20.0, 0.5));
 }
 
 #[test]
 fn a_polytope_takes_the_steps_of_theorem_3() {
     let limit = |dim: usize| (1.0, 1.0 - 1.0 / (2 * dim * dim + 1) as f64);
-    check(Structure::Simplex, (&tilted::HALFSPACES, Shape::Halfspace), limit);
-    check(Structure::Simplex, (&tilted::SLABS, Shape::Polytope), limit);
+    check(Structure::Simplex, (&shapes::HALFSPACES, Shape::Halfspace), limit);
+    check(Structure::Simplex, (&shapes::SLABS, Shape::Polytope), limit);
 }
 
 #[test]
 fn a_halfspace_takes_the_steps_of_theorem_4() {
-    check(Structure::Halfspace, (&tilted::HALFSPACES, Shape::Halfspace), |dim| {
+    check(Structure::Halfspace, (&shapes::HALFSPACES, Shape::Halfspace), |dim| {
         ([20.0, 6.0][dim - 2], 1.0 - 1.0 / dim as f64)
     });
 }
 
 #[test]
 fn a_disk_takes_the_steps_of_a_halfspace_in_space() {
-    check(Structure::Ball, (&tilted::DISKS, Shape::Ball), |_| (6.0, 2.0 / 3.0));
+    check(Structure::Ball, (&shapes::DISKS, Shape::Ball), |_| (6.0, 2.0 / 3.0));
 }
 
 /// Ranges pass through points of small lattices, where distances tie and many points are on the boundary.

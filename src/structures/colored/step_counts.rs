@@ -1,7 +1,7 @@
 //! The bounds of the coloured structures, checked by counting steps.
 
 use super::build;
-use crate::blocks::plane::families::{Case, EPSILON, FORMS, TWO_COLORS, in_all_forms};
+use crate::families::boxes::{Case, EPSILON, FORMS, TWO_COLORS, in_all_forms};
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
