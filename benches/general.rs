@@ -75,15 +75,13 @@ fn features(meter: &mut Meter) {
         (data::uniform(POINTS, 2), Ranges::cubes(2, 0.01), &mut Rng::with_seed(3));
     let index = general(&coords, 2, None, &Options::new());
     let plain = meter.query("feature/plain", &index, &boxes);
-    meter.table("Ranges of 1% of the area", &["query", "time", "in plain box queries"]);
-    let row = |meter: &mut Meter, name: &str, seconds: f64| {
-        meter.row(&[name, &duration(seconds), &number(seconds / plain)])
-    };
+    meter.table("Ranges of 1% of the area", &["query", "in plain box queries"]);
+    let row =
+        |meter: &mut Meter, name: &str, seconds: f64| meter.row(&[name, &number(seconds / plain)]);
     let query = |meter: &mut Meter, name: &str, index: &Index, ranges: &Ranges| {
         let seconds = meter.query(&format!("feature/{name}"), index, ranges);
         row(meter, name, seconds);
     };
-    row(meter, "plain box", plain);
     query(meter, "triangle", &index, &Ranges::regular(3, 0.01));
     query(meter, "polygon of 20 vertices", &index, &Ranges::regular(20, 0.01));
     for (name, p) in [("L1", 1.0), ("L-infinity", INF)] {
@@ -156,22 +154,19 @@ fn tracks(meter: &mut Meter) {
 
 fn batches(meter: &mut Meter) {
     let index = general(&data::uniform(POINTS, 2), 2, None, &Options::new());
-    meter.table(
-        "Batches",
-        &["points in the box", "single calls", "batch, one thread", "two threads"],
-    );
+    meter.table("Batches", &["points in the box", "batch, one thread", "two threads"]);
     for count in [100, 10_000] {
         let boxes = Ranges::cubes(2, f64::from(count) / POINTS as f64);
         let mut out = vec![None; boxes.count()];
-        let seconds = in_turns(200, |used| match used {
+        let seconds: [f64; 3] = in_turns(200, |used| match used {
             0 => (0..out.len())
                 .for_each(|nth| out[nth] = index.closest_pair(&boxes.get(nth)).unwrap()),
             _ => index
                 .closest_pair_batch(boxes.shape, &boxes.values, boxes.len, used, &mut out)
                 .unwrap(),
         });
-        let [single, one, two] = seconds.map(|all| duration(all / boxes.count() as f64));
-        meter.row(&[&count.to_string(), &single, &one, &two]);
+        let [_, one, two] = seconds.map(|all: f64| number(all / seconds[0]));
+        meter.row(&[&count.to_string(), &one, &two]);
     }
 }
 
@@ -270,6 +265,7 @@ fn scale(meter: &mut Meter) {
     let sets = [POINTS, 10 * POINTS].map(|count| data::uniform(count, 2));
     let builds: [f64; 4] =
         in_turns(6, |nth| drop(general(&sets[nth / 2], 2, None, &threads(1 + nth % 2))));
+    let (first_build, mut first_query) = (builds[0], None);
     for (coords, builds) in sets.iter().zip(builds.chunks(2)) {
         let count = coords.len() / 2;
         let (index, usage) = allocator::watch(|| general(coords, 2, None, &threads(1)));
@@ -278,11 +274,11 @@ fn scale(meter: &mut Meter) {
             [usage.peak, index.bytes()].map(|bytes| number(bytes as f64 / count as f64));
         meter.row(&[
             &count.to_string(),
-            &duration(builds[0]),
-            &duration(builds[1]),
+            &number(builds[0] / first_build),
+            &number(builds[1] / first_build),
             &peak,
             &held,
-            &duration(query),
+            &number(query / *first_query.get_or_insert(query)),
         ]);
     }
 }

@@ -25,9 +25,9 @@ rng = np.random.default_rng(1)
 build = partial(rcp.Index, threads=1)
 
 
-def corners(points: np.ndarray, shares: object, count: int = RANGES) -> list[np.ndarray]:
-    """Boxes that are centred on points, and take these shares of each axis."""
-    centres, half = rng.choice(points, count), np.ptp(points, axis=0) * shares / 2
+def corners(points: np.ndarray, fractions: object, count: int = RANGES) -> list[np.ndarray]:
+    """Boxes that are centred on points, and take these fractions of each axis."""
+    centres, half = rng.choice(points, count), np.ptp(points, axis=0) * fractions / 2
     return [centres - half, centres + half]
 
 
@@ -145,8 +145,8 @@ def seconds_of(work: Work) -> float:
 groups = {group.__name__: group for group in (ranges, pairs, builds, traffic, files, changes)}
 if unknown := set(sys.argv[1:]) - set(groups):
     sys.exit(f"there is no group {unknown.pop()}: choose from {', '.join(groups)}")
-print("| job, on a million points | rcp, ms | beside | its ms | ratio |\n" + "| --- " * 5 + "|")
+print("| job, on a million points | beside | ratio |\n" + "| --- " * 3 + "|")
 for chosen in sys.argv[1:] or groups:
     for job, beside, *both in groups[chosen]():
-        ours, theirs = 1e3 * np.min([list(map(seconds_of, both)) for _ in range(ROUNDS)], axis=0)
-        print(f"| {job} | {ours:.2f} | {beside} | {theirs:.2f} | {ours / theirs:.3g} |", flush=True)
+        ours, theirs = np.min([list(map(seconds_of, both)) for _ in range(ROUNDS)], axis=0)
+        print(f"| {job} | {beside} | {ours / theirs:.3g} |", flush=True)

@@ -130,7 +130,7 @@ fn rules_and_bulk_queries() {
         (at / 2) as f64 + (at % 2 * k * 9000) as f64 - (at % 2 * 4500) as f64
     });
     let colors: Vec<u32> = (0..6000).map(|at| at % 2).collect();
-    fail_each("a build with turned boxes", LARGE, || {
+    fail_each("a build with oriented boxes", LARGE, || {
         Index::new(Structure::General, &rows.coords, 2, Some(&colors), &Options::new())
             .map(|index| index.bytes())
     });

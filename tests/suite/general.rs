@@ -187,9 +187,10 @@ fn parted_twins_agree_with_a_sweep() {
         (3, 0.0, 4096.0, 4096.0),
     ];
     for (dim, offset, size, steps) in sheets {
-        let shares: Vec<f64> = (0..12_000).map(|_| (rng.f64() * steps).floor() / steps).collect();
+        let fractions: Vec<f64> =
+            (0..12_000).map(|_| (rng.f64() * steps).floor() / steps).collect();
         let points = Points::from_fn("twins", 12_000, dim, |point, axis| match axis + 1 < dim {
-            true => offset + size * shares[point / 2 * 2 + axis],
+            true => offset + size * fractions[point / 2 * 2 + axis],
             false => (point % 2) as f64 * size * 1e-13,
         });
         let index = build(Structure::General, &points, None, &Options::new());

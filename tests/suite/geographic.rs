@@ -82,13 +82,13 @@ fn ranges_anywhere_give_the_least_pair() {
                     if outline.shape == Shape::Polygon
                         || !crate::oracle::is_flat(&outline.values, 2)
                     {
-                        let turned = |place: &[f64], turn: f64| {
+                        let shifted = |place: &[f64], turn: f64| {
                             contains(&outline.range(), &[place[0] + turn, place[1]])
                         };
                         check(outline.clone(), &|place| {
                             [-720.0, -360.0, 0.0, 360.0, 720.0]
                                 .iter()
-                                .any(|&turn| turned(place, turn))
+                                .any(|&turn| shifted(place, turn))
                         });
                     }
                 }

@@ -23,7 +23,7 @@ impl Source<'_> {
 
     /// A number of one of the kinds in `kinds`, a set of bits. Some kinds repeat, nudge or
     /// interpolate the `earlier` values on the same axis, which gives ties and near-collinear points.
-    fn number(&mut self, kinds: u8, earlier: [f64; 2], share: f64) -> f64 {
+    fn number(&mut self, kinds: u8, earlier: [f64; 2], fraction: f64) -> f64 {
         let first = self.byte() % 8;
         let kind = (first..first + 8).map(|kind| kind % 8).find(|kind| kinds >> kind & 1 == 1);
         let small = f64::from(self.byte() as i8);
@@ -39,7 +39,7 @@ impl Source<'_> {
             }
             5 => small * 2f64.powi(3 * i32::from(self.byte() as i8)),
             6 => self.pick(&[earlier[0], earlier[0].next_up(), earlier[1].next_down()]),
-            _ => earlier[0] + (earlier[1] - earlier[0]) * share,
+            _ => earlier[0] + (earlier[1] - earlier[0]) * fraction,
         };
         value.clamp(-1e150, 1e150)
     }
@@ -61,11 +61,11 @@ impl Source<'_> {
         let mut coords: Vec<f64> = Vec::new();
         for point in 0..count {
             let models = [0; 2].map(|_| usize::from(self.byte()) % point.max(1));
-            let (share, on_line) = (f64::from(self.byte()) / 100.0, self.byte() < kinds[0] / 2);
+            let (fraction, on_line) = (f64::from(self.byte()) / 100.0, self.byte() < kinds[0] / 2);
             for (axis, &kinds) in kinds.iter().enumerate() {
                 let earlier =
                     models.map(|model| coords.get(model * dim + axis).copied().unwrap_or(0.0));
-                coords.push(self.number(if on_line { 1 << 7 } else { kinds }, earlier, share));
+                coords.push(self.number(if on_line { 1 << 7 } else { kinds }, earlier, fraction));
             }
         }
         Points { name: "hostile", dim, coords }

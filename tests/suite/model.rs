@@ -161,12 +161,12 @@ pub fn check_changes(
         present[given..end].fill(true);
         given = end;
 
-        let (share, least) = (
+        let (fraction, least) = (
             [0.0, 0.0, 0.02, 0.05, 0.3][rng.usize(..5)],
             oracle.pairs.iter().find(|pair| present[pair.first] && present[pair.second]),
         );
         let goes = |&at: &usize| {
-            present[at] && (rng.f64() < share || least.is_some_and(|pair| at == pair.first))
+            present[at] && (rng.f64() < fraction || least.is_some_and(|pair| at == pair.first))
         };
         let gone = Vec::from_iter((0..given).filter(goes).map(|at| at as u64));
         if step % 4 == 0 {

@@ -181,7 +181,7 @@ impl Partition {
                         let ((parent, _), _) = slot.1;
                         (
                             rest.split_off_mut(..parent.members.len())
-                                .expect("cells share out the points"),
+                                .expect("the cells divide the points"),
                             slot,
                         )
                     },
@@ -321,7 +321,7 @@ impl Partition {
         Ok(())
     }
 
-    /// Visits the numbers of the points below a node, but for those in a cell that is `skips`.
+    /// Visits the numbers of the points below a node, except in the cells that `skips` holds for.
     pub fn visit(&self, node: usize, skips: &dyn Fn(&Cell) -> bool, visit: &mut dyn FnMut(u32)) {
         if skips(&self.cells[node]) {
         } else if self.is_leaf(node) {
