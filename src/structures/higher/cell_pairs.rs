@@ -87,11 +87,8 @@ impl CellPairs {
                     return Ok(());
                 }
             }
-            let joint =
-                outgoing.iter().filter(|pair_out| pair_out.pair < own[cell_of(pair_out.to)]);
-            row.extend(
-                joint.map(|pair_out| (pair_out.pair, (cells + cell_of(pair_out.to)) as u32)),
-            )?;
+            let joint = outgoing.iter().filter(|found| found.pair < own[cell_of(found.to)]);
+            row.extend(joint.map(|found| (found.pair, (cells + cell_of(found.to)) as u32)))?;
             let sort = |row: &mut [_], order: RowOrder| sort_by(row, &order, job);
             sort(row, |a, b| (a.1, a.0).cmp(&(b.1, b.0)))?;
             row.dedup_by(|a, b| a.1 == b.1);

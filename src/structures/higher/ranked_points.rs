@@ -240,7 +240,8 @@ impl RankedPoints {
                 best.take(found.pair);
             }
         };
-        let budget = Cell::new(self.budget);
+        // This search opens sixteen nodes at a time, so it gets fewer steps than the others.
+        let budget = Cell::new(self.budget / 3);
         let mut visitor =
             PairsOfPoint { points: self, at, bound: *best, region: Some(region), visit, budget };
         visitor.search();
@@ -321,17 +322,18 @@ impl NeighborVisitor for PairsOfPoint<'_> {
 
     fn admits(&self, node: usize) -> bool {
         let bounds = self.points.tree.bounds(node);
-        count(LANES);
         self.budget.set(self.budget.get().saturating_sub(1));
-        self.budget.get() > 0
+        let is_wanted = self.budget.get() > 0
             && self.points.lower_bounds[node] < self.bound
-            && self.region.is_none_or(|region| region.overlap(bounds) != Overlap::Outside)
+            && self.region.is_none_or(|region| region.overlap(bounds) != Overlap::Outside);
+        count(if is_wanted { LANES } else { 1 });
+        is_wanted
     }
 
-    fn is_enclosed_by(&self, node: usize) -> bool {
+    fn stops_at(&self, node: usize) -> bool {
         let (point, (lo, hi)) = (self.points.point(self.at), self.points.tree.bounds(node));
         let room = (0..point.len()).map(|k| lesser(point[k] - lo[k], hi[k] - point[k]));
-        room.fold(f64::INFINITY, lesser).powi(2) > self.bound.key
+        self.budget.get() == 0 || room.fold(f64::INFINITY, lesser).powi(2) > self.bound.key
     }
 
     fn consider(&mut self, pair: KeyedPair, neighbor: Nearest) {

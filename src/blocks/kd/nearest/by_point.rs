@@ -22,9 +22,9 @@ pub(crate) trait NeighborVisitor {
         true
     }
 
-    /// Whether every wanted point lies below a node, so that a search may stop climbing there.
+    /// Whether a search may stop climbing at a node, as when every wanted point lies below it.
     #[inline(always)]
-    fn is_enclosed_by(&self, _node: usize) -> bool {
+    fn stops_at(&self, _node: usize) -> bool {
         false
     }
 
@@ -83,7 +83,7 @@ impl<'a, D: Dim> PointSearch<'a, D> {
     #[inline(always)]
     pub fn climb_from(&mut self, mut node: usize, visitor: &mut impl NeighborVisitor) {
         self.visit(node, visitor);
-        while node != ROOT && !visitor.is_enclosed_by(node) {
+        while node != ROOT && !visitor.stops_at(node) {
             self.enter(node ^ 1, self.lower_bound(node ^ 1), visitor);
             node /= 2;
         }

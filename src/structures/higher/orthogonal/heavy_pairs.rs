@@ -293,7 +293,7 @@ impl Router<'_> {
         outgoing: &mut [OutgoingPair],
     ) -> Result<()> {
         let EntrySearch { heavy, table, .. } = *self.search;
-        let Some(pair) = outgoing.iter().map(|pair_out| pair_out.pair).min() else { return Ok(()) };
+        let Some(pair) = outgoing.iter().map(|found| found.pair).min() else { return Ok(()) };
         if eligible && !heavy.is_last(tree) {
             self.below(&heavy.trees()[tree.inner(node)], ROOT, true, false, outgoing)?;
         } else if eligible && pair < table.row(tree.number(node)).own {
