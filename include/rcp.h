@@ -746,6 +746,59 @@ double *rcp_pairs_distance(struct rcp_pairs *pairs);
 void rcp_pairs_free(struct rcp_pairs *pairs);
 
 /**
+ * For each two colours that have a pair in the range at most `distance` apart, which may be INFINITY,
+ * their least such pair; all in order. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
+ *
+ * It needs the general or the dynamic index. One without colours is `RCP_ERR_INVALID_ARGUMENT`, unless it
+ * is dynamic and has never had a point. The threads, the memory limit and the progress callback come from
+ * `options`, which may be NULL. Since 0.3.
+ */
+rcp_status rcp_closest_by_colors(const struct rcp_index *index,
+                                 rcp_shape shape,
+                                 const double *range,
+                                 size_t range_len,
+                                 double distance,
+                                 const struct rcp_options *options,
+                                 struct rcp_pairs **out);
+
+/**
+ * For each of `count` packed probes, the `k` nearest points of the range that are at most `distance` away,
+ * nearest first and ties to the least index. `out[i * k + j]` is {i, point, distance}, or "no pair" once
+ * they run out.
+ *
+ * A probe is checked and measured as a point of the index would be, gaps and periods included, and need
+ * not lie in the range. `colors` is NULL, or has one for each probe, and then points of its colour do not
+ * count. It needs the general or the dynamic index. `RCP_SHAPE_BETWEEN`, and colours for an index without,
+ * are `RCP_ERR_INVALID_ARGUMENT`. The threads, the memory limit and the progress callback come from
+ * `options`, which may be NULL. Since 0.3.
+ */
+rcp_status rcp_nearest_points(const struct rcp_index *index,
+                              rcp_shape shape,
+                              const double *range,
+                              size_t range_len,
+                              const double *probes,
+                              size_t count,
+                              const uint32_t *colors,
+                              size_t k,
+                              double distance,
+                              const struct rcp_options *options,
+                              struct rcp_pair *out);
+
+/**
+ * Writes the number of points in the range to `*count`, and their indices to `out`, rising. A NULL `out`
+ * asks only for the number. A `capacity` that is too small is `RCP_ERR_LIMIT`, and `*count` is then the
+ * one needed. It needs the general or the dynamic index. `RCP_SHAPE_BETWEEN` is
+ * `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+ */
+rcp_status rcp_points_in_range(const struct rcp_index *index,
+                               rcp_shape shape,
+                               const double *range,
+                               size_t range_len,
+                               uint64_t *out,
+                               size_t capacity,
+                               size_t *count);
+
+/**
  * Saves a general or a dynamic index; any other is `RCP_ERR_UNSUPPORTED`. The file holds all that
  * decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
  * a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call

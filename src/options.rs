@@ -285,6 +285,11 @@ impl Options {
         })
     }
 
+    /// As [`Options::tracker`], for a short call whose memory is optional. It does not ask the system.
+    pub(crate) fn scratch_tracker(&self) -> Result<Arc<MemoryTracker>> {
+        MemoryTracker::new(if self.memory_limit == 0 { usize::MAX } else { self.memory_limit })
+    }
+
     /// Runs work that reports to the progress callback, on this thread unless it asks for more.
     pub(crate) fn run<T>(
         &self,

@@ -7,7 +7,7 @@ use super::guard::{guard, outputs, slice};
 use super::index::{create, rcp_index};
 use super::options::{copied, rcp_options};
 use super::query::{read_range, require};
-use crate::index::Packed;
+use crate::index::{NearestQuery, Packed, check_size};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::memory::buffer::Buffer;
 use crate::{Options, Pair, Pairs};
@@ -213,4 +213,103 @@ pub unsafe extern "C" fn rcp_pairs_free(pairs: *mut rcp_pairs) {
         // SAFETY: the pointer came from `rcp_collect_pairs`, and the caller gives it up.
         drop(unsafe { Box::from_raw(pairs) });
     }
+}
+
+/// For each two colours that have a pair in the range at most `distance` apart, which may be INFINITY,
+/// their least such pair; all in order. Free `*out` with `rcp_pairs_free`; on failure it is NULL.
+///
+/// It needs the general or the dynamic index. One without colours is `RCP_ERR_INVALID_ARGUMENT`, unless it
+/// is dynamic and has never had a point. The threads, the memory limit and the progress callback come from
+/// `options`, which may be NULL. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_closest_by_colors(
+    index: Option<&rcp_index>,
+    shape: rcp_shape,
+    range: *const f64,
+    range_len: usize,
+    distance: f64,
+    options: *const rcp_options,
+    out: *mut *mut rcp_pairs,
+) -> rcp_status {
+    // SAFETY: the caller passes `range_len` doubles, options that are NULL or live, and room for a pointer.
+    unsafe {
+        create(out, || {
+            let index = require(index)?;
+            let range = read_range(index, shape, range, range_len)?;
+            index.closest_by_colors(&range, distance, &copied(options).options).map(rcp_pairs)
+        })
+    }
+}
+
+/// For each of `count` packed probes, the `k` nearest points of the range that are at most `distance` away,
+/// nearest first and ties to the least index. `out[i * k + j]` is {i, point, distance}, or "no pair" once
+/// they run out.
+///
+/// A probe is checked and measured as a point of the index would be, gaps and periods included, and need
+/// not lie in the range. `colors` is NULL, or has one for each probe, and then points of its colour do not
+/// count. It needs the general or the dynamic index. `RCP_SHAPE_BETWEEN`, and colours for an index without,
+/// are `RCP_ERR_INVALID_ARGUMENT`. The threads, the memory limit and the progress callback come from
+/// `options`, which may be NULL. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_nearest_points(
+    index: Option<&rcp_index>,
+    shape: rcp_shape,
+    range: *const f64,
+    range_len: usize,
+    probes: *const f64,
+    count: usize,
+    colors: *const u32,
+    k: usize,
+    distance: f64,
+    options: *const rcp_options,
+    out: *mut rcp_pair,
+) -> rcp_status {
+    // SAFETY: the caller passes `range_len` doubles, `count` probes, as many colours or NULL, options that
+    // are NULL or live, and room for `k` pairs for each probe.
+    guard(|| unsafe {
+        let index = require(index)?;
+        check_size(count, index.dim())?;
+        let range = &read_range(index, shape, range, range_len)?;
+        let probes = slice("probes", probes, count.saturating_mul(index.dim()))?;
+        let colors = (!colors.is_null()).then(|| slice("colors", colors, count)).transpose()?;
+        let (query, out) = (
+            NearestQuery { range, probes, colors, k, distance },
+            outputs("out", out, count.saturating_mul(k))?,
+        );
+        index.write_nearest(query, &copied(options).options, out, written)
+    })
+}
+
+/// Writes the number of points in the range to `*count`, and their indices to `out`, rising. A NULL `out`
+/// asks only for the number. A `capacity` that is too small is `RCP_ERR_LIMIT`, and `*count` is then the
+/// one needed. It needs the general or the dynamic index. `RCP_SHAPE_BETWEEN` is
+/// `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_points_in_range(
+    index: Option<&rcp_index>,
+    shape: rcp_shape,
+    range: *const f64,
+    range_len: usize,
+    out: *mut u64,
+    capacity: usize,
+    count: *mut usize,
+) -> rcp_status {
+    // SAFETY: the caller passes `range_len` doubles, room for a count, and NULL or room for `capacity` indices.
+    guard(|| unsafe {
+        let (count, index) = (outputs("count", count, 1)?[0].write(0), require(index)?);
+        let range = &read_range(index, shape, range, range_len)?;
+        if out.is_null() {
+            return index.count_in_range(range).map(|found| *count = found);
+        }
+        let found = index.points_in_range(range)?;
+        *count = found.len();
+        if capacity < *count {
+            refuse!(Limit, "capacity is {capacity}, but the range holds {count} points");
+        }
+        outputs("out", out, *count)?
+            .iter_mut()
+            .zip(found)
+            .for_each(|(slot, id)| _ = slot.write(id));
+        Ok(())
+    })
 }

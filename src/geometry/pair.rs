@@ -105,6 +105,16 @@ pub(crate) trait Sink {
     fn offer_all(&mut self, pairs: &[KeyedPair]) {
         pairs.iter().for_each(|&pair| self.offer(pair));
     }
+
+    /// Whether the dual-tree search must call [`Sink::offer_with_colors`] in place of [`Sink::offer_all`].
+    fn wants_colors(&self) -> bool {
+        false
+    }
+
+    /// As [`Sink::offer_all`], with the colours of each pair's two ends, in either order.
+    fn offer_with_colors(&mut self, pairs: &[KeyedPair], _colors: &[[u32; 2]]) {
+        self.offer_all(pairs);
+    }
 }
 
 /// A pair is the sink that keeps the least pair.

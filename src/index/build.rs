@@ -124,7 +124,7 @@ impl Index {
             if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.threads) };
         let engine = options.run(&tracker, |job| {
             let job = &job.on_threads(threads);
-            let coords = copy_points(count, dim, fill, &metric, &job.part(0.0, 0.02))?;
+            let coords = copy_points("point", count, dim, fill, &metric, &job.part(0.0, 0.02))?;
             // With no points there may be no colour array, yet a coloured structure expects one.
             let colors = colors.or(structure.is_colored().then_some(&[]));
             let colors = colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;

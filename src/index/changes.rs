@@ -48,7 +48,7 @@ impl Index {
                 _ => {}
             }
             let fill = |start: usize, block: &mut [f64]| block.copy_from_slice(&coords[start * dim..][..block.len()]);
-            let coords = copy_points(count, dim, &fill, &metric, &job.part(0.0, 0.02))?;
+            let coords = copy_points("point", count, dim, &fill, &metric, &job.part(0.0, 0.02))?;
             search.insert(&coords, colors, job).map(|()| first)
         })
     }

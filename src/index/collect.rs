@@ -13,7 +13,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::locks::{Mutex, lock};
 use crate::runtime::os::threads::thread_count;
-use crate::structures::sinks::{BufferedSink, TopK};
+use crate::structures::sinks::TopK;
 use crate::structures::traits::PairSearch;
 
 /// Pairs as three columns of one length.
@@ -32,6 +32,17 @@ pub struct Pairs {
 struct Columns {
     ends: [Buffer<u64>; 2],
     distances: Buffer<f64>,
+}
+
+impl Columns {
+    fn new(job: &Job) -> Result<Self> {
+        Ok(Self { ends: [job.buffer(0)?, job.buffer(0)?], distances: job.buffer(0)? })
+    }
+
+    fn take(&mut self) -> Pairs {
+        let [first, second] = std::mem::take(&mut self.ends).map(Buffer::into_vec);
+        Pairs { first, second, distance: std::mem::take(&mut self.distances).into_vec() }
+    }
 }
 
 /// Takes pairs whose keys have become distances, and a guess at how many there will be in all.
@@ -58,10 +69,7 @@ impl Index {
             check_distance(distance)?;
             let search = self.pair_search("pairs-within")?;
             options.run(&options.tracker()?, |job| {
-                let columns = &Mutex::new(Columns {
-                    ends: [job.buffer(0)?, job.buffer(0)?],
-                    distances: job.buffer(0)?,
-                });
+                let columns = &Mutex::new(Columns::new(job)?);
                 let keep =
                     &|pairs: &[KeyedPair], likely| self.append(&mut lock(columns), pairs, likely);
                 let sort = |pairs: &mut [KeyedPair]| {
@@ -75,7 +83,7 @@ impl Index {
                 if k < self.len().saturating_mul(self.len()) / 2 {
                     let least = &mut TopK::new(k, Some(job));
                     least.tighten(self.metric.key_within(distance));
-                    search.k_closest(range, least)?;
+                    search.k_closest(range, least, Some(job))?;
                     let pairs = least.finish()?;
                     if sorted {
                         sort(pairs)?;
@@ -101,9 +109,32 @@ impl Index {
                 } else {
                     self.find_all(search, range, distance, options.threads, job, keep)?;
                 }
-                let Columns { ends, distances } = &mut *lock(columns);
-                let [first, second] = std::mem::take(ends).map(Buffer::into_vec);
-                Ok(Pairs { first, second, distance: std::mem::take(distances).into_vec() })
+                Ok(lock(columns).take())
+            })
+        })
+    }
+
+    /// For each two colours that have a pair in the range at most `distance` apart, their least such pair;
+    /// all in order. Pass infinity for no limit. It needs a general or a dynamic index with colours.
+    ///
+    /// The threads, the memory limit and the progress callback come from `options`.
+    pub fn closest_by_colors(
+        &self,
+        range: &Range,
+        distance: f64,
+        options: &Options,
+    ) -> Result<Pairs> {
+        self.run_long(|| {
+            self.check(range)?;
+            check_distance(distance)?;
+            let (search, key) =
+                (self.pair_search("closest-by-colors")?, self.metric.key_within(distance));
+            options.run(&options.tracker()?, |job| {
+                let mut pairs =
+                    search.closest_by_colors(range, key, options.threads, &job.part(0.0, 0.9))?;
+                sort_pairs(&mut pairs, &job.part(0.9, 1.0))?;
+                let (count, mut columns) = (self.measure(&mut pairs, distance), Columns::new(job)?);
+                self.append(&mut columns, &pairs[..count], 0).map(|()| columns.take())
             })
         })
     }
@@ -117,23 +148,15 @@ impl Index {
         job: &Job,
         keep: Keep,
     ) -> Result<()> {
-        let key = self.metric.key_within(distance);
-        let (subtree_tasks, begun, found) =
-            (search.subtree_tasks(range, key)?, AtomicUsize::new(0), AtomicUsize::new(0));
-        let deliver = |pairs: &mut Buffer<KeyedPair>| {
+        let found = AtomicUsize::new(0);
+        let deliver = |pairs: &mut Buffer<KeyedPair>, begun: f64| {
             let count = self.measure(pairs, distance);
             let so_far = found.fetch_add(count, Relaxed) + count;
-            // Reserving the likely size at once lets the columns have large pages. A guess that is
-            // too high only leaves some pages untouched.
-            let scale = (1.2 * subtree_tasks.len() as f64 / begun.load(Relaxed) as f64).min(64.0);
-            keep(&pairs[..count], (so_far as f64 * scale) as usize)
+            // Reserving the likely size at once lets the columns have large pages. A guess that is too
+            // high only leaves some pages untouched.
+            keep(&pairs[..count], (so_far as f64 * (1.2 / begun).min(64.0)) as usize)
         };
-        job.spread(threads, subtree_tasks.iter(), |&task, job| {
-            begun.fetch_add(1, Relaxed);
-            let mut sink = BufferedSink::new(key, &deliver, job);
-            search.all_pairs(range, Some(task), &mut sink)?;
-            sink.finish()
-        })
+        search.deliver_pairs(range, self.metric.key_within(distance), &deliver, threads, job)
     }
 
     /// Turns keys into distances, and moves the pairs up to `distance` to the front. Returns their number.

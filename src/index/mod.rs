@@ -6,6 +6,7 @@ mod changes;
 mod collect;
 mod opening;
 mod pairs;
+mod points;
 mod queries;
 mod saving;
 mod settings;
@@ -16,7 +17,9 @@ use triomphe::Arc;
 
 pub use self::collect::Pairs;
 #[cfg(not(test))]
-pub(crate) use self::{batch::Packed, build::check_size, saving::write_to_memory};
+pub(crate) use self::{
+    batch::Packed, build::check_size, points::NearestQuery, saving::write_to_memory,
+};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::Range;

@@ -143,8 +143,8 @@ fn open_engine(
         let fill = |first: usize, block: &mut [f64]| {
             block.copy_from_slice(&saved[first * dim..][..block.len()])
         };
-        let coords =
-            copy_points(count, dim, &fill, metric, &job.part(0.0, 0.02)).map_err(damaged)?;
+        let coords = copy_points("point", count, dim, &fill, metric, &job.part(0.0, 0.02))
+            .map_err(damaged)?;
         let colors = colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;
         let contents = Contents { coords, colors, ids: job.collect(ids.iter().copied())?, next_id };
         drop((saved, ids));
@@ -162,7 +162,8 @@ fn open_engine(
             point.copy_from_slice(&saved[row as usize * dim..][..dim]);
         }
     };
-    let coords = copy_points(count, dim, &fill, metric, &job.part(0.0, 0.02)).map_err(damaged)?;
+    let coords =
+        copy_points("point", count, dim, &fill, metric, &job.part(0.0, 0.02)).map_err(damaged)?;
     let colors = colors.map(|colors| job.part(0.0, 0.0).permuted(&colors, &rows)).transpose()?;
     drop((saved, ids, rows));
     let input = Input { dim, coords, colors, metric: metric.clone(), epsilon: 1.0 };

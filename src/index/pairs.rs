@@ -27,7 +27,7 @@ impl Index {
         self.run_short(|| {
             self.check(range)?;
             let mut least = TopK::new(k, None);
-            self.pair_search("k-closest-pairs")?.k_closest(range, &mut least)?;
+            self.pair_search("k-closest-pairs")?.k_closest(range, &mut least, None)?;
             let found = least.finish()?;
             found.sort_unstable_by_key(KeyedPair::bits);
             let mut pairs = try_with_capacity(found.len())?;
@@ -57,7 +57,9 @@ impl Index {
         visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
         self.run_long(|| {
-            options.run(&self.tracker, |job| self.stream_pairs(range, distance, Some(job), visit))
+            options.run(&options.scratch_tracker()?, |job| {
+                self.stream_pairs(range, distance, Some(job), visit)
+            })
         })
     }
 
@@ -77,7 +79,7 @@ impl Index {
             pair if pair.distance <= distance => visit(pair),
             _ => ControlFlow::Continue(()),
         });
-        self.pair_search("pairs-within")?.all_pairs(range, None, &mut stream)?;
+        self.pair_search("pairs-within")?.stream_pairs(range, &mut stream, job)?;
         stream.finish()
     }
 

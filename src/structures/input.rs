@@ -21,9 +21,10 @@ pub(crate) struct Input {
     pub epsilon: f64,
 }
 
-/// Copies `count` points and refuses the first bad coordinate. `fill` writes the points from a given
-/// one on.
+/// Copies `count` points and refuses the first bad coordinate. A message calls a point by `noun`.
+/// `fill` writes the points from a given one on.
 pub(crate) fn copy_points(
+    noun: &str,
     count: usize,
     dim: usize,
     fill: &dyn Fn(usize, &mut [f64]),
@@ -44,25 +45,25 @@ pub(crate) fn copy_points(
             && let Some(at) = block.iter().position(|&value| !is_coordinate(value))
         {
             refuse_coordinate(
-                format_args!("point {}, axis {}", first + at / dim, at % dim),
+                format_args!("{noun} {}, axis {}", first + at / dim, at % dim),
                 block[at],
             )?;
         }
     }
     if metric.is_geographic() {
-        wrap_longitudes(&mut coords, dim)?;
+        wrap_longitudes(noun, &mut coords, dim)?;
     }
     check_extents(dim, metric, |axis| extent_along(&coords, dim, axis))?;
     Ok(coords)
 }
 
-fn wrap_longitudes(coords: &mut [f64], dim: usize) -> Result<()> {
+fn wrap_longitudes(noun: &str, coords: &mut [f64], dim: usize) -> Result<()> {
     for (number, point) in coords.chunks_exact_mut(dim).enumerate() {
-        check_latitude(format_args!("point {number}"), point[1])?;
+        check_latitude(format_args!("{noun} {number}"), point[1])?;
         if point[0].abs() > 360.0 {
             refuse!(
                 InvalidArgument,
-                "point {number} has longitude {:?}, beyond 360 degrees",
+                "{noun} {number} has longitude {:?}, beyond 360 degrees",
                 point[0]
             );
         }

@@ -11,21 +11,31 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
 /// A sink's bound, and the error or cancellation that ends its search early.
-struct SinkState<'a> {
-    bound: KeyedPair,
+pub(crate) struct SinkState<'a> {
+    pub bound: KeyedPair,
     job: Option<&'a Job<'a>>,
     offers: usize,
     outcome: Result<()>,
 }
 
 impl<'a> SinkState<'a> {
-    fn new(bound: KeyedPair, job: Option<&'a Job<'a>>) -> Self {
+    pub fn new(bound: KeyedPair, job: Option<&'a Job<'a>>) -> Self {
         Self { bound, job, offers: 0, outcome: Ok(()) }
+    }
+
+    /// Ends the search, with no error.
+    pub fn stop(&mut self) {
+        self.bound = NOTHING;
+    }
+
+    /// The error that ended the search, if one did.
+    pub fn take_outcome(&mut self) -> Result<()> {
+        std::mem::replace(&mut self.outcome, Ok(()))
     }
 
     /// Keeps the first error, and ends the search by lowering the bound below all pairs.
     #[inline]
-    fn record_error(&mut self, outcome: Result<()>) {
+    pub fn record_error(&mut self, outcome: Result<()>) {
         if outcome.is_err() && self.outcome.is_ok() {
             (self.bound, self.outcome) = (NOTHING, outcome);
         }
@@ -33,7 +43,7 @@ impl<'a> SinkState<'a> {
 
     /// Checks on every 256th call whether the job is cancelled.
     #[inline]
-    fn poll_cancel(&mut self) {
+    pub fn poll_cancel(&mut self) {
         self.offers += 1;
         if let Some(job) = self.job.filter(|_| self.offers.is_multiple_of(256)) {
             self.record_error(job.check());
@@ -43,6 +53,34 @@ impl<'a> SinkState<'a> {
 
 /// A bound that no pair is less than, which ends a search.
 const NOTHING: KeyedPair = KeyedPair { key: f64::NEG_INFINITY, first: 0, second: 0 };
+
+/// Keeps the least pair up to a key, and notices a cancelled job.
+pub(crate) struct LeastPair<'a>(SinkState<'a>);
+
+impl<'a> LeastPair<'a> {
+    pub fn new(key: f64, job: &'a Job<'a>) -> Self {
+        Self(SinkState::new(KeyedPair::last_with_key(key), Some(job)))
+    }
+
+    pub fn finish(&mut self) -> Result<Option<KeyedPair>> {
+        self.0.take_outcome().map(|()| Some(self.0.bound).filter(|pair| !pair.is_none()))
+    }
+}
+
+impl Sink for LeastPair<'_> {
+    fn bound(&self) -> KeyedPair {
+        self.0.bound
+    }
+
+    fn take(&mut self, pair: KeyedPair) {
+        self.0.bound = pair;
+    }
+
+    fn offer_all(&mut self, pairs: &[KeyedPair]) {
+        pairs.iter().for_each(|&pair| self.offer(pair));
+        self.0.poll_cancel();
+    }
+}
 
 /// Keeps the `k` least pairs. Its memory follows the pairs found, not `k`.
 pub(crate) struct TopK<'a> {
@@ -78,7 +116,7 @@ impl<'a> TopK<'a> {
 
     /// The pairs, in any order.
     pub fn finish(&mut self) -> Result<&mut [KeyedPair]> {
-        std::mem::replace(&mut self.state.outcome, Ok(()))?;
+        self.state.take_outcome()?;
         if self.pairs.len() > self.k {
             self.keep_k_least();
         }
@@ -182,7 +220,7 @@ impl<F: FnMut(KeyedPair) -> ControlFlow<()>> Sink for VisitorSink<'_, F> {
 
     fn take(&mut self, pair: KeyedPair) {
         if (self.visit)(pair).is_break() {
-            self.state.bound = NOTHING;
+            self.state.stop();
         }
     }
 

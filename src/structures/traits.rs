@@ -1,10 +1,11 @@
 //! The queries that built structures answer. The safe API holds a structure as one of these traits.
 
 use super::sinks::TopK;
-use crate::geometry::pair::{KeyedPair, Sink};
+use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
 /// A built structure that answers closest-pair queries.
@@ -28,29 +29,84 @@ pub(crate) trait AnchoredSearch: Send + Sync {
     fn closest(&self, range: AxisBox, anchor: &[f64]) -> Result<KeyedPair>;
 }
 
-/// A part of a search for all pairs that can run on a thread of its own: the pairs whose earlier
-/// position is below one node.
+/// Receives some of the pairs of a search, on any thread, and about what fraction of the search has begun.
+pub(crate) type Deliver<'a> = &'a (dyn Fn(&mut Buffer<KeyedPair>, f64) -> Result<()> + Sync);
+
+/// Points that ask for their nearest points in an index.
+pub(crate) struct Probes<'a> {
+    /// Packed and checked, as the points of a build are.
+    pub coords: Buffer<f64>,
+    /// If there are colours, the points of a probe's own colour do not count.
+    pub colors: Option<&'a [u32]>,
+    /// Each probe wants its `k` nearest points whose keys are at most `key`.
+    pub k: usize,
+    pub key: f64,
+}
+
+/// A point that was found for a probe.
 #[derive(Clone, Copy)]
-pub(crate) struct SubtreeTask {
-    /// The level of a dynamic index, or 0.
-    pub level: usize,
-    pub node: usize,
+pub(crate) struct Found {
+    pub key: f64,
+    /// [`NO_POINT`] in a slot that no point has filled.
+    pub id: u32,
+}
+
+impl Found {
+    /// A slot that any point with at most this key can fill.
+    pub fn up_to(key: f64) -> Self {
+        Self { key, id: NO_POINT }
+    }
+
+    /// A number that sorts by key, and then by index. Keys are not negative.
+    #[inline(always)]
+    pub fn order(&self) -> u128 {
+        u128::from(self.key.to_bits()) << 32 | u128::from(self.id)
+    }
+}
+
+/// The answer for some [`Probes`]: rows of `k` points each, nearest first.
+pub(crate) struct NearestTable {
+    pub found: Buffer<Found>,
+    /// By probe, its row.
+    pub rows: Buffer<u32>,
 }
 
 /// The queries that the general and the dynamic index both answer. Ranges have passed [`Range::check`].
+/// A job notices cancelling and is charged for scratch memory, and `threads` is as the caller gave it.
 pub(crate) trait PairSearch: ClosestPairSearch {
     /// Fills `top` with the least pairs in a range.
-    fn k_closest(&self, range: &Range, top: &mut TopK) -> Result<()>;
+    fn k_closest(&self, range: &Range, top: &mut TopK, job: Option<&Job>) -> Result<()>;
 
-    /// Tasks that together find all pairs in a range whose keys are at most `key`.
-    fn subtree_tasks(&self, range: &Range, key: f64) -> Result<Buffer<SubtreeTask>>;
+    /// Gives `sink` each pair in a range that is less than its bound, once.
+    fn stream_pairs(&self, range: &Range, sink: &mut dyn Sink, job: Option<&Job>) -> Result<()>;
 
-    /// Gives `sink` each pair in a range that is less than its bound, once. With a task, it gives only
-    /// that task's pairs.
-    fn all_pairs(
+    /// Gives `deliver` each pair in a range whose key is at most `key`, once.
+    fn deliver_pairs(
         &self,
         range: &Range,
-        task: Option<SubtreeTask>,
-        sink: &mut dyn Sink,
+        key: f64,
+        deliver: Deliver,
+        threads: usize,
+        job: &Job,
     ) -> Result<()>;
+
+    /// For each two colours that have a pair in a range whose key is at most `key`, their least one.
+    fn closest_by_colors(
+        &self,
+        range: &Range,
+        key: f64,
+        threads: usize,
+        job: &Job,
+    ) -> Result<Buffer<KeyedPair>>;
+
+    fn nearest_points(
+        &self,
+        range: &Range,
+        probes: Probes,
+        threads: usize,
+        job: &Job,
+    ) -> Result<NearestTable>;
+
+    /// Calls `take` with the index of each point in a range, in any order.
+    fn list_points(&self, range: &Range, take: &mut dyn FnMut(u32) -> Result<()>) -> Result<()>;
 }

@@ -21,7 +21,7 @@ type Cell<D> = [<D as Dim>::Array<f64>; 2];
 
 /// The least and the greatest corner of every `step`-th of some packed points.
 #[inline(always)]
-pub(super) fn bounding_box<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D> {
+pub(super) fn corners_of<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D> {
     let (mut lo, mut hi) = (dim.array(f64::INFINITY), dim.array(f64::NEG_INFINITY));
     for point in coords.chunks_exact(dim.get()).step_by(step) {
         for (k, &x) in point.iter().enumerate() {
@@ -34,7 +34,7 @@ pub(super) fn bounding_box<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<
 
 pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Width, job: &Job) -> Result<()> {
     let cuts = Cuts { nodes: Nodes::new(rows.ids.len()), width, cpu: Cpu::detect() };
-    let cell = bounding_box(rows.dim, rows.coords, 1);
+    let cell = corners_of(rows.dim, rows.coords, 1);
     cuts.cut_in_parallel(rows, ROOT, cell, job)
 }
 
@@ -112,10 +112,10 @@ impl Cuts<'_> {
             &rows.coords[span.start * dim.get()..span.end * dim.get()],
             (span.len() / Self::SAMPLE) | 1,
         );
-        let mut seen = bounding_box(dim, coords, step);
+        let mut seen = corners_of(dim, coords, step);
         let (width, mut axis) = self.widest(dim, &seen);
         if step > 1 && 4.0 * width < self.widest(dim, &cell).0 {
-            seen = bounding_box(dim, coords, 1);
+            seen = corners_of(dim, coords, 1);
             (cell, axis) = (seen, self.widest(dim, &seen).1);
         }
         let along = |[lo, hi]: &Cell<D>| (lo.as_ref()[axis], hi.as_ref()[axis]);

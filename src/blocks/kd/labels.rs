@@ -116,6 +116,14 @@ impl Labels {
         }
     }
 
+    /// Appends the colours of points that lie below no node.
+    pub fn add_external_colors(&mut self, more: &[u32]) -> Result<()> {
+        match self {
+            Self::Plain(_) => Ok(()),
+            Self::Colored { colors, .. } => colors.extend(more),
+        }
+    }
+
     /// The labels of the nodes, as they are saved.
     pub fn node_bytes(&self) -> &[u8] {
         match self {

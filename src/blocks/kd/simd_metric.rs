@@ -52,25 +52,32 @@ impl SimdMetric {
         }
     }
 
+    /// [`Reach::squared`] in `dim` dimensions, for a norm that is not the Euclidean one.
+    pub fn loose_squared(metric: &Metric, key: f64, dim: usize) -> f64 {
+        let length = metric.distance(key.max(0.0)) * (1.0 + 1e-9) + 1e-150;
+        match metric.norm {
+            Norm::Custom(_) => f64::INFINITY,
+            Norm::Power(..=2.0) | Norm::Manhattan | Norm::Euclidean => length * length,
+            Norm::Power(_) | Norm::Chebyshev => length * length * dim as f64,
+            Norm::Sphere(radius) => (length + 1e-14 * radius).powi(2),
+        }
+    }
+
     #[inline(never)]
     fn loose_reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
-        let length = metric.distance(key.max(0.0)) * (1.0 + 1e-9) + 1e-150;
-        let (squared, narrowing) = match metric.norm {
-            Norm::Custom(_) => (f64::INFINITY, 1.0),
-            Norm::Power(..=2.0) | Norm::Manhattan | Norm::Euclidean => (length * length, 1.0),
-            Norm::Power(_) | Norm::Chebyshev => (length * length * columns.len() as f64, 1.0),
-            // An arc comes no nearer to a pole than its length allows, and is at least as long as it would
-            // be on a cylinder as narrow as that parallel.
-            Norm::Sphere(radius) => {
-                let length = length + 1e-14 * radius;
-                let latitude = columns[1].0.iter().fold(0.0, |most, lat| lat.abs().max(most));
-                (
-                    length * length,
-                    parallel_radius(lesser(latitude + (length / radius).to_degrees(), 90.0)),
-                )
-            }
-        };
-        Reach { squared, narrowing }
+        let squared = Self::loose_squared(metric, key, columns.len());
+        let Norm::Sphere(radius) = metric.norm else { return Reach { squared, narrowing: 1.0 } };
+        // An arc comes no nearer to a pole than its length allows, and is at least as long as it would be on
+        // a cylinder as narrow as that parallel.
+        let latitude = columns[1].0.iter().fold(0.0, |most, lat| lat.abs().max(most));
+        let farthest = lesser(latitude + (squared.sqrt() / radius).to_degrees(), 90.0);
+        Reach { squared, narrowing: parallel_radius(farthest) }
+    }
+
+    /// The length of one unit along an axis.
+    #[inline(always)]
+    pub fn weight(&self, axis: usize) -> f64 {
+        if self.is_plain { 1.0 } else { self.axes[axis].0 }
     }
 
     pub fn is_plain(&self) -> bool {

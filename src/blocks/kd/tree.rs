@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::cuts::{Width, bounding_box, cut_all};
+use super::cuts::{Width, corners_of, cut_all};
 use super::nodes::Nodes;
 pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
@@ -46,9 +46,13 @@ impl<D: Dim> KdTree<D> {
         let nodes = Nodes::new(coords.len() / dim.get());
         let mut ids = job.part(0.0, 0.02).identity(nodes.len())?;
         cut_all(Rows { dim, coords: &mut coords, ids: &mut ids }, width, &job.part(0.02, 0.9))?;
-        let mut tree =
-            Self { dim, nodes, coords: coords.into(), ids: ids.into(), bounds: Array::default() };
-        tree.bounds = tree.fit_bounds(&job.part(0.9, 1.0))?.into();
+        Self::from_ordered(dim, coords, ids, &job.part(0.9, 1.0))
+    }
+
+    /// A tree over points that are already in the order that it should have.
+    pub fn from_ordered(dim: D, coords: Buffer<f64>, ids: Buffer<u32>, job: &Job) -> Result<Self> {
+        let mut tree = Self::from_arrays(dim, coords.into(), ids.into(), Array::default());
+        tree.bounds = tree.fit_bounds(job)?.into();
         Ok(tree)
     }
 
@@ -94,7 +98,7 @@ impl<D: Dim> KdTree<D> {
             for (sides, leaf) in run.chunks_exact_mut(2 * dim).zip(first + nth * RUN..) {
                 let span = self.span(leaf);
                 let [lo, hi] =
-                    bounding_box(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
+                    corners_of(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
                 sides[..dim].copy_from_slice(&lo.as_ref()[..dim]);
                 sides[dim..].copy_from_slice(&hi.as_ref()[..dim]);
             }

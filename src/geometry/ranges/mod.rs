@@ -1,5 +1,6 @@
 //! Ranges as callers give them, and the regions that decide exactly what lies inside.
 
+pub(crate) mod bounding_box;
 pub(crate) mod color_set;
 pub(crate) mod on_globe;
 pub(crate) mod parts;

@@ -5,8 +5,9 @@
 //! bounds. A point that is too near a facet to tell is placed by the sign of a determinant. Big
 //! integers take over only beyond four dimensions, or to invert a simplex that is nearly flat.
 
-use std::cell::OnceCell;
 use std::cmp::Ordering;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicI8, Ordering::Relaxed};
 
 use smallvec::{SmallVec, smallvec};
 
@@ -28,8 +29,9 @@ pub(crate) struct Simplex<'a> {
     /// For each facet a normal, an offset and a slack. See [`Simplex::facets`].
     facets: SmallVec<[f64; 30]>,
     /// For each facet a normal and an offset, relative to the first vertex.
-    exact_facets: OnceCell<Option<Vec<Big>>>,
-    orientation: OnceCell<Ordering>,
+    exact_facets: OnceLock<Option<Vec<Big>>>,
+    /// The sign of the volume, or 0 until it is needed.
+    orientation: AtomicI8,
 }
 
 impl<'a> Simplex<'a> {
@@ -63,8 +65,8 @@ impl<'a> Simplex<'a> {
             vertices,
             bounds,
             facets,
-            exact_facets: OnceCell::new(),
-            orientation: OnceCell::new(),
+            exact_facets: OnceLock::new(),
+            orientation: AtomicI8::new(0),
         };
         let is_solid = match dim {
             2 => simplex.set_sides(),
@@ -140,9 +142,11 @@ impl<'a> Simplex<'a> {
 
     #[inline(never)]
     fn orientation(&self) -> Ordering {
-        *self
-            .orientation
-            .get_or_init(|| orientation_of(self.dim, |nth| self.dim.point(self.vertices, nth)))
+        if self.orientation.load(Relaxed) == 0 {
+            let sign = orientation_of(self.dim, |nth| self.dim.point(self.vertices, nth));
+            self.orientation.store(sign as i8, Relaxed);
+        }
+        self.orientation.load(Relaxed).cmp(&0)
     }
 
     /// Gauss-Jordan elimination of the edge matrix beside the identity. `None` if it is too rough.
@@ -193,7 +197,7 @@ impl<'a> Simplex<'a> {
             let scale = row.iter().filter_map(Big::scale).max().unwrap_or(0);
             self.set_facet(dim, facet, |k| row[k].scaled_down(scale), row[dim].scaled_down(scale));
         }
-        self.exact_facets = OnceCell::from(Some(exact));
+        self.exact_facets = OnceLock::from(Some(exact));
         Ok(true)
     }
 

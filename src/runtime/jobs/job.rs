@@ -255,6 +255,12 @@ impl Job<'_> {
         self.part(done_when(items.len()), 1.0).on_threads(threads).for_each(items, work)
     }
 
+    /// This job for work on so many points. It has one thread if they are too few for more, and else as
+    /// many as [`Job::on_threads`] asked for, where 0 is one per core.
+    pub fn for_points(&self, count: usize) -> Self {
+        self.on_threads(if count < 1 << 13 { 1 } else { thread_count(self.threads) })
+    }
+
     pub fn on_threads(&self, threads: usize) -> Self {
         Self { threads, ..*self }
     }

@@ -180,6 +180,15 @@ impl Cpu {
     }
 }
 
+/// The lanes of the first sixteen values, or of all if there are fewer, that equal `value`.
+#[inline(always)]
+pub(crate) fn lanes_with<I: Isa>(isa: I, values: &[u32], value: u32) -> u32 {
+    match values.first_chunk() {
+        Some(group) => isa.cpu().lanes_equal(group, value),
+        None => values.iter().rev().fold(0, |lanes, &other| 2 * lanes + u32::from(other == value)),
+    }
+}
+
 /// The lanes whose value is at most `limit`, for code outside a [`Kernel`].
 #[inline(always)]
 pub(crate) fn doubles_at_most(values: &[f64; LANES], limit: f64) -> u32 {

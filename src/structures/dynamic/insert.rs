@@ -16,16 +16,9 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::host::check_norm;
-use crate::runtime::os::threads::thread_count;
 use crate::structures::input::{Input, check_extents, extent_along};
-
-/// A level of fewer points is not worth a second thread.
-const MIN_POINTS_FOR_THREADS: usize = 1 << 13;
-
-fn job_for<'a>(count: usize, threads: usize, job: &Job<'a>) -> Job<'a> {
-    job.on_threads(if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(threads) })
-}
 
 impl<D: Dim> Dynamic<D> {
     pub(super) fn new(
@@ -36,7 +29,9 @@ impl<D: Dim> Dynamic<D> {
         job: &Job,
     ) -> Result<Self> {
         let Contents { coords, colors, ids, next_id } = contents;
-        let (job, is_colored) = (&job_for(ids.len(), threads, job), colors.is_some());
+        let (job, is_colored) = (&job.on_threads(threads).for_points(ids.len()), colors.is_some());
+        // Until it has had a point, an index may yet get colours, and so must take a range that chooses some.
+        let colors = colors.or_else(|| (next_id == 0).then(Buffer::default));
         let input = Input { dim: dim.get(), coords, colors, metric: metric.clone(), epsilon: 1.0 };
         let level = Level::build(
             dim,
@@ -185,7 +180,7 @@ impl<D: Dim> Dynamic<D> {
             &serials,
             &self.levels[..kept],
             &known,
-            &job_for(count, self.threads, job),
+            &job.on_threads(self.threads).for_points(count),
         )?;
         check_norm()?;
         self.entries.resize(self.entries.len() + added, Entry::GONE)?;

@@ -13,34 +13,50 @@ use crate::blocks::kd::ranks::{LeastRanks, NO_RANK};
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
-use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::{Overlap, Region};
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::ranges::region::Overlap;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 use crate::runtime::steps;
-use crate::structures::general::search::collectors::Collector;
-use crate::structures::general::search::point_query::PointQuery;
-use crate::structures::general::search::traversal::TraversalState;
-use crate::structures::general::storage::build::{NeighborTree, budget, node_lower_bound};
+use crate::structures::general::region::selection::{EVERYWHERE, Selection};
+use crate::structures::general::storage::build::{
+    NeighborTree, PairTree, budget, node_lower_bound,
+};
 use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::input::Input;
 
 pub(crate) struct Level<D: Dim> {
-    index: General<D>,
+    pub index: General<D>,
     /// By position: the nearest neighbour at the time of the build.
     lower_bounds: Buffer<Nearest>,
+    /// The same points, if the tree of `index` is ill cut for the searches of newer levels.
+    pair_tree: Option<PairTree<D>>,
     /// By node.
     lowest: Buffer<LeastRanks>,
-    /// By leaf, a bit for each point that is still here.
-    present: Buffer<u16>,
     count: usize,
 }
 
-/// What an earlier level knew of a point: its lower bound, and where its neighbour is if that is still present.
-pub(crate) type Known<'a> = (KeyedPair, Option<(Nearest, &'a [f64])>);
+/// A point's neighbour in an older level, with its coordinates and its colour.
+pub(crate) type External<'a> = (Nearest, &'a [f64], Option<u32>);
+
+/// What an earlier level knew of a point: its lower bound, and its neighbour if that is still present.
+pub(crate) type Known<'a> = (KeyedPair, Option<External<'a>>);
+
+/// The points of a level's [`PairTree`] that have not been removed. It holds that tree's `positions`.
+struct StillPresent<'a, D: Dim>(&'a Level<D>, &'a [u32]);
+
+impl<D: Dim> Selection<D> for StillPresent<'_, D> {
+    fn contains_point(&self, _: &PointTree<D>, position: usize) -> bool {
+        self.0.has(self.1[position] as usize)
+    }
+
+    fn overlap_node(&self, _: &PointTree<D>, _: usize) -> Overlap {
+        Overlap::Partial
+    }
+}
 
 /// Building.
 impl<D: Dim> Level<D> {
@@ -55,10 +71,10 @@ impl<D: Dim> Level<D> {
         job: &Job,
     ) -> Result<Self> {
         let metric = input.metric.clone();
-        let NeighborTree { mut tree, labels, nearest: mut lower_bounds } =
+        let (NeighborTree { mut tree, mut labels, nearest: mut lower_bounds }, pair_tree) =
             NeighborTree::build(dim, input, Some(serials), &job.part(0.0, 0.85))?;
-        let (mut coords, mut ids) = (job.buffer(0)?, job.buffer(0)?);
-        let budget = budget(&metric, dim.get(), labels.colors().is_some());
+        let (mut coords, mut ids, mut colors) = (job.buffer(0)?, job.buffer(0)?, job.buffer(0)?);
+        let budget = budget(&metric, dim.get(), labels.colors().is_some() || pair_tree.is_some());
         for (at, lower_bound) in
             lower_bounds.iter_mut().enumerate().take_while(|_| !older.is_empty())
         {
@@ -75,18 +91,21 @@ impl<D: Dim> Level<D> {
                     lower_bound,
                 ),
             };
-            if let Some((neighbor, point)) = external {
+            if let Some((neighbor, point, color)) = external {
                 *lower_bound = Nearest { position: (tree.len() + ids.len()) as u32, ..neighbor };
                 coords.extend(point.iter().copied())?;
                 ids.push(neighbor.id)?;
+                colors.extend(color)?;
             }
         }
         tree.add_external_neighbors(&coords, &ids)?;
+        labels.add_external_colors(&colors)?;
         let present =
             job.collect(tree.leaves().map(|leaf| !(!0u32 << tree.span(leaf).len()) as u16))?;
-        let (index, lowest) =
+        let (mut index, lowest) =
             General::rank(tree, labels, metric, &lower_bounds, &job.part(0.85, 1.0))?;
-        Ok(Self { count: lower_bounds.len(), index, lower_bounds, lowest, present })
+        index.points.present = present;
+        Ok(Self { count: lower_bounds.len(), index, pair_tree, lower_bounds, lowest })
     }
 
     /// A point's nearest neighbour in the older levels, if their pair is less than `lower_bound`.
@@ -97,18 +116,28 @@ impl<D: Dim> Level<D> {
         label: Label,
         mut budget: Budget,
         lower_bound: &mut Nearest,
-    ) -> Option<(Nearest, &'a [f64])> {
+    ) -> Option<External<'a>> {
         let (mut best, mut external) = (lower_bound.pair(label.least), None);
         for level in older {
-            level.index.visit_neighbors(
-                PointQuery { point, label, region: None, bound: best },
-                &mut budget,
-                &mut |pair, neighbor| {
-                    let at = Some(neighbor.position as usize).filter(|&at| level.has(at))?;
-                    (best, external) = (pair, Some((neighbor, level.point(at))));
-                    Some(pair)
-                },
-            );
+            let found = match &level.pair_tree {
+                None => level.index.nearest_to(point, label, &EVERYWHERE, &mut budget, &mut best),
+                Some(PairTree { points, positions }) => {
+                    let found = points.nearest_to(
+                        point,
+                        label,
+                        &StillPresent(level, positions),
+                        &mut budget,
+                        &mut best,
+                    );
+                    found.map(|found| Nearest {
+                        position: positions[found.position as usize],
+                        ..found
+                    })
+                }
+            };
+            if let Some(neighbor) = found {
+                external = Some(level.external(neighbor));
+            }
         }
         let Some(least) = budget.lower_bound(best.key) else { return external };
         *lower_bound = Nearest::at_least(least);
@@ -130,7 +159,7 @@ impl<D: Dim> Level<D> {
 
     #[inline(always)]
     pub fn has(&self, position: usize) -> bool {
-        self.present[position / LEAF_SIZE] >> (position % LEAF_SIZE) & 1 == 1
+        self.index.is_present(position)
     }
 
     pub fn positions(&self) -> impl Iterator<Item = usize> {
@@ -155,12 +184,15 @@ impl<D: Dim> Level<D> {
         (self.index.neighbors[position] != NO_POINT).then(|| self.lower_bounds[position].id)
     }
 
+    fn external(&self, neighbor: Nearest) -> External<'_> {
+        (neighbor, self.point(neighbor.position as usize), self.color(neighbor.position as usize))
+    }
+
     pub fn known(&self, position: usize) -> Known<'_> {
         let lower_bound = self.lower_bounds[position];
         (
             lower_bound.pair(self.serial(position)),
-            self.neighbor(position)
-                .map(|_| (lower_bound, self.point(lower_bound.position as usize))),
+            self.neighbor(position).map(|_| self.external(lower_bound)),
         )
     }
 
@@ -198,7 +230,7 @@ impl<D: Dim> Level<D> {
     /// Takes a point away, and returns the rank that it had.
     pub fn take_out(&mut self, position: usize) -> u32 {
         let rank = std::mem::replace(&mut self.index.ranks.edit()[position], NO_RANK);
-        self.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
+        self.index.points.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
         self.count -= 1;
         // The nodes need an update only if this point had their least rank. Otherwise their bounds
         // still hold.
@@ -210,7 +242,7 @@ impl<D: Dim> Level<D> {
 
     pub fn put_back(&mut self, position: usize, rank: u32) {
         self.index.ranks.edit()[position] = rank;
-        self.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
+        self.index.points.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
         self.count += 1;
         self.refresh(position);
     }
@@ -237,9 +269,9 @@ impl<D: Dim> Level<D> {
 
     /// Brings the nodes above a position up to date.
     fn refresh(&mut self, position: usize) {
-        let General { tree, labels, ranks, neighbors, node_lower_bounds, wide, .. } =
-            &mut self.index;
-        let (mut node, present) = (tree.leaf_of(position), self.present[position / LEAF_SIZE]);
+        let General { points, ranks, neighbors, node_lower_bounds, wide, .. } = &mut self.index;
+        let PointTree { tree, labels, present, .. } = points;
+        let (mut node, present) = (tree.leaf_of(position), present[position / LEAF_SIZE]);
         labels.refresh(tree, tree.ids(), node, present);
         let mut lowest = LeastRanks::of_leaf(tree, ranks, node);
         while lowest != self.lowest[node] || lowest.position as usize == position {
@@ -252,119 +284,6 @@ impl<D: Dim> Level<D> {
             }
             node /= 2;
             lowest = self.lowest[2 * node].merge(self.lowest[2 * node + 1]);
-        }
-    }
-}
-
-/// Queries, for the pairs whose newer end is in this level.
-impl<D: Dim> Level<D> {
-    pub fn lower_bound(&self) -> KeyedPair {
-        self.index.node_lower_bounds[ROOT]
-    }
-
-    /// Lowers `best` to the least such pair in a range.
-    pub fn improve(&self, range: &Range, older: &[Self], best: &mut KeyedPair) -> Result<()> {
-        self.index.traverse_range(range, &mut |traversal, state, region| {
-            let (collector, limit) = (&traversal.collector, traversal.collector.limit());
-            best.offer(collector.best(&self.index));
-            if state == TraversalState::Overflowed {
-                return self.search(region, ROOT, limit, older, best);
-            }
-            for candidate in collector.candidates.below(limit) {
-                self.search_older(candidate, region, older, best);
-            }
-            traversal.collector.candidates.offer_pairs(&self.index, limit, best.key, best);
-        })
-    }
-
-    /// Gives `sink` all such pairs in a range that are less than its bound, for the points below
-    /// the node `top`.
-    pub fn all_pairs(
-        &self,
-        range: &Range,
-        top: usize,
-        older: &[Self],
-        sink: &mut dyn Sink,
-    ) -> Result<()> {
-        self.index.with_region(range, &mut |region| self.search(region, top, NO_RANK, older, sink))
-    }
-
-    pub fn subtree_tasks(
-        &self,
-        range: &Range,
-        key: f64,
-        add: &mut dyn FnMut(usize) -> Result<()>,
-    ) -> Result<()> {
-        self.index.list_subtree_tasks(range, key, add)
-    }
-
-    fn search(
-        &self,
-        region: &dyn Region,
-        top: usize,
-        limit: u32,
-        older: &[Self],
-        sink: &mut dyn Sink,
-    ) {
-        self.index.dual_tree_search(region, top, limit, sink);
-        let oldest = older.iter().map(|level| level.index.labels.of_node(ROOT).least).min();
-        if let Some(oldest) = oldest {
-            self.search_older_below(top, oldest, region, older, sink);
-        }
-    }
-
-    /// Searches the older levels from each point below a node. `oldest` is the least serial number
-    /// there, which bounds the pairs of coincident points.
-    fn search_older_below(
-        &self,
-        node: usize,
-        oldest: u32,
-        region: &dyn Region,
-        older: &[Self],
-        sink: &mut dyn Sink,
-    ) {
-        let General { tree, labels, node_lower_bounds, .. } = &self.index;
-        if node_lower_bounds[node].max(KeyedPair::new(0.0, oldest, labels.of_node(node).least))
-            >= sink.bound()
-            || region.overlap(tree.bounds(node)) == Overlap::Outside
-        {
-            return;
-        }
-        if !tree.is_leaf(node) {
-            let first = 2 * node
-                + usize::from(node_lower_bounds[2 * node + 1] < node_lower_bounds[2 * node]);
-            self.search_older_below(first, oldest, region, older, sink);
-            return self.search_older_below(first ^ 1, oldest, region, older, sink);
-        }
-        for at in tree.span(node).filter(|&at| self.has(at) && region.contains(tree.point(at))) {
-            self.search_older(at, region, older, sink);
-        }
-        sink.offer_all(&[]);
-    }
-
-    fn search_older(
-        &self,
-        position: usize,
-        region: &dyn Region,
-        older: &[Self],
-        sink: &mut dyn Sink,
-    ) {
-        for level in older {
-            let serial = self.serial(position);
-            if self.lower_bounds[position].pair(serial) >= sink.bound() {
-                return;
-            }
-            let point_query = self.index.point_query(position, region, sink.bound());
-            level.index.visit_neighbors(
-                point_query,
-                &mut { Budget::UNLIMITED },
-                &mut |pair, neighbor| {
-                    level
-                        .has(neighbor.position as usize)
-                        .then(|| sink.take(pair))
-                        .map(|()| sink.bound())
-                },
-            );
         }
     }
 }

@@ -12,14 +12,18 @@ mod insert;
 mod level;
 mod remove;
 
+use arrayvec::ArrayVec;
+
 use self::ids::{Contents, Ids};
 use self::level::Level;
-use super::sinks::TopK;
-use super::traits::{ClosestPairSearch, PairSearch, SubtreeTask};
-use crate::blocks::kd::tree::ROOT;
+use super::general::queries::Levels;
+use super::general::queries::closest::closest_in_levels;
+use super::general::search::gather::MAX_LEVELS;
+use super::general::storage::index::General;
+use super::traits::{ClosestPairSearch, PairSearch};
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
-use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
+use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
@@ -101,43 +105,15 @@ impl<D: Dim> Dynamic<D> {
 
 impl<D: Dim> ClosestPairSearch for Dynamic<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
-        let mut best = KeyedPair::NONE;
-        for (nth, level) in self.levels.iter().enumerate() {
-            // The first level is always searched, since that reports a malformed range.
-            if nth == 0 || level.lower_bound() < best {
-                level.improve(range, &self.levels[..nth], &mut best)?;
-            }
-        }
-        Ok(best)
+        closest_in_levels(&self.levels(), range)
     }
 }
 
-impl<D: Dim> PairSearch for Dynamic<D> {
-    fn k_closest(&self, range: &Range, least: &mut TopK) -> Result<()> {
-        self.all_pairs(range, None, least)
-    }
+impl<D: Dim> Levels for Dynamic<D> {
+    type Dim = D;
 
-    fn subtree_tasks(&self, range: &Range, key: f64) -> Result<Buffer<SubtreeTask>> {
-        let mut subtree_tasks = Buffer::default();
-        for (nth, level) in self.levels.iter().enumerate() {
-            level.subtree_tasks(range, key, &mut |node| {
-                subtree_tasks.push(SubtreeTask { level: nth, node })
-            })?;
-        }
-        Ok(subtree_tasks)
-    }
-
-    fn all_pairs(
-        &self,
-        range: &Range,
-        task: Option<SubtreeTask>,
-        sink: &mut dyn Sink,
-    ) -> Result<()> {
-        let (mut levels, top) = task
-            .map_or((0..self.levels.len(), ROOT), |SubtreeTask { level, node }| {
-                (level..level + 1, node)
-            });
-        levels.try_for_each(|nth| self.levels[nth].all_pairs(range, top, &self.levels[..nth], sink))
+    fn levels(&self) -> ArrayVec<&General<D>, MAX_LEVELS> {
+        self.levels.iter().map(|level| &level.index).collect()
     }
 }
 

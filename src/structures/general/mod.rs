@@ -28,28 +28,29 @@ pub(crate) mod region;
 pub(crate) mod search;
 pub(crate) mod storage;
 
+use arrayvec::ArrayVec;
+
+use self::queries::Levels;
+use self::search::gather::MAX_LEVELS;
 use self::storage::index::General;
 pub(crate) use self::storage::stored::{LAYOUT, can_use_layout};
 use super::input::Input;
-use super::sinks::TopK;
-use super::traits::{ClosestPairSearch, PairSearch, SubtreeTask};
-use crate::blocks::kd::nodes::ROOT;
-use crate::blocks::kd::ranks::NO_RANK;
+use super::traits::{ClosestPairSearch, PairSearch};
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
-use crate::geometry::pair::{KeyedPair, Sink};
+use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
 use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
-use crate::runtime::memory::buffer::Buffer;
 
 /// The queries that only the general index answers.
 pub(crate) trait GeneralSearch: PairSearch {
     /// Writes the least pair in each of some packed boxes to `found`, and returns how many it has
-    /// answered. It stops early near a malformed box. The index must not be geographic.
+    /// answered. It stops early at a box that is malformed or needs the dual-tree search. The index
+    /// must not be geographic.
     fn closest_in_boxes(&self, boxes: &[f64], found: &mut [KeyedPair]) -> usize;
 
     /// Calls `take` with each point's index and least pair.
@@ -82,27 +83,11 @@ impl<D: Dim> ClosestPairSearch for General<D> {
     }
 }
 
-impl<D: Dim> PairSearch for General<D> {
-    fn k_closest(&self, range: &Range, top: &mut TopK) -> Result<()> {
-        self.with_region(range, &mut |region| self.find_k_closest(region, top))
-    }
+impl<D: Dim> Levels for General<D> {
+    type Dim = D;
 
-    fn subtree_tasks(&self, range: &Range, key: f64) -> Result<Buffer<SubtreeTask>> {
-        let mut tasks = Buffer::default();
-        self.list_subtree_tasks(range, key, &mut |node| {
-            tasks.push(SubtreeTask { level: 0, node })
-        })?;
-        Ok(tasks)
-    }
-
-    fn all_pairs(
-        &self,
-        range: &Range,
-        task: Option<SubtreeTask>,
-        sink: &mut dyn Sink,
-    ) -> Result<()> {
-        let top = task.map_or(ROOT, |task| task.node);
-        self.with_region(range, &mut |region| self.dual_tree_search(region, top, NO_RANK, sink))
+    fn levels(&self) -> ArrayVec<&Self, MAX_LEVELS> {
+        ArrayVec::from_iter([self])
     }
 }
 

@@ -12,7 +12,7 @@ use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nodes::ROOT;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes};
+use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, lanes_with};
 
 const LEVELS: u32 = LANES.ilog2();
 
@@ -27,6 +27,16 @@ pub(super) struct Context<'a> {
     pub oriented: &'a [OrientedBox],
     /// The key of two positions, where the layout's lengths only filter.
     pub measure: &'a (dyn Fn(usize, usize) -> f64 + Sync),
+    /// On the globe: whether a position and a target agree on all measured axes, and so have the same key
+    /// from any point. Lengths in the layout are rounded, and cannot show such a tie.
+    pub same_place: &'a (dyn Fn(usize, Target) -> bool + Sync),
+}
+
+/// One point, or all points of a node.
+#[derive(Clone, Copy)]
+pub(super) enum Target {
+    Position(usize),
+    Node(usize),
 }
 
 impl Context<'_> {
@@ -40,15 +50,6 @@ impl Context<'_> {
             None => lane_of(position as u32),
         };
         same_color | self.except.map_or(0, |except| lane_of(except[position]))
-    }
-}
-
-/// The lanes of the first few values that equal `value`.
-#[inline(always)]
-fn lanes_with<I: Isa>(isa: I, values: &[u32], value: u32) -> u32 {
-    match values.first_chunk() {
-        Some(group) => isa.cpu().lanes_equal(group, value),
-        None => values.iter().rev().fold(0, |lanes, &other| 2 * lanes + u32::from(other == value)),
     }
 }
 
@@ -160,7 +161,14 @@ impl<D: Dim> SearchState<'_, D> {
             near ^= 1 << other;
             let (best, neighbor) =
                 ((self.keys.0[lane], self.neighbors[lane]), self.neighbor(start + other));
-            if neighbor != best.1 && (0.0, neighbor) < best {
+            let loses_tie = || {
+                neighbor > best.1
+                    && (self.context.same_place)(
+                        best.1 as u32 as usize,
+                        Target::Position(start + other),
+                    )
+            };
+            if neighbor != best.1 && (0.0, neighbor) < best && !loses_tie() {
                 let key = (self.context.measure)(self.start + lane, start + other);
                 if (key, neighbor) < best {
                     (self.keys.0[lane], self.reach.0[lane], self.neighbors[lane]) =
@@ -225,6 +233,20 @@ impl<D: Dim> SearchState<'_, D> {
         }
     }
 
+    /// On the globe, those of some lanes whose neighbour so far is at the one place of all a node's points.
+    #[inline(always)]
+    fn with_neighbor_at(&self, node: usize, lanes: u32) -> u32 {
+        let (los, his) = self.context.layout.boxes_around(self.dim.get(), node);
+        if los[0].0[node % LANES] != his[0].0[node % LANES] {
+            return 0;
+        }
+        let is_there = |&lane: &usize| {
+            let neighbor = self.neighbors[lane % LANES] as u32;
+            neighbor != NO_POINT && (self.context.same_place)(neighbor as usize, Target::Node(node))
+        };
+        Lanes(lanes).filter(is_there).fold(0, |lanes, lane| lanes | 1 << lane)
+    }
+
     /// The lanes for which a node may hold a better neighbour.
     #[inline(always)]
     fn improvable<I: Isa>(&self, isa: I, node: usize) -> u32 {
@@ -250,6 +272,7 @@ impl<D: Dim> SearchState<'_, D> {
             & match layout.chords {
                 Some(_) => {
                     isa.doubles_at_most(isa.load_doubles(&self.keys.0), isa.splat_doubles(0.0))
+                        | self.with_neighbor_at(node, lanes)
                 }
                 None if layout.nodes.is_leaf(node) => {
                     isa.doubles_at_most(reach, isa.splat_doubles(0.0))

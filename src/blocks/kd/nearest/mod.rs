@@ -10,7 +10,7 @@ mod oriented_box;
 
 use self::all_leaves::{AllLeaves, LeafTask};
 use self::budget::Budget;
-use self::by_leaf::Context;
+use self::by_leaf::{Context, Target};
 use self::layout::Layout;
 use self::oriented_box::OrientedBox;
 use super::labels::Labels;
@@ -101,8 +101,25 @@ pub(crate) fn all_nearest_as<D: Dim>(
         });
     };
     let measure = &|a: usize, b: usize| metric.key(tree.point(a), tree.point(b));
-    let context =
-        Context { layout, ids: tree.ids(), labels, except: wanted.except, oriented: &[], measure };
+    let same_place = &|position: usize, target: Target| {
+        let (point, (lo, hi)) = match target {
+            Target::Position(other) => {
+                (tree.point(position), (tree.point(other), tree.point(other)))
+            }
+            Target::Node(node) => (tree.point(position), tree.bounds(node)),
+        };
+        (0..point.len())
+            .all(|k| (lo[k] == point[k] && hi[k] == point[k]) || metric.weight(k) == 0.0)
+    };
+    let context = Context {
+        same_place,
+        layout,
+        ids: tree.ids(),
+        labels,
+        except: wanted.except,
+        oriented: &[],
+        measure,
+    };
     search_layout(all, context, cpu, &job.part(0.1, 1.0))
 }
 

@@ -7,11 +7,13 @@
 //! against the other leaves' boxes. Axes on which the subtree is thin are left out, which only
 //! makes points seem nearer.
 
-use crate::blocks::kd::tree::{KdTree, LEAF_SIZE};
+use crate::blocks::kd::tree::LEAF_SIZE;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Region, Simple};
-use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, prefetch};
+use crate::runtime::simd::{ALL_LANES, Cpu, Isa, Kernel, LANES, prefetch};
+use crate::structures::general::region::selection::Selection;
+use crate::structures::general::storage::point_tree::PointTree;
 
 /// A subtree of this many levels is screened at once.
 pub(crate) const LEVELS: u32 = LANES.ilog2();
@@ -58,13 +60,13 @@ pub(crate) fn new_columns() -> Columns {
 /// is too large for that to pay.
 #[inline(never)]
 pub(crate) fn near_leaves<D: Dim>(
-    cpu: Cpu,
-    tree: &KdTree<D>,
+    points: &PointTree<D>,
     node: usize,
-    region: &dyn Region,
+    range: &dyn Selection<D>,
     bound: f64,
     columns: &mut Columns,
 ) -> Option<(PointBounds, NearLeaves)> {
+    let (tree, cpu) = (&points.tree, points.cpu);
     let (axes, (lo, hi)) = (tree.dim().get().min(MAX_AXES), tree.bounds(node));
     let width = (0..axes).map(|k| hi[k] - lo[k]).fold(0.0, greater);
     // The second term covers keys that underflow.
@@ -80,7 +82,7 @@ pub(crate) fn near_leaves<D: Dim>(
 
     let (dim, coords, origin, scale) =
         (tree.dim(), &tree.coords()[span.start * axes..], hull.0[0], width.recip());
-    match &region.simple() {
+    match &range.as_simple() {
         Simple::Box(region) => {
             cpu.run(RoundToColumns { dim, coords, region, origin, scale, columns })
         }
@@ -90,7 +92,19 @@ pub(crate) fn near_leaves<D: Dim>(
         Simple::Halfspace(region) => {
             cpu.run(RoundToColumns { dim, coords, region, origin, scale, columns })
         }
-        Simple::Other => round(axes, coords, region, origin, scale, columns),
+        Simple::Other => {
+            let inside: [u32; LANES] = std::array::from_fn(|leaf| {
+                range.leaf_lanes(points, node << LEVELS | leaf, ALL_LANES)
+            });
+            round(
+                axes,
+                coords,
+                |at, _| inside[at / LANES % LANES] >> (at % LANES) & 1 == 1,
+                origin,
+                scale,
+                columns,
+            )
+        }
     }
 
     let (mut wide, mut count) = ([0; MAX_AXES], 0);
@@ -122,7 +136,15 @@ impl<D: Dim, R: Region + ?Sized> Kernel for RoundToColumns<'_, D, R> {
     #[inline(always)]
     fn run<I: Isa>(self, _: I) {
         let Self { dim, coords, region, origin, scale, columns } = self;
-        round(dim.get().min(MAX_AXES), coords, region, origin, scale, columns);
+        round(
+            dim.get().min(MAX_AXES),
+            coords,
+            #[inline(always)]
+            |_, point| region.excess(point) <= 0.0,
+            origin,
+            scale,
+            columns,
+        );
     }
 }
 
@@ -131,13 +153,13 @@ impl<D: Dim, R: Region + ?Sized> Kernel for RoundToColumns<'_, D, R> {
 fn round(
     axes: usize,
     coords: &[f64],
-    region: &(impl Region + ?Sized),
+    may_be_inside: impl Fn(usize, &[f64]) -> bool,
     origin: [f64; MAX_AXES],
     scale: f64,
     columns: &mut Columns,
 ) {
     for (at, point) in coords[..MAX_POINTS * axes].chunks_exact(axes).enumerate() {
-        let scale = if region.excess(point) <= 0.0 { scale } else { f64::NAN };
+        let scale = if may_be_inside(at, point) { scale } else { f64::NAN };
         for k in 0..axes {
             columns[k][at] = ((point[k] - origin[k]) * scale) as f32;
         }

@@ -1,5 +1,7 @@
-//! The search of the kd-tree against itself: node against node, then leaf against leaf.
+//! The search of kd-trees against each other: node against node, then leaf against leaf.
 
-mod leaf_pairs;
+pub(crate) mod budgeted;
+pub(crate) mod leaf_pairs;
 mod leaf_screen;
-mod node_pairs;
+pub(crate) mod node_pairs;
+pub(crate) mod work;

@@ -1,295 +1,510 @@
-//! The search of the kd-tree against itself, in double precision.
+//! The search of a kd-tree against itself or against another, in double precision.
 //!
-//! It finds each pair in a range that is less than a sink's bound, once, and allocates nothing. The
-//! pairs within a node are those within each child and those between the two. A node is skipped if
-//! it misses the range or its least lower bound is not below the sink's bound. Two nodes are
-//! skipped if they are too far apart, or have the same single colour.
+//! It finds each pair in a range that is less than a sink's bound, once, and allocates nothing. The pairs
+//! within a node are those within each child and those between the two. A node is skipped if it misses the
+//! range or its least lower bound is not below the sink's bound. Two nodes are skipped if they are too far
+//! apart, have the same single colour, or have no points on opposite sides of the range.
+//!
+//! The search counts its steps against a budget. Once that is spent, it defers all work that is left.
 
-use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch};
+use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch, PairFilter};
 use super::leaf_screen::{self, Columns, PointBounds, near_leaves, new_columns};
-use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
+use super::work::NodePair;
+use crate::blocks::kd::nodes::ROOT;
+use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::geometry::ranges::region::{Overlap, Region, Simple};
-use crate::runtime::simd::Lanes;
-use crate::structures::general::storage::index::General;
+use crate::geometry::ranges::region::{AxisBox, Overlap, Simple};
+use crate::runtime::simd::{LANES, Lanes};
+use crate::runtime::steps;
+use crate::structures::general::region::pair_range::PairRange;
+use crate::structures::general::region::selection::Selection;
+use crate::structures::general::search::gather::Operand;
+use crate::structures::general::storage::point_tree::PointTree;
+
+/// The steps that the pairs of two leaves count for. A pair of other nodes counts for one.
+const LEAF_PAIR_STEPS: i64 = 8;
+/// The steps that each pair found adds to the budget, since any search must spend time on its output.
+const STEPS_PER_PAIR: i64 = 2;
+
+const BOTH_SIDES: u8 = 0b11;
 
 /// A node that may touch the range.
 #[derive(Clone, Copy)]
 struct Node {
     number: usize,
-    inside: bool,
+    /// One bit for each side of the range: those that some of its points may be on, and those that all are on.
+    touches: u8,
+    inside: u8,
+    /// For a leaf, the lanes of the points on each side.
+    lanes: [u16; 2],
 }
 
-/// The colours of a node's points that are in the range and below the limit.
-#[derive(Clone, Copy, PartialEq)]
-enum ColorsPresent {
-    Nothing,
-    One(u32),
-    Several,
-}
+impl Node {
+    /// Stands for the parent of a node of which nothing is known.
+    const UNKNOWN: Self = Self { number: 0, touches: BOTH_SIDES, inside: 0, lanes: [0; 2] };
 
-impl ColorsPresent {
     #[inline(always)]
-    fn and(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Nothing, any) | (any, Self::Nothing) => any,
-            _ if self == other => self,
-            _ => Self::Several,
-        }
+    fn with_lanes(self, lanes: [u32; 2]) -> Self {
+        let touches = u8::from(lanes[0] != 0) | u8::from(lanes[1] != 0) << 1;
+        Self { touches, lanes: lanes.map(|lanes| lanes as u16), ..self }
+    }
+
+    /// Whether one node may have a point on one side of the range while the other has one on the other.
+    #[inline(always)]
+    fn faces(self, other: Self) -> bool {
+        (self.touches & other.touches >> 1 | self.touches >> 1 & other.touches) & 1 == 1
     }
 }
 
-struct DualTreeSearch<'a, D: Dim> {
-    index: &'a General<D>,
-    region: &'a dyn Region,
-    /// The region again, for tests that are inlined.
-    simple: Simple<'a>,
-    limit: u32,
+/// What the search within a node has learnt of its points that count.
+#[derive(Clone, Copy)]
+struct Summary {
+    /// The sides of the range that they may be on.
+    touches: u8,
+    /// Their colour, if they are known to have only one.
+    color: Option<u32>,
+    /// A box around them, if the screen has made one.
+    bounds: Option<PointBounds>,
+}
+
+/// The steps that a search may still take, and what it has done.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct StepBudget {
+    pub left: i64,
+    /// The steps that each point of the range adds when the search meets it.
+    pub per_point: i64,
+    pub spent: i64,
+    pub pairs_found: i64,
+}
+
+impl StepBudget {
+    pub const UNLIMITED: Self = Self { left: i64::MAX / 4, per_point: 0, spent: 0, pairs_found: 0 };
+}
+
+/// What a search reads. It is the same for all its work.
+#[derive(Clone, Copy)]
+pub(crate) struct Problem<'a, D: Dim> {
+    /// The oldest comes first.
+    pub levels: &'a [Operand<'a, D>],
+    pub range: PairRange<'a, D>,
+    pub filter: Option<PairFilter<'a>>,
+}
+
+pub(crate) struct DualTreeSearch<'a, D: Dim> {
+    problem: Problem<'a, D>,
+    /// The range, if it is a box. Its tests are then inlined.
+    as_box: Option<AxisBox<'a>>,
+    /// The two trees of the current work, and their levels. For the pairs within a level they are the same.
+    trees: [Operand<'a, D>; 2],
+    levels: [u8; 2],
     sink: &'a mut dyn Sink,
     /// The sink's bound, which is read far more often than it changes.
     bound: KeyedPair,
-    columns: &'a mut Option<Columns>,
+    pub budget: StepBudget,
+    /// Takes work for later, and returns `false` if it has no room.
+    defer: &'a dyn Fn(NodePair) -> bool,
     scratch: &'a mut LeafScratch<D>,
+    columns: Option<Columns>,
 }
 
-impl<D: Dim> General<D> {
-    /// Gives `sink` the pairs in the region whose earlier position is below the node `top`. Points whose
-    /// rank is not below `limit` are ignored.
-    #[inline(never)]
-    pub(crate) fn dual_tree_search(
-        &self,
-        region: &dyn Region,
-        top: usize,
-        limit: u32,
-        sink: &mut dyn Sink,
-    ) {
-        let (columns, scratch, simple) =
-            (&mut None, &mut LeafScratch::new(self.tree.dim()), region.simple());
-        let mut search = DualTreeSearch {
-            index: self,
-            region,
-            simple,
-            limit,
-            bound: sink.bound(),
-            sink,
-            columns,
-            scratch,
+impl<'a, D: Dim> DualTreeSearch<'a, D> {
+    #[inline(always)]
+    pub fn new(
+        problem: Problem<'a, D>,
+        sink: &'a mut dyn Sink,
+        budget: StepBudget,
+        defer: &'a dyn Fn(NodePair) -> bool,
+        scratch: &'a mut LeafScratch<D>,
+    ) -> Self {
+        let as_box = match problem.range.sides[0].as_simple() {
+            Simple::Box(sides) if !problem.range.is_between => Some(sides),
+            _ => None,
         };
-        let Some(own) = search.enter(top, false) else { return };
-        search.within(own);
+        let (trees, bound) = ([problem.levels[0]; 2], sink.bound());
+        Self {
+            problem,
+            as_box,
+            trees,
+            levels: [0; 2],
+            sink,
+            bound,
+            budget,
+            defer,
+            scratch,
+            columns: None,
+        }
+    }
+
+    #[inline(never)]
+    pub fn run(&mut self, work: NodePair) {
+        let (top, other) = (work.node as usize, work.other as usize);
+        self.select_levels(work.level, work.other_level);
+        if !self.step(top, other) {
+            return;
+        }
+        let Some(mut own) = self.enter(0, top, Node::UNKNOWN) else { return };
+        if other != 0 && (other, work.other_level) != (top, work.level) {
+            return self.between_with(own, other);
+        }
+        own.touches &= self.within(own).touches;
+        if other != 0 || own.touches == 0 {
+            return;
+        }
         let ancestors = std::iter::successors(Some(top), |node| Some(node / 2))
             .take_while(|&node| node != ROOT);
         for later in ancestors.filter(|node| node % 2 == 0).map(|node| node + 1) {
-            if let Some(later) = search.enter(later, false)
-                && search.lower_bound(later.number, top) < search.bound
-            {
-                search.between(own, later);
+            self.between_with(own, later);
+        }
+        for older in 0..work.level {
+            self.select_levels(work.level, older);
+            self.between_with(own, ROOT);
+        }
+    }
+
+    /// The lower bounds of a level do not cover its pairs with newer levels, so those of an older one are
+    /// not used.
+    fn select_levels(&mut self, level: u8, other_level: u8) {
+        let [own, other] =
+            [level, other_level].map(|level| self.problem.levels[usize::from(level)]);
+        self.trees = [own, if level == other_level { own } else { Operand::plain(other.points) }];
+        self.levels = [level, other_level];
+    }
+
+    /// Counts a step for the pairs of two nodes. It returns `false` if it has deferred them instead.
+    #[inline(always)]
+    fn step(&mut self, node: usize, other: usize) -> bool {
+        steps::count(1);
+        (self.budget.left, self.budget.spent) = (self.budget.left - 1, self.budget.spent + 1);
+        let [level, other_level] = self.levels;
+        self.budget.left >= 0
+            || !(self.defer)(NodePair {
+                level,
+                node: node as u32,
+                other_level,
+                other: other as u32,
+            })
+    }
+
+    /// Tests a node of `trees[tree]` against the bound and the range. `None` if it has no point that counts.
+    #[inline(always)]
+    fn enter(&self, tree: usize, number: usize, parent: Node) -> Option<Node> {
+        let (source, mut node) = (&self.trees[tree], Node { number, ..parent });
+        if source.lower_bound(number) >= self.bound {
+            return None;
+        }
+        if parent.inside != parent.touches {
+            let overlaps = match self.as_box {
+                Some(sides) => [sides.overlap_node(source.points, number); 2],
+                None => self.overlaps(source.points, node),
+            };
+            let sides = |test: fn(Overlap) -> bool| {
+                u8::from(test(overlaps[0])) | u8::from(test(overlaps[1])) << 1
+            };
+            (node.touches, node.inside) = (
+                sides(|overlap| overlap != Overlap::Outside),
+                sides(|overlap| overlap == Overlap::Inside),
+            );
+        }
+        if node.touches != 0 && source.points.tree.is_leaf(number) {
+            let lanes = source.lanes(number);
+            node = node.with_lanes(if node.inside == BOTH_SIDES {
+                [lanes; 2]
+            } else {
+                self.leaf_lanes(source.points, node, lanes)
+            });
+        }
+        (node.touches != 0).then_some(node)
+    }
+
+    /// What `test` says of each side of the range on which a node's place is not yet known.
+    #[inline(always)]
+    fn on_each_side<T: Copy>(
+        &self,
+        node: Node,
+        outside: T,
+        inside: T,
+        test: impl Fn(&dyn Selection<D>) -> T,
+    ) -> [T; 2] {
+        let on_side = |side: usize| match (node.touches >> side & 1, node.inside >> side & 1) {
+            (0, _) => outside,
+            (_, 1) => inside,
+            _ => test(self.problem.range.sides[side]),
+        };
+        let first = on_side(0);
+        [first, if self.problem.range.is_between { on_side(1) } else { first }]
+    }
+
+    #[inline(never)]
+    fn overlaps(&self, points: &PointTree<D>, node: Node) -> [Overlap; 2] {
+        self.on_each_side(node, Overlap::Outside, Overlap::Inside, |side| {
+            side.overlap_node(points, node.number)
+        })
+    }
+
+    #[inline(never)]
+    fn leaf_lanes(&self, points: &PointTree<D>, leaf: Node, lanes: u32) -> [u32; 2] {
+        self.on_each_side(leaf, 0, lanes, |side| side.leaf_lanes(points, leaf.number, lanes))
+    }
+
+    /// Finds the pairs of a leaf of the first tree with one of the second.
+    #[inline(always)]
+    fn pair_leaves(&mut self, a: Node, b: Node) {
+        let leaf = |tree: usize, node: Node| LeafLanes {
+            points: self.trees[tree].points,
+            leaf: node.number,
+            sides: node.lanes.map(u32::from),
+        };
+        let (leaves, filter, bound) =
+            ([leaf(0, a), leaf(1, b)], self.problem.filter, self.bound.key);
+        let found = leaves[0].points.cpu.run(LeafPairs {
+            leaves,
+            bound,
+            filter,
+            scratch: self.scratch,
+            sink: self.sink,
+        }) as i64;
+        self.bound = self.sink.bound();
+        self.budget.spent += LEAF_PAIR_STEPS;
+        self.budget.pairs_found += found;
+        self.budget.left += STEPS_PER_PAIR * found - LEAF_PAIR_STEPS;
+    }
+
+    /// A lower bound on the pairs within a node. Among coincident points only the indices can give one.
+    #[inline(always)]
+    fn lower_bound_within(&self, node: usize) -> KeyedPair {
+        match self.trees[0].lower_bound(node) {
+            stored if stored.key > 0.0 => stored,
+            stored => {
+                let label = self.trees[0].points.labels.of_node(node);
+                stored.max(KeyedPair::new(0.0, label.least, label.other))
             }
         }
     }
-}
 
-impl<D: Dim> DualTreeSearch<'_, D> {
-    #[inline(always)]
-    fn enter(&self, number: usize, inside: bool) -> Option<Node> {
-        if self.index.node_lower_bounds[number] >= self.bound {
-            return None;
-        }
-        let bounds = self.index.tree.bounds(number);
-        let overlap = match self.simple {
-            _ if inside => Overlap::Inside,
-            Simple::Box(sides) => sides.overlap(bounds),
-            _ => self.region.overlap(bounds),
-        };
-        (overlap != Overlap::Outside).then_some(Node { number, inside: overlap == Overlap::Inside })
-    }
-
-    /// The points of a leaf that are in the range and below the limit.
-    #[inline(always)]
-    fn points(&self, leaf: Node) -> LeafLanes {
-        let (General { tree, ranks, .. }, mut lanes) = (self.index, 0);
-        let start = tree.start_of(leaf.number);
-        for (lane, &rank) in ranks[start..][..LEAF_SIZE].iter().enumerate() {
-            lanes |= u32::from(rank < self.limit) << lane;
-        }
-        for lane in Lanes(if leaf.inside { 0 } else { lanes }) {
-            let is_inside = match self.simple {
-                Simple::Box(sides) => sides.contains(tree.point(start + lane)),
-                _ => self.region.contains(tree.point(start + lane)),
-            };
-            lanes ^= u32::from(!is_inside) << lane;
-        }
-        LeafLanes { leaf: leaf.number, lanes }
-    }
-
-    #[inline(always)]
-    fn offer(&mut self, own: LeafLanes, others: LeafLanes) {
-        let Self { index, bound, ref mut scratch, ref mut sink, .. } = *self;
-        index.cpu.run(LeafPairs {
-            index,
-            own,
-            others,
-            bound: bound.key,
-            scratch,
-            sink: &mut **sink,
-        });
-        self.bound = self.sink.bound();
-    }
-
-    /// Finds the pairs with both ends in one node. It returns the colours of the points that count
-    /// there, and a box around them if the screen has made one.
-    fn within(&mut self, node: Node) -> (ColorsPresent, Option<PointBounds>) {
-        let General { tree, labels, metric, node_lower_bounds, .. } = self.index;
+    /// Finds the pairs with both ends in one node.
+    fn within(&mut self, node: Node) -> Summary {
+        let PointTree { tree, labels, metric, .. } = self.trees[0].points;
         let label = labels.of_node(node.number);
-        if label.is_one_color() {
-            return (ColorsPresent::One(label.color), None);
+        let unknown = Summary {
+            touches: node.touches,
+            color: label.is_one_color().then_some(label.color),
+            bounds: None,
+        };
+        if label.is_one_color()
+            || node.touches != BOTH_SIDES
+            || self.lower_bound_within(node.number) >= self.bound
+        {
+            return unknown;
         }
-        // Among coincident points only the indices can tell that a node has nothing to add.
-        if KeyedPair::new(0.0, label.least, label.other) >= self.bound {
-            return (ColorsPresent::Several, None);
+        if !self.step(node.number, node.number) {
+            return unknown;
         }
         if tree.is_leaf(node.number) {
-            return (self.within_leaf(node), None);
+            return Summary { color: self.within_leaf(node), ..unknown };
         }
         if self.is_crowded(node.number)
-            && let Some(hull) = self.within_screened(node)
+            && let bounds @ Some(_) = self.within_screened(node)
         {
-            return (ColorsPresent::Several, Some(hull));
+            return Summary { bounds, ..unknown };
         }
-        // The child with the lesser lower bound goes first, since it may find a pair that prunes
-        // the other. If the sink's bound is far above both, that is unlikely, and reading memory in
-        // order is faster.
-        let (left, right) =
-            (node_lower_bounds[2 * node.number], node_lower_bounds[2 * node.number + 1]);
+        // The child with the lesser lower bound goes first, since it may find a pair that prunes the other.
+        // If the sink's bound is far above both, that is unlikely, and reading memory in order is faster.
+        let (left, right) = (
+            self.lower_bound_within(2 * node.number),
+            self.lower_bound_within(2 * node.number + 1),
+        );
         let in_order = left <= right || (4.0 * left.key < self.bound.key && !self.bound.is_none());
         let first = 2 * node.number + usize::from(!in_order);
         let mut search = |number: usize| {
-            let child = self.enter(number, node.inside)?;
-            Some((child, self.within(child)))
-                .filter(|(_, (present, _))| *present != ColorsPresent::Nothing)
+            let child = self.enter(0, number, node)?;
+            let summary = self.within(child);
+            (summary.touches != 0).then_some((
+                Node { touches: summary.touches, inside: child.inside & summary.touches, ..child },
+                summary,
+            ))
         };
         match (search(first), search(first ^ 1)) {
-            (Some((a, (in_a, hull_a))), Some((b, (in_b, hull_b)))) => {
-                let (present, hulls) = (in_a.and(in_b), hull_a.zip(hull_b));
-                if present == ColorsPresent::Several
-                    && hulls.is_none_or(|(a, b)| {
+            (Some((a, in_a)), Some((b, in_b))) => {
+                let (color, boxes) =
+                    (in_a.color.filter(|_| in_a.color == in_b.color), in_a.bounds.zip(in_b.bounds));
+                if color.is_none()
+                    && a.faces(b)
+                    && boxes.is_none_or(|(a, b)| {
                         metric.box_key(a.bounds(), b.bounds()) <= self.bound.key
                     })
                     && self.lower_bound(a.number, b.number) < self.bound
                 {
                     self.between(a, b);
                 }
-                (present, hulls.map(|(a, b)| a.join(b)))
-            }
-            (a, b) => a.or(b).map_or((ColorsPresent::Nothing, None), |(_, only)| only),
-        }
-    }
-
-    /// Finds the pairs within a node, and opens only the leaves that the single-precision screen
-    /// selects.
-    #[inline(never)]
-    fn within_screened(&mut self, node: Node) -> Option<PointBounds> {
-        if const { !D::IS_FIXED } {
-            return None;
-        }
-        let General { cpu, tree, .. } = self.index;
-        let columns = self.columns.get_or_insert_with(new_columns);
-        let (hull, near) =
-            near_leaves(*cpu, tree, node.number, self.region, self.bound.key, columns)?;
-        if near.iter().fold(0, |any, near| any | near) == 0 {
-            return Some(hull);
-        }
-        let leaf = |lane: usize| Node { number: node.number << leaf_screen::LEVELS | lane, ..node };
-        for (lane, near) in near.into_iter().enumerate() {
-            for other in Lanes(near >> lane << lane) {
-                if other == lane {
-                    self.within_leaf(leaf(lane));
-                } else {
-                    self.between(leaf(lane), leaf(other));
+                Summary {
+                    touches: a.touches | b.touches,
+                    color,
+                    bounds: boxes.map(|(a, b)| a.join(b)),
                 }
             }
+            (a, b) => a.or(b).map_or(Summary { touches: 0, ..unknown }, |(_, only)| only),
         }
-        Some(hull)
     }
 
+    /// Finds the pairs within a leaf. It returns the colour of its points that count, if they have only one.
     #[inline(never)]
-    fn within_leaf(&mut self, leaf: Node) -> ColorsPresent {
-        let points = self.points(leaf);
-        let (start, lanes) = (self.index.tree.start_of(leaf.number), points.lanes);
-        let present = match self.index.labels.colors() {
-            Some(colors) => Lanes(lanes)
-                .map(|lane| ColorsPresent::One(colors[start + lane]))
-                .fold(ColorsPresent::Nothing, ColorsPresent::and),
-            None if lanes == 0 => ColorsPresent::Nothing,
-            None => ColorsPresent::Several,
-        };
-        if present == ColorsPresent::Several && lanes.count_ones() > 1 {
-            self.offer(points, points);
+    fn within_leaf(&mut self, leaf: Node) -> Option<u32> {
+        let (points, lanes) = (self.trees[0].points, u32::from(leaf.lanes[0] | leaf.lanes[1]));
+        self.budget.left += self.budget.per_point * i64::from(lanes.count_ones());
+        let color = points.labels.colors().and_then(|colors| {
+            let mut own = Lanes(lanes).map(|lane| colors[points.tree.start_of(leaf.number) + lane]);
+            own.next().filter(|&first| own.all(|color| color == first))
+        });
+        if color.is_none() && lanes.count_ones() > 1 {
+            self.pair_leaves(leaf, leaf);
         }
-        present
+        color
     }
 
     /// Whether a node can be screened, and most of its leaves would have to be opened otherwise.
     #[inline(always)]
     fn is_crowded(&self, node: usize) -> bool {
-        let General { tree, labels, metric, node_lower_bounds, .. } = self.index;
+        let Operand { points, node_lower_bounds, .. } = self.trees[0];
         let leaves = node << leaf_screen::LEVELS..(node + 1) << leaf_screen::LEVELS;
-        tree.leaves().contains(&leaves.start)
+        points.tree.leaves().contains(&leaves.start)
             && self.bound.key < f64::INFINITY
-            && metric.is_plain_euclidean()
-            && labels.colors().is_none()
-            && node_lower_bounds[leaves]
-                .iter()
-                .step_by(4)
-                .all(|lower_bound| lower_bound.key < self.bound.key)
+            && points.metric.is_plain_euclidean()
+            && points.labels.colors().is_none()
+            && !self.problem.range.is_between
+            && node_lower_bounds
+                .get(leaves)
+                .is_some_and(|all| all.iter().step_by(4).all(|least| least.key < self.bound.key))
     }
 
-    /// A lower bound on the pairs with one end in each node.
+    /// Finds the pairs within a node, and opens only the leaves that the single-precision screen selects.
+    #[inline(never)]
+    fn within_screened(&mut self, node: Node) -> Option<PointBounds> {
+        if const { !D::IS_FIXED } {
+            return None;
+        }
+        let (points, columns) =
+            (self.trees[0].points, self.columns.get_or_insert_with(new_columns));
+        let (bounds, near) =
+            near_leaves(points, node.number, self.problem.range.sides[0], self.bound.key, columns)?;
+        // The screen has met 256 points, and these leaves are done whatever the budget.
+        self.budget.left += self.budget.per_point * LANES as i64;
+        if near.iter().fold(0, |any, near| any | near) == 0 {
+            return Some(bounds);
+        }
+        let leaves: [_; LANES] = std::array::from_fn(|lane| {
+            (near[lane] != 0)
+                .then(|| self.enter(0, node.number << leaf_screen::LEVELS | lane, node))?
+        });
+        for (lane, near) in near.into_iter().enumerate() {
+            for (own, other) in
+                Lanes(near >> lane << lane).filter_map(|other| leaves[lane].zip(leaves[other]))
+            {
+                if own.number == other.number {
+                    self.within_leaf(own);
+                } else {
+                    self.pair_leaves(own, other);
+                }
+            }
+        }
+        Some(bounds)
+    }
+
+    /// A lower bound on the pairs of a node of the first tree with one of the second.
     #[inline(always)]
     fn lower_bound(&self, a: usize, b: usize) -> KeyedPair {
-        let General { tree, labels, metric, node_lower_bounds, .. } = self.index;
-        if node_lower_bounds[a].is_none() {
+        let [own, other] = self.trees.each_ref().map(|tree| tree.points);
+        let stored = self.trees[0].lower_bound(a).max(self.trees[1].lower_bound(b));
+        if stored >= self.bound {
             return KeyedPair::NONE;
         }
-        let key = metric.box_key(tree.bounds(a), tree.bounds(b));
+        let key = own.metric.box_key(own.tree.bounds(a), other.tree.bounds(b));
         // Without colours, the labels matter only for ties.
-        if key < self.bound.key && labels.colors().is_none() {
-            KeyedPair::new(key, 0, 0).max(node_lower_bounds[b])
+        if key < self.bound.key && own.labels.colors().is_none() {
+            KeyedPair::new(key, 0, 0).max(stored)
         } else if key <= self.bound.key {
-            labels
-                .of_node(a)
-                .least_pair(labels.of_node(b), key)
-                .max(node_lower_bounds[a])
-                .max(node_lower_bounds[b])
+            own.labels.of_node(a).least_pair(other.labels.of_node(b), key).max(stored)
         } else {
             KeyedPair::NONE
         }
     }
 
-    /// Finds the pairs with one end in each node.
+    fn between_with(&mut self, own: Node, other: usize) {
+        if self.lower_bound(own.number, other) < self.bound
+            && let Some(other) =
+                self.enter(1, other, Node::UNKNOWN).filter(|&other| own.faces(other))
+        {
+            self.between(own, other);
+        }
+    }
+
+    /// The longest weighted side of a node's box.
+    #[inline(always)]
+    fn width(&self, tree: usize, node: Node) -> f64 {
+        let points = self.trees[tree].points;
+        let (lo, hi) = points.tree.bounds(node.number);
+        (0..lo.len()).map(|k| (hi[k] - lo[k]) * points.simd_metric.weight(k)).fold(0.0, greater)
+    }
+
+    /// Finds the pairs of a node of the first tree with one of the second. It splits the wider node.
     fn between(&mut self, a: Node, b: Node) {
-        let (upper, lower) = if a.number < b.number { (a, b) } else { (b, a) };
-        if self.index.tree.is_leaf(upper.number) {
-            let others = self.points(upper);
-            if others.lanes != 0
-                && let own @ LeafLanes { lanes: 1.., .. } = self.points(lower)
-            {
-                self.offer(own, others);
-            }
+        if !self.step(a.number, b.number) {
             return;
         }
-        let (left, right) = (2 * upper.number, 2 * upper.number + 1);
-        let (left, right) = (
-            (self.lower_bound(left, lower.number), left),
-            (self.lower_bound(right, lower.number), right),
+        let are_leaves = [
+            self.trees[0].points.tree.is_leaf(a.number),
+            self.trees[1].points.tree.is_leaf(b.number),
+        ];
+        if are_leaves == [true; 2] {
+            return self.pair_leaves(a, b);
+        }
+        let (widths, mut nodes) = ([self.width(0, a), self.width(1, b)], [a, b]);
+        let split = usize::from(
+            are_leaves[0] || (!are_leaves[1] && (widths[1], a.number) > (widths[0], b.number)),
         );
-        for (lower_bound, child) in if left <= right { [left, right] } else { [right, left] } {
+        let kept = 1 - split;
+        if are_leaves[kept] && widths[kept] > 2.0 * widths[split] {
+            nodes[kept] = self.narrow(kept, nodes[kept], nodes[split].number);
+        }
+        let child = |nth: usize| {
+            let number = 2 * nodes[split].number + nth;
+            (
+                if split == 0 {
+                    self.lower_bound(number, b.number)
+                } else {
+                    self.lower_bound(a.number, number)
+                },
+                number,
+            )
+        };
+        let (left, right) = (child(0), child(1));
+        for (lower_bound, number) in if left <= right { [left, right] } else { [right, left] } {
             if lower_bound < self.bound
-                && let Some(child) = self.enter(child, upper.inside)
+                && nodes[kept].touches != 0
+                && let Some(child) =
+                    self.enter(split, number, nodes[split]).filter(|child| child.faces(nodes[kept]))
             {
-                self.between(child, lower);
+                if split == 0 {
+                    self.between(child, nodes[1])
+                } else {
+                    self.between(nodes[0], child)
+                }
             }
         }
+    }
+
+    /// Drops the points of a leaf that are too far from a much smaller node of the other tree. The box of
+    /// such a leaf is far nearer than most of its points, and would prune little.
+    #[inline(never)]
+    fn narrow(&mut self, tree: usize, leaf: Node, other: usize) -> Node {
+        let (points, bounds) =
+            (self.trees[tree].points, self.trees[1 - tree].points.tree.bounds(other));
+        let (start, mut near) = (points.tree.start_of(leaf.number), 0);
+        for lane in Lanes((leaf.lanes[0] | leaf.lanes[1]).into()) {
+            let point = points.tree.point(start + lane);
+            near |=
+                u32::from(points.metric.box_key((point, point), bounds) <= self.bound.key) << lane;
+        }
+        leaf.with_lanes(leaf.lanes.map(|lanes| u32::from(lanes) & near))
     }
 }

@@ -71,7 +71,10 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
                 }
             }
             for (slot, (pair, traversal)) in found.iter_mut().zip(&mut traversals).enumerate() {
-                *pair = index.finish_closest(traversal, state[slot], &regions[slot].0);
+                *pair = traversal.collector.best(index);
+                if index.finish_closest(traversal, state[slot], &regions[slot].0, pair) > 0 {
+                    return nth * GROUP + slot;
+                }
             }
         }
         found.len()

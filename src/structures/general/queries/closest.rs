@@ -1,55 +1,121 @@
-//! The closest pair in one range: a traversal, and then the pairs of its candidates.
+//! The closest pair in one range: a traversal, and then the pairs of its candidates. If those are too
+//! many, or the range is between two parts, the dual-tree search finishes the query.
 
 use crate::blocks::kd::filter::{BallFilter, PlaneFilter};
 use crate::blocks::kd::nodes::ROOT;
+use crate::blocks::kd::ranks::NO_RANK;
 use crate::geometry::dim::Dim;
-use crate::geometry::pair::KeyedPair;
+use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::on_globe::WrappedBox;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball, Halfspace, Region, Simple};
 use crate::runtime::error::Result;
+use crate::structures::general::dual_tree::budgeted::{Output, PairQuery};
 use crate::structures::general::region::filtered::{FilteredRegion, FilteredShape};
+use crate::structures::general::region::selection::Selection;
 use crate::structures::general::search::collectors::{Closest, Collector};
+use crate::structures::general::search::gather::MAX_LEVELS;
 use crate::structures::general::search::traversal::{Traversal, TraversalState};
 use crate::structures::general::storage::index::General;
 
-/// Receives a traversal that has ended, how it ended, and its region.
-pub(crate) type Finish<'a> =
-    &'a mut dyn FnMut(&mut Traversal<Closest>, TraversalState, &dyn Region);
+/// Receives a traversal that has ended, how it ended, and its range.
+type Finish<'a, D> = &'a mut dyn FnMut(&mut Traversal<Closest>, TraversalState, &dyn Selection<D>);
+
+/// The closest pair among the levels of a dynamic index.
+///
+/// The lower bounds of a level cover its pairs with the older levels too. So the candidates of each level
+/// also search those.
+pub(crate) fn closest_in_levels<D: Dim>(
+    levels: &[&General<D>],
+    range: &Range,
+) -> Result<KeyedPair> {
+    let (mut best, mut limits, mut oldest) = (KeyedPair::NONE, [0; MAX_LEVELS], NO_POINT);
+    for (nth, level) in levels.iter().enumerate() {
+        // The indices bound the pairs of coincident points, even after their neighbours are removed.
+        let least = level.labels.of_node(ROOT).least;
+        oldest = oldest.min(least);
+        // The first level is always searched, since that reports a malformed range.
+        if nth > 0 && level.node_lower_bounds[ROOT].max(KeyedPair::new(0.0, oldest, least)) >= best
+        {
+            continue;
+        }
+        limits[nth] = NO_RANK;
+        level.traverse_range(range, &mut |traversal, state, range| {
+            let (collector, limit) = (&traversal.collector, traversal.collector.limit());
+            best.offer(collector.best(level));
+            let mut search_older = |at: usize| {
+                levels[..nth].iter().all(|older| {
+                    level.is_beaten(at, best) || older.improve_from(level, at, range, &mut best)
+                })
+            };
+            let is_done = state == TraversalState::Complete
+                && collector.candidates.below(limit).all(&mut search_older);
+            limits[nth] = if is_done {
+                level.finish_closest(traversal, state, range, &mut best)
+            } else {
+                limit
+            };
+        })?;
+    }
+    finish_with_dual_tree(levels, &limits[..levels.len()], range, best)
+}
+
+/// The least of `best` and the pairs whose newer ends have ranks below the limits of their levels.
+#[inline(always)]
+fn finish_with_dual_tree<D: Dim>(
+    levels: &[&General<D>],
+    limits: &[u32],
+    range: &Range,
+    mut best: KeyedPair,
+) -> Result<KeyedPair> {
+    if limits.iter().any(|&limit| limit > 0) {
+        PairQuery { levels, limits, range, job: None }.run(&mut Output::Serial(&mut best))?;
+    }
+    Ok(best)
+}
 
 impl<D: Dim> General<D> {
     pub(crate) fn closest_pair(&self, range: &Range) -> Result<KeyedPair> {
-        let mut best = KeyedPair::NONE;
-        self.traverse_range(range, &mut |traversal, state, region| {
-            best = self.finish_closest(traversal, state, region);
+        let (mut best, mut limit) = (KeyedPair::NONE, NO_RANK);
+        self.traverse_range(range, &mut |traversal, state, range| {
+            best = traversal.collector.best(self);
+            limit = self.finish_closest(traversal, state, range, &mut best);
         })?;
-        Ok(best)
+        finish_with_dual_tree(&[self], &[limit], range, best)
     }
 
-    /// The least pair in a region, once its traversal has ended.
+    /// Whether the lower bound of a point is known to be no less than `best`.
+    fn is_beaten(&self, position: usize, best: KeyedPair) -> bool {
+        self.neighbors[position] != NO_POINT && self.lower_bound(position) >= best
+    }
+
+    /// Lowers `best` by the pairs of a traversal's candidates. It returns the rank below which the dual-tree
+    /// search must still look, which is 0 if `best` is now the answer.
     #[inline(always)]
     pub(super) fn finish_closest(
         &self,
         traversal: &mut Traversal<Closest>,
         state: TraversalState,
-        region: &dyn Region,
-    ) -> KeyedPair {
-        let collector = &mut traversal.collector;
-        let (mut best, limit) = (collector.best(self), collector.limit());
-        if state == TraversalState::Complete {
-            traversal.skipped_color.search_from_other_colors(self, region, collector, &mut best);
-            collector.candidates.offer_pairs(self, limit, best.key, &mut best);
-        } else {
-            self.dual_tree_search(region, ROOT, limit, &mut best);
+        range: &dyn Selection<D>,
+        best: &mut KeyedPair,
+    ) -> u32 {
+        let (limit, Traversal { collector, skipped_color, .. }) =
+            (traversal.collector.limit(), traversal);
+        if state != TraversalState::Complete
+            || !skipped_color.search_from_other_colors(self, range, collector, best)
+        {
+            return limit;
         }
-        best
+        collector.candidates.offer_pairs(self, limit, best.key, best);
+        0
     }
 
-    /// Runs the traversal for the closest pair in a range, and hands it to `finish`.
+    /// Runs the traversal for the closest pair in a range, and hands it to `finish`. A range
+    /// between two parts has no traversal, and `finish` is not called.
     ///
-    /// Boxes have a compiled copy of the traversal, and so have balls and halfspaces in 2D and 3D. All
-    /// other ranges use one copy through dynamic dispatch, which keeps the library small.
-    pub(crate) fn traverse_range(&self, range: &Range, finish: Finish) -> Result<()> {
+    /// Boxes have a compiled copy of the traversal, and so have balls and halfspaces in 2D and 3D.
+    /// All other ranges use one copy through dynamic dispatch, which keeps the library small.
+    fn traverse_range(&self, range: &Range, finish: Finish<D>) -> Result<()> {
         let on_map;
         let sides = match *range {
             Range::Box { lo, hi } if self.metric.is_geographic() => {
@@ -67,7 +133,7 @@ impl<D: Dim> General<D> {
     }
 
     #[inline(never)]
-    fn traverse_other_range(&self, range: &Range, finish: Finish) -> Result<()> {
+    fn traverse_other_range(&self, range: &Range, finish: Finish<D>) -> Result<()> {
         let frame = self.wide.frame();
         match *range {
             Range::Ball { centre, radius }
@@ -88,8 +154,10 @@ impl<D: Dim> General<D> {
                     finish,
                 );
             }
+            Range::Between(_) => {}
             _ => self.with_region(range, &mut |region| {
-                self.traverse_and_finish(region, region, finish)
+                self.traverse_and_finish(region, region, finish);
+                Ok(())
             })?,
         }
         Ok(())
@@ -100,8 +168,8 @@ impl<D: Dim> General<D> {
     fn traverse_and_finish(
         &self,
         filtered: &(impl FilteredRegion<D> + ?Sized),
-        region: &dyn Region,
-        finish: Finish,
+        region: &dyn Selection<D>,
+        finish: Finish<D>,
     ) {
         let traversal = &mut Traversal::new(Closest::new(&self.metric));
         let state = self.traverse(traversal, filtered);

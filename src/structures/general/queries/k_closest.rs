@@ -9,14 +9,20 @@ use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::blocks::sort::select_least;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::geometry::ranges::region::{Overlap, Region, Simple};
+use crate::geometry::ranges::range::Range;
+use crate::geometry::ranges::region::{Overlap, Simple};
 use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Lanes;
+use crate::structures::general::dual_tree::budgeted::{Output, PairQuery};
 use crate::structures::general::region::filtered::FilteredRegion;
+use crate::structures::general::region::selection::Selection;
 use crate::structures::general::search::collectors::{Collector, FewClosest};
+use crate::structures::general::search::gather::MAX_LEVELS;
 use crate::structures::general::search::traversal::{Traversal, TraversalState};
 use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::sinks::TopK;
 
 /// The least lower bounds that lie in a range, each pair once.
@@ -29,12 +35,35 @@ struct LeastLowerBounds {
     bound: KeyedPair,
 }
 
+pub(super) fn k_closest<D: Dim>(
+    levels: &[&General<D>],
+    range: &Range,
+    top: &mut TopK,
+    job: Option<&Job>,
+) -> Result<()> {
+    let mut limits = [NO_RANK; MAX_LEVELS];
+    if let &[index] = levels
+        && index.present.is_empty()
+        && !matches!(range, Range::Between(_))
+    {
+        index.with_region(range, &mut |region| {
+            limits[0] = index.start_k_closest(region, top);
+            Ok(())
+        })?;
+    }
+    if limits[0] == 0 {
+        return Ok(());
+    }
+    PairQuery { levels, limits: &limits, range, job }.run(&mut Output::Serial(top))
+}
+
 impl<D: Dim> General<D> {
-    /// Fills `least` with the least pairs in a region.
-    pub(crate) fn find_k_closest(&self, region: &dyn FilteredRegion<D>, least: &mut TopK) {
-        let limit = if FewClosest::serves(least.k()) {
+    /// Fills `least` with the least pairs in a region, or only lowers its bound. It returns the rank below
+    /// which the dual-tree search must still look, which is 0 if nothing is left.
+    fn start_k_closest(&self, region: &dyn FilteredRegion<D>, least: &mut TopK) -> u32 {
+        if FewClosest::serves(least.k()) {
             let traversal = &mut Traversal::new(FewClosest::new(least.k(), &self.metric));
-            let state = match region.simple() {
+            let state = match region.as_simple() {
                 Simple::Box(sides) if const { D::IS_FIXED } => {
                     self.traverse(traversal, &self.box_region(sides))
                 }
@@ -43,7 +72,8 @@ impl<D: Dim> General<D> {
             let limit = traversal.collector.limit();
             if state == TraversalState::Complete {
                 let reach = traversal.collector.reach(self);
-                return traversal.collector.candidates.offer_pairs(self, limit, reach, least);
+                traversal.collector.candidates.offer_pairs(self, limit, reach, least);
+                return 0;
             }
             limit
         } else {
@@ -61,23 +91,22 @@ impl<D: Dim> General<D> {
             }
             least.tighten(lower_bounds.bound.key);
             lower_bounds.limit.saturating_add(1)
-        };
-        self.dual_tree_search(region, ROOT, limit, least);
+        }
     }
 
     fn find_lower_bounds(
         &self,
-        region: &dyn Region,
+        region: &dyn Selection<D>,
         node: usize,
         inside: bool,
         lower_bounds: &mut LeastLowerBounds,
     ) -> Result<()> {
-        let Self { tree, ranks, neighbors, node_lower_bounds, .. } = self;
+        let Self { points: PointTree { tree, .. }, ranks, neighbors, node_lower_bounds, .. } = self;
         if node_lower_bounds[node] >= lower_bounds.bound {
             return Ok(());
         }
         let inside = inside
-            || match region.overlap(tree.bounds(node)) {
+            || match region.overlap_node(self, node) {
                 Overlap::Outside => return Ok(()),
                 overlap => overlap == Overlap::Inside,
             };
@@ -94,7 +123,7 @@ impl<D: Dim> General<D> {
             let neighbor = neighbors[at] as usize;
             let is_repeat = neighbor < at && ranks[neighbor] == ranks[at];
             if !is_repeat
-                && (inside || region.contains(tree.point(at)))
+                && (inside || region.contains_point(self, at))
                 && ((inside && span.contains(&neighbor)) || self.holds_neighbor(region, at))
             {
                 lower_bounds.found.push(u64::from(ranks[at]) << 32 | at as u64)?;

@@ -1,19 +1,27 @@
 //! An exact region together with its filter, which tests sixteen boxes or points at once in single
 //! precision.
 
+use super::selection::Selection;
 use crate::blocks::kd::filter::Filter;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Overlap, Region, Simple};
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::simd::{ALL_LANES, Cpu, Isa, Kernel, Line};
+use crate::runtime::simd::{Cpu, Isa, Kernel, Line};
+use crate::structures::general::storage::point_tree::PointTree;
 
-pub(crate) trait FilteredRegion<D>: Region {
+pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
     /// See [`Filter::is_tight`].
     fn is_tight(&self) -> bool;
 
-    /// Filters the children of a wide node. It has a line per axis for each of lo, hi, end and neighbour.
-    fn filter_children(&self, cpu: Cpu, dim: D, lines: &[Line]) -> FilterResult;
+    /// Filters the children of the wide node with this number. `lines` has one line for each axis
+    /// of their least corners, greatest corners, and the two ends of their least lower bounds.
+    fn filter_children(
+        &self,
+        cpu: Cpu,
+        points: &PointTree<D>,
+        node: usize,
+        lines: &[Line],
+    ) -> FilterResult;
 }
 
 /// What a filter says of a wide node's children. Each set has one bit for each child.
@@ -27,11 +35,11 @@ pub(crate) struct FilterResult {
 }
 
 impl FilterResult {
-    fn all(lanes: u32) -> Self {
+    pub fn all(lanes: u32) -> Self {
         Self { touching: lanes, holds: [lanes; 2], may_hold: [lanes; 2] }
     }
 
-    fn combined(self, other: Self, by: impl Fn(u32, u32) -> u32) -> Self {
+    pub fn combined(self, other: Self, by: impl Fn(u32, u32) -> u32) -> Self {
         Self {
             touching: by(self.touching, other.touching),
             holds: [0, 1].map(|end| by(self.holds[end], other.holds[end])),
@@ -61,15 +69,21 @@ impl<R: Region, F> Region for FilteredShape<R, F> {
     }
 }
 
-impl<D: Dim, R: Region, F: Filter> FilteredRegion<D> for FilteredShape<R, F> {
+impl<D: Dim, R: Region + Sync, F: Filter + Sync> FilteredRegion<D> for FilteredShape<R, F> {
     #[inline(always)]
     fn is_tight(&self) -> bool {
         self.1.is_tight()
     }
 
     #[inline(always)]
-    fn filter_children(&self, cpu: Cpu, dim: D, lines: &[Line]) -> FilterResult {
-        cpu.run(RunFilter(&self.1, dim, lines))
+    fn filter_children(
+        &self,
+        cpu: Cpu,
+        points: &PointTree<D>,
+        _node: usize,
+        lines: &[Line],
+    ) -> FilterResult {
+        cpu.run(RunFilter(&self.1, points.tree.dim(), lines))
     }
 }
 
@@ -87,40 +101,6 @@ impl<D: Dim, F: Filter> Kernel for RunFilter<'_, D, F> {
             touching: filter.touches(isa, lo, hi),
             holds: [filter.holds(isa, end), filter.holds(isa, neighbor)],
             may_hold: [filter.may_hold(isa, end), filter.may_hold(isa, neighbor)],
-        }
-    }
-}
-
-/// A union, or an intersection of at least one part.
-pub(crate) struct Composed<'a, D> {
-    pub is_union: bool,
-    /// Whether the filters of all parts are tight.
-    pub is_tight: bool,
-    pub parts: Buffer<Box<dyn FilteredRegion<D> + 'a>>,
-}
-
-impl<D> Region for Composed<'_, D> {
-    fn contains(&self, point: &[f64]) -> bool {
-        self.parts.iter().any(|part| part.contains(point) == self.is_union) == self.is_union
-    }
-
-    fn overlap(&self, bounds: Bounds) -> Overlap {
-        let parts = self.parts.iter().map(|part| part.overlap(bounds));
-        if self.is_union { Overlap::of_any(parts) } else { Overlap::Inside.and(parts) }
-    }
-}
-
-impl<D: Dim> FilteredRegion<D> for Composed<'_, D> {
-    fn is_tight(&self) -> bool {
-        self.is_tight
-    }
-
-    fn filter_children(&self, cpu: Cpu, dim: D, lines: &[Line]) -> FilterResult {
-        let parts = self.parts.iter().map(|part| part.filter_children(cpu, dim, lines));
-        match self.is_union {
-            true => parts.fold(FilterResult::all(0), |any, part| any.combined(part, |a, b| a | b)),
-            false => parts
-                .fold(FilterResult::all(ALL_LANES), |all, part| all.combined(part, |a, b| a & b)),
         }
     }
 }

@@ -1,14 +1,18 @@
 //! Turns a checked range into an [`FilteredRegion`].
 
-use super::filtered::{Composed, FilteredRegion, FilteredShape};
+use super::composed::{Composed, MANY_PARTS};
+use super::filtered::{FilteredRegion, FilteredShape};
+use super::pair_range::PairRange;
 use crate::blocks::kd::filter::{
     BallFilter, BoundingBoxFilter, BoxFilter, OnTwoAxes, PlaneFilter, PolytopeFilter,
 };
 use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::check_latitude;
 use crate::geometry::metric::Norm;
+use crate::geometry::ranges::bounding_box::bounding_box;
+use crate::geometry::ranges::color_set::ColorSet;
 use crate::geometry::ranges::on_globe::{Cap, Repeating, WrappedBox};
-use crate::geometry::ranges::parts::{check_depth, for_each_part};
+use crate::geometry::ranges::parts::{check_depth, for_each_part, two_parts};
 use crate::geometry::ranges::polygon::Polygon;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball, Disk, Halfspace, Polytope, Region};
@@ -19,23 +23,21 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::structures::general::storage::index::General;
 
 /// Receives a region of any type, so that one function can make both whole ranges and parts.
-trait Receiver<'a, D> {
+trait Receiver<'a, D: Dim> {
     fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()>;
 }
 
 /// A whole range stays on the stack.
-impl<'a, D> Receiver<'a, D> for &mut dyn FnMut(&dyn FilteredRegion<D>) {
+impl<'a, D: Dim> Receiver<'a, D> for &mut dyn FnMut(&dyn FilteredRegion<D>) -> Result<()> {
     #[inline(always)]
     fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()> {
-        self(&region);
-        Ok(())
+        self(&region)
     }
 }
 
-impl<'a, D> Receiver<'a, D> for &mut Composed<'a, D> {
+impl<'a, D: Dim> Receiver<'a, D> for &mut Composed<'a, D> {
     fn receive(self, region: impl FilteredRegion<D> + 'a) -> Result<()> {
-        self.is_tight &= region.is_tight();
-        self.parts.push(try_box(region)?)
+        self.push(try_box(region)?)
     }
 }
 
@@ -53,9 +55,29 @@ impl<D: Dim> General<D> {
     pub(crate) fn with_region(
         &self,
         range: &Range,
-        search: &mut dyn FnMut(&dyn FilteredRegion<D>),
+        search: &mut dyn FnMut(&dyn FilteredRegion<D>) -> Result<()>,
     ) -> Result<()> {
         self.make_region(*range, 0, search)
+    }
+
+    /// As [`General::with_region`], for a query whose answers are pairs. It also takes a [`Range::Between`].
+    pub(crate) fn with_pair_range(
+        &self,
+        range: &Range,
+        search: &mut dyn FnMut(PairRange<D>) -> Result<()>,
+    ) -> Result<()> {
+        let Range::Between(values) = *range else {
+            return self.with_region(range, &mut |region| search(PairRange::within(region)));
+        };
+        let parts = two_parts(values, self.tree.dim().get(), self.metric.is_geographic())?;
+        // A union of one part keeps that part on the heap.
+        let [first, second] = [0, 1].map(|number| {
+            let mut side = Composed::new(true);
+            self.make_region(parts[number], 0, &mut side)
+                .map_err(|error| error.in_item("part", number))
+                .map(|()| side)
+        });
+        search(PairRange { sides: [first?.only_part(), second?.only_part()], is_between: true })
     }
 
     fn make_region<'a>(
@@ -67,20 +89,34 @@ impl<D: Dim> General<D> {
         let (values, is_union) = match range {
             Range::AllOf(values) => (values, false),
             Range::AnyOf(values) => (values, true),
-            Range::Colors(_) | Range::Between(_) => {
-                refuse!(Unsupported, "this index serves no {}", range.shape().name())
+            Range::Colors(_) if self.labels.colors().is_none() => {
+                refuse!(InvalidArgument, "the range chooses colors, but the index has none")
+            }
+            Range::Colors(values) => return receiver.receive(ColorSet::new(values)?),
+            Range::Between(_) => {
+                refuse!(
+                    InvalidArgument,
+                    "a range between two parts holds pairs, but this query asks about single points"
+                )
             }
             _ if self.metric.is_geographic() => return self.make_on_globe(range, receiver),
             _ => return self.make_flat(range, receiver),
         };
         check_depth(depth)?;
-        let (dim, mut whole) =
-            (self.tree.dim(), Composed { is_union, is_tight: true, parts: Buffer::default() });
-        for_each_part(values, dim.get(), self.metric.is_geographic(), &mut |part| {
+        let (dim, wraps, mut whole) =
+            (self.tree.dim(), self.metric.is_geographic(), Composed::new(is_union));
+        for_each_part(values, dim.get(), wraps, &mut |part| {
             self.make_region(part, depth + 1, &mut whole)
         })?;
-        if whole.parts.is_empty() && !is_union {
+        if whole.len() == 0 && !is_union {
             return receiver.receive(self.wrapped(WrappedBox::new(dim, (&[], &[]))));
+        }
+        if whole.len() > MANY_PARTS && is_union {
+            let mut boxes = Buffer::default();
+            for_each_part(values, dim.get(), wraps, &mut |part| {
+                boxes.push(bounding_box(&part, dim, &self.metric.norm))
+            })?;
+            whole.add_part_tree(dim, boxes, self.wide.frame().bounds())?;
         }
         receiver.receive(whole)
     }

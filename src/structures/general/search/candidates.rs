@@ -12,6 +12,7 @@ use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::Sink;
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
 use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::point_tree::PointTree;
 
 #[derive(Clone, Copy)]
 struct Candidate {
@@ -179,7 +180,7 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) {
         let Self { index, candidates, order, mut reach, sink } = self;
-        let General { tree, labels, metric, simd_metric, .. } = index;
+        let PointTree { tree, labels, metric, simd_metric, .. } = &index.points;
         for (nth, group) in candidates.chunks(LANES).enumerate() {
             let (mut columns, mut own_colors) = (tree.dim().array(Column([f64::NAN; LANES])), None);
             let columns = &mut columns.as_mut()[..tree.dim().get()];

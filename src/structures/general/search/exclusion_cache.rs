@@ -8,7 +8,6 @@ use arrayvec::ArrayVec;
 
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, greater, lesser};
-use crate::geometry::ranges::region::{Overlap, Region};
 
 /// An exact test of a box costs more than it saves until there are more false positives than this.
 const FEW: usize = 8;
@@ -46,16 +45,12 @@ impl ExclusionCache {
     pub fn record_false_positive(
         &mut self,
         point: &[f64],
-        region: &(impl Region + ?Sized),
+        is_empty: &dyn Fn(Bounds) -> bool,
         all: Bounds,
     ) {
         self.false_positives += 1;
         if self.false_positives > self.next_attempt && point.len() > 1 && !self.excludes(point) {
-            self.find_empty_rectangle(
-                point,
-                &|bounds| region.overlap(bounds) == Overlap::Outside,
-                all,
-            );
+            self.find_empty_rectangle(point, is_empty, all);
         }
     }
 
@@ -94,7 +89,7 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::geometry::ranges::region::Halfspace;
+    use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
     use crate::{Index, Options, Range, Structure};
 
     #[test]
@@ -102,7 +97,11 @@ mod tests {
         let (mut cache, below) =
             (ExclusionCache::new(), Halfspace { normal: &[1.0, 1.0], offset: 1.0 });
         (0..=FEW).for_each(|_| {
-            cache.record_false_positive(&[0.5, 0.501], &below, (&[0.0; 2], &[1.0; 2]))
+            cache.record_false_positive(
+                &[0.5, 0.501],
+                &|bounds| below.overlap(bounds) == Overlap::Outside,
+                (&[0.0; 2], &[1.0; 2]),
+            )
         });
         assert!(cache.excludes(&[0.5001, 0.5009]));
         assert!(!cache.excludes(&[0.5, 0.5]) && !cache.excludes(&[0.4995, 0.5005]));

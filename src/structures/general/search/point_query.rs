@@ -1,82 +1,74 @@
-//! The search of the tree around one point, for its neighbours in a region.
+//! The search of a tree around one point, for its nearest neighbour in a range.
 
 use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
 use crate::blocks::kd::nearest::budget::Budget;
 use crate::blocks::kd::nearest::by_point::{NeighborVisitor, PointSearch};
-use crate::blocks::kd::tree::KdTree;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
-use crate::geometry::ranges::region::{Overlap, Region};
-use crate::structures::general::storage::index::General;
+use crate::geometry::ranges::region::Overlap;
+use crate::structures::general::region::selection::Selection;
+use crate::structures::general::storage::point_tree::PointTree;
 
-/// A point, of this index or of another, whose pairs below `bound` are wanted.
-#[derive(Clone, Copy)]
-pub(crate) struct PointQuery<'a> {
-    pub point: &'a [f64],
-    pub label: Label,
-    pub region: Option<&'a dyn Region>,
-    pub bound: KeyedPair,
+struct NearestInRange<'a, D> {
+    points: &'a PointTree<D>,
+    range: &'a dyn Selection<D>,
+    best: &'a mut KeyedPair,
+    neighbor: Option<Nearest>,
 }
 
-/// Receives such a pair and its other end. It returns the new bound, or `None` if the pair does not
-/// count.
-pub(crate) type Take<'a> = &'a mut dyn FnMut(KeyedPair, Nearest) -> Option<KeyedPair>;
-
-struct RegionVisitor<'a, 'b, D>(&'a KdTree<D>, PointQuery<'a>, Take<'b>);
-
-impl<D: Dim> NeighborVisitor for RegionVisitor<'_, '_, D> {
+impl<D: Dim> NeighborVisitor for NearestInRange<'_, D> {
     #[inline(always)]
     fn bound(&self) -> KeyedPair {
-        self.1.bound
+        *self.best
     }
 
     #[inline(always)]
     fn admits(&self, node: usize) -> bool {
-        self.1.region.is_none_or(|region| region.overlap(self.0.bounds(node)) != Overlap::Outside)
+        self.range.overlap_node(self.points, node) != Overlap::Outside
     }
 
     fn consider(&mut self, pair: KeyedPair, neighbor: Nearest) {
-        let Self(tree, point_query, take) = self;
-        if point_query
-            .region
-            .is_none_or(|region| region.contains(tree.point(neighbor.position as usize)))
-        {
-            point_query.bound = take(pair, neighbor).unwrap_or(point_query.bound);
+        let position = neighbor.position as usize;
+        if self.points.is_present(position) && self.range.contains_point(self.points, position) {
+            (*self.best, self.neighbor) = (pair, Some(neighbor));
         }
     }
 }
 
-impl<D: Dim> General<D> {
-    pub(crate) fn point_query<'a>(
-        &'a self,
-        position: usize,
-        region: &'a dyn Region,
-        bound: KeyedPair,
-    ) -> PointQuery<'a> {
-        let label = self.labels.of_point(position, self.tree.ids()[position]);
-        PointQuery { point: self.tree.point(position), label, region: Some(region), bound }
-    }
-
-    pub(crate) fn visit_neighbors(&self, point_query: PointQuery, budget: &mut Budget, take: Take) {
-        let (Self { tree, labels, metric, cpu, .. }, PointQuery { point, label, .. }) =
-            (self, point_query);
+impl<D: Dim> PointTree<D> {
+    /// Lowers `best` to the least pair of a point, which may be from another tree, with one of this tree
+    /// that is in the range. It returns that neighbour if it has lowered `best`.
+    pub fn nearest_to(
+        &self,
+        point: &[f64],
+        label: Label,
+        range: &dyn Selection<D>,
+        budget: &mut Budget,
+        best: &mut KeyedPair,
+    ) -> Option<Nearest> {
+        let Self { tree, labels, metric, cpu, .. } = self;
         let mut search =
             PointSearch { tree, labels, metric, point, label, budget: *budget, cpu: *cpu };
-        search.run(&mut RegionVisitor(tree, point_query, take));
+        let visitor = &mut NearestInRange { points: self, range, best, neighbor: None };
+        search.run(visitor);
         *budget = search.budget;
+        visitor.neighbor
     }
 
-    /// Lowers `best` to the least pair in a region that has the point at `position` as an end.
+    /// As [`PointTree::nearest_to`], for the point at a position of `source`. It returns `false` if the
+    /// search ran out of budget, and so may have missed a lesser pair.
     #[inline(never)]
-    pub(crate) fn find_neighbor(&self, position: usize, region: &dyn Region, best: &mut KeyedPair) {
-        self.visit_neighbors(
-            self.point_query(position, region, *best),
-            &mut { Budget::UNLIMITED },
-            &mut |pair, _| {
-                *best = pair;
-                Some(pair)
-            },
-        );
+    pub fn improve_from(
+        &self,
+        source: &Self,
+        position: usize,
+        range: &dyn Selection<D>,
+        best: &mut KeyedPair,
+    ) -> bool {
+        let label = source.labels.of_point(position, source.tree.ids()[position]);
+        let budget = &mut Budget::limited(0);
+        self.nearest_to(source.tree.point(position), label, range, budget, best);
+        budget.lower_bound(0.0).is_none()
     }
 }

@@ -5,8 +5,8 @@ use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::tree::ROOT;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::geometry::ranges::region::Region;
 use crate::runtime::simd::{Isa, Lanes};
+use crate::structures::general::region::selection::Selection;
 use crate::structures::general::storage::child_colors::ChildColors;
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::wide_tree::WideNode;
@@ -39,24 +39,22 @@ impl SkippedColor {
         }
     }
 
-    /// Ends a traversal that skipped points below the limit: each candidate of another colour
-    /// searches for its nearest neighbour in the range.
+    /// Ends a traversal that skipped points below the limit: each candidate of another colour searches
+    /// for its nearest neighbour in the range. It returns `false` if one of them runs out of budget.
     #[inline(always)]
     pub fn search_from_other_colors<D: Dim>(
         self,
         index: &General<D>,
-        region: &dyn Region,
+        region: &dyn Selection<D>,
         collector: &Closest,
         best: &mut KeyedPair,
-    ) {
-        if let (Self::On(skipped, passed), Some(colors)) = (self, index.labels.colors())
-            && passed < collector.limit()
-        {
-            for candidate in
-                collector.candidates.below(collector.limit()).filter(|&at| colors[at] != skipped)
-            {
-                index.find_neighbor(candidate, region, best);
-            }
+    ) -> bool {
+        match (self, index.labels.colors()) {
+            (Self::On(skipped, passed), Some(colors)) if passed < collector.limit() => collector
+                .candidates
+                .below(collector.limit())
+                .all(|at| colors[at] == skipped || index.improve_from(index, at, region, best)),
+            _ => true,
         }
     }
 

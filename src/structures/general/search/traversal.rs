@@ -21,6 +21,7 @@ use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
 use crate::structures::general::region::filtered::{FilterResult, FilteredRegion};
 use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::general::storage::wide_tree::WideNode;
 
 /// The traversal goes depth first while more nodes than this are pending.
@@ -174,7 +175,7 @@ impl<G: Collector> Traversal<G> {
     ) -> bool {
         !region.is_tight()
             && self.exclusions.has_many_false_positives()
-            && region.overlap(index.tree.bounds(node.item as usize)) == Overlap::Outside
+            && region.overlap_node(index, node.item as usize) == Overlap::Outside
     }
 
     /// Prefetches a later pending node, and the neighbours of the points in a leaf that was
@@ -223,8 +224,12 @@ impl<G: Collector> Traversal<G> {
         next: Ranked,
     ) -> bool {
         let (node, limit_before) = (&index.wide.node(next.item as usize), self.collector.limit());
-        let mut classified =
-            Classified::new(region.filter_children(isa.cpu(), index.tree.dim(), node.corners()));
+        let mut classified = Classified::new(region.filter_children(
+            isa.cpu(),
+            index,
+            next.item as usize,
+            node.corners(),
+        ));
         self.collector.take_children(node, classified.inside);
         if !region.is_tight() {
             self.classify_exactly(index, region, node, &mut classified);
@@ -312,7 +317,7 @@ impl<G: Collector> Traversal<G> {
         node: &WideNode,
         classified: &mut Classified,
     ) {
-        let General { tree, neighbors, .. } = index;
+        let (tree, neighbors) = (&index.tree, &index.neighbors);
         for lane in Lanes(classified.touching & !classified.inside).map(|lane| lane % LANES) {
             if node.ranks[lane] >= self.collector.limit() {
                 break;
@@ -321,7 +326,7 @@ impl<G: Collector> Traversal<G> {
             if classified.outside & bit != 0 {
                 continue;
             }
-            if self.holds(region, tree.point(end)) {
+            if self.holds(index, region, end) {
                 if index.holds_neighbor(region, end) {
                     classified.inside |= bit;
                     self.collector.take_children(node, bit);
@@ -332,19 +337,25 @@ impl<G: Collector> Traversal<G> {
             }
             self.exclusions.record_false_positive(
                 tree.point(end),
-                region,
+                &|bounds| region.is_outside(bounds),
                 index.wide.frame().bounds(),
             );
             let neighbor = neighbors[end] as usize;
-            if !(tree.span(child).contains(&neighbor) && self.holds(region, tree.point(neighbor))) {
+            if !(tree.span(child).contains(&neighbor) && self.holds(index, region, neighbor)) {
                 classified.outside |= bit;
             }
         }
     }
 
     #[inline(always)]
-    fn holds<D>(&self, region: &(impl FilteredRegion<D> + ?Sized), point: &[f64]) -> bool {
-        !self.exclusions.excludes(point) && region.contains(point)
+    fn holds<D: Dim>(
+        &self,
+        index: &General<D>,
+        region: &(impl FilteredRegion<D> + ?Sized),
+        position: usize,
+    ) -> bool {
+        !self.exclusions.excludes(index.tree.point(position))
+            && region.contains_point(index, position)
     }
 
     /// Gives the collector a leaf's points that are in the range and below the limit. It returns
@@ -361,8 +372,11 @@ impl<G: Collector> Traversal<G> {
         let ((start, ranks, low), mut inside) = (self.unhandled_points(isa, index, leaf), 0);
         let is_tight = region.is_tight();
         for lane in Lanes(low) {
-            let point = tree.point(start + lane);
-            let holds = if is_tight { region.contains(point) } else { self.holds(region, point) };
+            let holds = if is_tight {
+                region.contains_point(index, start + lane)
+            } else {
+                self.holds(index, region, start + lane)
+            };
             inside |= u32::from(holds) << lane;
         }
         while let Some(lane) = Lanes(inside).next() {
@@ -407,7 +421,7 @@ impl<D: Dim> General<D> {
         traversal: &mut Traversal<impl Collector>,
         region: &A,
     ) -> TraversalState {
-        let as_box = match region.simple() {
+        let as_box = match region.as_simple() {
             Simple::Box(sides) => Some(sides),
             _ => None,
         };
@@ -419,7 +433,7 @@ impl<D: Dim> General<D> {
 
     #[inline(always)]
     fn prefetch(&self, node: usize) {
-        let Self { tree, wide, ranks, neighbors, .. } = self;
+        let Self { points: PointTree { tree, .. }, wide, ranks, neighbors, .. } = self;
         if !tree.is_leaf(node) {
             return wide.prefetch(node);
         }

@@ -6,13 +6,13 @@
 
 use super::child_colors::ChildColors;
 use super::index::General;
+use super::point_tree::PointTree;
 use super::slabs::Slabs;
 use super::wide_tree::WideTree;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nearest::budget::Budget;
 use crate::blocks::kd::nearest::{Nearest, NeighborOptions, all_nearest_as};
 use crate::blocks::kd::ranks::{LeastRanks, NO_RANK, rank_pairs};
-use crate::blocks::kd::simd_metric::SimdMetric;
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::blocks::sort::inverse;
 use crate::geometry::MAX_DIM;
@@ -24,7 +24,6 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::simd::Cpu;
 use crate::structures::input::{Input, extent_along};
 
 /// A tree, its labels, and the lower bound of each of its positions.
@@ -32,6 +31,13 @@ pub(crate) struct NeighborTree<D> {
     pub tree: KdTree<D>,
     pub labels: Labels,
     pub nearest: Buffer<Nearest>,
+}
+
+/// The tree in which the neighbours were found, where queries get another.
+pub(crate) struct PairTree<D> {
+    pub points: PointTree<D>,
+    /// By its position: the point's position in the tree for queries.
+    pub positions: Buffer<u32>,
 }
 
 /// Decides which axis a node of a tree is cut on: the widest, by [`Scales::width`].
@@ -102,26 +108,31 @@ fn wrapping_errors(coords: &[f64], dim: usize, metric: &Metric) -> [f64; MAX_DIM
     errors
 }
 
-/// A tree for finding the neighbours of points that lie many periods apart. Its cuts and boxes are those
-/// of the points' images in one period, so near images share a leaf. It holds the points as given, so
-/// their keys are exact. Its boxes are of no use for ranges.
-fn wrapped_tree<D: Dim>(
+/// A tree that is cut for finding near pairs, and whether its points lie more than a period apart.
+///
+/// If they do, its cuts and boxes are those of the points' images in one period, so that near images
+/// share a leaf. It still holds the points as given, so their keys are exact. Its boxes then bound
+/// distances, but say nothing about ranges.
+pub(crate) fn tree_for_pairs<D: Dim>(
     dim: D,
-    coords: &[f64],
+    coords: Buffer<f64>,
     metric: &Metric,
-    errors: &[f64],
     job: &Job,
-) -> Result<KdTree<D>> {
+) -> Result<(KdTree<D>, bool)> {
+    let (scales, errors) =
+        (Scales::for_neighbors(metric, dim.get()), wrapping_errors(&coords, dim.get(), metric));
+    if errors.iter().all(|&error| error == 0.0) {
+        return Ok((scales.tree(dim, coords, job)?, false));
+    }
     let image = |at: usize| match (coords[at], at % dim.get()) {
         (x, k) if errors[k] == 0.0 => x,
         (x, k) if x < 0.0 => metric.rule(k).period - metric.rule(k).remainder(-x),
         (x, k) => metric.rule(k).remainder(x),
     };
     let images = job.part(0.0, 0.1).tabulate(coords.len(), image)?;
-    let mut tree =
-        Scales::for_neighbors(metric, dim.get()).tree(dim, images, &job.part(0.1, 1.0))?;
-    tree.replace_points(coords, errors);
-    Ok(tree)
+    let mut tree = scales.tree(dim, images, &job.part(0.1, 1.0))?;
+    tree.replace_points(&coords, &errors);
+    Ok((tree, true))
 }
 
 /// The budget of one search for a neighbour. Packing keeps searches short, unless the metric has
@@ -135,19 +146,19 @@ pub(crate) fn budget(metric: &Metric, dim: usize, hard: bool) -> Budget {
 
 impl<D: Dim> NeighborTree<D> {
     /// Builds the tree and finds the neighbours. `ids`, if given, replace the indices of the
-    /// points.
-    pub fn build(dim: D, input: Input, ids: Option<&[u32]>, job: &Job) -> Result<Self> {
+    /// points. If the points had to be cut a second time, it also returns the first tree.
+    pub fn build(
+        dim: D,
+        input: Input,
+        ids: Option<&[u32]>,
+        job: &Job,
+    ) -> Result<(Self, Option<PairTree<D>>)> {
         let Input { coords, colors, metric, .. } = input;
         let scales = Scales::for_neighbors(&metric, dim.get());
-        let errors = wrapping_errors(&coords, dim.get(), &metric);
-        let is_unwrapped = errors.iter().any(|&error| error > 0.0);
-        let one_tree = !is_unwrapped
-            && (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
-        let first = if one_tree { *job } else { job.part(0.0, 0.7) };
-        let mut tree = match is_unwrapped {
-            true => wrapped_tree(dim, &{ coords }, &metric, &errors, &first.part(0.0, 0.4))?,
-            false => scales.tree(dim, coords, &first.part(0.0, 0.4))?,
-        };
+        let same_cuts =
+            (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
+        let first = if same_cuts { *job } else { job.part(0.0, 0.7) };
+        let (mut tree, is_unwrapped) = tree_for_pairs(dim, coords, &metric, &first.part(0.0, 0.4))?;
         let colors =
             colors.map(|colors| first.part(0.4, 0.4).permuted(&colors, tree.ids())).transpose()?;
         if let Some(ids) = ids {
@@ -160,10 +171,19 @@ impl<D: Dim> NeighborTree<D> {
         };
         let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.42, 1.0))?;
         let built = Self { tree, labels, nearest };
-        if one_tree { Ok(built) } else { built.cut_again(&scales, &job.part(0.7, 1.0)) }
+        if same_cuts && !is_unwrapped {
+            Ok((built, None))
+        } else {
+            built.cut_again(&scales, metric, &job.part(0.7, 1.0))
+        }
     }
 
-    fn cut_again(self, scales: &Scales, job: &Job) -> Result<Self> {
+    fn cut_again(
+        self,
+        scales: &Scales,
+        metric: Metric,
+        job: &Job,
+    ) -> Result<(Self, Option<PairTree<D>>)> {
         let Self { tree: old, labels, nearest } = self;
         let coords = job.collect(old.coords().iter().copied())?;
         let mut tree =
@@ -179,7 +199,11 @@ impl<D: Dim> NeighborTree<D> {
         })?;
         let colors = labels.colors().map(|colors| job.permuted(colors, before)).transpose()?;
         tree.rename(old.ids());
-        Ok(Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest })
+        let first = PairTree { points: PointTree::new(old, labels, metric), positions: after };
+        Ok((
+            Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest },
+            Some(first),
+        ))
     }
 }
 
@@ -195,7 +219,7 @@ impl<D: Dim> General<D> {
     pub(crate) fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
         let metric = input.metric.clone();
         let NeighborTree { tree, labels, nearest } =
-            NeighborTree::build(dim, input, None, &job.part(0.0, 0.75))?;
+            NeighborTree::build(dim, input, None, &job.part(0.0, 0.75))?.0;
         let (mut index, _) = Self::rank(tree, labels, metric, &nearest, &job.part(0.75, 0.88))?;
         drop(nearest);
         index.child_colors =
@@ -220,18 +244,17 @@ impl<D: Dim> General<D> {
         let node_lower_bounds = job
             .part(0.75, 0.8)
             .tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
+        let wide = WideTree::build(&tree, &lowest, &neighbors, &job.part(0.8, 1.0))?;
+        let mut points = PointTree::new(tree, labels, metric);
+        points.add_color_masks(&job.part(1.0, 1.0))?;
         let index = Self {
-            wide: WideTree::build(&tree, &lowest, &neighbors, &job.part(0.8, 1.0))?,
-            simd_metric: SimdMetric::of(&metric, tree.dim().get()),
-            tree,
-            labels,
-            metric,
+            points,
+            wide,
             ranks: ranks.into(),
             neighbors: neighbors.into(),
             node_lower_bounds: node_lower_bounds.into(),
             child_colors: Array::default(),
             slabs: Slabs::default(),
-            cpu: Cpu::detect(),
         };
         Ok((index, lowest))
     }

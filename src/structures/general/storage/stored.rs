@@ -6,26 +6,26 @@
 use bytemuck::cast_slice;
 
 use super::index::General;
+use super::point_tree::PointTree;
 use super::slabs::Slabs;
 use super::wide_tree::WideTree;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nodes::Nodes;
-use crate::blocks::kd::simd_metric::SimdMetric;
 use crate::blocks::kd::tree::KdTree;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::runtime::error::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::memory::array::Array;
-use crate::runtime::simd::{Cpu, LANES};
+use crate::runtime::simd::LANES;
 
 /// The version of the arrays that are stored after the points. It must change whenever those
 /// arrays, their meaning or the bits of any key do. A file with an unknown layout is built again
 /// from its points.
 pub(crate) const LAYOUT: u32 = 2;
 
-/// Whether the arrays of a file can be used as they lie. Layout 1 has the same arrays, but measured no
-/// heights on the globe if all weights were 1.
+/// Whether the arrays of a file can be used as they lie. Layout 1 lacks only the colour masks,
+/// which queries can do without. But it measured no heights on the globe if all weights were 1.
 pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
     let dropped_heights = metric.is_geographic()
         && metric
@@ -37,17 +37,8 @@ pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
 
 impl<D: Dim> General<D> {
     pub(crate) fn write_sections(&self, put: WriteSection) -> Result<()> {
-        let Self {
-            tree,
-            labels,
-            ranks,
-            neighbors,
-            node_lower_bounds,
-            wide,
-            child_colors,
-            slabs,
-            ..
-        } = self;
+        let Self { points, ranks, neighbors, node_lower_bounds, wide, child_colors, slabs } = self;
+        let PointTree { tree, labels, color_masks, .. } = points;
         put(cast_slice(tree.coords()))?;
         put(cast_slice(tree.ids()))?;
         put(cast_slice(labels.colors().unwrap_or_default()))?;
@@ -58,7 +49,8 @@ impl<D: Dim> General<D> {
         put(cast_slice(node_lower_bounds))?;
         wide.store(put)?;
         put(cast_slice(child_colors))?;
-        slabs.store(put)
+        slabs.store(put)?;
+        put(cast_slice(color_masks))
     }
 
     pub(crate) fn read_sections(
@@ -78,20 +70,12 @@ impl<D: Dim> General<D> {
             (file.take(count + LANES)?, file.take(count)?, file.take(nodes)?);
         let wide = WideTree::open(&tree, file)?;
         let child_colors = file.take(labels.colors().map_or(0, |_| wide.slots(&tree)))?;
-        let (slabs, simd_metric) =
-            (Slabs::open(dim.get(), count, file)?, SimdMetric::of(&metric, dim.get()));
-        Ok(Self {
-            tree,
-            labels,
-            metric,
-            simd_metric,
-            ranks,
-            neighbors,
-            node_lower_bounds,
-            wide,
-            child_colors,
-            slabs,
-            cpu: Cpu::detect(),
-        })
+        let slabs = Slabs::open(dim.get(), count, file)?;
+        let mut points = PointTree::new(tree, labels, metric);
+        // An index that came from layout 1 has no masks, also after it is saved again.
+        if file.layout() != 1 && file.next_len()? > 0 {
+            points.color_masks = file.take(nodes)?;
+        }
+        Ok(Self { points, ranks, neighbors, node_lower_bounds, wide, child_colors, slabs })
     }
 }

@@ -1,0 +1,133 @@
+//! The queries whose answers are single points: those nearest to a probe, and those in a range.
+
+use super::Index;
+use super::build::check_size;
+use super::pairs::check_distance;
+use crate::geometry::pair::{NO_POINT, Pair};
+use crate::geometry::ranges::range::Range;
+use crate::options::Options;
+use crate::runtime::error::{Result, refuse};
+use crate::runtime::fallible::{try_filled, try_with_capacity};
+use crate::runtime::memory::buffer::Buffer;
+use crate::structures::input::copy_points;
+use crate::structures::traits::{NearestTable, Probes};
+
+impl Index {
+    /// For each of some packed probes, the `k` nearest points of the range that are at most `distance` away.
+    /// Element `i * k + j` of the answer is probe `i`'s `j`-th nearest, with `i` as its `first` and the
+    /// point as its `second`, or `None` once they run out. Ties go to the least index.
+    ///
+    /// A probe is checked and measured as a point of the index would be, gaps and periods included, and
+    /// need not lie in the range. With `colors`, one for each probe, points of a probe's own colour do not
+    /// count. The threads, the memory limit and the progress callback come from `options`. It needs a
+    /// general or a dynamic index, and a range that is not [`Range::Between`].
+    pub fn nearest_points(
+        &self,
+        range: &Range,
+        probes: &[f64],
+        colors: Option<&[u32]>,
+        k: usize,
+        distance: f64,
+        options: &Options,
+    ) -> Result<Vec<Option<Pair>>> {
+        let mut all = try_filled((probes.len() / self.dim).saturating_mul(k), None)?;
+        let query = NearestQuery { range, probes, colors, k, distance };
+        self.write_nearest(query, options, &mut all, |pair| pair).map(|()| all)
+    }
+
+    /// `out` has room for `k` answers for each probe.
+    pub(crate) fn write_nearest<T: Send>(
+        &self,
+        query: NearestQuery,
+        options: &Options,
+        out: &mut [T],
+        convert: fn(Option<Pair>) -> T,
+    ) -> Result<()> {
+        let (NearestQuery { range, probes, colors, k, distance }, dim) = (query, self.dim);
+        self.run_long(|| {
+            let (search, count) = (self.pair_search("nearest-point")?, probes.len() / dim);
+            self.check(range)?;
+            check_distance(distance)?;
+            check_size(count, dim)?;
+            if !probes.len().is_multiple_of(dim) {
+                refuse!(
+                    InvalidArgument,
+                    "there are {} values of probes, which is not a multiple of dim {dim}",
+                    probes.len()
+                );
+            }
+            if let Some(colors) = colors.filter(|colors| colors.len() != count) {
+                refuse!(InvalidArgument, "there are {} colors for {count} probes", colors.len());
+            }
+            options.run(&options.tracker()?, |job| {
+                let fill = |first: usize, block: &mut [f64]| {
+                    block.copy_from_slice(&probes[first * dim..][..block.len()])
+                };
+                let coords =
+                    copy_points("probe", count, dim, &fill, &self.metric, &job.part(0.0, 0.02))?;
+                let (kept, key, ids) =
+                    (k.min(self.len()), self.metric.key_within(distance), self.ids());
+                let probes = Probes { coords, colors, k: kept, key };
+                let NearestTable { found, rows } =
+                    search.nearest_points(range, probes, options.threads, &job.part(0.02, 0.95))?;
+                const RUN: usize = 4096;
+                let runs = out.chunks_mut(RUN.saturating_mul(k).max(1)).enumerate();
+                job.part(0.95, 1.0).spread(options.threads, runs, |(run, out), _| {
+                    for (out, first) in out.chunks_mut(k).zip(run * RUN..) {
+                        let row = &found[rows[first] as usize * kept..][..kept];
+                        for (nth, slot) in out.iter_mut().enumerate() {
+                            let point = row.get(nth).filter(|point| point.id != NO_POINT);
+                            let pair = point.map(|point| Pair {
+                                first,
+                                second: ids.of(point.id) as usize,
+                                distance: self.metric.distance(point.key),
+                            });
+                            *slot = convert(pair.filter(|pair| pair.distance <= distance));
+                        }
+                    }
+                    Ok(())
+                })
+            })
+        })
+    }
+
+    /// The indices, or ids, of the points in the range, rising. It needs a general or a dynamic index, and a
+    /// range that is not [`Range::Between`].
+    pub fn points_in_range(&self, range: &Range) -> Result<Vec<u64>> {
+        self.run_short(|| {
+            let mut serials = Buffer::default();
+            self.list_points(range, &mut |serial| serials.push(serial))?;
+            serials.sort_unstable();
+            let (mut all, ids) = (try_with_capacity(serials.len())?, self.ids());
+            all.extend(serials.iter().map(|&serial| ids.of(serial)));
+            Ok(all)
+        })
+    }
+
+    /// The length of [`Index::points_in_range`], without the memory for it.
+    pub fn count_in_range(&self, range: &Range) -> Result<usize> {
+        self.run_short(|| {
+            let mut count = 0;
+            self.list_points(range, &mut |_| {
+                count += 1;
+                Ok(())
+            })?;
+            Ok(count)
+        })
+    }
+
+    fn list_points(&self, range: &Range, take: &mut dyn FnMut(u32) -> Result<()>) -> Result<()> {
+        self.check(range)?;
+        self.pair_search("points-in-range")?.list_points(range, take)
+    }
+}
+
+/// The arguments of [`Index::nearest_points`].
+#[derive(Clone, Copy)]
+pub(crate) struct NearestQuery<'a> {
+    pub range: &'a Range<'a>,
+    pub probes: &'a [f64],
+    pub colors: Option<&'a [u32]>,
+    pub k: usize,
+    pub distance: f64,
+}

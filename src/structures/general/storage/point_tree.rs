@@ -1,0 +1,104 @@
+//! Points in a kd-tree, with their colours and their metric: all that a search for pairs needs.
+
+use crate::blocks::kd::labels::Labels;
+use crate::blocks::kd::nodes::{LEAF_SIZE, ROOT};
+use crate::blocks::kd::simd_metric::SimdMetric;
+use crate::blocks::kd::tree::KdTree;
+use crate::geometry::dim::Dim;
+use crate::geometry::metric::Metric;
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::ranges::color_set::color_bit;
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::array::Array;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::{Column, Cpu, LANES};
+
+pub(crate) struct PointTree<D> {
+    pub tree: KdTree<D>,
+    pub labels: Labels,
+    /// By node: the union of the [`color_bit`]s of its points. It is empty without colours, and in a
+    /// file of layout 1.
+    pub color_masks: Array<u64>,
+    /// By leaf: a bit for each point that has not been removed. It is empty if none can be.
+    pub present: Buffer<u16>,
+    pub metric: Metric,
+    pub simd_metric: SimdMetric,
+    pub cpu: Cpu,
+}
+
+impl<D: Dim> PointTree<D> {
+    pub fn new(tree: KdTree<D>, labels: Labels, metric: Metric) -> Self {
+        Self {
+            simd_metric: SimdMetric::of(&metric, tree.dim().get()),
+            tree,
+            labels,
+            color_masks: Array::default(),
+            present: Buffer::default(),
+            metric,
+            cpu: Cpu::detect(),
+        }
+    }
+
+    pub fn add_color_masks(&mut self, job: &Job) -> Result<()> {
+        let (tree, Some(colors)) = (&self.tree, self.labels.colors()) else { return Ok(()) };
+        let of_leaf =
+            |leaf| colors[tree.span(leaf)].iter().fold(0, |mask, &color| mask | color_bit(color));
+        self.color_masks = tree.fold_nodes(0, of_leaf, |a, b| a | b, job)?.into();
+        Ok(())
+    }
+
+    /// The pair of the points at two positions, which must meet the gaps.
+    #[inline(always)]
+    pub fn pair(&self, a: usize, b: usize) -> KeyedPair {
+        let (tree, ids) = (&self.tree, self.tree.ids());
+        KeyedPair::new(self.metric.key(tree.point(a), tree.point(b)), ids[a], ids[b])
+    }
+
+    /// The lanes of a leaf that hold a point.
+    #[inline(always)]
+    pub fn present_lanes(&self, leaf: usize) -> u32 {
+        let start = self.tree.start_of(leaf);
+        match self.present.get(start / LEAF_SIZE) {
+            Some(&lanes) => lanes.into(),
+            None => !(!0 << self.tree.len().saturating_sub(start).min(LEAF_SIZE)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_present(&self, position: usize) -> bool {
+        self.present
+            .get(position / LEAF_SIZE)
+            .is_none_or(|lanes| lanes >> (position % LEAF_SIZE) & 1 == 1)
+    }
+
+    /// Whether a node has no point that is present.
+    #[inline(always)]
+    pub fn is_empty(&self, node: usize) -> bool {
+        self.labels.of_node(node).least == NO_POINT
+    }
+
+    /// Whether the cuts of a tree that was cut for ranges also suit a search for pairs. They do not if an
+    /// axis only filters or has a gap, or if the points lie many periods apart.
+    pub fn is_cut_for_pairs(&self) -> bool {
+        let (lo, hi) = self.tree.bounds(ROOT);
+        (0..lo.len()).all(|k| {
+            let rule = self.metric.rule(k);
+            self.metric.weight(k) > 0.0 && !rule.has_gap() && hi[k] - lo[k] <= rule.period
+        })
+    }
+}
+
+/// The coordinates of a leaf's points, one column for each axis. Unused lanes keep their values.
+#[inline(always)]
+pub(crate) fn transpose<D: Dim>(tree: &KdTree<D>, leaf: usize, columns: &mut [Column]) {
+    let (span, dim) = (tree.span(leaf), tree.dim().get());
+    let (rows, columns) = (&tree.coords()[span.start * dim..span.end * dim], &mut columns[..dim]);
+    let mut copy = |rows: &[f64]| {
+        for (lane, row) in rows.chunks_exact(dim).enumerate().take(LANES) {
+            columns.iter_mut().zip(row).for_each(|(column, &x)| column.0[lane] = x);
+        }
+    };
+    // A known length turns the copy into a few shuffles.
+    if span.len() == LANES { copy(&rows[..LANES * dim]) } else { copy(rows) }
+}
