@@ -128,6 +128,10 @@ PIN_FUNCTION(rcp_status, rcp_index_note, (const rcp_index *, const void **, size
 PIN_VALUE(RCP_SHAPE_COLORS, 9);
 PIN_VALUE(RCP_SHAPE_BETWEEN, 10);
 
+PIN_FUNCTION(rcp_status, rcp_closest_by_colors, (const rcp_index *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_pairs **));
+PIN_FUNCTION(rcp_status, rcp_nearest_points, (const rcp_index *, rcp_shape, const double *, size_t, const double *, size_t, const uint32_t *, size_t, double, const rcp_options *, rcp_pair *));
+PIN_FUNCTION(rcp_status, rcp_points_in_range, (const rcp_index *, rcp_shape, const double *, size_t, uint64_t *, size_t, size_t *));
+PIN_FUNCTION(rcp_status, rcp_colors_in_range, (const rcp_index *, rcp_shape, const double *, size_t, uint32_t *, size_t, size_t *));
 PIN_FUNCTION(rcp_status, rcp_index_insert_with, (rcp_index *, const double *, size_t, const uint32_t *, const rcp_options *, uint64_t *));
 PIN_FUNCTION(rcp_status, rcp_index_remove_with, (rcp_index *, const uint64_t *, size_t, const rcp_options *));
 PIN_FUNCTION(rcp_status, rcp_index_save_with, (const rcp_index *, const char *, const rcp_options *));

@@ -109,6 +109,39 @@ static void files(const char *path) {
   rcp_index_free(index);
 }
 
+static void questions_about_objects(void) {
+  const double one_and_any[] = {RCP_SHAPE_COLORS, 1, 7, RCP_SHAPE_ALL_OF, 0}, chosen[] = {7, 9, 1234};
+  rcp_index *index;
+  rcp_pairs *table;
+  rcp_pair pair, near[4];
+  uint64_t points[3];
+  uint32_t colors[3];
+  size_t count;
+  OK(rcp_index_build(RCP_STRUCTURE_GENERAL, POINTS, 4, 2, (uint32_t[]){7, 8, 8, 9}, NULL, &index));
+  OK(rcp_closest_pair(index, RCP_SHAPE_COLORS, chosen, 3, &pair));
+  CHECK(is(pair, 0, 3));
+  OK(rcp_closest_pair(index, RCP_SHAPE_BETWEEN, one_and_any, 5, &pair));
+  CHECK(is(pair, 0, 1));
+  REFUSED(rcp_closest_pair(index, RCP_SHAPE_COLORS, (double[]){0.5}, 1, &pair), RCP_ERR_INVALID_ARGUMENT, "whole number");
+
+  OK(rcp_closest_by_colors(index, RCP_SHAPE_ALL_OF, NULL, 0, 6, NULL, &table));
+  CHECK(rcp_pairs_count(table) == 2 && rcp_pairs_first(table)[0] == 2 && rcp_pairs_distance(table)[1] == 5);
+  rcp_pairs_free(table);
+
+  OK(rcp_nearest_points(index, RCP_SHAPE_ALL_OF, NULL, 0, (double[]){9, 10, 0, 1}, 2, (uint32_t[]){5, 7}, 2, 5, NULL, near));
+  CHECK(is(near[0], 0, 2) && is(near[1], 0, 3) && is(near[2], 1, 1) && is(near[3], RCP_NONE, RCP_NONE));
+  REFUSED(rcp_nearest_points(index, RCP_SHAPE_ALL_OF, NULL, 0, (double[]){0, NAN}, 1, NULL, 1, 5, NULL, near), RCP_ERR_INVALID_ARGUMENT, "probe 0");
+
+  OK(rcp_points_in_range(index, RCP_SHAPE_ALL_OF, NULL, 0, NULL, 0, &count));
+  REFUSED(rcp_points_in_range(index, RCP_SHAPE_ALL_OF, NULL, 0, points, 3, &count), RCP_ERR_LIMIT, "capacity");
+  CHECK(count == 4);
+  OK(rcp_points_in_range(index, RCP_SHAPE_COLORS, chosen, 3, points, 3, &count));
+  CHECK(count == 2 && points[0] == 0 && points[1] == 3);
+  OK(rcp_colors_in_range(index, RCP_SHAPE_BOX, (double[]){1, 1, 9, 9}, 4, colors, 3, &count));
+  CHECK(count == 2 && colors[0] == 8 && colors[1] == 9);
+  rcp_index_free(index);
+}
+
 static int ignore(const rcp_pair *pair, void *user) { return (void)pair, (void)user, 0; }
 
 static void cancelled_calls(void) {
@@ -133,6 +166,7 @@ static void cancelled_calls(void) {
 
 int main(void) {
   cancelled_calls();
+  questions_about_objects();
   rules_and_neighbors();
   bulk_queries();
   changes_and_bytes();

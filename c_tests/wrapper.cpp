@@ -135,6 +135,18 @@ static void rules_and_bulk_queries() {
   CHECK(surprises([&] { index.collect_pairs(ALL, 6, 1, false, options); }));
 }
 
+static void questions_about_objects() {
+  Index index(POINTS, 2, {7, 8, 8, 9});
+  CHECK(is(index.closest_pair(Range::colors({7, 9})), 0, 3));
+  CHECK(is(index.closest_pair(Range::between(Range::colors({7}), Range::all_of({}))), 0, 1));
+  rcp::Pairs table = index.closest_by_colors(ALL);
+  CHECK(table.size() == 3 && is(table[0], 2, 3) && is(table[2], 0, 3));
+  auto near = index.nearest_points(ALL, {9, 10, 0, 1}, 2, 5, {5, 7});
+  CHECK(is(near[0], 0, 2) && is(near[2], 1, 1) && !near[3]);
+  CHECK((index.points_in(Range::colors({8})) == std::vector<std::uint64_t>{1, 2}));
+  CHECK((index.colors_in(Range::box({1, 1}, {9, 9})) == std::vector<std::uint32_t>{8, 9}));
+}
+
 static void changes_and_files() {
   rcp::Options options;
   options.structure = RCP_STRUCTURE_DYNAMIC;
@@ -157,6 +169,7 @@ static void changes_and_files() {
 int main() {
   a_norm_that_throws_once();
   rules_and_bulk_queries();
+  questions_about_objects();
   changes_and_files();
   ranges_and_queries();
   options();

@@ -799,6 +799,18 @@ rcp_status rcp_points_in_range(const struct rcp_index *index,
                                size_t *count);
 
 /**
+ * As `rcp_points_in_range`, for the colours that those points have, each once and rising. An index without
+ * colours has none. Since 0.3.
+ */
+rcp_status rcp_colors_in_range(const struct rcp_index *index,
+                               rcp_shape shape,
+                               const double *range,
+                               size_t range_len,
+                               uint32_t *out,
+                               size_t capacity,
+                               size_t *count);
+
+/**
  * Saves a general or a dynamic index; any other is `RCP_ERR_UNSUPPORTED`. The file holds all that
  * decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
  * a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call

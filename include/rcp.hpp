@@ -411,15 +411,37 @@ class Index {
   /// limit and progress apply.
   Pairs collect_pairs(const Range &range, double distance, std::size_t k = SIZE_MAX, bool sorted = true,
                       const Options &options = {}) const {
-    Pairs all;
-    run_with(options, [&](rcp_options *raw) {
-      rcp_pairs *out;
-      rcp_status status = rcp_collect_pairs(get(), range.shape(), range.data(), range.size(), distance, k, sorted, raw, &out);
-      all.pairs_.reset(out);
-      return status;
+    return pairs_from(options, [&](rcp_options *raw, rcp_pairs **out) {
+      return rcp_collect_pairs(get(), range.shape(), range.data(), range.size(), distance, k, sorted, raw, out);
     });
-    return all;
   }
+
+  /// For each two colours, their least pair that is at most `distance` apart; all in order.
+  Pairs closest_by_colors(const Range &range, double distance = std::numeric_limits<double>::infinity(),
+                          const Options &options = {}) const {
+    return pairs_from(options, [&](rcp_options *raw, rcp_pairs **out) {
+      return rcp_closest_by_colors(get(), range.shape(), range.data(), range.size(), distance, raw, out);
+    });
+  }
+
+  /// Element i * k + j is the j-th nearest point of the range to packed probe i. `colors` is empty or has one
+  /// per probe, and then the points of a probe's own colour do not count.
+  std::vector<std::optional<Pair>> nearest_points(const Range &range, View<double> probes, std::size_t k = 1,
+                                                  double distance = std::numeric_limits<double>::infinity(),
+                                                  View<std::uint32_t> colors = {}, const Options &options = {}) const {
+    std::size_t count = count_of(probes.size(), dim());
+    if (count != 0 && k > SIZE_MAX / sizeof(Pair) / 2 / count) throw Error(RCP_ERR_LIMIT, "k is too large for so many probes");
+    std::vector<Pair> pairs(count * k);
+    run_with(options, [&](rcp_options *raw) {
+      return rcp_nearest_points(get(), range.shape(), range.data(), range.size(), probes.begin(), count, labels(colors, count), k,
+                                distance, raw, pairs.data());
+    });
+    return detail::some(pairs);
+  }
+
+  /// The indices of the points in the range, and the colours that they have. Both rise.
+  std::vector<std::uint64_t> points_in(const Range &range) const { return listed<std::uint64_t>(rcp_points_in_range, range); }
+  std::vector<std::uint32_t> colors_in(const Range &range) const { return listed<std::uint32_t>(rcp_colors_in_range, range); }
 
   /// For each point, the least pair that has it as its `first`.
   std::vector<std::optional<Pair>> nearest_neighbors() const { return nearest_neighbors_with({}); }
@@ -508,6 +530,27 @@ class Index {
       if (status != RCP_OK) raw.rethrow();
       return status;
     }, has_workers);
+  }
+
+  template <class Call>
+  Pairs pairs_from(const Options &options, Call call) const {
+    Pairs all;
+    run_with(options, [&](rcp_options *raw) {
+      rcp_pairs *out;
+      rcp_status status = call(raw, &out);
+      all.pairs_.reset(out);
+      return status;
+    });
+    return all;
+  }
+
+  template <class Item, class List>
+  std::vector<Item> listed(List list, const Range &range) const {
+    std::size_t count;
+    detail::check(list(get(), range.shape(), range.data(), range.size(), nullptr, 0, &count));
+    std::vector<Item> items(count);
+    detail::check(list(get(), range.shape(), range.data(), range.size(), items.data(), items.size(), &count));
+    return items;
   }
 
   struct Free {

@@ -21,7 +21,7 @@ from ._ffi import calls as _calls
 from ._index import Index
 from ._options import EARTH_RADIUS_KM, Structure
 from ._pairs import Pair, Pairs
-from ._ranges import Ball, Box, Disk, Halfspace, Polygon, Polytope, Range, Simplex
+from ._ranges import Ball, Between, Box, Colors, Disk, Halfspace, Polygon, Polytope, Range, Simplex
 
 __version__: str = _calls.ffi.string(_calls.lib.rcp_version()).decode()
 
@@ -29,8 +29,10 @@ __all__ = [
     "EARTH_RADIUS_KM",
     "ArgumentTypeError",
     "Ball",
+    "Between",
     "Box",
     "CancelledError",
+    "Colors",
     "Disk",
     "Error",
     "FileError",

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._errors import ArgumentTypeError, InvalidArgumentError, UnsupportedError
+from ._errors import ArgumentTypeError, InvalidArgumentError, LimitError, UnsupportedError
 from ._ffi import saving
 from ._ffi.callbacks import call, callback
 from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
 from ._ffi.lock import ReadWriteLock
 from ._ffi.options import new_options, norm_callback, shared_options
+from ._inputs.arrays import Doubles
 from ._inputs.columns import doubles, read_number
 from ._inputs.distances import Scale, planar_scale, warn_of_further_images
 from ._inputs.ids import read_ids
@@ -34,7 +35,7 @@ from ._options import (
 )
 from ._pairs import RECORD, Pair, Pairs, from_c_pairs, from_records
 from ._palette import Coding, Palette
-from ._ranges import Box, Range
+from ._ranges import Box, Colors, Range
 from ._space import Space
 
 _Self = TypeVar("_Self", bound="Index")
@@ -191,10 +192,10 @@ class Index:
         """
         with self._rw_lock.read():
             if isinstance(ranges, Range):
-                each: tuple[Range, ...] = (self._space.batch(ranges),)
+                each: tuple[Range, ...] = (self._space.batch(ranges, self._codes_of),)
                 count = math.prod(each[0]._values.shape[:-1])
             else:
-                each = self._space.each(ranges)
+                each = self._space.each(ranges, self._codes_of)
                 count = len(each)
             runs = ffi.from_buffer("rcp_ranges[]", b"".join([one._record for one in each]))
             records = np.empty(count, RECORD)
@@ -204,15 +205,14 @@ class Index:
 
     def k_closest_pairs(self, range: Range | None, k: int, *, threads: int = 1) -> Pairs:
         """The k least pairs in the range, in order, or all of them if there are fewer."""
-        return self._collect(range, math.inf, size("k", k), True, threads)
+        return self._pairs(lib.rcp_collect_pairs, range, threads, math.inf, size("k", k), True)
 
     def pairs_within(
         self, range: Range | None, distance: Span, *, sort: bool = True, threads: int = 1
     ) -> Pairs:
         """Every pair in the range that is at most `distance` apart, in order if `sort`."""
-        return self._collect(
-            range, self._search_radius(distance), LARGEST_SIZE, bool(sort), threads
-        )
+        radius = self._search_radius(distance)
+        return self._pairs(lib.rcp_collect_pairs, range, threads, radius, LARGEST_SIZE, bool(sort))
 
     def visit_pairs_within(
         self, range: Range | None, distance: Span, visit: Callable[[Pair], object]
@@ -233,6 +233,55 @@ class Index:
             options, out = shared_options(), pointer("rcp_pair", records)
             call(lib.rcp_nearest_neighbors_with, self._handle, options, out, len(records))
         return from_records(records)
+
+    def closest_by_colors(
+        self, range: Range | None = None, distance: Span = math.inf, *, threads: int = 0
+    ) -> Pairs:
+        """For each two colours, their least pair in the range that is at most `distance` apart.
+
+        The pairs come in order. Two colours with no such pair are left out.
+        """
+        return self._pairs(lib.rcp_closest_by_colors, range, threads, self._space.distance(distance))
+
+    def nearest_points(
+        self,
+        probes: Any,
+        k: int = 1,
+        range: Range | None = None,
+        distance: Span = math.inf,
+        colors: Any = None,
+        *,
+        threads: int = 0,
+    ) -> Pairs:
+        """For each probe, the k nearest points of the range that are at most `distance` away.
+
+        Each array has the shape (probes, k): `first` is the probe, and `second` the point. With
+        `colors`, one label for each probe, the points of a probe's own colour do not count.
+        """
+        table, k = read_points(probes, self.dim, "probes"), size("k", k)
+        count, radius = len(table.values), self._space.distance(distance)
+        labels = None if colors is None else read_labels(colors, count)
+        if 24 * k * max(count, 1) > LARGEST_SIZE // 2:
+            raise LimitError(f"k is {k}, too many answers for {count} probes: pass a smaller k")
+        with self._rw_lock.read():
+            rows, records = self._space.fit_points(table, "probes")[0], np.empty((count, k), RECORD)
+            codes = ffi.NULL if labels is None else pointer("uint32_t", self._probe_codes(labels))
+            asked = *self._single(range), pointer("double", rows), count, codes, k, radius
+            options, out = self._options(threads), pointer("rcp_pair", records)
+            call(lib.rcp_nearest_points, self._handle, *asked, options, out)
+        return Pairs(records["first"], records["second"], records["distance"])
+
+    def points_in(self, range: Range | None) -> NDArray[np.int64]:
+        """The positions, or ids, of the points in the range, rising."""
+        with self._rw_lock.read():
+            found = self._list(lib.rcp_points_in_range, self._single(range), "uint64")
+        return found.view(np.int64)
+
+    def colors_in(self, range: Range | None) -> list[Any]:
+        """The labels that the points in the range have, each once."""
+        with self._rw_lock.read():
+            codes = self._list(lib.rcp_colors_in_range, self._single(range), "uint32")
+            return self._palette.labels_of(codes)
 
     def closest_pair_approx(self, range: Range, epsilon: float) -> Pair | None:
         """A pair no longer than the closest one in the range, whose `second` may lie just outside.
@@ -285,6 +334,7 @@ class Index:
         packed = read_ids(ids)
         with self._rw_lock.write():
             arguments = pointer("uint64_t", packed), len(packed), shared_options()
+            self._palette.present.clear()
             call(lib.rcp_index_remove_with, self._handle, *arguments)
 
     def save(self, path: saving.Path | saving.Writable) -> None:
@@ -393,13 +443,39 @@ class Index:
         if len(self._palette.codes) > lib.rcp_index_count(self._handle) + spare:
             self._palette.keep_only(saving.colors_present(self._handle))
 
+    def _codes_of(self, colors: Colors) -> Doubles:
+        def find(codes: Doubles) -> Codes:
+            asked = Colors._shape, pointer("double", codes), len(codes)
+            return self._list(lib.rcp_colors_in_range, asked, "uint32")
+
+        return self._palette.choose(colors._labels, find if colors._warns else None)
+
+    def _probe_codes(self, labels: NDArray[Any]) -> Codes:
+        """The codes of the probes' labels. A label that is no colour gets a code that no point has."""
+        codes = self._palette.look_up(labels)
+        if (codes < 0).any():
+            used = self._list(lib.rcp_colors_in_range, self._single(None), "uint32")
+            codes[codes < 0] = np.setdiff1d(np.arange(len(used) + 1), used)[0]
+        return codes.astype(np.uint32)
+
+    def _list(self, query: Any, asked: tuple[int, Any, int], kind: str) -> NDArray[Any]:
+        """Calls a function that fills an array, and again with more room if that was too short."""
+        count, capacity = ffi.new("size_t *"), min(lib.rcp_index_count(self._handle) + 1, 1 << 16)
+        while True:
+            found = np.empty(capacity, kind)
+            status = query(self._handle, *asked, pointer(f"{kind}_t", found), capacity, count)
+            if count[0] <= capacity:
+                check(status)
+                return found if count[0] == capacity else found[: count[0]].copy()
+            capacity = count[0]
+
     def _search_radius(self, distance: Span) -> float:
         radius = self._space.distance(distance)
         warn_of_further_images(radius, self._space.scale)
         return radius
 
     def _single(self, range: Range | None) -> tuple[int, Any, int]:
-        one = self._space.one(range)
+        one = self._space.one(range, self._codes_of)
         values = ffi.from_buffer("double[]", one._values)
         return one._shape, values, len(values)
 
@@ -420,14 +496,13 @@ class Index:
         self._ask(query, *arguments, out)
         return None if out.first == 2**64 - 1 else Pair(out.first, out.second, out.distance)
 
-    def _collect(
-        self, range: Range | None, distance: float, k: int, sort: bool, threads: int
-    ) -> Pairs:
+    def _pairs(self, query: Any, range: Range | None, threads: int, *arguments: Any) -> Pairs:
+        """Calls a function that makes an `rcp_pairs`."""
         out = ffi.new("rcp_pairs **")
         try:
             with self._rw_lock.read():
-                arguments = *self._single(range), distance, k, sort, self._options(threads), out
-                call(lib.rcp_collect_pairs, self._handle, *arguments)
+                asked, options = self._single(range), self._options(threads)
+                call(query, self._handle, *asked, *arguments, options, out)
         finally:
             pairs = ffi.gc(out[0], lib.rcp_pairs_free)
         return from_c_pairs(pairs)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InvalidArgumentError
+from ._errors import InvalidArgumentError, warn
 from ._inputs.labels import Codes, as_own_codes, canonical, factorize
 
 
@@ -34,6 +34,8 @@ class Palette:
         self.coding, self._load = coding, load
         self._codes: dict[Any, int] | None = None
         self._unused: Iterator[int] | None = None
+        #: Codes that some point is known to have. Whoever removes points must clear it.
+        self.present: set[int] = set()
 
     @classmethod
     def from_table(cls, entries: Iterable[tuple[Any, int]]) -> "Palette":
@@ -64,6 +66,27 @@ class Palette:
             codes = [_as_code(label) for label in distinct.tolist()]
         return np.array(codes, np.int64)[positions]
 
+    def choose(
+        self, labels: NDArray[Any], find: Callable[[NDArray[np.float64]], Codes] | None
+    ) -> NDArray[np.float64]:
+        """The values of a range that chooses these labels.
+
+        `find` returns those of some codes that a point has. With it, other labels give a warning.
+        """
+        codes = self.look_up(labels)
+        chosen = codes[codes >= 0].astype(np.float64)
+        if find and not self.present.issuperset(codes.tolist()):
+            self.present.update(find(chosen).tolist())
+            if absent := labels[[code not in self.present for code in codes.tolist()]].tolist():
+                warn_of_absent(absent)
+        return chosen
+
+    def labels_of(self, codes: Codes) -> list[Any]:
+        if self.coding == Coding.LOST:
+            self.look_up(codes)
+        by_code = {code: label for label, code in self.codes.items()}
+        return [by_code.get(code, code) for code in codes.tolist()]
+
     def encode(self, labels: NDArray[Any], codes_in_use: Callable[[], Codes]) -> Codes:
         """The codes of the labels that a dynamic index is given. A new label gets a free code."""
         if self.coding in (Coding.UNKNOWN, Coding.LOST):
@@ -88,6 +111,11 @@ class Palette:
         kept = set(in_use.tolist())
         self._codes = {label: code for label, code in self.codes.items() if code in kept}
         self._unused = None
+
+
+def warn_of_absent(labels: list[Any]) -> None:
+    more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
+    warn(f"no point has the color {', '.join(map(repr, labels[:5]))}{more}")
 
 
 def _canonical_table(entries: Iterable[tuple[Any, int]]) -> dict[Any, int]:

@@ -2,7 +2,7 @@
 
 import functools
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ._errors import ArgumentTypeError, InvalidArgumentError, warn
 from ._ffi.calls import ffi
 from ._inputs.arrays import Doubles, to_doubles
 from ._inputs.columns import doubles, read_column
+from ._inputs.labels import read_labels
 from ._inputs.metadata import NO_METADATA, Metadata, check_unit
 from ._inputs.orientation import unname_rows
 from ._inputs.outlines import Outline, geographic_warning
@@ -20,11 +21,13 @@ from ._inputs.times import Times
 
 #: The dimension of a range that looks at the first two axes only.
 ANY_DIM = 0
-ALL_OF, ANY_OF = 7, 8
+ALL_OF, ANY_OF, COLORS, BETWEEN = 7, 8, 9, 10
 MAX_NESTING = 8
 
 #: A range's `_traits` are its dimension plus these flags, so that one comparison checks a range.
 IS_BATCH, HAS_TIMES, HAS_GEOGRAPHIC_WARNING, HAS_METADATA = 1 << 32, 1 << 33, 1 << 34, 1 << 35
+#: The range has colours that are still labels, and that each index turns into its own codes.
+HAS_LABELS = 1 << 36
 
 #: An `rcp_ranges`, with its padding.
 _RECORD = struct.Struct("@PNNI0P")
@@ -58,6 +61,7 @@ class Range:
             + HAS_TIMES * any(self._times)
             + HAS_GEOGRAPHIC_WARNING * bool(self._geographic_warning)
             + HAS_METADATA * bool(self._metadata)
+            + HAS_LABELS * isinstance(self, Colors)
         )
 
     def __repr__(self) -> str:
@@ -168,6 +172,13 @@ class Composed(Range):
 
 
 def _combine(shape: int, left: Range, right: Range) -> Range:
+    if BETWEEN in (left._shape, right._shape):
+        between, other = (left, right) if left._shape == BETWEEN else (right, left)
+        if shape == ANY_OF or other._shape == BETWEEN:
+            raise InvalidArgumentError(
+                "a Between can only be narrowed with &: put other combinations in its two parts"
+            )
+        return Between(*(part & other for part in between._parts))
     deep, other = (left, right) if left._depth >= right._depth else (right, left)
     if deep._shape != shape and deep._depth >= MAX_NESTING > other._depth + 2:
         # One more level would be too many, but each operator distributes over the other.
@@ -175,6 +186,13 @@ def _combine(shape: int, left: Range, right: Range) -> Range:
         return functools.reduce(functools.partial(_combine, deep._shape), spread)
     before, after = (one._parts if one._shape == shape else (one,) for one in (left, right))
     return Composed(shape, before + after, (left, right))
+
+
+def map_parts(range: Range, change: Callable[[Range], Range]) -> Range:
+    """The range with `change` applied to each `Colors`, and to each part that has none."""
+    if range._traits & HAS_LABELS and range._parts:
+        return Composed(range._shape, [map_parts(part, change) for part in range._parts])
+    return change(range)
 
 
 def _pack(parts: Sequence[Range]) -> Doubles:
@@ -333,3 +351,40 @@ class Polygon(Range):
             self._parts = tuple(Packed(self._shape, ANY_DIM, values) for values in each)
             self._shape, self._depth, each = ANY_OF, 1, [_pack(self._parts)]
         super().__init__(ANY_DIM, each[0])
+
+
+class Colors(Range):
+    """The points that have one of these colours, by the labels that the index was given.
+
+    `labels` is one string or number, or any container of labels. One that no point has gives a
+    warning.
+    """
+
+    _shape = COLORS
+    _warns = True
+
+    def __init__(self, labels: Any) -> None:
+        if isinstance(labels, set | frozenset):
+            labels = list(labels)
+        is_single = isinstance(labels, str | bytes) or not np.iterable(labels)
+        self._labels = read_labels([labels] if is_single else labels, None, name="labels").copy()
+        super().__init__(ANY_DIM, np.empty(0))
+
+    def __repr__(self) -> str:
+        return f"<rcp.Colors {self._labels.tolist()}>"
+
+
+class Between(Composed):
+    """The pairs with one end in `a` and the other in `b`. None is everywhere.
+
+    The two may overlap. `Between(a, b) & c` is `Between(a & c, b & c)`.
+    """
+
+    def __init__(self, a: Range | None, b: Range | None) -> None:
+        parts = [Composed(ALL_OF, ()) if part is None else as_range(part) for part in (a, b)]
+        if any(part._shape == BETWEEN for part in parts):
+            raise InvalidArgumentError("a part of a Between holds points, and cannot be a Between")
+        super().__init__(BETWEEN, parts)
+
+    def __repr__(self) -> str:
+        return f"<rcp.Between {self._parts[0]} and {self._parts[1]}>"

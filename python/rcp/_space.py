@@ -1,7 +1,7 @@
 """Fits points and ranges to an index: checks their axes, and turns their times into coordinates."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,13 @@ from ._inputs.times import KINDS, TimeAxes, TimeAxis, Times
 from ._ranges import (
     ANY_DIM,
     HAS_GEOGRAPHIC_WARNING,
+    HAS_LABELS,
     HAS_METADATA,
     HAS_TIMES,
     IS_BATCH,
     Ball,
     Box,
+    Colors,
     Composed,
     Disk,
     Halfspace,
@@ -31,12 +33,16 @@ from ._ranges import (
     Polytope,
     Range,
     as_range,
+    map_parts,
     polygon_of,
 )
 
 #: A coordinate beyond every point, where an empty window of time is put.
 _BEYOND_ALL = 1e300
 _UNKNOWN_SCALE = Scale()
+
+#: Gives the codes that an index has for the labels of a `Colors`. With None they stay labels.
+CodesOf = Callable[[Colors], Doubles] | None
 
 
 class Space:
@@ -83,7 +89,7 @@ class Space:
     def distance(self, value: Any, name: str = "distance") -> float:
         return read_distance(name, value, self.scale, self.axes)
 
-    def one(self, range: Any) -> Range:
+    def one(self, range: Any, codes_of: CodesOf = None) -> Range:
         """A single range. None is all of space."""
         if range is None:
             return _everything(self.dim)
@@ -92,14 +98,15 @@ class Space:
         range = as_range(range)
         if range._traits & IS_BATCH:
             raise InvalidArgumentError("this is a batch of ranges: pass it to closest_pair_batch")
-        return self.batch(range)
+        return self.batch(range, codes_of)
 
-    def batch(self, range: Range) -> Range:
+    def batch(self, range: Range, codes_of: CodesOf = None) -> Range:
         """A range that may be a batch."""
         if range._traits & IS_BATCH and not len(range._values):
             # An empty input need not state its dimension.
             return Packed(Box._shape, self.dim, np.empty((0, 2 * self.dim)))
-        if range._dim != self.dim and (range._dim != ANY_DIM or self.dim < 2):
+        lacks_axes = self.dim < 2 and range._shape <= Disk._shape
+        if range._dim != self.dim and (range._dim != ANY_DIM or lacks_axes):
             message = f"the range has {range._dim or 2} dimensions, but the index has {self.dim}"
             raise InvalidArgumentError(message)
         if range._traits & HAS_METADATA:
@@ -108,11 +115,18 @@ class Space:
             warn(range._geographic_warning)
         if range._traits & IS_BATCH and range._values.ndim > 2:
             raise InvalidArgumentError("a batch of ranges has one leading axis, not more")
-        return (
-            self._with_times_converted(range) if self.axes or range._traits & HAS_TIMES else range
+        if self.axes or range._traits & HAS_TIMES:
+            range = self._with_times_converted(range)
+        if codes_of is None or not range._traits & HAS_LABELS:
+            return range
+        return map_parts(
+            range,
+            lambda part: (
+                Packed(part._shape, ANY_DIM, codes_of(part)) if isinstance(part, Colors) else part
+            ),
         )
 
-    def each(self, ranges: Iterable[Any]) -> tuple[Range, ...]:
+    def each(self, ranges: Iterable[Any], codes_of: CodesOf = None) -> tuple[Range, ...]:
         """Single ranges. In a column of geometries, one that is null or has no area is empty."""
         if not isinstance(ranges, list | tuple) and _is_geometry_column(ranges):
             crs, column = crs_of(ranges), getattr(ranges, "geometry", ranges)
@@ -129,7 +143,7 @@ class Space:
                 return listed
         except AttributeError:
             pass
-        return tuple(self.one(as_range(one)) for one in listed)
+        return tuple(self.one(as_range(one), codes_of) for one in listed)
 
     def _check_metadata(self, range: Range) -> None:
         """Refuses a range whose names, units or coordinate system contradict the index's."""
@@ -147,6 +161,8 @@ class Space:
     def _with_times_converted(self, range: Range) -> Range:
         """The range with its times, and its numbers on time axes, as coordinates."""
         if range._dim == ANY_DIM and ANY_DIM in self._ready and not range._traits & HAS_TIMES:
+            return range
+        if range._shape == Colors._shape:
             return range
         if range._parts or range._shape > Disk._shape:
             return Composed(

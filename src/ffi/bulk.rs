@@ -301,15 +301,52 @@ pub unsafe extern "C" fn rcp_points_in_range(
         if out.is_null() {
             return index.count_in_range(range).map(|found| *count = found);
         }
-        let found = index.points_in_range(range)?;
-        *count = found.len();
-        if capacity < *count {
-            refuse!(Limit, "capacity is {capacity}, but the range holds {count} points");
-        }
-        outputs("out", out, *count)?
-            .iter_mut()
-            .zip(found)
-            .for_each(|(slot, id)| _ = slot.write(id));
-        Ok(())
+        copy_out("points", &index.points_in_range(range)?, out, capacity, count)
     })
+}
+
+/// As `rcp_points_in_range`, for the colours that those points have, each once and rising. An index without
+/// colours has none. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_colors_in_range(
+    index: Option<&rcp_index>,
+    shape: rcp_shape,
+    range: *const f64,
+    range_len: usize,
+    out: *mut u32,
+    capacity: usize,
+    count: *mut usize,
+) -> rcp_status {
+    // SAFETY: the caller passes `range_len` doubles, room for a count, and NULL or room for `capacity` colours.
+    guard(|| unsafe {
+        let (count, index) = (outputs("count", count, 1)?[0].write(0), require(index)?);
+        let found = index.colors_in_range(&read_range(index, shape, range, range_len)?)?;
+        copy_out("colors", &found, out, capacity, count)
+    })
+}
+
+/// Writes the number of items to `count`, and the items to `out` unless that is NULL.
+///
+/// # Safety
+/// `out` is NULL or has room for `capacity` items.
+unsafe fn copy_out<T: Copy>(
+    noun: &str,
+    items: &[T],
+    out: *mut T,
+    capacity: usize,
+    count: &mut usize,
+) -> Result<()> {
+    *count = items.len();
+    if out.is_null() {
+        return Ok(());
+    }
+    if capacity < *count {
+        refuse!(Limit, "capacity is {capacity}, but the range holds {count} {noun}");
+    }
+    // SAFETY: `out` has room for at least this many.
+    unsafe { outputs("out", out, *count) }?
+        .iter_mut()
+        .zip(items)
+        .for_each(|(slot, &item)| _ = slot.write(item));
+    Ok(())
 }

@@ -10,7 +10,7 @@ use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::{try_filled, try_with_capacity};
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::input::copy_points;
-use crate::structures::traits::{NearestTable, Probes};
+use crate::structures::traits::{NearestTable, Probes, TakePoint};
 
 impl Index {
     /// For each of some packed probes, the `k` nearest points of the range that are at most `distance` away.
@@ -96,7 +96,7 @@ impl Index {
     pub fn points_in_range(&self, range: &Range) -> Result<Vec<u64>> {
         self.run_short(|| {
             let mut serials = Buffer::default();
-            self.list_points(range, &mut |serial| serials.push(serial))?;
+            self.list_points(range, &mut |serial, _| serials.push(serial))?;
             serials.sort_unstable();
             let (mut all, ids) = (try_with_capacity(serials.len())?, self.ids());
             all.extend(serials.iter().map(|&serial| ids.of(serial)));
@@ -104,11 +104,34 @@ impl Index {
         })
     }
 
+    /// The colours that the points in the range have, each once and rising. There are none if the index has
+    /// no colours. It needs what [`Index::points_in_range`] needs.
+    pub fn colors_in_range(&self, range: &Range) -> Result<Vec<u32>> {
+        self.run_short(|| {
+            let (mut colors, mut distinct) = (Buffer::default(), 0);
+            let keep_distinct = |colors: &mut Buffer<u32>| {
+                colors.sort_unstable();
+                colors.dedup_by(|a, b| a == b);
+                colors.len()
+            };
+            self.list_points(range, &mut |_, color| {
+                if colors.len() > 2 * distinct + 1024 {
+                    distinct = keep_distinct(&mut colors);
+                }
+                color
+                    .filter(|&color| colors.last() != Some(color))
+                    .map_or(Ok(()), |&color| colors.push(color))
+            })?;
+            keep_distinct(&mut colors);
+            Ok(colors.into_vec())
+        })
+    }
+
     /// The length of [`Index::points_in_range`], without the memory for it.
     pub fn count_in_range(&self, range: &Range) -> Result<usize> {
         self.run_short(|| {
             let mut count = 0;
-            self.list_points(range, &mut |_| {
+            self.list_points(range, &mut |_, _| {
                 count += 1;
                 Ok(())
             })?;
@@ -116,7 +139,7 @@ impl Index {
         })
     }
 
-    fn list_points(&self, range: &Range, take: &mut dyn FnMut(u32) -> Result<()>) -> Result<()> {
+    fn list_points(&self, range: &Range, take: TakePoint) -> Result<()> {
         self.check(range)?;
         self.pair_search("points-in-range")?.list_points(range, take)
     }

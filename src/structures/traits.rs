@@ -32,6 +32,9 @@ pub(crate) trait AnchoredSearch: Send + Sync {
 /// Receives some of the pairs of a search, on any thread, and about what fraction of the search has begun.
 pub(crate) type Deliver<'a> = &'a (dyn Fn(&mut Buffer<KeyedPair>, f64) -> Result<()> + Sync);
 
+/// Receives the index of a point, and its colour if there are colours.
+pub(crate) type TakePoint<'a> = &'a mut dyn FnMut(u32, Option<&u32>) -> Result<()>;
+
 /// Points that ask for their nearest points in an index.
 pub(crate) struct Probes<'a> {
     /// Packed and checked, as the points of a build are.
@@ -107,6 +110,6 @@ pub(crate) trait PairSearch: ClosestPairSearch {
         job: &Job,
     ) -> Result<NearestTable>;
 
-    /// Calls `take` with the index of each point in a range, in any order.
-    fn list_points(&self, range: &Range, take: &mut dyn FnMut(u32) -> Result<()>) -> Result<()>;
+    /// Calls `take` with each point in a range, in any order.
+    fn list_points(&self, range: &Range, take: TakePoint) -> Result<()>;
 }

@@ -16,11 +16,13 @@ from .._inputs.metadata import require_degrees
 from .._inputs.rules import read_rules
 from .._options import Progress, Structure, as_structure, reporter, sphere_radius
 from .._pairs import Pair, Pairs
-from .._ranges import Packed, Range
+from .._palette import warn_of_absent
+from .._inputs.arrays import objects
+from .._ranges import HAS_LABELS, IS_BATCH, Packed, Range
 from .._space import Space
 from ._ids import distinctness_checks
 from ._metric import Metric
-from ._queries import Queries
+from ._queries import Queries, for_workers, labels_in
 from ._search import TileSearch, concatenate_pairs
 from ._shuffle import shuffle
 from ._source import Source
@@ -74,7 +76,7 @@ class Index:
         metric = Metric(table.values.shape[1], numeric)
         # An empty index refuses the same options and ranges as a full one, so the driver checks
         # them with it before it sends anything to the workers.
-        self._checker = metric.index(np.empty((0, metric.dim)))
+        self._checker = metric.index(np.empty((0, metric.dim)), None if colors is None else np.empty(0, np.uint32))
         scale = self._checker._space.scale
         if metric.radius:
             require_degrees("points", table.metadata)
@@ -84,6 +86,8 @@ class Index:
             scale = planar_scale(metric.dim, table.metadata, weights, rules.periods, is_lp)
         self._space = Space(metric.dim, bool(metric.radius), rules.axes, table.metadata, scale)
         self._search: TileSearch | None = None
+        #: Labels that some point is known to have.
+        self._present: set[Any] = set()
         if not self._count:
             return
 
@@ -120,37 +124,46 @@ class Index:
 
     def closest_pair(self, range: Range | None = None) -> Pair | None:
         """The least pair with both points in the range, or of all points. None if there is none."""
-        one = _values_only(self._space.one(range))
+        one = for_workers(self._space.one(range))
         self._checker.closest_pair(one)
         first, second, distance = (column[0] for column in self._answer(Queries([one])))
         return None if first == second else Pair(int(first), int(second), float(distance))
 
     def closest_pair_batch(self, ranges: Range | Iterable[Range], threads: int = 0) -> Pairs:
         """The least pair in each range. `threads` is for the driver, which only checks them."""
-        if isinstance(ranges, Range):
+        if isinstance(ranges, Range) and ranges._traits & HAS_LABELS:
+            batch = self._space.batch(ranges)
+            count = len(batch._values) if batch._traits & IS_BATCH else 1
+            queries = Queries([for_workers(batch, row) for row in range(count)])
+        elif isinstance(ranges, Range):
             batch = self._space.batch(ranges)
             queries = Queries(Packed(batch._shape, batch._dim, np.atleast_2d(batch._values)))
         else:
-            queries = Queries([_values_only(one) for one in self._space.each(ranges)])
+            queries = Queries([for_workers(one) for one in self._space.each(ranges)])
         self._checker.closest_pair_batch(queries.ranges, threads)
         batches = np.array_split(np.arange(len(queries)), len(queries) // BATCH_RANGES + 1)
         return concatenate_pairs([self._answer(queries.take(batch)) for batch in batches])
 
     def k_closest_pairs(self, range: Range | None, k: int) -> Pairs:
         """The k least pairs in the range, in order, or all of them if there are fewer."""
-        one, k = _values_only(self._space.one(range)), size("k", k)
+        one, k = for_workers(self._space.one(range)), size("k", k)
         none = self._checker.k_closest_pairs(one, 0)
         return self._answer(Queries([one], k)) if k else none
 
     def _answer(self, queries: Queries) -> Pairs:
+        if not isinstance(queries.ranges, Range):
+            self._warn_of_absent_labels(queries.ranges)
         if self._search is None:
             return queries.run_on(self._checker, np.arange(0))
         return self._search.answer(queries)
 
-
-def _values_only(one: Range) -> Range:
-    """The range without what it warns of, so that no worker repeats the driver's warning."""
-    return Packed(one._shape, one._dim, one._values)
+    def _warn_of_absent_labels(self, ranges: Iterable[Range]) -> None:
+        chosen = (label for one in ranges for some in labels_in(one) for label in some.tolist())
+        labels = objects(dict.fromkeys(label for label in chosen if label not in self._present))
+        if len(labels) and self._search:
+            self._present.update(labels[self._search.has_labels(labels)])
+        if absent := [label for label in labels if label not in self._present]:
+            warn_of_absent(absent)
 
 
 def _implied_dim(options: dict[str, Any]) -> int | None:

@@ -1,6 +1,7 @@
 """The ranges that are sent to workers, and their bounding boxes."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._inputs.arrays import Doubles
 from .._pairs import Pairs
-from .._ranges import ALL_OF, ANY_OF, Ball, Box, Disk, Packed, Polygon, Range, Simplex
+from .._ranges import ALL_OF, ANY_OF, BETWEEN, HAS_LABELS, IS_BATCH, Colors, Composed, map_parts, Ball, Box, Disk, Packed, Polygon, Range, Simplex
 from ._metric import Boxes, Metric, wrap_longitudes
 
 Integers = NDArray[np.int64]
@@ -27,6 +28,9 @@ class Queries:
         if isinstance(self.ranges, Range):
             return Packed(self.ranges._shape, self.ranges._dim, self.ranges._values[at])
         return self.ranges[at]
+
+    def __iter__(self) -> Iterator[Range]:
+        return map(self.__getitem__, range(len(self)))
 
     def take(self, chosen: Integers) -> "Queries":
         if isinstance(batch := self.ranges, Range):
@@ -57,6 +61,38 @@ class Queries:
         return lo, hi
 
 
+def for_workers(one: Range, row: int | None = None) -> Range:
+    """The range without what it warns of, so that no worker repeats the driver's warning.
+
+    Colours stay labels, because each tile has its own codes. `row` picks one range of a batch.
+    """
+
+    def plain(part: Range) -> Range:
+        if isinstance(part, Colors):
+            part = copy.copy(part)
+            part._warns = False
+            return part
+        values = part._values if row is None or not part._traits & IS_BATCH else part._values[row]
+        return Packed(part._shape, part._dim, values)
+
+    return map_parts(one, plain)
+
+
+def labels_in(one: Range) -> list[NDArray[Any]]:
+    """The labels of each `Colors` in a range."""
+    if isinstance(one, Colors):
+        return [one._labels]
+    parts = one._parts if one._traits & HAS_LABELS else ()
+    return [labels for part in parts for labels in labels_in(part)]
+
+
+def ends_of(one: Range) -> Range:
+    """The range of the points that can be an end of a pair."""
+    if one._shape != BETWEEN:
+        return one
+    return Composed(ANY_OF, one._parts) if one._parts else Packed(ANY_OF, one._dim, one._values)
+
+
 def intersect(range_boxes: Boxes, point_boxes: Boxes, metric: Metric) -> NDArray[np.bool_]:
     """Whether the boxes of ranges intersect boxes of points. Either may be a single box."""
     (lo, hi), (least, most) = range_boxes, point_boxes
@@ -69,7 +105,7 @@ def intersect(range_boxes: Boxes, point_boxes: Boxes, metric: Metric) -> NDArray
 
 
 def _bounding_boxes(shape: int, values: Doubles, metric: Metric) -> Boxes:
-    if shape in (ALL_OF, ANY_OF):
+    if shape in (ALL_OF, ANY_OF, BETWEEN):
         return _boxes_of_parts(shape, values, metric)
     dim = metric.dim
     lo, hi = np.full((len(values), dim), -np.inf), np.full((len(values), dim), np.inf)
@@ -114,7 +150,7 @@ def _cap_extents(centres: Doubles, angles: Doubles) -> Doubles:
 
 def _boxes_of_parts(shape: int, values: Doubles, metric: Metric) -> Boxes:
     """The bounding boxes of unions or intersections, from those of their parts."""
-    is_union = shape == ANY_OF
+    is_union = shape != ALL_OF
     lo = np.full((len(values), metric.dim), np.inf if is_union else -np.inf)
     hi, start = -lo, 0
     while start < values.shape[1] and len(values):

@@ -60,6 +60,11 @@ class TileSearch:
             self._search_across_tiles(queries, results, summaries_by_tile)
         return self._break_ties(queries, results)
 
+    def has_labels(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
+        """Whether some point has each label."""
+        each = self.client.gather([self._submit(Tile.has_labels, tile, labels) for tile in self.tiles])
+        return np.asarray(np.any(each, axis=0))
+
     def _submit(self, function: Any, *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, pure=False)
 

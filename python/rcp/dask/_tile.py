@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._index import Index
 from .._inputs.arrays import Doubles
 from .._pairs import Pairs
-from .._ranges import Box
+from .._ranges import Colors
 from ._metric import Boxes, Metric
-from ._queries import Integers, Queries, intersect
+from ._queries import Integers, Queries, ends_of, for_workers, intersect
 
 
 class PointSet:
@@ -103,27 +102,25 @@ class Tile:
         first = 1 if metric.radius else 0
         self.axis = first + int(np.argmax([np.ptp(along) for along in own.points.T[first:2]]))
         self.own = own.take(np.argsort(own.points[:, self.axis]))
+        #: For each point of the index, its row in `own`, or -1 if it came in a halo.
+        self.own_rows = np.full(len(merged), -1)
+        self.own_rows[np.searchsorted(self.ids, self.own.ids)] = np.arange(len(own))
 
     def __sizeof__(self) -> int:
-        return self.index.nbytes + self.ids.nbytes + self.own.__sizeof__()
+        return self.index.nbytes + self.ids.nbytes + self.own_rows.nbytes + self.own.__sizeof__()
 
     def answer(self, queries: Queries) -> Pairs:
         return queries.run_on(self.index, self.ids)
 
     def summarize(self, queries: Queries) -> Summaries:
         """The summary of this tile's own points in each range."""
-        each, others = {}, []
-        near = np.zeros(len(self.own), bool)
-        for at, box in enumerate(zip(*queries.bounding_boxes(self.metric), strict=True)):
-            if queries[at]._shape == Box._shape:
-                each[at] = Summaries.of(self.own.take(self._within(box)))
-            else:
-                near[self._within(box)] = True
-                others.append(at)
-        if others:
-            in_range = _RangeFilter(self.own.take(near), self.metric)
-            each |= {at: Summaries.of(in_range.of(queries[at])) for at in others}
-        return Summaries.concatenate([each[at] for at in range(len(queries))])
+        rows = (self.own_rows[self.index.points_in(ends_of(one))] for one in queries)
+        return Summaries.concatenate([Summaries.of(self.own.take(at[at >= 0])) for at in rows])
+
+    def has_labels(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
+        """Whether some point has each label."""
+        present = set(self.index.colors_in(for_workers(Colors(labels))))
+        return np.array([label in present for label in labels.tolist()], bool)
 
     def points_near(self, ours: Boxes, theirs: Boxes, radii: Doubles) -> PointSet:
         """The points that, for some i, lie in `ours[i]` and within `radii[i]` of `theirs[i]`."""
@@ -143,32 +140,6 @@ class Tile:
         start = bisect.bisect_left(along, box[0][self.axis])
         strip = self.own.points[start : bisect.bisect_right(along, box[1][self.axis])]
         return start + np.flatnonzero(intersect(box, (strip, strip), self.metric))
-
-
-class _RangeFilter:
-    """Lists the points in a range, with the library's own exact test.
-
-    Each position is indexed twice, so the pairs at distance 0 in a range name the positions in it.
-    """
-
-    def __init__(self, subset: PointSet, metric: Metric) -> None:
-        positions, position_of = np.unique(subset.points, axis=0, return_inverse=True)
-        self._subset, self._order = subset, np.argsort(position_of.ravel())
-        self._starts = np.searchsorted(
-            position_of.ravel()[self._order], np.arange(len(positions) + 1)
-        )
-        self._doubled = Index(
-            positions.repeat(2, axis=0),
-            geographic=metric.radius or False,
-            weights=np.ones(metric.dim) if metric.radius else None,
-            threads=1,
-        )
-
-    def of(self, range: Any) -> PointSet:
-        positions = np.unique(self._doubled.pairs_within(range, 0, sort=False).first // 2)
-        return self._subset.take(
-            self._order[concatenate_aranges(self._starts[positions], self._starts[positions + 1])]
-        )
 
 
 def concatenate_aranges(starts: Integers, ends: Integers) -> Integers:

@@ -21,7 +21,9 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::sinks::TopK;
-use crate::structures::traits::{ClosestPairSearch, Deliver, NearestTable, PairSearch, Probes};
+use crate::structures::traits::{
+    ClosestPairSearch, Deliver, NearestTable, PairSearch, Probes, TakePoint,
+};
 
 /// An index that consists of general indexes. It answers every query of [`PairSearch`].
 pub(crate) trait Levels {
@@ -70,7 +72,7 @@ impl<T: Levels + ClosestPairSearch> PairSearch for T {
         nearest::nearest_points(&self.levels(), range, probes, threads, job)
     }
 
-    fn list_points(&self, range: &Range, take: &mut dyn FnMut(u32) -> Result<()>) -> Result<()> {
+    fn list_points(&self, range: &Range, take: TakePoint) -> Result<()> {
         points::list_points(&self.levels(), range, take)
     }
 }

@@ -7,17 +7,23 @@ use crate::runtime::error::Result;
 use crate::runtime::simd::Lanes;
 use crate::structures::general::search::gather::{Listing, Operand};
 use crate::structures::general::storage::index::General;
+use crate::structures::traits::TakePoint;
 
 pub(super) fn list_points<D: Dim>(
     levels: &[&General<D>],
     range: &Range,
-    take: &mut dyn FnMut(u32) -> Result<()>,
+    take: TakePoint,
 ) -> Result<()> {
     levels[0].with_region(range, &mut |range| {
         for level in levels {
             let visit = &mut |start: usize, lanes: u32, _| {
                 Lanes(lanes)
-                    .try_for_each(|lane| take(level.tree.ids()[start + lane]))
+                    .try_for_each(|lane| {
+                        take(
+                            level.tree.ids()[start + lane],
+                            level.labels.colors().map(|colors| &colors[start + lane]),
+                        )
+                    })
                     .map(|()| true)
             };
             Listing { source: Operand::plain(level), range, bound: KeyedPair::NONE, visit }
