@@ -241,7 +241,9 @@ class Index:
 
         The pairs come in order. Two colours with no such pair are left out.
         """
-        return self._pairs(lib.rcp_closest_by_colors, range, threads, self._space.distance(distance))
+        return self._pairs(
+            lib.rcp_closest_by_colors, range, threads, self._space.distance(distance)
+        )
 
     def nearest_points(
         self,
@@ -451,7 +453,7 @@ class Index:
         return self._palette.choose(colors._labels, find if colors._warns else None)
 
     def _probe_codes(self, labels: NDArray[Any]) -> Codes:
-        """The codes of the probes' labels. A label that is no colour gets a code that no point has."""
+        """The codes of the probes' labels. An unknown label gets a code that no point has."""
         codes = self._palette.look_up(labels)
         if (codes < 0).any():
             used = self._list(lib.rcp_colors_in_range, self._single(None), "uint32")

@@ -86,6 +86,31 @@ def test_the_answers_of_one_index(client, points, colors, options):
         )
 
 
+@pytest.mark.parametrize("names", [np.array([40, 7, -3, 8]), np.array(list("dacb"))])
+def test_chosen_colours_and_pairs_between_ranges(client, names):
+    colors = names[(FLAT[:, 0] * 3).astype(int) + (FLAT[:, 1] > 0.97)]
+    ours, single = distributed_index(FLAT, colors), rcp.Index(FLAT, colors)
+    south, north = rcp.Box([0, 0], [1, 0.2]), rcp.Ball([0.5, 0.9], 0.2)
+    ranges = [
+        rcp.Colors(names[[0, 2]]),
+        rcp.Colors(names[1:]) & south,
+        rcp.Between(rcp.Colors(names[3:]), None),
+        rcp.Between(south, north),
+        rcp.Between(rcp.Colors(names[:1]) & south, north | south),
+    ]
+    np.testing.assert_array_equal(
+        ours.closest_pair_batch(ranges), single.closest_pair_batch(ranges)
+    )
+    for asked in ranges[2:4]:
+        np.testing.assert_array_equal(
+            ours.k_closest_pairs(asked, 30), single.k_closest_pairs(asked, 30)
+        )
+        found = ours.pairs_within(asked, 0.52).compute()
+        assert len(found) == len(single.pairs_within(asked, 0.52).first) > 0
+    with pytest.warns(UserWarning, match="no point has"):
+        assert ours.closest_pair(rcp.Colors([99] if names.dtype.kind == "i" else "z")) is None
+
+
 @pytest.mark.parametrize("gap", [(0, INF), (1.5, 2), (0, 0.5)])
 def test_bounds_hold_for_points_many_periods_apart(gap):
     rng = np.random.default_rng(9)

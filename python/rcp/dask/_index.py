@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import ArgumentTypeError, CancelledError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
+from .._inputs.arrays import objects
 from .._inputs.columns import doubles
 from .._inputs.distances import planar_scale
 from .._inputs.metadata import require_degrees
@@ -17,7 +18,6 @@ from .._inputs.rules import read_rules
 from .._options import Progress, Structure, as_structure, reporter, sphere_radius
 from .._pairs import Pair, Pairs
 from .._palette import warn_of_absent
-from .._inputs.arrays import objects
 from .._ranges import HAS_LABELS, IS_BATCH, Packed, Range
 from .._space import Space
 from ._ids import distinctness_checks
@@ -76,7 +76,9 @@ class Index:
         metric = Metric(table.values.shape[1], numeric)
         # An empty index refuses the same options and ranges as a full one, so the driver checks
         # them with it before it sends anything to the workers.
-        self._checker = metric.index(np.empty((0, metric.dim)), None if colors is None else np.empty(0, np.uint32))
+        self._checker = metric.index(
+            np.empty((0, metric.dim)), None if colors is None else np.empty(0, np.uint32)
+        )
         scale = self._checker._space.scale
         if metric.radius:
             require_degrees("points", table.metadata)

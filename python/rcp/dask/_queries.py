@@ -9,7 +9,23 @@ from numpy.typing import NDArray
 
 from .._inputs.arrays import Doubles
 from .._pairs import Pairs
-from .._ranges import ALL_OF, ANY_OF, BETWEEN, HAS_LABELS, IS_BATCH, Colors, Composed, map_parts, Ball, Box, Disk, Packed, Polygon, Range, Simplex
+from .._ranges import (
+    ALL_OF,
+    ANY_OF,
+    BETWEEN,
+    HAS_LABELS,
+    IS_BATCH,
+    Ball,
+    Box,
+    Colors,
+    Composed,
+    Disk,
+    Packed,
+    Polygon,
+    Range,
+    Simplex,
+    map_parts,
+)
 from ._metric import Boxes, Metric, wrap_longitudes
 
 Integers = NDArray[np.int64]

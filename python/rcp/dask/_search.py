@@ -62,7 +62,9 @@ class TileSearch:
 
     def has_labels(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
         """Whether some point has each label."""
-        each = self.client.gather([self._submit(Tile.has_labels, tile, labels) for tile in self.tiles])
+        each = self.client.gather(
+            [self._submit(Tile.has_labels, tile, labels) for tile in self.tiles]
+        )
         return np.asarray(np.any(each, axis=0))
 
     def _submit(self, function: Any, *arguments: Any) -> Any:

@@ -1,5 +1,7 @@
 //! The units of work of a dual-tree search, and which pairs a list of them covers.
 
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use crate::runtime::error::Result;
@@ -38,12 +40,10 @@ pub(crate) fn add_work(list: &mut WorkList, work: NodePair) -> Result<()> {
 /// lesser number is in one interval, and whose greater number is in another.
 pub(super) struct Coverage {
     /// The sorted intervals of the work that goes onwards, which needs no second interval.
-    onwards: Buffer<Interval>,
+    onwards: Buffer<Range<u64>>,
     /// The two intervals of the other work, with the largest first. There are O(log n) for each thread.
-    others: Buffer<[Interval; 2]>,
+    others: Buffer<[Range<u64>; 2]>,
 }
-
-type Interval = std::ops::Range<u64>;
 
 #[inline(always)]
 fn number(level: u32, position: usize) -> u64 {
@@ -52,15 +52,12 @@ fn number(level: u32, position: usize) -> u64 {
 
 impl Coverage {
     /// `span` gives the positions of a node of a level.
-    pub fn new(
-        work: &[NodePair],
-        span: &dyn Fn(usize, usize) -> std::ops::Range<usize>,
-    ) -> Result<Self> {
+    pub fn new(work: &[NodePair], span: &dyn Fn(usize, usize) -> Range<usize>) -> Result<Self> {
         let interval = |level: u8, node: u32| {
             let span = span(level.into(), node as usize);
             number(level.into(), span.start)..number(level.into(), span.end)
         };
-        let (mut onwards, mut others) = (Buffer::<Interval>::default(), Buffer::default());
+        let (mut onwards, mut others) = (Buffer::<Range<u64>>::default(), Buffer::default());
         // The search defers its innermost work first.
         for work in work.iter().rev() {
             let own = interval(work.level, work.node);
