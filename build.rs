@@ -11,8 +11,8 @@ fn main() {
 #[cfg(feature = "header")]
 fn generate_header() {
     /// In the order of the header.
-    const SOURCES: [&str; 7] =
-        ["constants", "guard", "options", "index", "query", "bulk", "saving"];
+    const SOURCES: [&str; 8] =
+        ["constants", "guard", "options", "index", "query", "bulk", "saving", "tracks"];
 
     println!("cargo::rerun-if-changed=src/ffi");
     println!("cargo::rerun-if-changed=cbindgen.toml");

@@ -52,6 +52,11 @@
 #define RCP_MAX_COORD 1e150
 
 /**
+ * Encounters, which the library holds until `rcp_encounters_free`.
+ */
+typedef struct rcp_encounters rcp_encounters;
+
+/**
  * An index of points. Any number of threads may query it at once. Only a dynamic one can change.
  */
 typedef struct rcp_index rcp_index;
@@ -67,6 +72,24 @@ typedef struct rcp_options rcp_options;
  * Pairs as three columns, which the library holds until `rcp_pairs_free`.
  */
 typedef struct rcp_pairs rcp_pairs;
+
+/**
+ * Objects that move between their reports. Any number of threads may query them at once.
+ *
+ * A report is a point, one of whose axes is time, and an object. Rows come in any order. Of one
+ * object's reports with the same time, the first row is used. A leg is the time between two of an
+ * object's reports in a row that are at most `longest_leg` apart. On it every coordinate changes at
+ * a constant rate, and longitude goes the short way round. An object is present at its reports and
+ * on its legs.
+ *
+ * Two objects are a pair at a time when both are present, their positions are a pair in the range,
+ * and their differences meet the gaps. Ranges have all `dim` axes, and their colours are objects.
+ *
+ * Positions between reports are rounded. So a distance may be off by 1e-6 of the longer leg's length,
+ * and the time of a crossing by as much as moves an object that far. Nothing is lost at the time of
+ * a report or of a box's side. Answers are the same for every thread count and CPU.
+ */
+typedef struct rcp_tracks rcp_tracks;
 
 /**
  * What a call came to: `RCP_OK` or one of `RCP_ERR_*`.
@@ -142,6 +165,37 @@ typedef struct rcp_ranges {
    */
   rcp_shape shape;
 } rcp_ranges;
+
+/**
+ * A span of time in which two objects are near each other, and their closest approach in it. "No
+ * approach" is `{RCP_NONE, RCP_NONE, INFINITY, NAN, NAN, NAN}`.
+ */
+typedef struct rcp_encounter {
+  /**
+   * The lesser of the rows of the two objects' latest reports at or before `time`.
+   */
+  uint64_t first;
+  /**
+   * The greater of those rows.
+   */
+  uint64_t second;
+  /**
+   * The least distance from `start` to `end`.
+   */
+  double distance;
+  /**
+   * When that distance is reached.
+   */
+  double time;
+  /**
+   * The first instant of the encounter.
+   */
+  double start;
+  /**
+   * Its last instant.
+   */
+  double end;
+} rcp_encounter;
 
 /**
  * Success. A range with no pair is a success.
@@ -456,6 +510,15 @@ rcp_status rcp_options_set_period(struct rcp_options *options, size_t axis, doub
  * and finite is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
  */
 rcp_status rcp_options_set_epsilon(struct rcp_options *options, double epsilon);
+
+/**
+ * For tracks: two reports whose distance is more than `speed` times the time between them are no leg,
+ * so a faulty position sweeps no path. The unit is that of distances per unit of the time axis. The
+ * default is INFINITY, and an index refuses any other with `RCP_ERR_UNSUPPORTED`. A speed that is
+ * negative or NaN is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+ */
+rcp_status rcp_options_set_max_speed(struct rcp_options *options,
+                                     double speed);
 
 /**
  * Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
@@ -894,6 +957,99 @@ rcp_status rcp_index_set_note(struct rcp_index *index,
 rcp_status rcp_index_note(const struct rcp_index *index,
                           const void **note,
                           size_t *size);
+
+/**
+ * Builds tracks from `count` reports. `coords` and `objects` are as the points and colours of
+ * `rcp_index_build`, and are copied. `dim` is at least 2, and on the globe `time_axis` is too.
+ * `longest_leg` is at least 0, and may be INFINITY. Free `*out` with `rcp_tracks_free`.
+ *
+ * Distances are Euclidean or geographic, with weights and gaps. The weight of time does not matter,
+ * and longitude, latitude and time need no weights. It fails as `rcp_index_build` does. Another
+ * metric, a norm or a period is `RCP_ERR_UNSUPPORTED`, and a gap on time is
+ * `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+ */
+rcp_status rcp_tracks_build(const double *coords,
+                            size_t count,
+                            size_t dim,
+                            const uint32_t *objects,
+                            size_t time_axis,
+                            double longest_leg,
+                            const struct rcp_options *options,
+                            struct rcp_tracks **out);
+
+/**
+ * Frees tracks that no thread is still querying. NULL does nothing. Since 0.3.
+ */
+void rcp_tracks_free(struct rcp_tracks *tracks);
+
+/**
+ * The heap memory that the tracks hold, in bytes, or 0 for NULL. Since 0.3.
+ */
+size_t rcp_tracks_bytes(const struct rcp_tracks *tracks);
+
+/**
+ * Writes the least distance of any pair in the range at any time to `*out`, with `start` and `end`
+ * equal to `time`. It is "no approach" if there is never a pair, and after a failure. It fails as
+ * `rcp_closest_pair` does. Since 0.3.
+ */
+rcp_status rcp_closest_approach(const struct rcp_tracks *tracks,
+                                rcp_shape shape,
+                                const double *range,
+                                size_t range_len,
+                                struct rcp_encounter *out);
+
+/**
+ * As `rcp_closest_approach` for many ranges, which are given as for `rcp_closest_pair_each`. The
+ * threads, the memory limit and the progress callback come from `options`. Since 0.3.
+ */
+rcp_status rcp_closest_approach_each(const struct rcp_tracks *tracks,
+                                     const struct rcp_ranges *runs,
+                                     size_t run_count,
+                                     const struct rcp_options *options,
+                                     struct rcp_encounter *out);
+
+/**
+ * Finds every span of time, as long as it can be, in which two objects are a pair in the range and at
+ * most `distance` apart. One may run over many legs, or be an instant. They come in the order of their
+ * distances. Free `*out` with `rcp_encounters_free`; on failure it is NULL.
+ *
+ * The threads, the memory limit and the progress callback come from `options`, which may be NULL. It
+ * fails as `rcp_collect_pairs` does: more encounters than the limit holds are `RCP_ERR_LIMIT`.
+ * Since 0.3.
+ */
+rcp_status rcp_find_encounters(const struct rcp_tracks *tracks,
+                               rcp_shape shape,
+                               const double *range,
+                               size_t range_len,
+                               double distance,
+                               const struct rcp_options *options,
+                               struct rcp_encounters **out);
+
+/**
+ * The number of encounters, or 0 for NULL. Since 0.3.
+ */
+size_t rcp_encounters_count(const struct rcp_encounters *encounters);
+
+/**
+ * The encounters as an array, or NULL for NULL. Since 0.3.
+ */
+const struct rcp_encounter *rcp_encounters_items(const struct rcp_encounters *encounters);
+
+/**
+ * Frees the encounters and their array. NULL does nothing. Since 0.3.
+ */
+void rcp_encounters_free(struct rcp_encounters *encounters);
+
+/**
+ * Writes `dim` doubles to `out` for each i below `count`: where the object of `rows[i]` is at
+ * `times[i]`, or NANs if it is not present then. Longitudes are from -180 up to 180. A row past the
+ * last is `RCP_ERR_INVALID_ARGUMENT`, and `out` is then partly written. Since 0.3.
+ */
+rcp_status rcp_tracks_positions(const struct rcp_tracks *tracks,
+                                const uint64_t *rows,
+                                const double *times,
+                                size_t count,
+                                double *out);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -34,10 +34,11 @@ mod structures;
 pub use geometry::pair::Pair;
 pub use geometry::ranges::range::{MAX_NESTING, Range, Shape};
 pub use geometry::{MAX_COORD, MAX_DIM, MAX_POINTS};
-pub use index::{Index, Pairs};
+pub use index::{Index, Pairs, Tracks};
 pub use options::Options;
 pub use runtime::error::{Error, Result};
 pub use structures::kind::Structure;
+pub use structures::tracks::Encounter;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

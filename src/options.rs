@@ -27,6 +27,7 @@ pub struct Options {
     /// The least and the greatest axis that was given a gap, or a period that `metric` has no room for.
     ruled_axes: Option<(usize, usize)>,
     pub(crate) epsilon: f64,
+    pub(crate) max_speed: f64,
     pub(crate) threads: usize,
     pub(crate) memory_limit: usize,
     pub(crate) progress: Option<Arc<Box<ProgressFn>>>,
@@ -38,6 +39,7 @@ impl Default for Options {
             metric: Metric::default(),
             ruled_axes: None,
             epsilon: 0.25,
+            max_speed: f64::INFINITY,
             threads: 0,
             memory_limit: 0,
             progress: None,
@@ -186,6 +188,20 @@ impl Options {
         Ok(self)
     }
 
+    /// For [`Tracks`](crate::Tracks): two reports whose distance is more than `speed` times the time between
+    /// them are no leg, so a faulty position sweeps no path. The unit is that of distances per unit of the
+    /// time axis. The default is infinity, and an index refuses any other.
+    ///
+    /// # Errors
+    /// `InvalidArgument` unless `speed >= 0`.
+    pub fn set_max_speed(&mut self, speed: f64) -> Result<&mut Self> {
+        self.max_speed = with_default_fp_env(|| match speed >= 0.0 {
+            true => Ok(speed.abs()),
+            false => refuse!(InvalidArgument, "max_speed is {speed:?}, but must be at least 0"),
+        })?;
+        Ok(self)
+    }
+
     /// Builds on this many threads. The default, 0, is one per available core.
     pub fn set_threads(&mut self, threads: usize) -> &mut Self {
         self.threads = threads;
@@ -264,6 +280,48 @@ impl Options {
             }
         }
         metric.rules.take_if(|rules| rules.iter().all(|&rule| rule == Rule::NONE));
+        Ok(metric)
+    }
+
+    /// The metric for reports of `dim` dimensions. It gives time no weight.
+    pub(crate) fn metric_of_tracks(&self, dim: usize, time_axis: usize) -> Result<Metric> {
+        if dim < 2 {
+            refuse!(InvalidArgument, "dim is {dim}, but a report needs a time and another axis");
+        }
+        if time_axis >= dim {
+            refuse!(InvalidArgument, "time_axis is {time_axis}, but dim is {dim}");
+        }
+        let (mut options, is_geographic) = (self.clone(), self.metric.is_geographic());
+        if is_geographic && time_axis < 2 {
+            refuse!(
+                InvalidArgument,
+                "time_axis is {time_axis}, but longitude and latitude come first"
+            );
+        }
+        let ones = || std::iter::repeat_n(1.0, dim).collect();
+        if dim == 3 {
+            options.metric.weights.get_or_insert_with(ones);
+        }
+        let mut metric = options.metric(dim)?;
+        if !is_geographic && !matches!(metric.norm, Norm::Euclidean) {
+            refuse!(
+                Unsupported,
+                "tracks have only Euclidean and geographic distances; the general index has any"
+            );
+        }
+        if let Some(axis) = (0..dim).find(|&axis| metric.rule(axis).wraps()) {
+            refuse!(
+                Unsupported,
+                "axis {axis} has a period, which tracks do not take; the general index does"
+            );
+        }
+        if metric.rule(time_axis).has_gap() {
+            refuse!(
+                InvalidArgument,
+                "axis {time_axis} is time and has a gap, but tracks compare objects at the same time"
+            );
+        }
+        metric.weights.get_or_insert_with(ones)[time_axis] = 0.0;
         Ok(metric)
     }
 

@@ -45,6 +45,31 @@ impl rcp_ranges {
     }
 }
 
+/// A run that has ranges, with the number of its first and that after its last.
+type NumberedRun<'a> = (Packed<'a>, usize, usize);
+
+/// The runs of a batch, and the number of all their ranges.
+///
+/// # Safety
+/// `runs` is NULL or holds `run_count` runs, each of which holds its ranges.
+pub(super) unsafe fn number_runs<'a>(
+    runs: *const rcp_ranges,
+    run_count: usize,
+) -> Result<(Buffer<NumberedRun<'a>>, usize)> {
+    // SAFETY: the caller vouches for the runs.
+    let runs = unsafe { slice("runs", runs, run_count) }?;
+    let (mut numbered, mut count) = (Buffer::default(), 0usize);
+    numbered.reserve_exact(runs.len())?;
+    for run in runs.iter().filter(|run| run.count > 0) {
+        // SAFETY: the caller vouches for each run's ranges.
+        let packed = unsafe { run.packed() }.map_err(|error| error.in_item("range", count))?;
+        let first = count;
+        count = count.saturating_add(run.count);
+        numbered.push((packed, first, count))?;
+    }
+    Ok((numbered, count))
+}
+
 fn written(pair: Option<Pair>) -> MaybeUninit<rcp_pair> {
     MaybeUninit::new(pair.into())
 }
@@ -86,18 +111,8 @@ pub unsafe extern "C" fn rcp_closest_pair_each(
 ) -> rcp_status {
     guard(|| {
         // SAFETY: the caller passes `run_count` runs, and options that are NULL or live.
-        let (index, runs, options) =
-            unsafe { (require(index)?, slice("runs", runs, run_count)?, copied(options).options) };
-        // Each run that has ranges, with the number of its first and that after its last.
-        let (mut numbered, mut count) = (Buffer::default(), 0usize);
-        numbered.reserve_exact(runs.len())?;
-        for run in runs.iter().filter(|run| run.count > 0) {
-            // SAFETY: the caller passes each run's ranges.
-            let packed = unsafe { run.packed() }.map_err(|error| error.in_item("range", count))?;
-            let first = count;
-            count = count.saturating_add(run.count);
-            numbered.push((packed, first, count))?;
-        }
+        let (index, (numbered, count), options) =
+            unsafe { (require(index)?, number_runs(runs, run_count)?, copied(options).options) };
         // SAFETY: the caller passes room for all the answers.
         let out = unsafe { outputs("out", out, count) }?;
         index.batch(&options, out, &|start, out| {

@@ -25,6 +25,35 @@ pub(super) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T
     })
 }
 
+/// Checks the layout of the caller's points, and returns what reads a coordinate by point and axis.
+///
+/// # Safety
+/// `coords` is NULL or holds `count` points of `dim` values, and the reader is asked for no others.
+pub(super) unsafe fn strided_reader<T: Into<f64>>(
+    coords: *const T,
+    count: usize,
+    dim: usize,
+    settings: &rcp_options,
+) -> Result<impl Fn(usize, usize) -> f64 + use<T>> {
+    check_size(count, dim)?;
+    let stride = settings.stride;
+    let packed = dim * size_of::<T>();
+    let stride = if stride == 0 { packed } else { stride };
+    if stride < packed {
+        refuse!(InvalidArgument, "stride is {stride} bytes, but a point takes {packed}");
+    }
+    if count.checked_mul(stride).is_none_or(|bytes| bytes > isize::MAX as usize) {
+        refuse!(InvalidArgument, "stride is {stride} bytes, too many for {count} points");
+    }
+    if coords.is_null() && count > 0 {
+        return Err(Error::NullPointer("coords"));
+    }
+    // SAFETY: the caller asks only for what `coords` holds.
+    Ok(move |point: usize, axis| unsafe {
+        coords.byte_add(point * stride).add(axis).read_unaligned().into()
+    })
+}
+
 /// # Safety
 /// The arguments are as `rcp_index_build` describes them.
 unsafe fn build<T: Into<f64>>(
@@ -38,28 +67,14 @@ unsafe fn build<T: Into<f64>>(
 ) -> rcp_status {
     let make = || {
         let structure = to_structure(structure)?;
-        check_size(count, dim)?;
         // SAFETY: `options` is NULL or live.
-        let rcp_options { options, stride } = unsafe { copied(options) };
-        let packed = dim * size_of::<T>();
-        let stride = if stride == 0 { packed } else { stride };
-        if stride < packed {
-            refuse!(InvalidArgument, "stride is {stride} bytes, but a point takes {packed}");
-        }
-        if count.checked_mul(stride).is_none_or(|bytes| bytes > isize::MAX as usize) {
-            refuse!(InvalidArgument, "stride is {stride} bytes, too many for {count} points");
-        }
-        if coords.is_null() && count > 0 {
-            return Err(Error::NullPointer("coords"));
-        }
+        let settings = unsafe { copied(options) };
+        // SAFETY: `coords` holds the points, and `from_fn` asks for no others.
+        let coordinate = unsafe { strided_reader(coords, count, dim, &settings) }?;
         // SAFETY: `colors` holds `count` values unless it is NULL.
         let colors =
             (!colors.is_null()).then(|| unsafe { slice("colors", colors, count) }).transpose()?;
-        // SAFETY: `from_fn` asks only for the `count` points of `dim` values that `coords` holds.
-        let coordinate = |point: usize, axis| unsafe {
-            coords.byte_add(point * stride).add(axis).read_unaligned().into()
-        };
-        Index::from_fn(structure, count, dim, coordinate, colors, &options)
+        Index::from_fn(structure, count, dim, coordinate, colors, &settings.options)
     };
     // SAFETY: `out` is NULL or has room for a pointer.
     unsafe { create(out, || make().map(rcp_index)) }

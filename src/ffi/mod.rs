@@ -17,3 +17,5 @@ mod options;
 mod query;
 #[cfg(not(test))]
 mod saving;
+#[cfg(not(test))]
+mod tracks;

@@ -171,6 +171,18 @@ pub extern "C" fn rcp_options_set_epsilon(
     set(options, |all| all.options.set_epsilon(epsilon).map(drop))
 }
 
+/// For tracks: two reports whose distance is more than `speed` times the time between them are no leg,
+/// so a faulty position sweeps no path. The unit is that of distances per unit of the time axis. The
+/// default is INFINITY, and an index refuses any other with `RCP_ERR_UNSUPPORTED`. A speed that is
+/// negative or NaN is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_max_speed(
+    options: Option<&mut rcp_options>,
+    speed: f64,
+) -> rcp_status {
+    set(options, |all| all.options.set_max_speed(speed).map(drop))
+}
+
 /// Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
 /// need no alignment. The default, 0, is packed. A build whose points are longer than the stride
 /// is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.

@@ -21,6 +21,13 @@ pub(crate) struct Packed<'a> {
     pub len: usize,
 }
 
+pub(super) fn check_room_for_answers(ranges: usize, room: usize) -> Result<()> {
+    if room != ranges {
+        refuse!(InvalidArgument, "there are {ranges} ranges, but room for {room} answers");
+    }
+    Ok(())
+}
+
 impl Index {
     /// Answers one range per element of `out`, on `threads` threads. With 0 it starts one per core, if
     /// the batch turns out to be long enough.
@@ -57,14 +64,7 @@ impl Index {
         options: &Options,
         out: &mut [Option<Pair>],
     ) -> Result<()> {
-        if out.len() != ranges.len() {
-            refuse!(
-                InvalidArgument,
-                "there are {} ranges, but room for {} answers",
-                ranges.len(),
-                out.len()
-            );
-        }
+        check_room_for_answers(ranges.len(), out.len())?;
         self.batch(options, out, &|first, out| {
             for (slot, number) in out.iter_mut().zip(first..) {
                 *slot = self

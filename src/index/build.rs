@@ -70,16 +70,9 @@ impl Index {
         colors: Option<&[u32]>,
         options: &Options,
     ) -> Result<Self> {
-        check_dim(dim)?;
-        if !coords.len().is_multiple_of(dim) {
-            refuse!(
-                InvalidArgument,
-                "there are {} coords, which is not a multiple of dim {dim}",
-                coords.len()
-            );
-        }
+        let count = point_count(coords.len(), dim)?;
         let coordinate = |point: usize, axis: usize| coords[point * dim + axis].into();
-        Self::from_fn(structure, coords.len() / dim, dim, coordinate, colors, options)
+        Self::from_fn(structure, count, dim, coordinate, colors, options)
     }
 
     /// As [`Index::new`], for points in any layout: `coordinate(point, axis)` is read once each.
@@ -94,14 +87,7 @@ impl Index {
         colors: Option<&[u32]>,
         options: &Options,
     ) -> Result<Self> {
-        let fill = |first: usize, block: &mut [f64]| {
-            for (point, values) in (first..).zip(block.chunks_exact_mut(dim)) {
-                values
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(axis, value)| *value = coordinate(point, axis));
-            }
-        };
+        let fill = block_reader(dim, coordinate);
         with_host_guard(|| Self::build(structure, count, dim, &fill, colors, options))
     }
 
@@ -117,11 +103,16 @@ impl Index {
         if let Some(colors) = colors.filter(|colors| colors.len() != count) {
             refuse!(InvalidArgument, "there are {} colors for {count} points", colors.len());
         }
+        if options.max_speed < f64::INFINITY {
+            refuse!(
+                Unsupported,
+                "an index takes no max_speed, since its points do not move; tracks do"
+            );
+        }
         let metric = options.metric(dim)?;
         structure.check_input(count, dim, colors.is_some(), &metric)?;
         let tracker = options.tracker()?;
-        let threads =
-            if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.threads) };
+        let threads = threads_for(count, options);
         let engine = options.run(&tracker, |job| {
             let job = &job.on_threads(threads);
             let coords = copy_points("point", count, dim, fill, &metric, &job.part(0.0, 0.02))?;
@@ -152,4 +143,32 @@ pub(crate) fn check_size(count: usize, dim: usize) -> Result<()> {
         refuse!(Limit, "count is {count}, beyond the limit of {MAX_POINTS}");
     }
     Ok(())
+}
+
+/// The number of points in `len` packed coordinates.
+pub(super) fn point_count(len: usize, dim: usize) -> Result<usize> {
+    check_dim(dim)?;
+    if !len.is_multiple_of(dim) {
+        refuse!(InvalidArgument, "there are {len} coords, which is not a multiple of dim {dim}");
+    }
+    Ok(len / dim)
+}
+
+pub(super) fn threads_for(count: usize, options: &Options) -> usize {
+    if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.threads) }
+}
+
+/// Turns a reader of single coordinates into one that fills a block with the points from a given one on.
+pub(super) fn block_reader(
+    dim: usize,
+    coordinate: impl Fn(usize, usize) -> f64,
+) -> impl Fn(usize, &mut [f64]) {
+    move |first: usize, block: &mut [f64]| {
+        for (point, values) in (first..).zip(block.chunks_exact_mut(dim)) {
+            values
+                .iter_mut()
+                .enumerate()
+                .for_each(|(axis, value)| *value = coordinate(point, axis));
+        }
+    }
 }

@@ -10,12 +10,14 @@ mod points;
 mod queries;
 mod saving;
 mod settings;
+mod tracks;
 
 use std::fmt;
 
 use triomphe::Arc;
 
 pub use self::collect::Pairs;
+pub use self::tracks::Tracks;
 #[cfg(not(test))]
 pub(crate) use self::{
     batch::Packed, build::check_size, points::NearestQuery, saving::write_to_memory,

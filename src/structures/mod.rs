@@ -11,4 +11,5 @@ pub(crate) mod planar;
 pub(crate) mod sinks;
 #[cfg(test)]
 mod step_counts;
+pub(crate) mod tracks;
 pub(crate) mod traits;

@@ -237,8 +237,12 @@ impl<R> Repeating<R> {
         MapBox::new(&[lo[0] - ROUNDING, lo[1]], &[hi[0] + ROUNDING, hi[1]])
     }
 
+    pub fn region(&self) -> &R {
+        &self.region
+    }
+
     /// The turns that bring some longitude from `west` to `east` within the region's bounds.
-    fn turns(&self, west: f64, east: f64) -> impl Iterator<Item = f64> {
+    pub fn turns(&self, west: f64, east: f64) -> impl Iterator<Item = f64> {
         let (lo, hi) = (self.bounds[0][0], self.bounds[1][0]);
         [0.0, 360.0, -360.0].into_iter().filter(move |turn| west + turn <= hi && east + turn >= lo)
     }

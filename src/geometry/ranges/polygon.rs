@@ -19,6 +19,8 @@ const GROUP: usize = 31;
 
 type Point = [f64; 2];
 
+type EdgeVisitor<'a> = &'a mut dyn FnMut(Point, Point) -> Result<()>;
+
 /// The least and the greatest corner.
 #[derive(Clone, Copy)]
 struct Rectangle([Point; 2]);
@@ -196,6 +198,25 @@ impl<'a> Polygon<'a> {
             odd ^= (above(a) != above(b)) & (turn.is_gt() == above(b));
         }
         Some(odd)
+    }
+
+    /// Calls `visit` with the ends of each edge whose own box meets `bounds`.
+    pub fn for_each_edge(&self, bounds: Bounds, visit: EdgeVisitor) -> Result<()> {
+        self.visit_edges(1, bounds, visit)
+    }
+
+    fn visit_edges(&self, node: usize, bounds: Bounds, visit: EdgeVisitor) -> Result<()> {
+        if !self.boxes[node].meets(bounds) {
+            return Ok(());
+        }
+        if !self.is_leaf(node) {
+            self.visit_edges(2 * node, bounds, visit)?;
+            return self.visit_edges(2 * node + 1, bounds, visit);
+        }
+        let edges = self.edges(node, bounds.0[1], bounds.1[1]);
+        edges
+            .filter(|&(a, b)| Rectangle::of(&[a, b]).meets(bounds))
+            .try_for_each(|(a, b)| visit(a, b))
     }
 
     /// Whether any of a node's edges meets the box.

@@ -1,0 +1,220 @@
+//! Every encounter within a distance.
+//!
+//! Only a piece whose lower bound is within the distance can take part. Those of the range go into a tree,
+//! and each object's are searched for in the order of time. So an encounter grows leg by leg, and two
+//! moored vessels hold one record however many legs they share. The search is split into a fixed number
+//! of runs, and the encounters that a split has cut are joined at the end.
+
+use std::cmp::Ordering;
+
+use super::Encounter;
+use super::index::TrackIndex;
+use super::legs::Legs;
+use super::pair_tree::{PairTree, Wanted};
+use super::piece::Span;
+use super::selection::{Parts, Selection};
+use crate::blocks::kd::nodes::ROOT;
+use crate::blocks::sort::{inverse, sort_by};
+use crate::geometry::bounds::{greater, lesser};
+use crate::geometry::ranges::range::Range;
+use crate::geometry::ranges::region::Overlap;
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::os::threads::thread_count;
+
+const MAX_RUNS: usize = 256;
+
+/// Fewer pieces are not worth a second thread.
+const MIN_PIECES_FOR_THREADS: usize = 2048;
+
+/// An encounter, or a part of one.
+#[derive(Clone, Copy)]
+struct Record {
+    /// The lesser object is in the high half.
+    objects: u64,
+    span: Span,
+    distance: f64,
+    time: f64,
+    /// The pieces at `time`.
+    pieces: [u32; 2],
+}
+
+/// One compiled sort serves both orders.
+fn sort(records: &mut [Record], by_distance: bool, job: &Job) -> Result<()> {
+    let order = |a: &Record, b: &Record| {
+        let first = if by_distance { a.distance.total_cmp(&b.distance) } else { Ordering::Equal };
+        first.then(a.objects.cmp(&b.objects)).then_with(|| a.span.start.total_cmp(&b.span.start))
+    };
+    sort_by(records, &order, job)
+}
+
+/// Joins the records of two objects that meet in time.
+fn join(records: &mut Buffer<Record>, job: &Job) -> Result<()> {
+    sort(records, false, job)?;
+    records.dedup_by(|later, kept| {
+        let meets = later.objects == kept.objects && later.span.start <= kept.span.end;
+        if meets {
+            let span = Span { end: greater(kept.span.end, later.span.end), ..kept.span };
+            if (later.distance, later.time) < (kept.distance, kept.time) {
+                *kept = *later;
+            }
+            kept.span = span;
+        }
+        meets
+    });
+    Ok(())
+}
+
+struct Search<'a> {
+    legs: &'a Legs,
+    selection: &'a Selection<'a>,
+    tree: &'a PairTree<'a>,
+    /// Where each chosen piece is in the tree.
+    positions: &'a [u32],
+    distance: f64,
+    /// What a straight line between two pieces within the distance is shorter than.
+    chord: f64,
+}
+
+impl Search<'_> {
+    /// The encounters of some chosen pieces with those of greater objects.
+    fn run(&self, chosen: std::ops::Range<usize>, job: &Job) -> Result<Buffer<Record>> {
+        let (mut open, mut closed, mut steps) = (job.buffer(0)?, job.buffer(0)?, 0);
+        let quiet = &job.part(0.0, 0.0).on_threads(1);
+        for own in chosen.clone() {
+            job.tick(own - chosen.start, chosen.len())?;
+            let (position, earlier) = (self.positions[own] as usize, open.len());
+            self.tree.search(position, Wanted::GreaterObjects, self.chord, &mut |other, _| {
+                steps += 1;
+                quiet.tick(steps, steps)?;
+                self.measure([own, other.expect("there is no budget")], earlier, &mut open)?;
+                Ok(self.chord)
+            })?;
+            join(&mut open, quiet)?;
+            // A later piece can only add to an encounter of this object that lasts to this piece's end.
+            let member = self.selection.chosen[own].member;
+            let object = u64::from(self.legs.object(member.piece));
+            let may_grow = |record: &Record| {
+                record.objects >> 32 == object && record.span.end >= member.span.end
+            };
+            closed.extend(open.iter().copied().filter(|record| !may_grow(record)))?;
+            open.retain(may_grow);
+        }
+        closed.extend(open.drain())?;
+        Ok(closed)
+    }
+
+    /// Adds to `open` when two chosen pieces are within the distance. Its first `earlier` records are in
+    /// order, and are those that may still grow.
+    fn measure(&self, pair: [usize; 2], earlier: usize, open: &mut Buffer<Record>) -> Result<()> {
+        let pieces = pair.map(|nth| self.selection.chosen[nth].member.piece);
+        let [own, other] = pieces.map(|piece| u64::from(self.legs.object(piece)));
+        let objects = own << 32 | other;
+        let so_far = open[..earlier].binary_search_by_key(&objects, |record| record.objects);
+        let so_far = so_far.ok().map(|at| open[at]);
+        self.selection.for_each_approach(pair, &mut |approach| {
+            approach.within(self.distance, &mut |ends| {
+                let span = Span { start: ends[0].time, end: ends[1].time };
+                // An approach that cannot beat the encounter that it continues needs no refining.
+                let continued = so_far.filter(|record| !record.span.intersection(span).is_empty());
+                let closest =
+                    approach.closest(ends, continued.map_or(f64::INFINITY, |r| r.distance));
+                let distance = lesser(closest.distance, self.distance);
+                open.push(Record { objects, span, distance, time: closest.time, pieces })
+            })
+        })
+    }
+}
+
+impl TrackIndex {
+    /// Sets the bit of each piece below a node that may be in the range with a bound below `limit`.
+    fn mark(
+        &self,
+        node: usize,
+        parts: &Parts,
+        limit: f64,
+        marks: &mut [u64],
+        job: &Job,
+    ) -> Result<()> {
+        let summary = self.summaries[node];
+        job.tick(node, usize::MAX)?;
+        if summary.lower_bound >= limit
+            || parts.overlap(self.boxes.get(node), summary.objects) == Overlap::Outside
+        {
+            return Ok(());
+        }
+        if !self.nodes.is_leaf(node) {
+            self.mark(2 * node, parts, limit, marks, job)?;
+            return self.mark(2 * node + 1, parts, limit, marks, job);
+        }
+        for entry in self.entries[self.nodes.span(node)].iter() {
+            marks[entry.piece as usize / 64] |=
+                u64::from(entry.lower_bound < limit) << (entry.piece % 64);
+        }
+        Ok(())
+    }
+
+    /// The pieces of the range with a bound below `limit`, by object and time.
+    fn select(&self, range: &Range, limit: f64, job: &Job) -> Result<Selection<'_>> {
+        let parts = &Parts::new(*range, &self.legs, self.cpu)?;
+        let mut marks = job.filled(self.legs.vertex_count().div_ceil(64), 0u64)?;
+        self.mark(ROOT, parts, limit, &mut marks, &job.part(0.0, 0.0))?;
+        let mut selection = Selection::new(&self.legs, job)?;
+        for (word, mut bits) in marks.iter().copied().enumerate() {
+            job.tick(16 * word, 16 * marks.len())?;
+            while bits != 0 {
+                selection.add(64 * word as u32 + bits.trailing_zeros(), parts)?;
+                bits &= bits - 1;
+            }
+        }
+        Ok(selection)
+    }
+
+    /// The encounters in the order of their distances, each as `convert` makes it. `threads` is 0 for one
+    /// per core.
+    pub fn encounters<T>(
+        &self,
+        range: &Range,
+        distance: f64,
+        threads: usize,
+        convert: impl Fn(Encounter) -> T,
+        job: &Job,
+    ) -> Result<Buffer<T>> {
+        let records = self.records(range, distance, threads, job)?;
+        job.collect(records.iter().map(|&Record { pieces, distance, time, span, .. }| {
+            convert(self.legs.encounter(pieces, distance, time, span))
+        }))
+    }
+
+    fn records(
+        &self,
+        range: &Range,
+        distance: f64,
+        threads: usize,
+        job: &Job,
+    ) -> Result<Buffer<Record>> {
+        // The filters are strict, and compare squares, which must not underflow.
+        let limit = distance * (1.0 + 1e-12) + 1e-150;
+        let selection = &self.select(range, limit, &job.part(0.0, 0.05))?;
+        let count = selection.chosen.len();
+        let job =
+            &job.on_threads(if count < MIN_PIECES_FOR_THREADS { 1 } else { thread_count(threads) });
+        let tree = &selection.pair_tree(&job.part(0.05, 0.2))?;
+        let positions = &inverse(&tree.members, &job.part(0.2, 0.2))?;
+        let chord = self.legs.space.chord_of(limit);
+        let search = Search { legs: &self.legs, selection, tree, positions, distance, chord };
+        let size = count.div_ceil(MAX_RUNS).max(64);
+        let mut runs = job.part(0.2, 0.9).map(count.div_ceil(size), |nth, job| {
+            search.run(nth * size..count.min((nth + 1) * size), job)
+        })?;
+        let mut all = job.buffer(runs.iter().map(|run| run.len()).sum())?;
+        for run in runs.drain() {
+            job.check()?;
+            all.extend(run.iter().copied())?;
+        }
+        join(&mut all, &job.part(0.9, 0.95))?;
+        sort(&mut all, true, &job.part(0.95, 1.0))?;
+        Ok(all)
+    }
+}

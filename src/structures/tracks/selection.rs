@@ -1,0 +1,152 @@
+//! The pieces that a query has chosen, with the times at which each is in the range.
+
+use super::approach::Approach;
+use super::clip::{Clipper, next_shared};
+use super::legs::Legs;
+use super::pair_tree::{Member, PairTree};
+use super::piece::{Piece, Span};
+use crate::geometry::bounds::{Bounds, greater, lesser};
+use crate::geometry::ranges::parts::two_parts;
+use crate::geometry::ranges::range::Range;
+use crate::geometry::ranges::region::Overlap;
+use crate::geometry::rule::Rule;
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::Cpu;
+use crate::runtime::steps;
+
+/// A range, as the parts that the two ends of a pair must lie in.
+pub(super) struct Parts<'a> {
+    first: Clipper<'a>,
+    /// `None` if it is the same as the first.
+    second: Option<Clipper<'a>>,
+}
+
+impl<'a> Parts<'a> {
+    pub fn new(range: Range<'a>, legs: &Legs, cpu: Cpu) -> Result<Self> {
+        let (space, wraps) = (&legs.space, legs.space.radius.is_some());
+        range.check(space.dim, wraps)?;
+        let Range::Between(values) = range else {
+            return Ok(Self { first: Clipper::new(range, space, cpu, 0)?, second: None });
+        };
+        let parts = two_parts(values, space.dim, wraps)?;
+        let make = |nth: usize| {
+            Clipper::new(parts[nth], space, cpu, 1).map_err(|error| error.in_item("part", nth))
+        };
+        Ok(Self { first: make(0)?, second: Some(make(1)?) })
+    }
+
+    /// A box is outside if it meets neither part, and inside if it lies in both.
+    #[inline(always)]
+    pub fn overlap(&self, bounds: Bounds, objects: u64) -> Overlap {
+        steps::count(1);
+        let first = self.first.overlap(bounds, objects);
+        match &self.second {
+            Some(second) if second.overlap(bounds, objects) != first => Overlap::Partial,
+            _ => first,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Chosen {
+    pub member: Member,
+    /// Where its spans start, where those in the second part start, and where they end.
+    spans: [usize; 3],
+}
+
+pub(super) struct Selection<'a> {
+    pub legs: &'a Legs,
+    pub chosen: Buffer<Chosen>,
+    spans: Buffer<Span>,
+    is_between: bool,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(legs: &'a Legs, job: &Job) -> Result<Self> {
+        Ok(Self { legs, chosen: job.buffer(0)?, spans: job.buffer(0)?, is_between: false })
+    }
+
+    /// Keeps only the first `count` pieces.
+    pub fn truncate(&mut self, count: usize) {
+        if let Some(first_dropped) = self.chosen.get(count) {
+            self.spans.truncate(first_dropped.spans[0]);
+            self.chosen.truncate(count);
+        }
+    }
+
+    /// Adds a piece if it is ever in the range, and says whether it is.
+    pub fn add(&mut self, number: u32, parts: &Parts) -> Result<bool> {
+        steps::count(1);
+        let (piece, object) = (self.legs.piece(number), self.legs.object(number));
+        let (first, time_axis) = (self.spans.len(), self.legs.space.time_axis);
+        parts.first.clip(&piece, object, time_axis, &mut self.spans)?;
+        let middle = self.spans.len();
+        if let Some(second) = &parts.second {
+            second.clip(&piece, object, time_axis, &mut self.spans)?;
+        }
+        let end = self.spans.len();
+        if end == first {
+            return Ok(false);
+        }
+        self.is_between = parts.second.is_some();
+        let span = self.spans[first..].iter().fold(Span::EMPTY, |all, one| Span {
+            start: lesser(all.start, one.start),
+            end: greater(all.end, one.end),
+        });
+        let parts = u8::from(first < middle) | u8::from(middle < end || !self.is_between) << 1;
+        let member = Member { piece: number, span, parts };
+        self.chosen.push(Chosen { member, spans: [first, middle, end] }).map(|()| true)
+    }
+
+    pub fn pair_tree(&self, job: &Job) -> Result<PairTree<'a>> {
+        PairTree::build(self.legs, self.chosen.len(), &|nth| self.chosen[nth].member, job)
+    }
+
+    /// Calls `visit` for each span in which two chosen pieces of different objects are a pair: they are
+    /// in the range, and meet the gaps. Spans may overlap if the range has two parts.
+    pub fn for_each_approach(
+        &self,
+        pair: [usize; 2],
+        visit: &mut dyn FnMut(&Approach) -> Result<()>,
+    ) -> Result<()> {
+        let (space, [a, b]) = (&self.legs.space, pair.map(|nth| &self.chosen[nth]));
+        let pieces = [a, b].map(|one| self.legs.piece(one.member.piece));
+        let part = |one: &Chosen, nth: usize| one.spans[nth]..one.spans[nth + 1];
+        for (own, other) in if self.is_between { &[(0, 1), (1, 0)][..] } else { &[(0, 0)] } {
+            let mut lists = [part(a, *own), part(b, *other)];
+            while let Some(shared) = next_shared(&self.spans, &mut lists) {
+                within_gaps(&pieces, shared, &space.gaps, &mut |span| {
+                    visit(&Approach::new(pieces, span, space.radius, &space.weighted))
+                })?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Calls `visit` for each part of a span in which two pieces meet all the gaps.
+fn within_gaps(
+    pieces: &[Piece; 2],
+    span: Span,
+    gaps: &[(usize, Rule)],
+    visit: &mut dyn FnMut(Span) -> Result<()>,
+) -> Result<()> {
+    let Some((&(axis, Rule { least, most, .. }), others)) = gaps.split_first() else {
+        return visit(span);
+    };
+    let differences = [span.start, span.end].map(|time| {
+        let [a, b] = pieces.each_ref().map(|piece| piece.coordinate(axis, piece.fraction_at(time)));
+        a - b
+    });
+    let allowed =
+        if least > 0.0 { &[(-most, -least), (least, most)][..] } else { &[(-most, most)] };
+    for &(lo, hi) in allowed {
+        let part = span.while_between(differences, lo, hi);
+        if !part.is_empty() {
+            within_gaps(pieces, part, others, visit)?;
+        }
+    }
+    Ok(())
+}
