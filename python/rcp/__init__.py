@@ -5,6 +5,7 @@
 Pair(first=0, second=1, distance=5.0)
 """
 
+from ._encounters import Encounter, Encounters
 from ._errors import (
     ArgumentTypeError,
     CancelledError,
@@ -22,6 +23,7 @@ from ._index import Index
 from ._options import EARTH_RADIUS_KM, Structure
 from ._pairs import Pair, Pairs
 from ._ranges import Ball, Between, Box, Colors, Disk, Halfspace, Polygon, Polytope, Range, Simplex
+from ._tracks import Tracks
 
 __version__: str = _calls.ffi.string(_calls.lib.rcp_version()).decode()
 
@@ -34,6 +36,8 @@ __all__ = [
     "CancelledError",
     "Colors",
     "Disk",
+    "Encounter",
+    "Encounters",
     "Error",
     "FileError",
     "FormatError",
@@ -50,5 +54,6 @@ __all__ = [
     "Range",
     "Simplex",
     "Structure",
+    "Tracks",
     "UnsupportedError",
 ]

@@ -13,7 +13,7 @@ from ._ffi import saving
 from ._ffi.callbacks import call, callback
 from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
 from ._ffi.lock import ReadWriteLock
-from ._ffi.options import new_options, norm_callback, shared_options
+from ._ffi.options import new_options, norm_callback, reporting_to, shared_options
 from ._inputs.arrays import Doubles
 from ._inputs.columns import doubles, read_number
 from ._inputs.distances import Scale, planar_scale, warn_of_further_images
@@ -30,7 +30,6 @@ from ._options import (
     Progress,
     Structure,
     as_structure,
-    reporter,
     sphere_radius,
 )
 from ._pairs import RECORD, Pair, Pairs, from_c_pairs, from_records
@@ -135,10 +134,7 @@ class Index:
         single = rows.dtype == np.float32
         build = lib.rcp_index_build_f32 if single else lib.rcp_index_build
         coords = pointer("float" if single else "double", rows)
-        with reporter(progress) as report:
-            if report:
-                listener = callback("rcp_progress_fn", lambda done, _user: report(done), 1)
-                check(lib.rcp_options_set_progress(options, listener, ffi.NULL))
+        with reporting_to(progress, options):
             c_codes = ffi.NULL if codes is None else pointer("uint32_t", codes)
             handle = saving.new_handle(build, structure, coords, *rows.shape, c_codes, options)
         # Threads may share a general index with no lock, so its note is written now or never.
@@ -191,12 +187,7 @@ class Index:
         `Box(los, his)`, with one row per box, spares making a Python object for each.
         """
         with self._rw_lock.read():
-            if isinstance(ranges, Range):
-                each: tuple[Range, ...] = (self._space.batch(ranges, self._codes_of),)
-                count = math.prod(each[0]._values.shape[:-1])
-            else:
-                each = self._space.each(ranges, self._codes_of)
-                count = len(each)
+            each, count = self._space.many(ranges, self._codes_of)
             runs = ffi.from_buffer("rcp_ranges[]", b"".join([one._record for one in each]))
             records = np.empty(count, RECORD)
             options, out = self._options(threads, is_long=count > 8), pointer("rcp_pair", records)

@@ -1,6 +1,7 @@
 """Fits points and ranges to an index: checks their axes, and turns their times into coordinates."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -144,6 +145,14 @@ class Space:
         except AttributeError:
             pass
         return tuple(self.one(as_range(one), codes_of) for one in listed)
+
+    def many(self, ranges: Any, codes_of: CodesOf) -> tuple[tuple[Range, ...], int]:
+        """A batch or a list of ranges as the runs of a call, and the number of its answers."""
+        if isinstance(ranges, Range):
+            batch = self.batch(ranges, codes_of)
+            return (batch,), math.prod(batch._values.shape[:-1])
+        each = self.each(ranges, codes_of)
+        return each, len(each)
 
     def _check_metadata(self, range: Range) -> None:
         """Refuses a range whose names, units or coordinate system contradict the index's."""

@@ -1,12 +1,14 @@
 """Makes `rcp_options`, and the callback for a norm."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._errors import OutOfMemoryError
-from .._options import Norm
+from .._options import Norm, Progress, reporter
 from .callbacks import callback, ctrl_c_callback
 from .calls import check, ffi, lib, size
 
@@ -26,6 +28,16 @@ def new_options(threads: int, memory_limit: int = 0, norm: Any = None) -> Any:
     if norm:
         check(lib.rcp_options_set_norm(options, norm, ffi.NULL))
     return options
+
+
+@contextlib.contextmanager
+def reporting_to(progress: bool | Progress | None, options: Any) -> Iterator[None]:
+    """Gives the options the progress callback that a user asked for, if any, for one call."""
+    with reporter(progress) as report:
+        if report:
+            listener = callback("rcp_progress_fn", lambda done, _user: report(done), 1)
+            check(lib.rcp_options_set_progress(options, listener, ffi.NULL))
+        yield
 
 
 def shared_options(threads: int = 1, *, interruptible: bool = True) -> Any:

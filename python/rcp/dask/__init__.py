@@ -1,6 +1,7 @@
-"""An index of more points than one machine holds, on Dask's distributed scheduler."""
+"""An index, and encounters, for more rows than one machine holds, on a Dask cluster."""
 
 try:
+    from ._encounters import encounters
     from ._index import Index
 except ModuleNotFoundError as error:
     if error.name not in ("dask", "distributed"):
@@ -9,4 +10,4 @@ except ModuleNotFoundError as error:
         "rcp.dask needs Dask: pip install 'range-closest-pair[dask]'", name=error.name
     ) from error
 
-__all__ = ["Index"]
+__all__ = ["Index", "encounters"]

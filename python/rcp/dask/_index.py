@@ -68,7 +68,7 @@ class Index:
             raise ArgumentTypeError(f"tiles is {tiles!r}, but must be an integer")
         if tiles is not None and operator.index(tiles) < 1:
             raise InvalidArgumentError(f"tiles is {tiles}, but must be at least 1")
-        client = client or _current_client()
+        client = client or current_client()
         source = Source(client, points, colors, ids, _implied_dim(options))
         self._count, table = source.count, source.representative()
         rules = read_rules(table, options.get("gaps"), options.get("periods"))
@@ -174,7 +174,7 @@ def _implied_dim(options: dict[str, Any]) -> int | None:
     return None if sphere_radius(options.get("geographic", False)) is None else 2
 
 
-def _current_client() -> Any:
+def current_client() -> Any:
     try:
         return distributed.get_client()
     except ValueError:
