@@ -50,6 +50,10 @@ unsafe extern "C" {
     fn rcp_nearest_neighbors(index: Handle, out: *mut Pair, count: usize) -> u32;
     fn rcp_index_insert(index: Handle, coords: *const f64, count: usize, colors: *const u32, first_id: *mut u64) -> u32;
     fn rcp_index_remove(index: Handle, ids: *const u64, count: usize) -> u32;
+    fn rcp_closest_by_colors(index: Handle, shape: u32, range: *const f64, len: usize, distance: f64, options: Handle, out: *mut Handle) -> u32;
+    fn rcp_nearest_points(index: Handle, shape: u32, range: *const f64, len: usize, probes: *const f64, count: usize, colors: *const u32, k: usize, distance: f64, options: Handle, out: *mut Pair) -> u32;
+    fn rcp_points_in_range(index: Handle, shape: u32, range: *const f64, len: usize, out: *mut u64, room: usize, count: *mut usize) -> u32;
+    fn rcp_colors_in_range(index: Handle, shape: u32, range: *const f64, len: usize, out: *mut u32, room: usize, count: *mut usize) -> u32;
     fn rcp_closest_pair_approx(index: Handle, shape: u32, range: *const f64, len: usize, epsilon: f64, out: *mut Pair) -> u32;
     fn rcp_closest_pair_anchored(index: Handle, sides: *const f64, len: usize, anchor: *const f64, out: *mut Pair) -> u32;
 }
@@ -199,9 +203,9 @@ unsafe fn build(input: &mut Unstructured, options: Handle, index: &mut Handle) -
 
 /// A shape and its values, which mostly fit it.
 fn range(input: &mut Unstructured, dim: usize, depth: usize) -> Result<(u32, Vec<f64>)> {
-    let shape = input.int_in_range(0..=9)?;
+    let shape = input.int_in_range(0..=11)?;
     let fitting =
-        [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 3, 0, 0, 0][shape as usize];
+        [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 3, 0, 0, 3, 0, 0][shape as usize];
     let odd = input.int_in_range(0..=70)?;
     let len = mostly(input, fitting, odd)?;
     let mut values = numbers(input, len)?;
@@ -213,8 +217,11 @@ fn range(input: &mut Unstructured, dim: usize, depth: usize) -> Result<(u32, Vec
             }
         }
         5 if len == fitting => values.copy_within(..2, 10),
-        7 | 8 if depth < 10 => {
-            for _ in 0..odd % 4 {
+        9 if mostly(input, true, false)? => {
+            values.iter_mut().for_each(|color| *color = color.abs().floor() % 4.0);
+        }
+        7 | 8 | 10 if depth < 10 => {
+            for _ in 0..if shape == 10 { mostly(input, 2, odd % 4)? } else { odd % 4 } {
                 let ((shape, part), lie) = (range(input, dim, depth + 1)?, number(input)?);
                 values.extend([
                     mostly(input, shape.into(), lie)?,
@@ -261,7 +268,7 @@ unsafe fn query(input: &mut Unstructured, index: Handle) -> Result<()> {
         (mostly(input, values.as_ptr(), null())?, mostly(input, pairs.as_mut_ptr(), null_mut())?);
     let user = std::ptr::without_provenance_mut(size);
     let answered = sound(unsafe {
-        match input.int_in_range(0..=11)? {
+        match input.int_in_range(0..=15)? {
             0 => rcp_closest_pair_batch(
                 index,
                 shape,
@@ -326,6 +333,21 @@ unsafe fn query(input: &mut Unstructured, index: Handle) -> Result<()> {
                 mostly(input, rcp_index_count(index), size)?,
             ),
             8 => return change(input, index),
+            9 => {
+                let mut table = null_mut();
+                let status = rcp_closest_by_colors(index, shape, range, len, value, null_mut(), &raw mut table);
+                rcp_pairs_free(table);
+                status
+            }
+            10 => {
+                let (count, colors) = (size % 18, [1; 18]);
+                let (probes, k) = (numbers(input, count * dim)?, mostly(input, size % 5, usize::MAX)?);
+                let (probes, colors) = (mostly(input, probes.as_ptr(), null())?, *input.choose(&[null(), colors.as_ptr()])?);
+                let mut nearest = [[0; 3]; 18 * 4];
+                rcp_nearest_points(index, shape, range, len, probes, count, colors, k, value, null_mut(), nearest.as_mut_ptr())
+            }
+            11 => rcp_points_in_range(index, shape, range, len, [0; 70].as_mut_ptr(), size, &raw mut found),
+            12 => rcp_colors_in_range(index, shape, range, len, [0; 70].as_mut_ptr(), size, &raw mut found),
             _ => rcp_closest_pair(index, shape, range, len, out),
         }
     });

@@ -9,6 +9,8 @@ mod hostile;
 mod inputs;
 #[path = "../../tests/suite/model.rs"]
 mod model;
+#[path = "../../tests/suite/objects.rs"]
+mod objects;
 #[path = "../../tests/suite/oracle.rs"]
 mod oracle;
 #[path = "../../tests/suite/workload.rs"]

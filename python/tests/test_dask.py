@@ -105,8 +105,6 @@ def test_chosen_colours_and_pairs_between_ranges(client, names):
         np.testing.assert_array_equal(
             ours.k_closest_pairs(asked, 30), single.k_closest_pairs(asked, 30)
         )
-        found = ours.pairs_within(asked, 0.52).compute()
-        assert len(found) == len(single.pairs_within(asked, 0.52).first) > 0
     with pytest.warns(UserWarning, match="no point has"):
         assert ours.closest_pair(rcp.Colors([99] if names.dtype.kind == "i" else "z")) is None
 

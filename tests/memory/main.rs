@@ -165,6 +165,45 @@ fn rules_and_bulk_queries() {
     }
 }
 
+fn questions_about_objects() {
+    let (points, mut sides) = (Points::uniform(&mut Rng::with_seed(4), 900, 2), Vec::new());
+    let (colors, options) = (Vec::from_iter((0..900).map(|at| at % 7)), &Options::new());
+    let (many, disk) =
+        (Vec::from_iter((2..200).map(f64::from)), Range::Disk { centre: [0.5; 2], radius: 0.3 });
+    [Range::Colors(&many), disk].iter().for_each(|side| side.append_to(&mut sides));
+    for structure in [Structure::General, Structure::Dynamic] {
+        let index = Index::new(structure, &points.coords, 2, Some(&colors), options).unwrap();
+        fail_each("between two ranges", 1, || index.k_closest_pairs(&Range::Between(&sides), 9));
+        fail_each("a clearance table", 1, || {
+            index.closest_by_colors(&disk, 1.0, options).map(|table| table.distance)
+        });
+        fail_each("nearest points", 1, || {
+            index.nearest_points(&disk, &points.coords[..90], Some(&colors[..45]), 3, 1.0, options)
+        });
+        fail_each("listing a range", 1, || {
+            Ok((index.points_in_range(&disk)?, index.colors_in_range(&disk)?))
+        });
+    }
+}
+
+/// A slow search asks for a scratch tree, and must answer without one too.
+fn refused_scratch_memory_is_no_error() {
+    let rng = &mut Rng::with_seed(5);
+    let along = |at: usize| if at < 100 { at as f64 / 100.0 } else { at as f64 / 30_000.0 };
+    let lift = |at: usize, axis: usize| if at < 100 || axis == 0 { 0.0 } else { 1e-9 };
+    let points = Points::from_fn("under a layer", 30_000, 2, |at, axis| {
+        along(at) + lift(at, axis) * (1.0 + rng.f64())
+    });
+    let index = Index::new(Structure::General, &points.coords, 2, None, &Options::new()).unwrap();
+    let below = Range::Halfspace { normal: &[-1.0, 1.0], offset: 0.0 };
+    let (expected, usage) = watch(|| index.closest_pair(&below).unwrap());
+    assert!(usage.calls > 0 && expected.is_some());
+    for nth in 0..usage.calls {
+        let (answer, usage) = fail(nth, 1, || index.closest_pair(&below));
+        assert_eq!((answer, usage.held), (Ok(expected), 0), "allocation {nth}");
+    }
+}
+
 type Change<'a> = &'a dyn Fn(&mut Index) -> Result<()>;
 
 /// Fails each allocation of each change in turn, until the change goes through.
@@ -203,6 +242,8 @@ fn failed_changes_change_nothing() {
 fn memory_is_counted_limited_and_never_fatal() {
     general_queries();
     rules_and_bulk_queries();
+    questions_about_objects();
+    refused_scratch_memory_is_no_error();
     failed_changes_change_nothing();
     for &structure in Structure::ALL {
         keeps_account(structure);

@@ -71,4 +71,12 @@ pub fn exercise(opened: rcp::Result<rcp::Index>) {
         &mut [None; 3],
     ));
     is_sound(index.nearest_neighbors().map(drop));
+
+    let (chosen, all, mut sides) = (Range::Colors(&[0.0, 2.0]), Range::AllOf(&[]), Vec::new());
+    [chosen, Range::Polygon(&ring)].iter().for_each(|side| side.append_to(&mut sides));
+    let options = &rcp::Options::new();
+    is_sound(index.closest_pair(&Range::Between(&sides)).map(drop));
+    is_sound(index.points_in_range(&chosen).map(drop));
+    is_sound(index.closest_by_colors(&all, 0.3, options).map(drop));
+    is_sound(index.nearest_points(&all, &vec![0.5; index.dim()], None, 3, 1.0, options).map(drop));
 }

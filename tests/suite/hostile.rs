@@ -6,6 +6,7 @@ use rcp::{Error, Index, Options, Range};
 
 use crate::inputs::*;
 use crate::model::{Rules, check_changes, check_neighbors, check_queries};
+use crate::objects::Objects;
 use crate::oracle::{Oracle, contains, longest, squared};
 use crate::workload::{dims, is_segments, makers};
 
@@ -148,8 +149,15 @@ fn run_with_rules(
     if source.byte() < 64 {
         index = Index::from_bytes(&index.to_bytes().unwrap(), &Options::new()).unwrap();
     }
+    let present = match structure {
+        Dynamic => check_changes(&mut index, &oracle, colors, given, 16, &mut source.1, context),
+        _ => vec![true; given],
+    };
+    let objects =
+        Objects { index: &index, oracle: &oracle, rules: &rules, colors, present: &present };
+    objects.check(3, &mut source.1);
     if structure == Dynamic {
-        return check_changes(&mut index, &oracle, colors, given, 16, &mut source.1, context);
+        return;
     }
     check_neighbors(&index, &oracle, context);
     for _ in 0..8 {

@@ -3,6 +3,7 @@
 mod approximate;
 mod colored;
 mod control;
+mod corners;
 #[path = "../families/mod.rs"]
 mod families;
 mod forgery;
@@ -14,6 +15,7 @@ mod inputs;
 mod layers;
 mod live;
 mod model;
+mod objects;
 mod oracle;
 mod planar;
 mod rules;

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use rcp::{Index, Options, Pair};
+use rcp::{Index, Options, Pair, Pairs};
 
 use crate::inputs::{INF, Points, Query, Rng};
 use crate::oracle::{Oracle, contains, longest};
@@ -35,7 +35,11 @@ impl Rules {
     }
 
     pub fn plain(dim: usize) -> Self {
-        Self { p: 2.0, axes: vec![(1.0, 0.0, [0.0, INF]); dim] }
+        Self::weighted(&vec![1.0; dim])
+    }
+
+    pub fn weighted(weights: &[f64]) -> Self {
+        Self { p: 2.0, axes: weights.iter().map(|&weight| (weight, 0.0, [0.0, INF])).collect() }
     }
 
     pub fn options(&self) -> Options {
@@ -49,7 +53,7 @@ impl Rules {
     }
 
     /// What pairs are ranked by, or `None` if this one does not count.
-    fn key(&self, a: &[f64], b: &[f64]) -> Option<f64> {
+    pub fn key(&self, a: &[f64], b: &[f64]) -> Option<f64> {
         let mut deltas = [0.0; 8];
         for (k, &(weight, period, [least, most])) in self.axes.iter().enumerate() {
             let plain = (a[k] - b[k]).abs();
@@ -64,17 +68,17 @@ impl Rules {
         })
     }
 
+    pub fn distance(&self, key: f64) -> f64 {
+        if self.p == 2.0 { key.sqrt() } else { key }
+    }
+
     pub fn oracle<'a>(&self, points: &'a Points, colors: Option<&[u32]>) -> Oracle<'a> {
         let counts = |a: usize, b: usize| {
             colors.is_none_or(|colors| colors[a] != colors[b])
                 && self.key(points.get(a), points.get(b)).is_some()
         };
         let mut oracle = Oracle::new(points, counts, |a, b| self.key(a, b).unwrap());
-        oracle
-            .pairs
-            .iter_mut()
-            .filter(|_| self.p == 2.0)
-            .for_each(|pair| pair.distance = pair.distance.sqrt());
+        oracle.pairs.iter_mut().for_each(|pair| pair.distance = self.distance(pair.distance));
         oracle
     }
 }
@@ -91,9 +95,21 @@ pub fn check_queries(
     let (range, points) = (&query.range(), oracle.points);
     let inside =
         Vec::from_iter((0..points.len()).map(|at| present(at) && contains(range, points.get(at))));
-    let right =
-        || oracle.pairs.iter().copied().filter(|pair| inside[pair.first] && inside[pair.second]);
-    let context = || format!("{index:?} on {}, {}: {query:?}", points.name, context());
+    check_pairs(index, oracle, &|a, b| inside[a] && inside[b], query, k, context);
+}
+
+/// Holds every query for pairs to brute force. `holds` tells which pairs the range has.
+pub fn check_pairs(
+    index: &Index,
+    oracle: &Oracle,
+    holds: &dyn Fn(usize, usize) -> bool,
+    query: &Query,
+    k: usize,
+    context: &dyn Fn() -> String,
+) {
+    let range = &query.range();
+    let right = || oracle.pairs.iter().copied().filter(|pair| holds(pair.first, pair.second));
+    let context = || format!("{index:?} on {}, {}: {query:?}", oracle.points.name, context());
     assert_eq!(index.closest_pair(range), Ok(right().next()), "{}", context());
     if k == 0 {
         return;
@@ -119,9 +135,14 @@ pub fn check_queries(
 }
 
 pub fn collected(index: &Index, query: &Query, distance: f64, k: usize, sorted: bool) -> Vec<Pair> {
-    let pairs = index
-        .collect_pairs(&query.range(), distance, k, sorted, Options::new().set_threads(2))
-        .unwrap();
+    rows(
+        &index
+            .collect_pairs(&query.range(), distance, k, sorted, Options::new().set_threads(2))
+            .unwrap(),
+    )
+}
+
+pub fn rows(pairs: &Pairs) -> Vec<Pair> {
     let row = |at: usize| Pair {
         first: pairs.first[at] as usize,
         second: pairs.second[at] as usize,
@@ -139,7 +160,8 @@ pub fn check_neighbors(index: &Index, oracle: &Oracle, context: &dyn Fn() -> Str
     assert!(index.nearest_neighbors() == Ok(right), "{}, {}", oracle.points.name, context());
 }
 
-/// Inserts and removes at random, and checks a query after each step. `given` points are there already.
+/// Inserts and removes at random, and checks a query after each step. `given` points are there
+/// already. It returns which points are present at the end.
 pub fn check_changes(
     index: &mut Index,
     oracle: &Oracle,
@@ -148,7 +170,7 @@ pub fn check_changes(
     steps: usize,
     rng: &mut Rng,
     context: &dyn Fn() -> String,
-) {
+) -> Vec<bool> {
     let (points, makers) = (oracle.points, crate::workload::makers(index.structure(), index.dim()));
     let mut present = Vec::from_iter((0..points.len()).map(|at| at < given));
     for step in 0..steps {
@@ -181,4 +203,5 @@ pub fn check_changes(
             check_queries(index, oracle, &|at| present[at], &query, [0, 0, 7][step % 3], context);
         }
     }
+    present
 }

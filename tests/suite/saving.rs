@@ -91,6 +91,17 @@ fn files_of_earlier_releases_give_the_same_answers() {
                     .eq(expected.split_whitespace().map(|number| number.parse::<f64>().unwrap())),
                 "{path:?}"
             );
+            // Queries that came after the file was written work on it too.
+            let both_sides = Range::Between(&[7.0, 0.0, 7.0, 0.0]);
+            assert_eq!(index.k_closest_pairs(&both_sides, 20).unwrap(), pairs, "{path:?}");
+            assert_eq!(index.count_in_range(&ALL), Ok(index.len()), "{path:?}");
+            let colors =
+                Vec::from_iter(index.colors_in_range(&ALL).unwrap().into_iter().map(f64::from));
+            if !colors.is_empty() {
+                assert_eq!(index.k_closest_pairs(&Range::Colors(&colors), 20).unwrap(), pairs);
+                let table = index.closest_by_colors(&ALL, INF, &options).unwrap();
+                assert_eq!(table.distance[0], pairs[0].distance, "{path:?}");
+            }
         }
     }
 }
