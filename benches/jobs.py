@@ -1,6 +1,7 @@
 """Whole jobs from Python, beside SciPy or a plainer job, as a Markdown table: jobs.py [GROUP ...]
 
-It needs an optimised wheel, and takes about two minutes. All run on one thread, on made-up points.
+It needs an optimised wheel, and takes about three minutes. All run on one thread, on made-up
+points. Set OMP_NUM_THREADS=1, or pykdtree uses every core.
 """
 
 import sys
@@ -11,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from pykdtree.kdtree import KDTree
 from scipy.spatial import cKDTree
 
 import rcp
@@ -78,6 +80,62 @@ def pairs() -> Jobs:
     yield "the 10,000 closest pairs", "SciPy, told their distance", closest, told
 
 
+def probes() -> Jobs:
+    points, asked = rng.random((COUNT, 2)), rng.random((300_000, 2))
+    index, peer = build(points), KDTree(points)
+    for k in (1, 8):
+        ours = partial(index.nearest_points, asked, k, threads=1)
+        yield f"the {k} nearest to 300,000 probes", "pykdtree", ours, partial(peer.query, asked, k)
+    listed = partial(cKDTree(points).query_ball_point, [0.5, 0.5], 0.06, return_sorted=True)
+    disk = rcp.Ball([0.5, 0.5], 0.06)
+    yield "the 11,000 points in a disk", "SciPy", partial(index.points_in, disk), listed
+
+
+def objects() -> Jobs:
+    places, cluster = towns()
+    regions = cluster % 12
+
+    def a_tree_each() -> None:
+        parts = sorted((places[regions == region] for region in range(12)), key=len)
+        for nth, tree in enumerate(map(KDTree, parts)):
+            for smaller in parts[:nth]:
+                tree.query(smaller)[0].min()
+
+    def table() -> rcp.Pairs:
+        return build(places, regions).closest_by_colors(threads=1)
+
+    yield "a build and a pair for each two of 12 colours", "pykdtree for each", table, a_tree_each
+
+    points, vessels = rng.random((COUNT, 2)), rng.integers(500, size=COUNT)
+    colored, plain = build(points, vessels), build(points)
+
+    def inside(lo: list[float], hi: list[float]) -> np.ndarray:
+        return np.asarray(((points >= lo) & (points <= hi)).all(axis=1))
+
+    def by_hand(masks: Callable[[], tuple[np.ndarray, np.ndarray]]) -> None:
+        one, other = masks()
+        KDTree(points[one]).query(points[other], distance_upper_bound=0.01)[0].min()
+
+    west, east = ([0.4, 0.4], [0.499, 0.5]), ([0.5, 0.4], [0.6, 0.5])
+    for job, index, asked, masks in (
+        ("two of 500 colours", colored, rcp.Colors([7, 8]), lambda: (vessels == 7, vessels == 8)),
+        (
+            "one colour against the rest",
+            colored,
+            rcp.Between(rcp.Colors(7), None),
+            lambda: (vessels == 7, vessels != 7),
+        ),
+        (
+            "between two boxes",
+            plain,
+            rcp.Between(rcp.Box(*west), rcp.Box(*east)),
+            lambda: (inside(*west), inside(*east)),
+        ),
+    ):
+        ours = partial(index.closest_pair, asked)
+        yield job, "masks and pykdtree", ours, partial(by_hand, masks)
+
+
 def builds() -> Jobs:
     (places, cluster), cell = towns(), rng.random((COUNT, 3))
     plain = partial(build, places)
@@ -142,7 +200,8 @@ def seconds_of(work: Work) -> float:
     return time.perf_counter() - start
 
 
-groups = {group.__name__: group for group in (ranges, pairs, builds, traffic, files, changes)}
+GROUPS = ranges, pairs, probes, objects, builds, traffic, files, changes
+groups = {group.__name__: group for group in GROUPS}
 if unknown := set(sys.argv[1:]) - set(groups):
     sys.exit(f"there is no group {unknown.pop()}: choose from {', '.join(groups)}")
 print("| job, on a million points | beside | ratio |\n" + "| --- " * 3 + "|")
