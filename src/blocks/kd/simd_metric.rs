@@ -15,6 +15,8 @@ use crate::runtime::simd::{ALL_LANES, Column, Isa, LANES};
 pub(crate) struct SimdMetric {
     /// The weight and the rule of each axis. A unit vector takes one more axis than a place.
     axes: ArrayVec<(f64, Rule), { MAX_DIM + 1 }>,
+    /// The axes from this one on have neither a weight nor a gap, so no pair depends on them.
+    used: usize,
     is_plain: bool,
 }
 
@@ -29,7 +31,11 @@ pub(crate) struct Reach {
 impl SimdMetric {
     pub fn new(axes: impl Iterator<Item = (f64, Rule)>) -> Self {
         let axes: ArrayVec<_, _> = axes.collect();
-        Self { is_plain: axes.iter().all(|&axis| axis == (1.0, Rule::NONE)), axes }
+        let used = axes
+            .iter()
+            .rposition(|(weight, rule)| *weight > 0.0 || rule.has_gap())
+            .map_or(0, |last| last + 1);
+        Self { is_plain: axes.iter().all(|&axis| axis == (1.0, Rule::NONE)), used, axes }
     }
 
     /// The metric for coordinates as they are stored.
@@ -102,7 +108,9 @@ impl SimdMetric {
             }
             return (keys, lanes);
         }
-        for (k, (column, &(weight, rule))) in columns.iter().zip(&self.axes).enumerate() {
+        for (k, (column, &(weight, rule))) in
+            columns.iter().zip(&self.axes[..self.used]).enumerate()
+        {
             let (own, others) = (isa.splat_doubles(point(k)), isa.load_doubles(&column.0));
             let mut delta =
                 isa.max_doubles(isa.sub_doubles(own, others), isa.sub_doubles(others, own));
@@ -140,7 +148,7 @@ impl SimdMetric {
             }
             return (keys, lanes);
         }
-        for (k, &(weight, rule)) in self.axes[..los.len()].iter().enumerate() {
+        for (k, &(weight, rule)) in self.axes[..los.len().min(self.used)].iter().enumerate() {
             let (lo, hi) = sides(k);
             let mut near = isa.apart((&los[k].0, &his[k].0), lo, hi);
             if rule.wraps() | rule.has_gap() {

@@ -18,6 +18,7 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::host::check_norm;
+use crate::runtime::simd::prefetch;
 use crate::structures::input::{Input, check_extents, extent_along};
 
 impl<D: Dim> Dynamic<D> {
@@ -37,8 +38,7 @@ impl<D: Dim> Dynamic<D> {
             dim,
             input,
             &job.part(0.0, 0.0).identity(ids.len())?,
-            &[],
-            &|_| None,
+            &|_, _| Ok(()),
             job,
         )?;
         check_norm()?;
@@ -163,10 +163,7 @@ impl<D: Dim> Dynamic<D> {
 
         self.levels.reserve_exact(1)?;
         self.entries.reserve(added)?;
-        let known = |serial: u32| {
-            let (level, position) = self.locate(self.entries.get(serial as usize)?.place);
-            (level >= kept).then(|| self.levels[level].known(position))
-        };
+
         let input = Input {
             dim,
             coords,
@@ -178,8 +175,7 @@ impl<D: Dim> Dynamic<D> {
             self.dim,
             input,
             &serials,
-            &self.levels[..kept],
-            &known,
+            &|new, job| self.add_external_neighbors(kept, new, job),
             &job.on_threads(self.threads).for_points(count),
         )?;
         check_norm()?;
@@ -194,7 +190,9 @@ impl<D: Dim> Dynamic<D> {
     fn pop_levels(&mut self, kept: usize) {
         let (start, entries) = (places_in(&self.levels[..kept]), &mut self.entries[..]);
         for level in &self.levels[kept..] {
-            for neighbor in level.positions().filter_map(|position| level.neighbor(position)) {
+            for position in level.positions() {
+                prefetch_entries(entries, level, position);
+                let Some(neighbor) = level.neighbor(position) else { continue };
                 let mut first = entries[neighbor as usize].first_reverse_neighbor;
                 while let Some(reverse_neighbor) = entries
                     .get(first as usize)
@@ -213,6 +211,7 @@ impl<D: Dim> Dynamic<D> {
     fn push_level(&mut self, level: Level<D>) {
         let (start, entries) = (places_in(&self.levels), &mut self.entries[..]);
         for (position, place) in (0..level.len()).zip(start..) {
+            prefetch_entries(entries, &level, position);
             let serial = level.serial(position);
             entries[serial as usize].place = place;
             if let Some(neighbor) = level.neighbor(position) {
@@ -223,6 +222,17 @@ impl<D: Dim> Dynamic<D> {
             }
         }
         self.levels.push(level).expect("there is room");
+    }
+}
+
+/// Prefetches the entries of a point that comes a little after `position`, and of its neighbour.
+#[inline(always)]
+fn prefetch_entries<D: Dim>(entries: &[Entry], level: &Level<D>, position: usize) {
+    const AHEAD: usize = 24;
+    if position + AHEAD < level.len() {
+        for serial in [level.serial(position + AHEAD), level.lower_bound(position + AHEAD).id] {
+            prefetch(entries.as_ptr().wrapping_add(serial as usize));
+        }
     }
 }
 

@@ -6,24 +6,20 @@
 //! so the traversal reads it like any other. A removed point gets no rank. A point whose neighbour
 //! is removed is an *orphan*: its lower bound still holds, but has no neighbour.
 
-use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
-use crate::blocks::kd::nearest::budget::Budget;
 use crate::blocks::kd::ranks::{LeastRanks, NO_RANK};
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::pair::NO_POINT;
 use crate::geometry::ranges::region::Overlap;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 use crate::runtime::steps;
-use crate::structures::general::region::selection::{EVERYWHERE, Selection};
-use crate::structures::general::storage::build::{
-    NeighborTree, PairTree, budget, node_lower_bound,
-};
+use crate::structures::general::region::selection::Selection;
+use crate::structures::general::storage::build::{NeighborTree, PairTree, node_lower_bound};
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::input::Input;
@@ -37,13 +33,8 @@ pub(crate) struct Level<D: Dim> {
     /// By node.
     lowest: Buffer<LeastRanks>,
     count: usize,
+    has_coincident_points: bool,
 }
-
-/// A point's neighbour in an older level, with its coordinates and its colour.
-pub(crate) type External<'a> = (Nearest, &'a [f64], Option<u32>);
-
-/// What an earlier level knew of a point: its lower bound, and its neighbour if that is still present.
-pub(crate) type Known<'a> = (KeyedPair, Option<External<'a>>);
 
 /// The points of a level's [`PairTree`] that have not been removed. It holds that tree's `positions`.
 struct StillPresent<'a, D: Dim>(&'a Level<D>, &'a [u32]);
@@ -60,88 +51,48 @@ impl<D: Dim> Selection<D> for StillPresent<'_, D> {
 
 /// Building.
 impl<D: Dim> Level<D> {
-    /// Builds a level. `serials` name the points, in any order. For points from merged levels,
-    /// `known` mostly saves the search of the older levels.
-    pub fn build<'a>(
+    /// Builds a level. `serials` name the points, in any order. `extend` adds their neighbours in the
+    /// older levels.
+    pub fn build(
         dim: D,
         input: Input,
         serials: &[u32],
-        older: &'a [Self],
-        known: &(dyn Fn(u32) -> Option<Known<'a>> + Sync),
+        extend: &dyn Fn(&mut NeighborTree<D>, &Job) -> Result<()>,
         job: &Job,
     ) -> Result<Self> {
         let metric = input.metric.clone();
-        let (NeighborTree { mut tree, mut labels, nearest: mut lower_bounds }, pair_tree) =
-            NeighborTree::build(dim, input, Some(serials), &job.part(0.0, 0.85))?;
-        let (mut coords, mut ids, mut colors) = (job.buffer(0)?, job.buffer(0)?, job.buffer(0)?);
-        let budget = budget(&metric, dim.get(), labels.colors().is_some() || pair_tree.is_some());
-        for (at, lower_bound) in
-            lower_bounds.iter_mut().enumerate().take_while(|_| !older.is_empty())
-        {
-            job.tick(at + 1, usize::MAX)?;
-            let serial = tree.ids()[at];
-            let external = match known(serial) {
-                Some((old, _)) if lower_bound.pair(serial) <= old => None,
-                Some((_, Some(external))) => Some(external),
-                _ => Self::find_external_neighbor(
-                    older,
-                    tree.point(at),
-                    labels.of_point(at, serial),
-                    budget,
-                    lower_bound,
-                ),
-            };
-            if let Some((neighbor, point, color)) = external {
-                *lower_bound = Nearest { position: (tree.len() + ids.len()) as u32, ..neighbor };
-                coords.extend(point.iter().copied())?;
-                ids.push(neighbor.id)?;
-                colors.extend(color)?;
-            }
-        }
-        tree.add_external_neighbors(&coords, &ids)?;
-        labels.add_external_colors(&colors)?;
+        let (mut built, pair_tree) =
+            NeighborTree::build(dim, input, Some(serials), &job.part(0.0, 0.6))?;
+        extend(&mut built, &job.part(0.6, 0.85))?;
+        let NeighborTree { tree, labels, nearest: lower_bounds } = built;
         let present =
             job.collect(tree.leaves().map(|leaf| !(!0u32 << tree.span(leaf).len()) as u16))?;
         let (mut index, lowest) =
             General::rank(tree, labels, metric, &lower_bounds, &job.part(0.85, 1.0))?;
         index.points.present = present;
-        Ok(Self { count: lower_bounds.len(), index, pair_tree, lower_bounds, lowest })
+        let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
+        Ok(Self {
+            count: lower_bounds.len(),
+            has_coincident_points,
+            index,
+            pair_tree,
+            lower_bounds,
+            lowest,
+        })
     }
 
-    /// A point's nearest neighbour in the older levels, if their pair is less than `lower_bound`.
-    /// If the search runs out of budget, `lower_bound` is lowered instead.
-    fn find_external_neighbor<'a>(
-        older: &'a [Self],
-        point: &[f64],
-        label: Label,
-        mut budget: Budget,
-        lower_bound: &mut Nearest,
-    ) -> Option<External<'a>> {
-        let (mut best, mut external) = (lower_bound.pair(label.least), None);
-        for level in older {
-            let found = match &level.pair_tree {
-                None => level.index.nearest_to(point, label, &EVERYWHERE, &mut budget, &mut best),
-                Some(PairTree { points, positions }) => {
-                    let found = points.nearest_to(
-                        point,
-                        label,
-                        &StillPresent(level, positions),
-                        &mut budget,
-                        &mut best,
-                    );
-                    found.map(|found| Nearest {
-                        position: positions[found.position as usize],
-                        ..found
-                    })
-                }
-            };
-            if let Some(neighbor) = found {
-                external = Some(level.external(neighbor));
+    /// Calls `search` with the tree that suits a search for neighbours, and the part of it that counts.
+    pub fn with_pair_tree<T>(
+        &self,
+        search: impl FnOnce(&PointTree<D>, Option<&dyn Selection<D>>) -> T,
+    ) -> T {
+        match &self.pair_tree {
+            Some(PairTree { points, positions }) if self.count < self.len() => {
+                search(points, Some(&StillPresent(self, positions)))
             }
+            Some(PairTree { points, .. }) => search(points, None),
+            None => search(&self.index.points, None),
         }
-        let Some(least) = budget.lower_bound(best.key) else { return external };
-        *lower_bound = Nearest::at_least(least);
-        None
     }
 }
 
@@ -184,16 +135,15 @@ impl<D: Dim> Level<D> {
         (self.index.neighbors[position] != NO_POINT).then(|| self.lower_bounds[position].id)
     }
 
-    fn external(&self, neighbor: Nearest) -> External<'_> {
-        (neighbor, self.point(neighbor.position as usize), self.color(neighbor.position as usize))
+    /// A point's nearest neighbour at the time of the build.
+    pub fn lower_bound(&self, position: usize) -> Nearest {
+        self.lower_bounds[position]
     }
 
-    pub fn known(&self, position: usize) -> Known<'_> {
-        let lower_bound = self.lower_bounds[position];
-        (
-            lower_bound.pair(self.serial(position)),
-            self.neighbor(position).map(|_| self.external(lower_bound)),
-        )
+    /// Prefetches what [`Level::lower_bound`] and [`Level::neighbor`] read.
+    pub fn prefetch_known(&self, position: usize) {
+        prefetch(&self.lower_bounds[position]);
+        prefetch(&self.index.neighbors[position]);
     }
 
     /// A box around the points, present or not.
@@ -233,8 +183,11 @@ impl<D: Dim> Level<D> {
         self.index.points.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
         self.count -= 1;
         // The nodes need an update only if this point had their least rank. Otherwise their bounds
-        // still hold.
-        if rank == self.lowest[self.index.tree.leaf_of(position)].rank {
+        // still hold. But among coincident points, searches prune by the least index that is present.
+        let leaf = self.index.tree.leaf_of(position);
+        if rank == self.lowest[leaf].rank
+            || (self.has_coincident_points && self.index.node_lower_bounds[leaf].key == 0.0)
+        {
             self.refresh(position);
         }
         rank

@@ -2,11 +2,12 @@
 //!
 //! Each is a *level*, and the levels run from older and larger to newer and smaller. A point's
 //! lower bound covers its pairs within its own level and with all older ones. So a query traverses
-//! each level, and the few candidates also search the older levels (`level.rs`). `insert.rs` and
+//! each level, and the few candidates also search the older levels. `insert.rs` and
 //! `remove.rs` give the costs of the changes.
 //!
 //! Space is O(n): the whole index is built again before a third of its points are removed ones.
 
+mod external;
 pub(crate) mod ids;
 mod insert;
 mod level;

@@ -115,8 +115,8 @@ impl<D: Dim> PairQuery<'_, D> {
             return self.search_scratch(&scratch, None, output);
         }
         // A tree that is cut for pairs has little to gain from a scratch tree, and gets more steps.
-        let (per_point, steps_for_a_point) =
-            if is_cut_for_pairs { (4 * INDEXING_STEPS, 4) } else { (INDEXING_STEPS / 4, 1) };
+        let (per_point, points_for_four_steps) =
+            if is_cut_for_pairs { (2 * INDEXING_STEPS, 1) } else { (INDEXING_STEPS / 4, 16) };
         let budget = &mut StepBudget { left: FREE_STEPS, per_point, ..StepBudget::default() };
         let mut work = first_work(stored, output)?;
         loop {
@@ -135,7 +135,7 @@ impl<D: Dim> PairQuery<'_, D> {
                     &levels,
                     &stored.range,
                     bound,
-                    Allowance { nodes: spent, points: spent / steps_for_a_point },
+                    Allowance::of_points(spent * points_for_four_steps / 4),
                     job,
                 )
             };

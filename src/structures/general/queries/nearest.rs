@@ -110,20 +110,19 @@ impl<D: Dim> Groups<'_, D> {
         };
         while !self.search(levels, within, spare, job)? {
             let building = &job.part(0.0, 0.0).on_threads(self.threads);
-            let scratch = list_places(
-                levels,
-                range,
-                KeyedPair::NONE,
-                Allowance { nodes: spare, points: spare },
-                building,
-            )
-            .and_then(|places| {
-                places
-                    .map(|places| {
-                        ScratchTree::build(levels, &places, &building.for_points(places.len()))
-                    })
-                    .transpose()
-            });
+            let scratch =
+                list_places(levels, range, KeyedPair::NONE, Allowance::of_points(spare), building)
+                    .and_then(|places| {
+                        places
+                            .map(|places| {
+                                ScratchTree::build(
+                                    levels,
+                                    &places,
+                                    &building.for_points(places.len()),
+                                )
+                            })
+                            .transpose()
+                    });
             match scratch {
                 Ok(Some(scratch)) => {
                     return self

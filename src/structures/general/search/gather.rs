@@ -135,6 +135,11 @@ pub(crate) struct Allowance {
 
 impl Allowance {
     pub const UNLIMITED: Self = Self { nodes: usize::MAX, points: usize::MAX };
+
+    /// Room for so many points. Passing over a node costs far less than indexing a point.
+    pub fn of_points(points: usize) -> Self {
+        Self { nodes: points.saturating_mul(256), points }
+    }
 }
 
 /// The points of all levels that are in a range and may be in a pair below `bound`, or `None` if there
