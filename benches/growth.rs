@@ -139,13 +139,16 @@ fn judge(
 }
 
 /// The families that come with a range of their own for a structure, and the most that it may grow.
-const TILTED: [(Structure, Shape, &[shapes::Family], f64); 6] = [
+const TILTED: [(Structure, Shape, &[shapes::Family], f64); 9] = [
     (Orthogonal, Shape::Box, &shapes::BOXES, 7.0),
     (Simplex, Shape::Halfspace, &shapes::HALFSPACES, 9.0),
     (Simplex, Shape::Polytope, &shapes::SLABS, 9.0),
     (Halfspace, Shape::Halfspace, &shapes::HALFSPACES, 8.0),
     (Ball, Shape::Ball, &shapes::DISKS, 8.0),
+    (Halfspace, Shape::Halfspace, &shapes::HALFSPACES_4D, 9.5),
+    (Ball, Shape::Ball, &shapes::BALLS, 9.5),
     (Approximate, Shape::Ball, &shapes::DISKS, 6.0),
+    (Approximate, Shape::Ball, &shapes::BALLS, 9.0),
 ];
 
 /// The quick searches of those structures can take this long before they give up.

@@ -5,12 +5,15 @@
 #[path = "../tests/memory/allocator.rs"]
 mod allocator;
 mod common;
+#[path = "../tests/families/mod.rs"]
+mod families;
 
 use common::data::{self, Ranges, Rng};
 use common::peers::ReportAndSolve;
 use common::{Meter, duration, number, once};
+use families::shapes::{self, Family};
 use rcp::Structure::{self, *};
-use rcp::{Index, Options, Range};
+use rcp::{Index, Options, Range, Shape};
 
 const EPSILON: f64 = 0.1;
 
@@ -31,6 +34,16 @@ fn workload(structure: Structure) -> (usize, usize, Ranges) {
         _ => (2, 200_000, boxes(2)),
     }
 }
+
+/// Further data with one hostile range each, for the structures that twins do not tell apart.
+const HOSTILE: [(Structure, Shape, &[Family], &str); 6] = [
+    (Halfspace, Shape::Halfspace, &shapes::HALFSPACES, "twin sheets twice"),
+    (Halfspace, Shape::Halfspace, &shapes::HALFSPACES_4D, "twin sheets twice in 4D"),
+    (Ball, Shape::Ball, &shapes::DISKS, "twin rings"),
+    (Ball, Shape::Ball, &shapes::BALLS, "twin sheets on spheres"),
+    (Approximate, Shape::Ball, &shapes::DISKS, "ring around a few"),
+    (Approximate, Shape::Ball, &shapes::BALLS, "lined sphere"),
+];
 
 fn ask(index: &Index, range: &Range) -> Option<rcp::Pair> {
     match (index.structure(), *range) {
@@ -130,6 +143,11 @@ fn main() {
             colors,
             &ranges.parting_twins(),
         );
+        for (_, shape, families, name) in HOSTILE.into_iter().filter(|row| row.0 == structure) {
+            let case = families.iter().find(|family| family.0 == name).unwrap().1(count);
+            let ranges = Ranges::new(shape, case.dim, |_| case.range.clone());
+            measure(meter, structure, name, &case.coords, None, &ranges);
+        }
         if let Some((coords, colors)) = file.as_ref().filter(|_| structure.is_colored() && dim == 2)
         {
             let ranges = match (structure, Ranges::boxes_on(coords, 0.01)) {

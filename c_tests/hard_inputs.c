@@ -164,7 +164,7 @@ static void *run(void *unused) {
 int main(void) {
   pthread_attr_t attributes;
   pthread_t thread;
-  CHECK(!pthread_attr_init(&attributes) && !pthread_attr_setstacksize(&attributes, 256 << 10));
+  CHECK(!pthread_attr_init(&attributes) && !pthread_attr_setstacksize(&attributes, 128 << 10));
   CHECK(!pthread_create(&thread, &attributes, run, NULL) && !pthread_join(thread, NULL));
   return pthread_attr_destroy(&attributes);
 }

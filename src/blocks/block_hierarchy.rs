@@ -44,13 +44,13 @@ impl<T: Send> BlockHierarchy<T> {
         Ok(Self { base, levels })
     }
 
-    /// Scans a span in order, and returns the first place at which `stops` holds. It skips each
-    /// block for which `skips` holds, and tries the longest blocks first.
+    /// Goes through a span in order, and returns the first place that `scan` finds in a stretch of
+    /// it. It skips each block for which `skips` holds, and tries the longest blocks first.
     pub fn walk(
         &self,
         span: Range<usize>,
         skips: &mut dyn FnMut(&T) -> bool,
-        stops: &mut dyn FnMut(usize) -> bool,
+        scan: &mut dyn FnMut(Range<usize>) -> Option<usize>,
     ) -> Option<usize> {
         let mut at = span.start;
         'walk: while at < span.end {
@@ -62,7 +62,7 @@ impl<T: Send> BlockHierarchy<T> {
                 }
             }
             let end = (at + 1).next_multiple_of(self.base).min(span.end);
-            let found = (at..end).find(|&place| stops(place));
+            let found = scan(at..end);
             count(found.unwrap_or(end) - at);
             if found.is_some() {
                 return found;

@@ -162,6 +162,32 @@ pub const TWO_COLORS: [Family; 7] = [
     },
 ];
 
+/// An arm of each colour that runs out from the origin over 400 binary scales, as `x` falls to 0.
+fn funnel(i: f64, n: f64, width: f64) -> [f64; 2] {
+    let along = (1.0 + (i / 2.0).floor()) / (n / 2.0);
+    [sign(i) * along * width, sign(i) * (400.0 * (0.5 - along)).exp2()]
+}
+
+/// Two colours whose pairs get shorter at every scale as the range grows.
+pub const MANY_SCALES: [Family; 4] = [
+    around_origin("funnel", |_, i, n| flat(funnel(i, n, 1e-61))),
+    // One colour keeps to the narrow end, where it alternates between two clusters.
+    around_origin("funnel and two clusters", |rng, i, n| match funnel(i, n, 1e-61) {
+        [x, _] if sign(i) > 0.0 => flat([x, 1e-61 * rng.f64() + 1e-20 * (i % 4.0)]),
+        arm => flat(arm),
+    }),
+    // That colour visits the scales in a random order.
+    around_origin("funnel and noise", |rng, i, n| match funnel(i, n, 1e-61) {
+        [x, _] if sign(i) > 0.0 => flat([x, (400.0 * (0.5 - rng.f64())).exp2()]),
+        arm => flat(arm),
+    }),
+    // The arms lie along the axes, so that a quadrant cuts both.
+    around_origin("bent funnel", |_, i, n| match funnel(i, n, 1e-61).map(f64::abs) {
+        [x, y] if sign(i) > 0.0 => flat([x, -y]),
+        [x, y] => flat([-y, x]),
+    }),
+];
+
 fn near_origin(rng: &mut Rng) -> [f64; 3] {
     [0; 3].map(|_| 1e-200 * rng.f64())
 }
@@ -224,7 +250,9 @@ pub const MISLEADING: [Family; 2] = [
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Family> {
-    [&REGULAR[..], &CURVES, &TWO_COLORS, &TINY_PAIRS, &MISLEADING].into_iter().flatten()
+    [&REGULAR[..], &CURVES, &TWO_COLORS, &MANY_SCALES, &TINY_PAIRS, &MISLEADING]
+        .into_iter()
+        .flatten()
 }
 
 pub fn in_all_forms(families: &[Family]) -> impl Iterator<Item = (&Family, Form)> {

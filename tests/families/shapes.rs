@@ -16,7 +16,9 @@ pub struct Case {
 /// A name, and the case with about so many points.
 pub type Family = (&'static str, fn(usize) -> Case);
 
-pub const BOXES: [Family; 3] = [
+pub const BOXES: [Family; 5] = [
+    ("many on a sparse row", |count| sparse_layer(2, count)),
+    ("many on a sparse sheet", |count| sparse_layer(3, count)),
     ("between rows", |count| between_layers(2, count, 3)),
     ("between sheets", |count| between_layers(3, count, 3)),
     ("many between rows", |count| between_layers(2, count, count.isqrt() / 4)),
@@ -44,6 +46,15 @@ pub const DISKS: [Family; 4] = [
     ("twin rings", twin_rings),
     ("ring around a few", |count| ring_around(count, 100)),
     ("ring around one", |count| ring_around(count, 1)),
+];
+
+/// For the structures that have no cutting.
+pub const HALFSPACES_4D: [Family; 1] = [("twin sheets twice in 4D", |count| twin_layers(4, count))];
+
+pub const BALLS: [Family; 3] = [
+    ("twin sheets on spheres", |count| twin_spheres(3, count)),
+    ("twin sheets on spheres in 4D", |count| twin_spheres(4, count)),
+    ("lined sphere", |count| lined_ball(3, count)),
 ];
 
 fn planar(points: impl Iterator<Item = [f64; 2]>, range: [f64; 3]) -> Case {
@@ -108,12 +119,13 @@ fn graded_triplets(count: usize) -> Case {
 /// Two pairs of close rows or sheets at an angle. The range parts one pair.
 fn twin_layers(dim: usize, count: usize) -> Case {
     let (rng, mut coords) = (&mut Rng::with_seed(4), Vec::new());
-    let side = if dim == 2 { count / 4 } else { (count / 4).isqrt() };
+    let side = ((count / 4) as f64).powf(1.0 / (dim - 1) as f64) as usize;
     for nth in 0..side.pow(dim as u32 - 1) {
-        let [x, y] = [nth % side, nth / side].map(|k| (k as f64 + 0.2 * rng.f64()) / side as f64);
+        let [x, y, w] = [1, side, side * side]
+            .map(|step| ((nth / step % side) as f64 + 0.2 * rng.f64()) / side as f64);
         for lift in [-1e-9, 1e-9] {
-            for [x, y, z] in [[x, y, lift], [0.6 * x + lift, y, 5.0 + 0.8 * x]] {
-                coords.extend([x, y].into_iter().take(dim - 1).chain([z]));
+            for [x, z] in [[x, lift], [0.6 * x + lift, 5.0 + 0.8 * x]] {
+                coords.extend([x, y, w].into_iter().take(dim - 1).chain([z]));
             }
         }
     }
@@ -149,4 +161,76 @@ fn ring_around(count: usize, few: usize) -> Case {
     let rng = &mut Rng::with_seed(7);
     let inner: Vec<_> = (0..few).map(|_| [rng.f64() - 0.5, rng.f64() - 0.5]).collect();
     planar((0..count).map(|_| on_circle(1.0 + 1e-9, rng.f64())).chain(inner), [0.0, 0.0, 1.0])
+}
+
+/// A thin box that holds one point in forty, between two dense layers of unequal size.
+fn sparse_layer(dim: usize, count: usize) -> Case {
+    let rng = &mut Rng::with_seed(8);
+    let level = |nth: usize| if nth % 40 == 0 { 0.0 } else { [1e-9, 1e-9, -1e-9][nth % 3] };
+    let coordinate = |at: usize| if at % dim + 1 < dim { rng.f64() } else { level(at / dim) };
+    let side = |wide: f64, thin: f64| (1..=dim).map(move |k| if k < dim { wide } else { thin });
+    let range = side(0.05, -5e-10).chain(side(0.95, 5e-10)).collect();
+    Case { dim, coords: (0..dim * count).map(coordinate).collect(), range }
+}
+
+/// A finite box beside long rows that straddle its side. Cuts across the widest axis never part them.
+pub fn rows_in_a_slab(dim: usize, count: usize) -> Case {
+    let rng = &mut Rng::with_seed(9);
+    let level = |nth: usize| if nth < 3 { 0.0 } else { [1e-9, -1e-9][nth % 2] };
+    let coordinate = |at: usize| if at % dim + 1 < dim { rng.f64() } else { level(at / dim) };
+    let side = |wide: f64, thin: f64| (1..=dim).map(move |k| if k < dim { wide } else { thin });
+    let range = side(-1.0, -5e-10).chain(side(2.0, 5e-10)).collect();
+    Case { dim, coords: (0..dim * count).map(coordinate).collect(), range }
+}
+
+/// Twenty points near the origin, and others that `boundary` draws, moved just outside it.
+fn lined(
+    dim: usize,
+    count: usize,
+    range: Vec<f64>,
+    boundary: &dyn Fn(&mut Rng) -> Vec<f64>,
+) -> Case {
+    let rng = &mut Rng::with_seed(10);
+    let mut coords = Vec::from_iter((0..20 * dim).map(|_| 0.2 * rng.f64() - 0.1));
+    coords.extend((0..count).flat_map(|_| boundary(rng)).map(|x| x * (1.0 + 1e-9)));
+    Case { dim, coords, range }
+}
+
+/// A random vector whose length under `norm` is 1.
+fn direction(rng: &mut Rng, dim: usize, norm: fn(f64, f64) -> f64) -> Vec<f64> {
+    let vector = Vec::from_iter((0..dim).map(|_| rng.f64() - 0.5));
+    let length = vector.iter().copied().fold(0.0, norm);
+    vector.iter().map(|x| x / length).collect()
+}
+
+pub fn lined_box(dim: usize, count: usize) -> Case {
+    let range = [vec![-1.0; dim], vec![1.0; dim]].concat();
+    lined(dim, count, range, &|rng| direction(rng, dim, |most, x| most.max(x.abs())))
+}
+
+pub fn lined_ball(dim: usize, count: usize) -> Case {
+    lined(dim, count, [vec![0.0; dim], vec![1.0]].concat(), &|rng| direction(rng, dim, f64::hypot))
+}
+
+/// Its vertices are the unit vectors and (-1, ..., -1).
+pub fn lined_simplex(dim: usize, count: usize) -> Case {
+    let vertices = (0..dim * dim).map(|at| f64::from(at / dim == at % dim)).chain(vec![-1.0; dim]);
+    lined(dim, count, vertices.collect(), &|rng| {
+        let mut weights = Vec::from_iter((0..=dim).map(|_| rng.f64()));
+        weights[rng.usize(..=dim)] = 0.0;
+        let sum: f64 = weights.iter().sum();
+        (0..dim).map(|k| (weights[k] - weights[dim]) / sum).collect()
+    })
+}
+
+/// Two pairs of close spheres. The ball parts one pair.
+fn twin_spheres(dim: usize, count: usize) -> Case {
+    let (rng, mut coords) = (&mut Rng::with_seed(11), Vec::new());
+    for _ in 0..count / 4 {
+        let towards = direction(rng, dim, f64::hypot);
+        for (centre, lift) in [(0.0, -1e-9), (0.0, 1e-9), (4.0, -1e-9), (4.0, 1e-9)] {
+            coords.extend(towards.iter().map(|x| centre + x * (1.0 + lift)));
+        }
+    }
+    Case { dim, coords, range: [vec![0.0; dim], vec![1.0]].concat() }
 }

@@ -43,11 +43,12 @@ impl Mul for DoubleDouble {
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         // Halves of 26 bits multiply exactly.
-        let [[a, b], [c, d]] = [self.high, other.high].map(|x| {
+        let split = |x: f64| {
             let spread = x * f64::from((1 << 27) + 1);
             let upper = spread - (spread - x);
-            [upper, x - upper]
-        });
+            (upper, x - upper)
+        };
+        let ((a, b), (c, d)) = (split(self.high), split(other.high));
         let high = self.high * other.high;
         let lost = ((a * c - high) + a * d + b * c) + b * d;
         Self { high, low: lost + (self.high * other.low + self.low * other.high) }

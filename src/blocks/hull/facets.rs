@@ -79,8 +79,8 @@ impl<'a> Facets<'a> {
         if std::mem::replace(&mut facet.tested_by, self.searches) == self.searches {
             return false;
         }
-        let [a, b, c] = facet.corners.map(|corner| &self.vertices[corner as usize].0);
-        self.space.side([a, b, c, point]).is_gt()
+        let corner = |nth: usize| &self.vertices[facet.corners[nth] as usize].0;
+        self.space.side([corner(0), corner(1), corner(2), point]).is_gt()
     }
 
     /// A present facet that the point sees. The facets that it sees are connected, so among those that

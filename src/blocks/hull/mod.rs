@@ -15,11 +15,14 @@ mod facets;
 mod fan;
 pub(crate) mod space;
 
+use std::ops::Range;
+
 use self::facets::Facets;
 use self::fan::Fan;
 use self::space::{Slope, Space};
 use super::block_hierarchy::BlockHierarchy;
-use super::random::SplitMix64;
+use super::random::{SplitMix64, seed_of};
+use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -43,16 +46,25 @@ pub(crate) struct Hull {
 
 const PLACEHOLDER: u32 = u32::MAX;
 
+fn shuffled(positions: &[u32], seed: u64, job: &Job) -> Result<Buffer<u32>> {
+    let (mut order, mut rng) = (job.collect(positions.iter().copied())?, SplitMix64(seed));
+    for last in 1..order.len() {
+        job.part(0.0, 0.0).tick(last, usize::MAX)?;
+        order.swap(last, rng.below(last + 1));
+    }
+    Ok(order)
+}
+
 impl Hull {
     /// There is at least one position.
     pub fn build(space: Space, positions: &[u32], job: &Job) -> Result<Self> {
-        let (mut order, mut rng) =
-            (job.collect(positions.iter().copied())?, SplitMix64(positions[0].into()));
-        for last in 1..order.len() {
-            job.part(0.0, 0.0).tick(last, usize::MAX)?;
-            order.swap(last, rng.below(last + 1));
-        }
-        let (mut facets, first) = Facets::new(space, &order, job)?;
+        let point = |nth: usize| space.dim.point(space.coords, positions[nth] as usize);
+        let seed = seed_of(positions.len(), &point, job)?;
+        Self::from_order(space, &shuffled(positions, seed, job)?, job)
+    }
+
+    fn from_order(space: Space, order: &[u32], job: &Job) -> Result<Self> {
+        let (mut facets, first) = Facets::new(space, order, job)?;
         let mut positions = job.collect(first.map(|at| at.unwrap_or(PLACEHOLDER)))?;
         // By vertex, the last entry of its list and its length.
         let (mut tails, mut entries) = (job.filled(4, (0, 0usize))?, job.buffer(0)?);
@@ -109,14 +121,16 @@ impl Hull {
         let mut record = first.reduce(lower).expect("a hull has a point");
         loop {
             let (list, apex) = (self.list(record), point(record));
-            let is_lower = &mut |nth: usize| space.is_lower(slope, point(list[nth]), apex);
+            let first_lower = &mut |mut span: Range<usize>| {
+                span.find(|&nth| space.is_lower(slope, point(list[nth]), apex))
+            };
             let next = match self.fans.binary_search_by_key(&record, |&(owner, _)| owner) {
                 Ok(nth) => self.fans[nth].1.walk(
                     0..list.len(),
                     &mut |fan| !fan.has_lower(space, apex, slope),
-                    is_lower,
+                    first_lower,
                 ),
-                Err(_) => (0..list.len()).position(is_lower),
+                Err(_) => first_lower(0..list.len()),
             };
             match next {
                 Some(nth) => record = list[nth],
@@ -192,6 +206,30 @@ mod tests {
             for space in [(1, false), (2, false), (3, false), (1, true), (2, true)] {
                 [1, 3, 9, 400].into_iter().for_each(|count| _ = steps(shape, count, space));
             }
+        }
+    }
+
+    /// Points on a parabola that enter from left to right make each point a record.
+    #[test]
+    fn points_arranged_against_one_shuffle_get_another() {
+        const COUNT: usize = 3000;
+        let all = Vec::from_iter(0..COUNT as u32);
+        let mut coords = vec![0.0; 2 * COUNT];
+        for _ in 0..3 {
+            let seed = Job::for_test(|job| seed_of(COUNT, &|nth| &coords[2 * nth..][..2], job));
+            let order = Job::for_test(|job| shuffled(&all, seed, job));
+            for (nth, &at) in order.iter().enumerate() {
+                let x = nth as f64;
+                coords[2 * at as usize..][..2].copy_from_slice(&[x, x * x]);
+            }
+            let space = Space { dim: 2, coords: &coords, lifted: true };
+            let hulls = [
+                Job::for_test(|job| Hull::from_order(space, &order, job)),
+                Job::for_test(|job| Hull::build(space, &all, job)),
+            ];
+            let [defeated, reseeded] =
+                hulls.map(|hull| taken_by(|| hull.lowest(space, &away_from(&[0.0, 1e8]))).1);
+            assert!(defeated > COUNT && reseeded < defeated / 4, "{defeated}, {reseeded}");
         }
     }
 

@@ -48,7 +48,8 @@ impl Space<'_> {
         count(1);
         // Lifting about the first point shears the space, which keeps the determinant.
         let row = |nth: usize| {
-            let [x, y, z] = [0, 1, 2].map(|k| points[nth][k] - points[0][k]);
+            let (to, from) = (points[nth], points[0]);
+            let (x, y, z) = (to[0] - from[0], to[1] - from[1], to[2] - from[2]);
             [x, y, if self.lifted { x * x + y * y } else { z }]
         };
         let (a, b, c) = (row(1), row(2), row(3));
@@ -72,9 +73,17 @@ impl Space<'_> {
     /// `error` is given. Only true ties need exact sums.
     #[inline(never)]
     fn side_closely(&self, points: [&Point; 4], error: f64) -> Ordering {
-        let steps = [1, 2, 3]
-            .map(|nth| [0, 1, 2].map(|k| DoubleDouble::sum(points[nth][k], -points[0][k])));
-        let [a, b, c] = steps.map(|[x, y, z]| [x, y, if self.lifted { x * x + y * y } else { z }]);
+        // Nested calls of `array::map` are not inlined here, and would take half of the time.
+        let step = |nth: usize| {
+            let along = |k: usize| DoubleDouble::sum(points[nth][k], -points[0][k]);
+            [along(0), along(1), along(2)]
+        };
+        let steps = [step(1), step(2), step(3)];
+        let mut rows = steps;
+        for [x, y, z] in rows.iter_mut().filter(|_| self.lifted) {
+            *z = *x * *x + *y * *y;
+        }
+        let [a, b, c] = rows;
         let term = |a: [DoubleDouble; 3], b: [DoubleDouble; 3], c: [DoubleDouble; 3]| {
             a[2] * (b[0] * c[1] - b[1] * c[0])
         };

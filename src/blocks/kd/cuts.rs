@@ -32,7 +32,8 @@ pub(super) fn corners_of<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D>
     [lo, hi]
 }
 
-pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Width, job: &Job) -> Result<()> {
+/// Without a `width`, the levels take the axes in turn.
+pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Option<Width>, job: &Job) -> Result<()> {
     let cuts = Cuts { nodes: Nodes::new(rows.ids.len()), width, cpu: Cpu::detect() };
     let cell = corners_of(rows.dim, rows.coords, 1);
     cuts.cut_in_parallel(rows, ROOT, cell, job)
@@ -40,7 +41,7 @@ pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Width, job: &Job) -> Result<
 
 struct Cuts<'a> {
     nodes: Nodes,
-    width: Width<'a>,
+    width: Option<Width<'a>>,
     cpu: Cpu,
 }
 
@@ -85,10 +86,14 @@ impl Cuts<'_> {
         self.cut_below(rows, start, 2 * node + 1, right, job)
     }
 
-    /// The greatest width of a box, and its axis.
+    /// The greatest width of a node's box among the axes that it may be cut across, and that axis.
     #[inline(always)]
-    fn widest<D: Dim>(&self, dim: D, [lo, hi]: &Cell<D>) -> (f64, usize) {
-        let along = |k: usize| ((self.width)((lo.as_ref(), hi.as_ref()), k), k);
+    fn widest<D: Dim>(&self, dim: D, node: usize, [lo, hi]: &Cell<D>) -> (f64, usize) {
+        let Some(width) = self.width else {
+            let axis = node.ilog2() as usize % dim.get();
+            return (hi.as_ref()[axis] - lo.as_ref()[axis], axis);
+        };
+        let along = |k: usize| (width((lo.as_ref(), hi.as_ref()), k), k);
         (1..dim.get()).map(along).fold(along(0), |a, b| if b.0 > a.0 { b } else { a })
     }
 
@@ -113,10 +118,10 @@ impl Cuts<'_> {
             (span.len() / Self::SAMPLE) | 1,
         );
         let mut seen = corners_of(dim, coords, step);
-        let (width, mut axis) = self.widest(dim, &seen);
-        if step > 1 && 4.0 * width < self.widest(dim, &cell).0 {
+        let (width, mut axis) = self.widest(dim, node, &seen);
+        if step > 1 && 4.0 * width < self.widest(dim, node, &cell).0 {
             seen = corners_of(dim, coords, 1);
-            (cell, axis) = (seen, self.widest(dim, &seen).1);
+            (cell, axis) = (seen, self.widest(dim, node, &seen).1);
         }
         let along = |[lo, hi]: &Cell<D>| (lo.as_ref()[axis], hi.as_ref()[axis]);
         let rows = Rows { dim, coords: &mut *rows.coords, ids: &mut *rows.ids };

@@ -42,7 +42,21 @@ impl<D: Dim> KdTree<D> {
     }
 
     /// As [`KdTree::build`], with any measure of width.
-    pub fn build_by(dim: D, mut coords: Buffer<f64>, width: Width, job: &Job) -> Result<Self> {
+    pub fn build_by(dim: D, coords: Buffer<f64>, width: Width, job: &Job) -> Result<Self> {
+        Self::cut_and_fit(dim, coords, Some(width), job)
+    }
+
+    /// A tree whose levels take the axes in turn, so that a side of a box crosses O(n^(1 - 1/d)) nodes.
+    pub fn build_cyclic(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
+        Self::cut_and_fit(dim, coords, None, job)
+    }
+
+    fn cut_and_fit(
+        dim: D,
+        mut coords: Buffer<f64>,
+        width: Option<Width>,
+        job: &Job,
+    ) -> Result<Self> {
         let nodes = Nodes::new(coords.len() / dim.get());
         let mut ids = job.part(0.0, 0.02).identity(nodes.len())?;
         cut_all(Rows { dim, coords: &mut coords, ids: &mut ids }, width, &job.part(0.02, 0.9))?;

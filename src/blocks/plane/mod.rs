@@ -1,6 +1,6 @@
 //! Points of the plane, their range tree, and staircases of pairs.
 
-mod frontier;
+pub(crate) mod frontier;
 pub(crate) mod range_tree;
 pub(crate) mod site;
 pub(crate) mod staircase;

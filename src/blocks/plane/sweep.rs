@@ -82,6 +82,17 @@ pub(crate) trait Neighbors {
     /// is at least one. It is [`KeyedPair::NONE`] if none of them counts.
     fn least_pair(&self, point: usize, node: usize) -> KeyedPair;
 
+    /// Whether an earlier search of the node makes one for `point` needless. `bound` is at most its
+    /// pairs with the node, and `rank` at most their ranks.
+    #[inline(always)]
+    fn is_covered(&mut self, _point: usize, _node: usize, _rank: u32, _bound: KeyedPair) -> bool {
+        false
+    }
+
+    /// Notes that the search for `point` opens a node.
+    #[inline(always)]
+    fn note_opened(&mut self, _point: usize, _node: usize) {}
+
     /// A point of the node's least rank and its pair, if that pair is so close to `bound` that it
     /// can represent the whole node. The node is then not opened.
     #[inline(always)]
@@ -235,6 +246,8 @@ impl<P: Neighbors> Sweep<'_, P> {
             match item {
                 Item::Point(other) => self.offer(point, other as usize, pair)?,
                 Item::Node(_) if !self.neighbors.improves(pair, self.frontier.least(rank)) => {}
+                Item::Node(node) if self.neighbors.is_covered(point, node as usize, rank, pair) => {
+                }
                 Item::Node(node) => match self.neighbors.representative(point, node as usize, pair)
                 {
                     Some((other, pair)) => self.keep(point, other, pair)?,
@@ -260,6 +273,7 @@ impl<P: Neighbors> Sweep<'_, P> {
         node: usize,
         lower_bound: KeyedPair,
     ) -> Result<Option<Queued>> {
+        self.neighbors.note_opened(point, node);
         let Self { neighbors, ranks, frontier, node_ranks, pending, .. } = self;
         let mut best = None;
         let mut note = |rank: u32, pair, item| -> Result<()> {

@@ -18,20 +18,19 @@ use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::sort::inverse;
 use crate::blocks::z_order::ZOrder;
-use crate::geometry::dim::{Dim, Fixed};
 use crate::geometry::ranges::region::{Ball, Region};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-/// The fewest points that have a hull. Fewer are about as quick to scan as to search. The unit
-/// tests have small blocks, so that their few points reach several levels.
-const BLOCK: usize = if cfg!(test) { 64 } else { 2048 };
+/// The fewest points that have a hull. Each level of hulls is most of a build, and a scan of this
+/// many points costs about as much as the searches of the level that it saves. The unit tests have
+/// small blocks, so that their few points reach several levels.
+const BLOCK: usize = if cfg!(test) { 64 } else { 16384 };
 
+/// Every method takes the same packed coordinates, by rank.
 pub(super) struct Disks {
-    /// Packed, by rank.
-    coords: Buffer<f64>,
     hulls: BlockHierarchy<Hull>,
     /// The Z-order of the ranks.
     z_order: ZOrder,
@@ -45,58 +44,42 @@ fn space(coords: &[f64]) -> Space<'_> {
 }
 
 impl Disks {
-    /// About how much of a whole build this takes, which depends on whether there are hulls.
-    pub fn fraction_of_build(points: usize) -> f64 {
-        if points < 4 * BLOCK { 0.2 } else { 0.9 }
-    }
-
-    /// `order` has the position in `coords` of each rank.
-    pub fn build(coords: &[f64], order: &[u32], job: &Job) -> Result<Self> {
-        let coordinate = |nth: usize| coords[2 * order[nth / 2] as usize + nth % 2];
-        let coords = job.part(0.0, 0.0).tabulate(coords.len(), coordinate)?;
-        let hulls =
-            BlockHierarchy::build(order.len(), BLOCK, &job.part(0.0, 0.85), &|span, job| {
-                Hull::build(space(&coords), &job.collect(span.map(|rank| rank as u32))?, job)
-            })?;
-        let z_order = ZOrder::build(2, &coords, &job.part(0.85, 0.95))?;
-        let leaves = order.len().next_power_of_two();
+    pub fn build(coords: &[f64], job: &Job) -> Result<Self> {
+        let len = coords.len() / 2;
+        let hulls = BlockHierarchy::build(len, BLOCK, &job.part(0.0, 0.85), &|span, job| {
+            Hull::build(space(coords), &job.collect(span.map(|rank| rank as u32))?, job)
+        })?;
+        let z_order = ZOrder::build(2, coords, &job.part(0.85, 0.95))?;
+        let leaves = len.next_power_of_two();
         let mut greatest = job.filled(2 * leaves, NO_RANK)?;
         for (done, &place) in inverse(&z_order.0, job)?.iter().rev().enumerate() {
-            job.part(0.95, 1.0).tick(done, order.len())?;
+            job.part(0.95, 1.0).tick(done, len)?;
             let mut path =
                 (0..=leaves.ilog2()).rev().map(|below| (leaves + place as usize) >> below);
             let home =
                 path.find(|&node| greatest[node] == NO_RANK).expect("a place has its own leaf");
             greatest[home] = place;
         }
-        Ok(Self { coords, hulls, z_order, greatest })
+        Ok(Self { hulls, z_order, greatest })
     }
 
-    fn holds(&self, disk: &Ball, rank: u32) -> bool {
-        disk.contains(Fixed::<2>.point(&self.coords, rank as usize))
-    }
-
-    /// The least rank in a disk.
-    pub fn first_in(&self, disk: &Ball) -> Option<usize> {
-        let slope = away_from(disk.centre);
+    /// The least rank in a disk, or [`NO_RANK`].
+    pub fn first_in(&self, coords: &[f64], disk: &Ball) -> u32 {
+        let (slope, points) = (away_from(disk.centre), coords.as_chunks::<2>().0);
         let is_empty =
-            &mut |hull: &Hull| !self.holds(disk, hull.lowest(space(&self.coords), &slope));
-        self.hulls
-            .walk(0..self.z_order.0.len(), is_empty, &mut |rank| self.holds(disk, rank as u32))
+            &mut |hull: &Hull| !disk.contains(&points[hull.lowest(space(coords), &slope) as usize]);
+        let scan = &mut |span: Range<usize>| {
+            let is_inside = |point: &[f64; 2]| disk.excess(point) <= 0.0 && disk.contains(point);
+            points[span.clone()].iter().position(is_inside).map(|nth| span.start + nth)
+        };
+        self.hulls.walk(0..points.len(), is_empty, scan).map_or(NO_RANK, |rank| rank as u32)
     }
 
-    /// Lists the ranks in a disk, of which `first` is the least.
-    pub fn report(&self, disk: &Ball, first: usize, found: &mut Buffer<u32>) -> Result<()> {
-        let mut outcome = Ok(());
-        let visit = &mut |rank: u32| {
-            if outcome.is_ok() && self.holds(disk, rank) {
-                outcome = found.push(rank);
-            }
-        };
-        self.z_order.around(&self.coords, disk.centre, disk.radius * disk.radius, &mut |span| {
-            self.descend(ROOT, &span, first as u32, visit);
+    /// Visits the ranks from `first` up in the cells around a disk.
+    pub fn visit_near(&self, coords: &[f64], disk: &Ball, first: u32, visit: &mut dyn FnMut(u32)) {
+        self.z_order.around(coords, disk.centre, disk.radius * disk.radius, &mut |span| {
+            self.descend(ROOT, &span, first, visit);
         });
-        outcome
     }
 
     /// Visits the ranks from `first` up that a node or one below it keeps for a place in `span`.

@@ -5,17 +5,21 @@
 //! not, all points of the range are that far apart, so there are few: report them and solve (Xue, Li
 //! and Janardan, "Approximate range closest-pair search", Theorem 1).
 //!
-//! So a query is one range minimum and at most one report of O((γε)^-d) points, where γ is the range's
-//! width over its diameter. Both are searches of a kd-tree, which usually take O(log n) steps and at
-//! worst O(n). For a disk in the plane they have a budget, past which [`disks`] takes over.
+//! So a query is one range minimum and at most one report of O((γε)^-d) points, where γ is the
+//! range's width over its diameter. Both start as searches of a kd-tree, which usually take O(log
+//! n) steps. Past a budget, [`bounded`] takes over. It has nothing for balls and simplices beyond
+//! four dimensions, which take O(n) steps at worst.
 //!
 //! A disk's K = O(ε⁻²) points are solved in O(K log K) time. They are εr apart, so the strips at m
 //! cuts across the widest axes of disjoint boxes hold O(m + √(mK)) of them, which sums to O(K).
 
+mod bounded;
 mod disks;
 mod priority_tree;
+#[cfg(test)]
+mod step_counts;
 
-use self::disks::Disks;
+use self::bounded::{BoundedSearch, QueryShape};
 use self::priority_tree::PriorityTree;
 use super::input::Input;
 use super::traits::ApproximateSearch;
@@ -40,7 +44,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-/// The nodes that a search of the kd-tree may open for a disk.
+/// The nodes that a quick search may open for a disk. The other shapes get some more.
 const QUICK_BUDGET: usize = 64;
 
 /// Covers the rounding in a squared distance and in a squared width.
@@ -55,16 +59,14 @@ struct Approximate<D: Dim> {
     /// By rank, least lower bound first: a point's index and its nearest neighbour.
     neighbours: Buffer<(u32, Nearest)>,
     least: PriorityTree<D>,
-    /// In the plane only.
-    disks: Option<Disks>,
-    /// Tests set it to 0.
-    budget: usize,
+    bounded: BoundedSearch,
+    /// The nodes that a quick search may open for a disk, and for other shapes. Tests set them.
+    budgets: [usize; 2],
 }
 
 impl<D: Dim> Approximate<D> {
     fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
-        let fraction =
-            if dim.get() == 2 { 1.0 - Disks::fraction_of_build(coords.len() / 2) } else { 1.0 };
+        let fraction = if (2..=4).contains(&dim.get()) { 0.3 } else { 0.7 };
         let (job, rest) = (job.part(0.0, fraction), job.part(fraction, 1.0));
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
         let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
@@ -75,29 +77,27 @@ impl<D: Dim> Approximate<D> {
         let neighbours = job.part(0.8, 0.85).tabulate(order.len(), neighbour)?;
         drop(nearest);
         let least = PriorityTree::build(&tree, order, &job.part(0.85, 1.0))?;
-        let disks = (dim.get() == 2)
-            .then(|| Disks::build(tree.coords(), least.order(), &rest))
-            .transpose()?;
-        Ok(Self { tree, neighbours, least, disks, budget: QUICK_BUDGET })
+        let bounded = BoundedSearch::build(dim.get(), tree.coords(), least.order(), &rest)?;
+        // A node has 128 points, so this is O(n^(1 - 1/d)) steps, which every other bound covers.
+        let more = (tree.len() as f64).powf(1.0 - 1.0 / dim.get() as f64) as usize / 64;
+        Ok(Self { tree, neighbours, least, bounded, budgets: [QUICK_BUDGET, QUICK_BUDGET + more] })
     }
 
-    /// Every point within `reach` of the region lies in its expansion. `ball` is the region, if it is one.
+    /// Every point within `reach` of the range lies in its expansion.
     #[inline(always)]
-    fn search(
-        &self,
-        region: &dyn Region,
-        ball: Option<&Ball>,
-        filter: &impl Filter,
-        reach: f64,
-    ) -> Result<KeyedPair> {
-        let disk = self.disks.as_ref().zip(ball);
-        let budget = if disk.is_some() { self.budget } else { usize::MAX };
-        let rank = match self.least.first_in(&self.tree, region, filter, budget) {
-            Some(rank) => (rank != NO_RANK).then_some(rank as usize),
-            None => disk.and_then(|(disks, disk)| disks.first_in(disk)),
+    fn search(&self, shape: QueryShape, filter: &impl Filter, reach: f64) -> Result<KeyedPair> {
+        let region = shape.region();
+        let budget = match shape {
+            QueryShape::Ball(_) if self.tree.dim().get() == 2 => self.budgets[0],
+            _ if self.bounded.serves(shape) => self.budgets[1],
+            _ => usize::MAX,
         };
-        let Some(rank) = rank else { return Ok(KeyedPair::NONE) };
-        let (first, nearest) = self.neighbours[rank];
+        let rank = self.least.first_in(&self.tree, region, filter, budget);
+        let rank = rank.unwrap_or_else(|| self.bounded.first_in(shape));
+        if rank == NO_RANK {
+            return Ok(KeyedPair::NONE);
+        }
+        let (first, nearest) = self.neighbours[rank as usize];
         // A neighbour that is itself in the range gives the exact answer, however far it is.
         if self.tree.len() > 1
             && (nearest.key + UNDERFLOW <= reach * reach * SHORT_OF_ONE
@@ -106,11 +106,9 @@ impl<D: Dim> Approximate<D> {
             return Ok(KeyedPair { key: nearest.key, first, second: nearest.id });
         }
         let mut found = Buffer::default();
-        if !self.report(ROOT, region, &mut budget.saturating_mul(4), &mut found)?
-            && let Some((disks, disk)) = disk
-        {
+        if !self.report(ROOT, region, &mut budget.saturating_mul(4), &mut found)? {
             found.clear();
-            disks.report(disk, rank, &mut found)?;
+            self.bounded.report(shape, rank, &mut found)?;
             found.iter_mut().for_each(|rank| *rank = self.least.order()[*rank as usize]);
         }
         Ok(solve(self.tree.dim().get(), self.tree.coords(), self.tree.ids(), &mut found))
@@ -151,7 +149,7 @@ impl<D: Dim> Approximate<D> {
     fn search_simplex(&self, vertices: &[f64], epsilon: f64) -> Result<KeyedPair> {
         let simplex = Simplex::new(vertices, self.tree.dim().get())?;
         let filter = PolytopeFilter::of_simplex(self.least.frame(), &simplex);
-        self.search(&simplex, None, &filter, epsilon * inradius(&simplex, vertices))
+        self.search(QueryShape::Simplex(&simplex), &filter, epsilon * inradius(&simplex, vertices))
     }
 }
 
@@ -186,71 +184,21 @@ impl<D: Dim> ApproximateSearch for Approximate<D> {
         match *range {
             Range::Ball { centre, radius } => {
                 let ball = Ball::new(centre, radius);
-                self.search(&ball, Some(&ball), &BallFilter::new(frame, &ball), epsilon * radius)
+                self.search(
+                    QueryShape::Ball(&ball),
+                    &BallFilter::new(frame, &ball),
+                    epsilon * radius,
+                )
             }
             Range::Box { lo, hi } => {
                 let halves = lo.iter().zip(hi).map(|(lo, hi)| hi / 2.0 - lo / 2.0);
                 let (region, half) = (AxisBox { lo, hi }, halves.fold(f64::INFINITY, lesser));
                 // Halving a subnormal side rounds, which a huge ε would magnify.
                 let reach = epsilon * greater(half - UNDERFLOW, 0.0);
-                self.search(&region, None, &BoxFilter::new(frame, region), reach)
+                self.search(QueryShape::Box(region), &BoxFilter::new(frame, region), reach)
             }
             Range::Simplex(vertices) => self.search_simplex(vertices, epsilon),
             _ => unreachable!("the index checks the shape"),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::families::shapes::{Case, DISKS};
-    use crate::geometry::dim::Fixed;
-    use crate::geometry::metric::squared_distance;
-    use crate::geometry::ranges::range::Shape;
-    use crate::runtime::steps::taken_by;
-    use crate::structures::higher::step_counts::{cases, solved};
-
-    fn index_of(case: &Case) -> Approximate<Fixed<2>> {
-        Job::for_test(|job| {
-            Approximate::build(Fixed, job.collect(case.coords.iter().copied())?, job)
-        })
-    }
-
-    /// The steps of a query without the quick searches. It must give the pair that they do.
-    fn bounded_steps(index: &mut Approximate<Fixed<2>>, case: &Case, epsilon: f64) -> usize {
-        let range = Range::from_values(Shape::Ball, &case.range, 2).unwrap();
-        let [(quick, _), (pair, steps)] = [usize::MAX, 0].map(|budget| {
-            index.budget = budget;
-            taken_by(|| index.closest(&range, epsilon).unwrap())
-        });
-        assert!(pair == quick && pair.key <= solved(case, &range).key, "{pair:?} in {range:?}");
-        steps
-    }
-
-    #[test]
-    fn a_disk_takes_polylogarithmic_steps() {
-        for (name, case) in cases(&DISKS, Shape::Ball) {
-            let (steps, log) =
-                (bounded_steps(&mut index_of(&case), &case, 0.1), case.coords.len().ilog2());
-            assert!(steps <= 8 * log.pow(2) as usize, "{steps} steps on {name}");
-        }
-    }
-
-    #[test]
-    fn disks_through_the_points_of_a_lattice_need_no_quick_search() {
-        let rng = &mut fastrand::Rng::with_seed(1);
-        for (count, side) in [(0, 1), (1, 1), (300, 4), (1500, 150)] {
-            let coords = (0..2 * count).map(|_| f64::from(rng.i32(-side..side))).collect();
-            let mut case = Case { dim: 2, coords, range: Vec::new() };
-            let mut index = index_of(&case);
-            for _ in 0..100 {
-                let centre = [(); 2].map(|()| f64::from(rng.i32(-side..side)));
-                let radius =
-                    squared_distance(&[0.0; 2], &[(); 2].map(|()| f64::from(rng.u8(..13)))).sqrt();
-                case.range = vec![centre[0], centre[1], radius];
-                bounded_steps(&mut index, &case, [1e-3, 0.3][rng.usize(..2)]);
-            }
         }
     }
 }

@@ -1,30 +1,65 @@
 //! ε-coresets of the two-colour pairs, for slabs and for 2-boxes (Theorem 2.8).
 //!
 //! The paper goes through all pairs, smallest range first, and keeps one if it is more than 1 + ε
-//! times shorter than what its range has so far. A [`sweep`] makes the same choice without listing
-//! the pairs: a kd-tree shows it which groups of neighbours cannot be that much shorter, or have
-//! only the point's own colour.
-//!
-//! A node that passes that test may still hold no pair that passes, and then so may all below it.
-//! So its first-ranked point represents it, if that is within 1 + ε / 2 of the node's bound. The
-//! pair is kept, and is still a gain of about 1 + ε / 2. A node is thus opened only if it is wider
-//! than ε / 2 times its distance. A kd-tree that cuts across the widest axis has few such nodes at
-//! each scale of distance, so a point takes few steps besides O(log n) for each pair that it adds.
+//! times shorter than what its range has so far. Here a [`sweep`] over [`Arrivals`] first finds a
+//! coreset without listing the pairs. Its pairs then go through the paper's procedure, so the
+//! theorem's O(n logᵈ n / ε) bounds the result. The steps divide the factor 1 + ε between them.
 
+use super::arrivals::Arrivals;
 use super::points::ColoredPoints;
-use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::lower_bounds::LowerBounds;
-use crate::blocks::kd::tree::KdTree;
+use crate::blocks::plane::frontier::Frontier;
 use crate::blocks::plane::site::{Site, order_along, strip_point};
 use crate::blocks::plane::staircase::Step;
-use crate::blocks::plane::sweep::{Neighbors, sweep};
+use crate::blocks::plane::sweep::sweep;
 use crate::blocks::sort::inverse;
-use crate::geometry::bounds::{greater, lesser};
-use crate::geometry::dim::Dim;
-use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::bounds::greater;
+use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
+
+/// The parts of the factor 1 + ε, as its exponents: for the sweep's test of a gain, for the nodes
+/// that it skips, and for the paper's procedure.
+const SWEEP_PART: f64 = 0.625;
+const SKIP_PART: f64 = 0.125;
+const THINNING_PART: f64 = 1.0 - SWEEP_PART - SKIP_PART;
+
+/// Lists a coreset of the pairs of `sites`, which are in order of arrival along `axis`. `corner`
+/// gives the corner of a later and an earlier site.
+fn coreset(
+    points: &ColoredPoints,
+    lower_bounds: &LowerBounds,
+    (sites, ranks, axis): (&[Site], &[u32], usize),
+    corner: fn(&Site, &Site) -> [f64; 2],
+    steps: &mut Buffer<Step>,
+    job: &Job,
+) -> Result<()> {
+    let [slack, skip, thinning] =
+        [SWEEP_PART, SKIP_PART, THINNING_PART].map(|part| points.slack.part(part));
+    let arrivals = Arrivals::new(points, lower_bounds, (sites, ranks, axis), [slack, skip], job)?;
+    let mut frontier = Frontier::new(sites.len(), job)?;
+    // The pairs of the latest point: the rank of each, its other end and the pair.
+    let (mut latest, mut pairs) = (0, job.buffer(0)?);
+    // Taking the points in turn, and each one's pairs by rank, puts every range after those within it.
+    let mut thin = |later: usize, pairs: &mut Buffer<(u32, KeyedPair, usize)>| {
+        pairs.sort_unstable();
+        for (rank, pair, earlier) in pairs.drain() {
+            if thinning.beats(pair.key, frontier.least(rank)) {
+                frontier.add(rank, pair, |_| ());
+                steps.push(Step { corner: corner(&sites[later], &sites[earlier]), pair })?;
+            }
+        }
+        Ok(())
+    };
+    sweep(arrivals, ranks, job, &mut |later, earlier, pair| {
+        if later != latest {
+            thin(std::mem::replace(&mut latest, later), &mut pairs)?;
+        }
+        pairs.push((ranks[later].max(ranks[earlier]), pair, earlier))
+    })?;
+    thin(latest, &mut pairs)
+}
 
 /// Lists the steps for the slabs of some points on `axis`. A query's point is [`strip_point`].
 pub(super) fn slab_steps(
@@ -43,14 +78,8 @@ pub(super) fn slab_steps(
     for at in (1..sites.len()).filter(|&at| sites[at].at[0] == sites[at - 1].at[0]) {
         ranks[at] = ranks[at - 1];
     }
-    sweep(
-        Arrivals::new(points, lower_bounds, &sites, axis, job)?,
-        &ranks,
-        &job.part(0.1, 1.0),
-        &mut |later, earlier, pair| {
-            steps.push(Step { corner: strip_point(sites[earlier].at[0], sites[later].at[0]), pair })
-        },
-    )
+    let corner = |later: &Site, earlier: &Site| strip_point(earlier.at[0], later.at[0]);
+    coreset(points, lower_bounds, (&sites, &ranks, axis), corner, steps, &job.part(0.1, 1.0))
 }
 
 /// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. Those are the ones on
@@ -71,205 +100,17 @@ pub(super) fn two_box_steps(
     let along = Site::longer_side(&sites, axes.map(|axis| points.units[axis]));
     Site::sort(&mut sites, along, &job.part(0.1, 0.2))?;
     let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.2, 0.4))?, job)?;
-    sweep(
-        Arrivals::new(points, lower_bounds, &sites, axes[along], job)?,
-        &ranks,
-        &job.part(0.4, 1.0),
-        &mut |a, b, pair| {
-            steps.push(Step {
-                corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])),
-                pair,
-            })
-        },
-    )
-}
-
-/// A summary of the points that have arrived below a node: their extent along the sweep, the lowest
-/// rank with its colour, and the lowest rank of any other colour.
-#[derive(Clone, Copy)]
-struct Admitted {
-    lo: f64,
-    hi: f64,
-    ranks: Label,
-    /// The points that have those two ranks.
-    firsts: [u32; 2],
-}
-
-/// Points in their order of arrival along an axis.
-struct Arrivals<'a> {
-    points: &'a ColoredPoints,
-    lower_bounds: &'a LowerBounds,
-    sites: &'a [Site],
-    axis: usize,
-    coords: Buffer<f64>,
-    colors: Buffer<u32>,
-    /// For each point, the first of the run of one colour that it ends.
-    runs: Buffer<u32>,
-    tree: Option<KdTree<usize>>,
-    leaves: Buffer<u32>,
-    nodes: Buffer<Admitted>,
-}
-
-impl<'a> Arrivals<'a> {
-    fn new(
-        points: &'a ColoredPoints,
-        lower_bounds: &'a LowerBounds,
-        sites: &'a [Site],
-        axis: usize,
-        job: &Job,
-    ) -> Result<Self> {
-        let mut coords = job.buffer(sites.len() * points.dim)?;
-        sites.iter().try_for_each(|site| coords.extend(points.point(site.id).iter().copied()))?;
-        let colors = job.collect(sites.iter().map(|site| points.colors[site.id as usize]))?;
-        let mut runs = job.collect(0..sites.len() as u32)?;
-        for at in (1..sites.len()).filter(|&at| colors[at] == colors[at - 1]) {
-            runs[at] = runs[at - 1];
-        }
-        let (tree, leaves, nodes) = Default::default();
-        Ok(Self { points, lower_bounds, sites, axis, coords, colors, runs, tree, leaves, nodes })
-    }
-
-    #[inline(always)]
-    fn point(&self, point: usize) -> &[f64] {
-        self.points.dim.point(&self.coords, point)
-    }
-
-    #[inline(always)]
-    fn tree(&self) -> &KdTree<usize> {
-        self.tree.as_ref().expect("the tree is built first")
-    }
-}
-
-impl Neighbors for Arrivals<'_> {
-    #[inline(always)]
-    fn pair(&self, point: usize, other: usize) -> KeyedPair {
-        let (a, b) = (self.point(point), self.point(other));
-        // A known dimension unrolls the sum.
-        let key = match a.len() {
-            2 => self.points.metric.key(&a[..2], &b[..2]),
-            3 => self.points.metric.key(&a[..3], &b[..3]),
-            _ => self.points.metric.key(a, b),
-        };
-        let pair = KeyedPair::new(key, self.sites[point].id, self.sites[other].id);
-        std::hint::select_unpredictable(
-            self.colors[point] == self.colors[other],
-            KeyedPair::NONE,
-            pair,
-        )
-    }
-
-    #[inline(always)]
-    fn least_key_from(&self, point: usize, other: usize) -> f64 {
-        let gap = self.point(point)[self.axis] - self.point(other)[self.axis];
-        self.points.metric.axis_key(self.points.dim, self.axis, gap.abs())
-    }
-
-    #[inline(always)]
-    fn end_of_neighbors(&self, point: usize, end: usize) -> usize {
-        if self.colors[point] == self.colors[end - 1] { self.runs[end - 1] as usize } else { end }
-    }
-
-    #[inline(always)]
-    fn lower_bound(&self, point: usize) -> KeyedPair {
-        self.lower_bounds.of(self.sites[point].id)
-    }
-
-    #[inline(always)]
-    fn reach(&self, known: KeyedPair) -> f64 {
-        lesser(self.points.slack.reach(known), f64::MAX)
-    }
-
-    #[inline(always)]
-    fn improves(&self, pair: KeyedPair, known: KeyedPair) -> bool {
-        self.points.slack.beats(pair.key, known)
-    }
-
-    fn build_tree(&mut self, job: &Job) -> Result<usize> {
-        let tree = self.tree.insert(self.points.kd_tree(self.points.dim, &self.coords, job)?);
-        let nothing = Admitted {
-            lo: f64::INFINITY,
-            hi: f64::NEG_INFINITY,
-            ranks: Label::EMPTY,
-            firsts: [0; 2],
-        };
-        (self.nodes, self.leaves) =
-            (job.filled(tree.node_limit(), nothing)?, job.filled(tree.len(), 0)?);
-        for leaf in tree.leaves() {
-            tree.ids()[tree.span(leaf)]
-                .iter()
-                .for_each(|&point| self.leaves[point as usize] = leaf as u32);
-        }
-        Ok(1 << tree.depth())
-    }
-
-    fn leaf(&self, point: usize) -> usize {
-        self.leaves[point] as usize
-    }
-
-    fn members(&self, leaf: usize) -> impl Iterator<Item = usize> {
-        self.tree().ids()[self.tree().span(leaf)].iter().map(|&point| point as usize)
-    }
-
-    #[inline]
-    fn admit(&mut self, node: usize, point: usize, rank: u32) {
-        let (at, old) = (self.point(point)[self.axis], self.nodes[node]);
-        let color = self.colors[point];
-        let ranks = old.ranks.merge(Label { least: rank, color, ..Label::EMPTY });
-        let is_alike = color == old.ranks.color;
-        let firsts = if ranks.least < old.ranks.least {
-            [point as u32, old.firsts[usize::from(is_alike)]]
-        } else if ranks.other < old.ranks.other {
-            [old.firsts[0], point as u32]
-        } else {
-            old.firsts
-        };
-        self.nodes[node] =
-            Admitted { lo: lesser(old.lo, at), hi: greater(old.hi, at), ranks, firsts };
-    }
-
-    #[inline]
-    fn representative(
-        &self,
-        point: usize,
-        node: usize,
-        bound: KeyedPair,
-    ) -> Option<(usize, KeyedPair)> {
-        let Admitted { ranks, firsts, .. } = self.nodes[node];
-        let color = self.colors[point];
-        if ranks.least_unlike(color) == NO_POINT {
-            return None;
-        }
-        let other = firsts[usize::from(ranks.color == color)] as usize;
-        let pair = self.pair(point, other);
-        self.points.slack.is_close(pair.key, bound.key).then_some((other, pair))
-    }
-
-    #[inline(always)]
-    fn least_rank(&self, point: usize, node: usize) -> u32 {
-        // With no other colour there is no pair either, and any rank will do.
-        self.nodes[node].ranks.least_unlike(self.colors[point]).min(self.sites.len() as u32 - 1)
-    }
-
-    #[inline]
-    fn least_pair(&self, point: usize, node: usize) -> KeyedPair {
-        let admitted = self.nodes[node];
-        if admitted.ranks.is_one_color() && admitted.ranks.color == self.colors[point] {
-            return KeyedPair::NONE;
-        }
-        let (at, (lo, hi)) = (self.point(point), self.tree().bounds(node));
-        let gap = |k: usize| {
-            let (lo, hi) = if k == self.axis { (admitted.lo, admitted.hi) } else { (lo[k], hi[k]) };
-            greater(greater(lo - at[k], at[k] - hi), 0.0)
-        };
-        KeyedPair::new(self.points.metric.key_of(at.len(), gap), 0, 0)
-    }
+    let corner = |a: &Site, b: &Site| [0, 1].map(|k| greater(a.at[k], b.at[k]));
+    coreset(points, lower_bounds, (&sites, &ranks, axes[along]), corner, steps, &job.part(0.4, 1.0))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::blocks::plane::site::Heading;
+    use crate::families::boxes::{MANY_SCALES, TWO_COLORS, in_all_forms};
     use crate::geometry::metric::Metric;
+    use crate::structures::colored::step_counts::input;
     use crate::structures::input::Input;
 
     /// The coreset's size for the points of Theorem 6.1, on which all `half * half` two-colour
@@ -325,6 +166,28 @@ mod tests {
                 assert!(
                     size(half, epsilon, strips) as f64 <= 2.0 * half as f64 * per_point,
                     "{half}, {epsilon}"
+                );
+            }
+        }
+    }
+
+    /// Lemma 2.7, from which the theorem's size follows: a pair is far shorter than any in its range.
+    #[test]
+    fn each_kept_pair_is_a_clear_gain_on_those_within_its_slab() {
+        for (family, form) in in_all_forms(&[TWO_COLORS[2], TWO_COLORS[3], MANY_SCALES[0]]) {
+            let case = family.case(form, 2, 300);
+            let (steps, slack) = Job::for_test(|job| {
+                let (points, mut steps) = (ColoredPoints::new(input(&case, job)?)?, job.buffer(0)?);
+                slab_steps(&points, &LowerBounds::default(), 0..300, 0, &mut steps, job)?;
+                Ok((steps, points.slack.part(THINNING_PART)))
+            });
+            for (nth, outer) in steps.iter().enumerate() {
+                let is_within = |step: &&Step| (0..2).all(|k| step.corner[k] <= outer.corner[k]);
+                let mut inner = steps[..nth].iter().filter(is_within);
+                assert!(
+                    inner.all(|step| slack.beats(outer.pair.key, step.pair)),
+                    "{}",
+                    family.name
                 );
             }
         }

@@ -4,6 +4,7 @@
 //! Functions", to which the theorem numbers here refer. The paper leaves building them open.
 
 mod anchored;
+mod arrivals;
 mod axis_tree;
 mod coreset;
 mod dominance;

@@ -27,9 +27,28 @@ pub(super) struct Slack {
     inverse: f64,
     /// For the factor 1 + ε / 2.
     half_ratio: f64,
+    /// A key is a length to this power.
+    power: i32,
 }
 
 impl Slack {
+    fn new(epsilon: f64, power: i32) -> Self {
+        let [ratio, half_ratio] = [epsilon, epsilon / 2.0].map(|gain| (1.0 + gain).powi(power));
+        Self { epsilon, ratio, inverse: (1.0 + 1e-12) / ratio, half_ratio, power }
+    }
+
+    /// The factor (1 + ε) to the power `fraction`. Parts whose fractions add up to 1 multiply to the whole.
+    pub fn part(self, fraction: f64) -> Self {
+        Self::new((fraction * self.epsilon.ln_1p()).exp_m1(), self.power)
+    }
+
+    /// The ratio of the lengths that two keys stand for, rounded up past any underflow.
+    #[inline]
+    pub fn length_ratio(self, key: f64, other: f64) -> f64 {
+        let ratio = (key + UNDERFLOW) / (other - UNDERFLOW).max(0.0);
+        if self.power == 2 { ratio.sqrt() } else { ratio }
+    }
+
     /// Whether `known` is more than 1 + ε times as long as a pair with this key, or is no pair.
     #[inline(always)]
     pub fn beats(self, key: f64, known: KeyedPair) -> bool {
@@ -71,8 +90,7 @@ impl ColoredPoints {
         // A little is held back for rounding, and more than 100 gains nothing.
         let epsilon = epsilon.min(100.0) * (1.0 - 1e-6);
         let power = if matches!(metric.norm, Norm::Euclidean) { 2 } else { 1 };
-        let [ratio, half_ratio] = [epsilon, epsilon / 2.0].map(|gain| (1.0 + gain).powi(power));
-        let slack = Slack { epsilon, ratio, inverse: (1.0 + 1e-12) / ratio, half_ratio };
+        let slack = Slack::new(epsilon, power);
         let mut units = [0.0; MAX_DIM];
         for (axis, unit) in units[..dim].iter_mut().enumerate() {
             *unit = match metric.norm {

@@ -6,8 +6,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::loose::Loose;
-use super::partition::Partition;
 use super::ranked_points::RankedPoints;
+use crate::blocks::partition::Partition;
 use crate::blocks::sort::sort_by;
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
@@ -27,8 +27,13 @@ pub(super) struct CellPairs(Lists<(KeyedPair, u32)>);
 impl CellPairs {
     /// With n^(d / (d + 1)) cells a query would meet as many cells as loose points. A cell costs it more,
     /// so this starts with fewer. The budgets are those of the paper's r cells, so it ends with Ω(r).
-    pub fn build(points: &RankedPoints, partition: &Partition, job: &Job) -> Result<Self> {
-        let (dim, len) = (points.dim() as f64, points.len().max(1) as f64);
+    pub fn build(
+        points: &RankedPoints,
+        partition: &Partition,
+        width: usize,
+        job: &Job,
+    ) -> Result<Self> {
+        let (dim, len) = (width as f64, points.len().max(1) as f64);
         let fewest = len.powf(dim * dim / (2.0 * dim * dim + 1.0)).ceil() as usize;
         let balanced = len.powf(dim / (dim + 1.0)) as usize;
         let mut level = partition.depth().min(fewest.max(balanced / 2).ilog2());
@@ -81,6 +86,7 @@ impl CellPairs {
                         &|at| cell_of(at) > cell,
                         &mut outgoing,
                         most_outgoing,
+                        job,
                     )?
                 {
                     entries.fetch_max(most_entries + 1, Relaxed);

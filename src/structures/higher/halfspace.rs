@@ -9,19 +9,18 @@
 //! Lemma 4, each block of the Z-order has a hull, which tells in polylogarithmic time whether the
 //! range has a point there. So a query takes Õ(n^(1 - 1/d)) time, in Õ(n) space.
 //!
-//! A hull in more dimensions can be quadratic. There the cells around a candidate are scanned instead,
-//! and a query can be linear.
+//! A hull in more dimensions can be quadratic, so there [`simplex`](super::simplex) serves instead.
 
 use super::cutting::Cutting;
 use super::cutting::bulk::Bulk;
-use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::{Loose, quick_search};
-use super::partition::Partition;
 use super::ranked_points::RankedPoints;
+use super::reporting_tree::ReportingTree;
 use crate::blocks::block_hierarchy::BlockHierarchy;
 use crate::blocks::hull::Hull;
 use crate::blocks::hull::space::{Slope, Space, away_from};
 use crate::blocks::kd::tree::ROOT;
+use crate::blocks::partition::lifting::{Lifting, Plane, padded};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{Ball, Halfspace, Overlap, Region};
@@ -30,6 +29,9 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::traits::ClosestPairSearch;
 
+/// The most dimensions of the lifted space.
+pub(super) const MAX_HULL_WIDTH: usize = 3;
+
 /// The fewest points of the Z-order that have a hull.
 const BLOCK: usize = 128;
 
@@ -37,8 +39,8 @@ pub(super) struct HalfspaceIndex {
     pub points: RankedPoints,
     lifting: Lifting,
     /// Reports the conflict points, which would take more than linear space to store.
-    pub partition: Partition,
-    pub cutting: Cutting,
+    partition: ReportingTree,
+    cutting: Cutting,
     hulls: BlockHierarchy<Hull>,
 }
 
@@ -48,20 +50,13 @@ fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> Space<'a> {
 
 impl HalfspaceIndex {
     pub fn build(points: RankedPoints, lifting: Lifting, job: &Job) -> Result<Self> {
-        let (order, has_hulls) = (&points.z_order().0, lifting.width() <= 3);
-        let resolution = if has_hulls { points.len() / 256 } else { points.len().isqrt() };
+        let (order, resolution) = (&points.z_order().0, points.len() / 256);
         let numbers = points.numbers_in_z_order(&job.part(0.0, 0.0))?;
         let partition =
-            Partition::build(&points, &lifting, &numbers, resolution, &job.part(0.0, 0.5))?;
-        let partition = partition.for_reports(&points, &job.part(0.5, 0.5))?;
-        let cutting = Cutting::build(&points, &lifting, &job.part(0.5, 0.7))?;
+            ReportingTree::build(&points, &lifting, &numbers, resolution, &job.part(0.0, 0.3))?;
+        let cutting = Cutting::build(&points, &lifting, &job.part(0.3, 0.7))?;
         let hull = |span, job: &Job| Hull::build(space(&points, &lifting), &order[span], job);
-        let hulls = BlockHierarchy::build(
-            if has_hulls { order.len() } else { 0 },
-            BLOCK,
-            &job.part(0.7, 1.0),
-            &hull,
-        )?;
+        let hulls = BlockHierarchy::build(order.len(), BLOCK, &job.part(0.7, 1.0), &hull)?;
         Ok(Self { points, lifting, partition, cutting, hulls })
     }
 
@@ -79,8 +74,7 @@ impl HalfspaceIndex {
             stored.map(|(corners, pair, _)| (Bulk { lifting, corners }, pair)).unzip();
         let skips = |node: usize, _: &mut Loose| {
             let cell = self.partition.cell(node);
-            let closer = || cell.oriented.overlap(lifting.width(), &Vector::default(), plane);
-            cell.overlap(points.dim(), region, closer) == Overlap::Outside
+            cell.beside_plane(lifting, region, plane) == Overlap::Outside
                 || bulk.as_ref().is_some_and(|bulk| bulk.covers_cell(cell))
         };
         let in_bulk = |point: &[f64]| bulk.as_ref().is_some_and(|bulk| bulk.covers(point));
@@ -88,9 +82,9 @@ impl HalfspaceIndex {
         self.partition.report(ROOT, (points, region), &skips, &in_bulk, &mut loose)?;
         Ok(loose.settle(region, &|span, visit| {
             let is_empty = &mut |hull: &Hull| !inside(hull.lowest(space(points, lifting), slope));
-            self.hulls.walk(span, is_empty, &mut |place| {
-                visit(points.z_order().0[place]);
-                false
+            self.hulls.walk(span, is_empty, &mut |places| {
+                points.z_order().0[places].iter().for_each(|&at| visit(at));
+                None
             });
         }))
     }

@@ -116,6 +116,13 @@ impl<'a> Loose<'a> {
         self.best
     }
 
+    /// Compares the loose points with each other, and then keeps only the candidates that `may_reach`
+    /// the bulk. That test gets a point and the key of the best pair.
+    pub fn keep_near_bulk(&mut self, may_reach: &dyn Fn(&[f64], f64) -> bool) {
+        let (points, best) = (self.points, self.least_among_loose());
+        self.candidates.retain(|point| may_reach(points.point(point.at), best.key));
+    }
+
     /// The least pair in the region.
     pub fn settle(mut self, region: &dyn Region, report: ReportSpan) -> KeyedPair {
         if self.bulk_is_empty {

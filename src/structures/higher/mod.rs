@@ -7,24 +7,22 @@
 mod cell_pairs;
 mod cutting;
 mod halfspace;
-mod lifting;
 mod loose;
 mod orthogonal;
-mod parallelotope;
-mod partition;
 mod ranked_points;
+mod reporting_tree;
 mod simplex;
 #[cfg(test)]
 pub(super) mod step_counts;
 
-use self::halfspace::HalfspaceIndex;
-use self::lifting::Lifting;
+use self::halfspace::{HalfspaceIndex, MAX_HULL_WIDTH};
 use self::orthogonal::OrthogonalIndex;
 use self::ranked_points::RankedPoints;
 use self::simplex::SimplexIndex;
 use super::input::Input;
 use super::kind::{MAX_HIGHER_DIM as MAX_DIM, Structure};
 use super::traits::ClosestPairSearch;
+use crate::blocks::partition::lifting::Lifting;
 use crate::runtime::error::Result;
 use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
@@ -35,17 +33,22 @@ pub(crate) fn build(
     job: &Job,
 ) -> Result<Box<dyn ClosestPairSearch>> {
     let points = RankedPoints::build(input.dim, input.coords, &job.part(0.0, 0.2))?;
-    let job = &job.part(0.2, 1.0);
-    Ok(match structure {
-        Structure::Orthogonal => try_box(OrthogonalIndex::build(points, job)?)?,
-        Structure::Simplex => try_box(SimplexIndex::build(points, job)?)?,
-        Structure::Halfspace => {
-            try_box(HalfspaceIndex::build(points, Lifting::flat(input.dim), job)?)?
-        }
-        Structure::Ball => {
-            let lifting = Lifting::paraboloid(&points, job)?;
-            try_box(HalfspaceIndex::build(points, lifting, job)?)?
-        }
-        _ => unreachable!("{structure} is built elsewhere"),
-    })
+    build_on(structure, points, &job.part(0.2, 1.0))
+}
+
+fn build_on(
+    structure: Structure,
+    points: RankedPoints,
+    job: &Job,
+) -> Result<Box<dyn ClosestPairSearch>> {
+    let lifting = match structure {
+        Structure::Orthogonal => return Ok(try_box(OrthogonalIndex::build(points, job)?)?),
+        Structure::Ball => Lifting::paraboloid(points.dim(), points.coords(), job)?,
+        _ => Lifting::flat(points.dim()),
+    };
+    if structure == Structure::Simplex || lifting.width() > MAX_HULL_WIDTH {
+        Ok(try_box(SimplexIndex::build(points, lifting, job)?)?)
+    } else {
+        Ok(try_box(HalfspaceIndex::build(points, lifting, job)?)?)
+    }
 }

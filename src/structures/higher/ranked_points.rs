@@ -154,6 +154,20 @@ impl RankedPoints {
         inverse(self.tree.ids(), job)
     }
 
+    pub fn tree(&self) -> &KdTree<usize> {
+        &self.tree
+    }
+
+    /// The numbers of the points below a node of the tree.
+    pub fn numbers(&self, node: usize) -> &[u32] {
+        &self.numbers[self.tree.span(node)]
+    }
+
+    /// The least number below a node that has points.
+    pub fn first(&self, node: usize) -> u32 {
+        self.firsts[node]
+    }
+
     /// The bounding box of all points.
     pub fn bounds(&self) -> Bounds<'_> {
         self.tree.bounds(ROOT)
@@ -261,8 +275,9 @@ impl RankedPoints {
         wanted: &dyn Fn(u32) -> bool,
         outgoing: &mut Buffer<OutgoingPair>,
         limit: usize,
+        job: &Job,
     ) -> Result<bool> {
-        let mut outcome = Ok(());
+        let (mut outcome, mut checked) = (Ok(()), outgoing.len());
         for point in members.iter().map(|&number| self.get(number)) {
             if point.lower_bound >= bound || outgoing.len() > limit {
                 break;
@@ -280,6 +295,10 @@ impl RankedPoints {
             let budget = Cell::new(usize::MAX);
             PairsOfPoint { points: self, at: point.at, bound, region: None, visit, budget }
                 .search();
+            if outgoing.len() >= checked + Job::CHECK_INTERVAL {
+                checked = outgoing.len();
+                job.check()?;
+            }
         }
         outcome.map(|()| outgoing.len() <= limit)
     }

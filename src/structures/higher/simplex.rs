@@ -1,4 +1,4 @@
-//! Simplices, polytopes and halfspaces, by a partition and a table for pairs of its cells.
+//! Simplices, polytopes, halfspaces and balls, by a partition and a table for pairs of its cells.
 //!
 //! The cells inside a range are its bulk, and their least pair is in the table. The points of the
 //! crossed cells are loose (Chan, Rahul and Xue, "Range closest-pair search in higher dimensions",
@@ -14,18 +14,22 @@
 //! the partitions for only √n cells. The spans add up to O(n), so by Hölder's inequality a query
 //! takes Õ(n^(1 - 1/d) L^(1/d)), which like r² is Õ(n^(1 - 1/(2d² + 1))). The theorem prints 2d²,
 //! but this is what its proof gives. Space is O(n log n).
+//!
+//! A ball is a halfspace over lifted points, so for balls d is one more than the points' dimension.
 
 use std::cell::{OnceCell, RefCell};
 
 use super::cell_pairs::CellPairs;
-use super::lifting::{Lifting, Plane, Vector, padded};
 use super::loose::{Loose, quick_search};
-use super::partition::{Cell, Partition};
 use super::ranked_points::RankedPoints;
+use super::reporting_tree::{ReportingTree, partition};
 use crate::blocks::block_hierarchy::BlockHierarchy;
 use crate::blocks::kd::tree::ROOT;
+use crate::blocks::partition::lifting::{Lifting, Plane, Vector, padded};
+use crate::blocks::partition::{Cell, Partition};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
+use crate::geometry::ranges::region::Ball;
 use crate::geometry::ranges::region::{Halfspace, Overlap, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::runtime::error::Result;
@@ -38,35 +42,34 @@ const BLOCK: usize = 256;
 
 pub(super) struct SimplexIndex {
     pub points: RankedPoints,
-    pub partition: Partition,
+    lifting: Lifting,
+    partition: ReportingTree,
     blocks: BlockHierarchy<Partition>,
     table: CellPairs,
 }
 
 impl SimplexIndex {
-    pub fn build(points: RankedPoints, job: &Job) -> Result<Self> {
-        let (dim, len) = (points.dim(), points.len());
-        let (lifting, numbers) =
-            (Lifting::flat(dim), points.numbers_in_z_order(&job.part(0.0, 0.0))?);
+    pub fn build(points: RankedPoints, lifting: Lifting, job: &Job) -> Result<Self> {
+        let (width, len) = (lifting.width(), points.len());
+        let numbers = points.numbers_in_z_order(&job.part(0.0, 0.0))?;
         // A test plane crosses few cells in the plane, so there the test can be as fine as the table.
-        let finest = (len as f64).powf(if dim <= 2 { 2.0 / 3.0 } else { 0.5 }) as usize;
-        let partition =
-            Partition::build(&points, &lifting, &numbers, finest, &job.part(0.0, 0.35))?;
-        let partition = partition.for_reports(&points, &job.part(0.35, 0.35))?;
+        let finest = (len as f64).powf(if width <= 2 { 2.0 / 3.0 } else { 0.5 }) as usize;
+        let whole =
+            ReportingTree::build(&points, &lifting, &numbers, finest, &job.part(0.0, 0.35))?;
         let blocks = BlockHierarchy::build(len, BLOCK, &job.part(0.35, 0.9), &|span, job| {
-            Partition::build(&points, &lifting, &numbers[span], len.isqrt(), job)
+            partition(&points, &lifting, &numbers[span], len.isqrt(), job)
         })?;
-        let table = CellPairs::build(&points, &partition, &job.part(0.9, 1.0))?;
-        Ok(Self { points, partition, blocks, table })
+        let table = CellPairs::build(&points, &whole, width, &job.part(0.9, 1.0))?;
+        Ok(Self { points, lifting, partition: whole, blocks, table })
     }
 
-    /// `closer` places a cell that its axis-aligned box leaves in doubt.
-    fn search(&self, region: &dyn Region, closer: &dyn Fn(&Cell) -> Overlap) -> Result<KeyedPair> {
+    /// `overlap` says where a cell lies relative to the region.
+    fn search(&self, region: &dyn Region, overlap: &dyn Fn(&Cell) -> Overlap) -> Result<KeyedPair> {
         let points = &self.points;
         if let Some(pair) = quick_search(points, region)? {
             return Ok(pair);
         }
-        let overlap = |cell: &Cell| cell.overlap(points.dim(), region, || closer(cell));
+
         let locate = |node: usize| overlap(self.partition.cell(node));
         let mut places = Buffer::default();
         let cells = self.table.cells();
@@ -92,9 +95,9 @@ impl SimplexIndex {
                 });
                 true
             };
-            self.blocks.walk(span, whole, &mut |place| {
-                visit.borrow_mut()(points.z_order().0[place]);
-                false
+            self.blocks.walk(span, whole, &mut |places| {
+                points.z_order().0[places].iter().for_each(|&at| visit.borrow_mut()(at));
+                None
             });
         }))
     }
@@ -109,44 +112,32 @@ fn place(node: usize, places: &[OnceCell<Overlap>], locate: &dyn Fn(usize) -> Ov
     })
 }
 
-/// Where a cell lies relative to a halfspace in `x - origin` whose heights may be off by `slack`.
-#[inline(always)]
-fn beside(dim: usize, cell: &Cell, origin: &Vector, side: Halfspace, slack: f64) -> Overlap {
-    cell.oriented.overlap(
-        dim,
-        origin,
-        &Plane { normal: padded(side.normal), offset: side.offset, slack },
-    )
-}
-
 impl ClosestPairSearch for SimplexIndex {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
-        let dim = self.points.dim();
-        let against =
-            |cell: &Cell, side: Halfspace| match beside(dim, cell, &Vector::default(), side, 0.0) {
+        let (dim, lifting) = (self.points.dim(), &self.lifting);
+        let against = |cell: &Cell, side: Halfspace| {
+            let plane = Plane { normal: padded(side.normal), offset: side.offset, slack: 0.0 };
+            match cell.oriented.overlap(dim, &Vector::default(), &plane) {
                 Overlap::Partial if cell.is_within(dim, side) => Overlap::Inside,
                 overlap => overlap,
-            };
+            }
+        };
         match *range {
             Range::Halfspace { normal, offset } => {
                 let side = Halfspace { normal, offset };
-                self.search(&side, &|cell| against(cell, side))
+                self.search(&side, &|cell| cell.overlap(dim, &side, || against(cell, side)))
             }
             Range::Polytope(rows) => self.search(&Polytope(rows), &|cell| {
-                let sides = Polytope(rows).halfspaces(dim);
-                Overlap::Inside.and(sides.map(|side| against(cell, side)))
+                let sides = Polytope(rows).halfspaces(dim).map(|side| against(cell, side));
+                cell.overlap(dim, &Polytope(rows), || Overlap::Inside.and(sides))
             }),
             Range::Simplex(vertices) => {
                 let simplex = Simplex::new(vertices, dim)?;
-                let origin = &padded(simplex.origin());
-                self.search(&simplex, &|cell| {
-                    // The facets' slack holds only within the bounding box.
-                    let hull = simplex.bounding_box().overlap(cell.bounds(dim));
-                    let sides = simplex
-                        .facets()
-                        .map(|(side, slack)| beside(dim, cell, origin, side, slack));
-                    hull.and(sides)
-                })
+                self.search(&simplex, &|cell| cell.beside_simplex(lifting, &simplex))
+            }
+            Range::Ball { centre, radius } => {
+                let (ball, plane) = (Ball::new(centre, radius), lifting.ball(centre, radius));
+                self.search(&ball, &|cell| cell.beside_plane(lifting, &ball, &plane))
             }
             _ => unreachable!("the index checks the shape"),
         }

@@ -3,18 +3,17 @@
 //! With `cargo test --release --lib` every family is tried in every form, at a size that shows its
 //! growth. Otherwise each is small, and in one form.
 
-use super::halfspace::HalfspaceIndex;
-use super::lifting::Lifting;
-use super::orthogonal::OrthogonalIndex;
+use super::cutting::Cutting;
 use super::ranked_points::RankedPoints;
-use super::simplex::SimplexIndex;
 use crate::blocks::closest_pair::closest_pair;
+use crate::blocks::partition::lifting::Lifting;
 use crate::families::shapes::{self, Case, Family};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::geometry::ranges::region::{AxisBox, Ball, Polytope, Region};
-use crate::runtime::error::Result;
+use crate::geometry::ranges::simplex::Simplex;
+use crate::runtime::error::{Error, Result};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
 use crate::structures::kind::Structure;
@@ -70,6 +69,7 @@ pub(crate) fn solved(case: &Case, range: &Range) -> KeyedPair {
     let region: &dyn Region = match *range {
         Range::Box { lo, hi } => &AxisBox { lo, hi },
         Range::Ball { centre, radius } => &Ball::new(centre, radius),
+        Range::Simplex(vertices) => &Simplex::new(vertices, case.dim).unwrap(),
         _ => &Polytope(&case.range),
     };
     let point = |id: u32| case.dim.point(&case.coords, id as usize);
@@ -78,32 +78,15 @@ pub(crate) fn solved(case: &Case, range: &Range) -> KeyedPair {
     closest_pair(case.dim, &mut inside, KeyedPair::NONE, |&id| (point(id), id))
 }
 
-/// A structure without its quick searches, and whether its build passed its own checks.
-fn bounded(
-    structure: Structure,
-    case: &Case,
-    job: &Job,
-) -> Result<(Box<dyn ClosestPairSearch>, bool)> {
-    let points = RankedPoints::build(case.dim, job.collect(case.coords.iter().copied())?, job)?;
-    let lifting = match structure {
-        Structure::Orthogonal => {
-            let mut index = OrthogonalIndex::build(points, job)?;
-            index.points.budget = 0;
-            return Ok((Box::new(index), true));
-        }
-        Structure::Simplex => {
-            let mut index = SimplexIndex::build(points, job)?;
-            index.points.budget = 0;
-            let passed = index.partition.crossing_ratio <= 1.0;
-            return Ok((Box::new(index), passed));
-        }
-        Structure::Ball => Lifting::paraboloid(&points, job)?,
-        _ => Lifting::flat(case.dim),
-    };
-    let mut index = HalfspaceIndex::build(points, lifting, job)?;
-    index.points.budget = 0;
-    let passed = index.partition.crossing_ratio <= 1.0 && !index.cutting.relaxed;
-    Ok((Box::new(index), passed))
+/// A structure without its quick searches.
+fn bounded(structure: Structure, case: &Case, job: &Job) -> Result<Box<dyn ClosestPairSearch>> {
+    let mut points = ranked(case, job)?;
+    points.budget = 0;
+    super::build_on(structure, points, job)
+}
+
+fn ranked(case: &Case, job: &Job) -> Result<RankedPoints> {
+    RankedPoints::build(case.dim, job.collect(case.coords.iter().copied())?, job)
 }
 
 /// Holds each family's query to its answer, and to `factor` n^`power` steps for its dimension.
@@ -114,11 +97,11 @@ fn check(
 ) {
     for (name, case) in cases(families, shape) {
         let range = Range::from_values(shape, &case.range, case.dim).unwrap();
-        let (index, passed) = Job::for_test(|job| bounded(structure, &case, job));
+        let index = Job::for_test(|job| bounded(structure, &case, job));
         let ((found, steps), (factor, power)) =
             (taken_by(|| index.closest(&range).unwrap()), limit(case.dim));
         assert_eq!(found, solved(&case, &range), "{name}");
-        assert!(passed, "the build fails its checks on {name}");
+
         let crowding = if CROWDED.iter().any(|word| name.contains(word)) {
             4.0 * (COUNT as f64).log2()
         } else {
@@ -153,6 +136,50 @@ fn a_disk_takes_the_steps_of_a_halfspace_in_space() {
     check(Structure::Ball, (&shapes::DISKS, Shape::Ball), |_| (6.0, 2.0 / 3.0));
 }
 
+#[test]
+fn a_halfspace_in_4d_and_a_ball_in_3d_or_4d_take_the_steps_of_theorem_3() {
+    check(Structure::Halfspace, (&shapes::HALFSPACES_4D, Shape::Halfspace), |_| {
+        (1.0, 1.0 - 1.0 / 33.0)
+    });
+    check(Structure::Ball, (&shapes::BALLS, Shape::Ball), |dim| {
+        (1.0, 1.0 - 1.0 / (2 * (dim + 1).pow(2) + 1) as f64)
+    });
+}
+
+/// The bound has logarithms that small sizes cannot show, so this holds the growth itself.
+#[test]
+fn a_sparse_row_between_dense_ones_keeps_the_square_root() {
+    let [small, large] = [1 << 12, 1 << 16].map(|count| {
+        let case = shapes::BOXES[0].1(count);
+        let range = Range::from_values(Shape::Box, &case.range, 2).unwrap();
+        let index = Job::for_test(|job| bounded(Structure::Orthogonal, &case, job));
+        taken_by(|| index.closest(&range).unwrap()).1
+    });
+    assert!(large < 9 * small, "{small}, then {large}");
+}
+
+#[test]
+fn a_box_that_parts_all_twins_is_settled_by_the_quick_search() {
+    let rng = &mut fastrand::Rng::with_seed(1);
+    let twins =
+        (0..4096).map(|_| [rng.f64(), rng.f64()]).flat_map(|[x, y]| [x, y, 0.0, x, y, -1e-12]);
+    let case = Case { dim: 3, coords: twins.collect(), range: vec![0.2, 0.1, 0.0, 0.8, 0.7, 1.0] };
+    let range = Range::from_values(Shape::Box, &case.range, 3).unwrap();
+    let index =
+        Job::for_test(|job| super::build_on(Structure::Orthogonal, ranked(&case, job)?, job));
+    let (found, steps) = taken_by(|| index.closest(&range).unwrap());
+    assert!(found == solved(&case, &range) && steps < 600, "{steps} steps");
+}
+
+#[test]
+fn a_cutting_that_cannot_meet_its_limit_is_refused() {
+    let case = shapes::HALFSPACES[3].1(400);
+    let cutting = Job::for_test(|job| {
+        Ok(Cutting::build_within(0, &ranked(&case, job)?, &Lifting::flat(2), job))
+    });
+    assert!(matches!(cutting, Err(Error::Limit(_))));
+}
+
 /// Ranges pass through points of small lattices, where distances tie and many points are on the boundary.
 #[test]
 fn the_bounded_searches_are_exact_on_ties_and_boundaries() {
@@ -163,9 +190,9 @@ fn the_bounded_searches_are_exact_on_ties_and_boundaries() {
         (Structure::Halfspace, Shape::Halfspace),
         (Structure::Ball, Shape::Ball),
     ];
-    for (dim, (structure, shape)) in (1..=3).flat_map(|dim| kinds.map(|kind| (dim, kind))) {
+    for (dim, (structure, shape)) in (1..=4).flat_map(|dim| kinds.map(|kind| (dim, kind))) {
         // Each point has neighbours one step above and below it, and others far away.
-        let (side, step) = ([4000, 90, 20][dim - 1], 1.0 / 64.0);
+        let (side, step) = ([4000, 90, 20, 10][dim - 1], 1.0 / 64.0);
         let mut coords = Vec::new();
         for _ in 0..200 {
             let at: Vec<f64> = (0..dim)
@@ -180,7 +207,7 @@ fn the_bounded_searches_are_exact_on_ties_and_boundaries() {
         let distinct = coords.chunks(dim).filter(|point| seen.insert(format!("{point:?}")));
         let mut case =
             Case { dim, coords: distinct.flatten().copied().collect(), range: Vec::new() };
-        let (index, _) = Job::for_test(|job| bounded(structure, &case, job));
+        let index = Job::for_test(|job| bounded(structure, &case, job));
         for _ in 0..60 {
             let [a, b] =
                 [(); 2].map(|()| dim.point(&case.coords, rng.usize(..case.coords.len() / dim)));

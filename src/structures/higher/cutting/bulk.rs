@@ -3,12 +3,13 @@
 //! Rounding moves the cell's corners and the place of a query among them. So a point counts by how
 //! deep it lies in a corner's halfspace, in units of that error.
 
-use super::super::lifting::{Lifting, MAX_WIDTH, Vector, dot};
-use super::super::partition::Cell;
+use crate::blocks::partition::Cell;
+use crate::blocks::partition::lifting::{Lifting, MAX_WIDTH, Vector, dot};
+use crate::blocks::partition::parallelotope::Heights;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::structures::higher::parallelotope::Heights;
+use crate::runtime::simd::{Isa, Kernel, LANES};
 
 /// The most cuts above a cell.
 pub(super) const MAX_DEPTH: usize = 400;
@@ -71,16 +72,77 @@ fn underflow((lo, hi): &(Vector, Vector)) -> f64 {
     UNDERFLOW * (0..MAX_WIDTH).fold(1.0, |sum, k| sum + greater(-lo[k], hi[k]))
 }
 
-/// Which of a cell's ranges hold a point.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Membership {
-    /// It is in the bulk of this cell and of all below.
-    Safe,
-    Conflict,
-    /// No range holds it by more than rounding.
-    Fringe,
-    /// It is in the bulk of no cell below.
-    Out,
+/// Which of a cell's ranges hold each of some points, as sets of lanes. A point in none of the sets
+/// is in the bulk of no cell below.
+pub(super) struct Membership {
+    /// In the bulk of this cell and of all below.
+    pub safe: u32,
+    pub conflict: u32,
+    /// No range holds these by more than rounding.
+    pub fringe: u32,
+}
+
+/// Finds the [`Membership`] of up to [`LANES`] points. It is most of the work of a cutting.
+pub(super) struct Classify<'a> {
+    pub corners: &'a [Corner],
+    /// By number. At most three axes are in use.
+    pub lifted: &'a [Vector],
+    pub numbers: &'a [u32],
+}
+
+/// `normal · x + shift` for the points in the lanes.
+#[inline(always)]
+fn affine<I: Isa>(isa: I, normal: [f64; 3], shift: f64, columns: &[[f64; LANES]; 3]) -> I::Doubles {
+    let mut sum = isa.splat_doubles(shift);
+    for k in 0..3 {
+        sum = isa.add_doubles(
+            sum,
+            isa.mul_doubles(isa.load_doubles(&columns[k]), isa.splat_doubles(normal[k])),
+        );
+    }
+    sum
+}
+
+/// [`Height::past`] for the points in the lanes. `size` is the sum of the magnitudes of the terms.
+#[inline(always)]
+fn past<I: Isa>(isa: I, height: I::Doubles, size: I::Doubles, depth: f64) -> I::Doubles {
+    isa.add_doubles(height, isa.mul_doubles(size, isa.splat_doubles(depth * CORNER_ERROR)))
+}
+
+impl Kernel for Classify<'_> {
+    type Output = Membership;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> Membership {
+        let mut columns = [[0.0; LANES]; 3];
+        for (lane, &number) in self.numbers.iter().enumerate().take(LANES) {
+            let point = &self.lifted[number as usize];
+            (columns[0][lane], columns[1][lane], columns[2][lane]) = (point[0], point[1], point[2]);
+        }
+        let sizes = &mut [[0.0; LANES]; 3];
+        for (size, x) in sizes.as_flattened_mut().iter_mut().zip(columns.as_flattened()) {
+            *size = x.abs();
+        }
+        // The greatest height past `SAFE` at any corner, and the least past `CLEAR` and `SOLVED`.
+        let zero = isa.splat_doubles(0.0);
+        let (mut past_safe, mut past_clear, mut past_solved) = (zero, zero, zero);
+        for &Corner { normal: [a, b, c, ..], shift } in self.corners {
+            let height = affine(isa, [a, b, c], shift, &columns);
+            let size = affine(isa, [a.abs(), b.abs(), c.abs()], shift.abs(), sizes);
+            past_safe = isa.max_doubles(past_safe, past(isa, height, size, Bulk::SAFE));
+            past_clear = isa.min_doubles(past_clear, past(isa, height, size, Bulk::CLEAR));
+            past_solved = isa.min_doubles(past_solved, past(isa, height, size, Bulk::SOLVED));
+        }
+        let safe = isa.doubles_at_most(past_safe, zero);
+        let (unclear, out) =
+            (isa.doubles_at_most(zero, past_clear), isa.doubles_at_most(zero, past_solved));
+        let given = (1 << self.numbers.len()) - 1;
+        Membership {
+            safe: given & safe,
+            conflict: given & !safe & !unclear,
+            fringe: given & !safe & unclear & !out,
+        }
+    }
 }
 
 pub(crate) struct Bulk<'a> {
@@ -100,25 +162,6 @@ impl Bulk<'_> {
     const SAFE: f64 = 5.0;
     /// A point that is not past this at any corner is outside the cell's ranges, or within rounding of them.
     const CLEAR: f64 = 6.0;
-
-    #[inline]
-    pub(super) fn membership(&self, lifted: &Vector) -> Membership {
-        let (mut is_safe, mut is_clear, mut is_out) = (true, false, true);
-        for corner in self.corners {
-            let level = corner.level(lifted);
-            is_safe &= level.past(Self::SAFE) <= 0.0;
-            is_clear |= level.past(Self::CLEAR) < 0.0;
-            is_out &= level.past(Self::SOLVED) >= 0.0;
-            if is_clear & !is_safe {
-                return Membership::Conflict;
-            }
-        }
-        match (is_safe, is_out) {
-            (true, _) => Membership::Safe,
-            (_, true) => Membership::Out,
-            _ => Membership::Fringe,
-        }
-    }
 
     pub(super) fn must_solve(&self, lifted: &Vector) -> bool {
         self.corners.iter().all(|corner| corner.level(lifted).past(Self::SOLVED) <= 0.0)

@@ -6,8 +6,8 @@
 
 use arrayvec::ArrayVec;
 
-use super::super::lifting::{Vector, dot, unit};
 use super::bulk::Corner;
+use crate::blocks::partition::lifting::{Vector, dot, unit};
 use crate::geometry::bounds::extent;
 
 /// A cut that would leave a cell with more corners is not made.
@@ -57,13 +57,17 @@ impl ConvexCell {
         Some(())
     }
 
-    /// The parts below and above a hyperplane, if it crosses the cell and they are not too intricate.
-    pub fn cut(&self, hyperplane: &Hyperplane, width: usize) -> Option<[Self; 2]> {
+    /// Writes the parts below and above a hyperplane. `None` if it misses the cell, or a part would
+    /// have too many corners.
+    pub fn cut(&self, hyperplane: &Hyperplane, width: usize, parts: &mut [Self; 2]) -> Option<()> {
         let heights: ArrayVec<f64, MAX_CORNERS> =
             self.corners.iter().map(|corner| hyperplane.height(corner)).collect();
         let facet =
             1u64.checked_shl(self.facets.iter().fold(0, |all, own| all | own).trailing_ones())?;
-        let mut parts = [Self::default(), Self::default()];
+        for part in parts.iter_mut() {
+            part.corners.clear();
+            part.facets.clear();
+        }
         for (a, &height) in heights.iter().enumerate() {
             parts[usize::from(height >= 0.0)].push(self.corners[a], self.facets[a])?;
             for b in (0..heights.len()).filter(|&b| height < 0.0 && heights[b] >= 0.0) {
@@ -82,6 +86,6 @@ impl ConvexCell {
             }
         }
         let (lowest, highest) = extent(heights.into_iter());
-        (lowest < 0.0 && highest > 0.0).then_some(parts)
+        (lowest < 0.0 && highest > 0.0).then_some(())
     }
 }

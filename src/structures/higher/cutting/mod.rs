@@ -6,7 +6,8 @@
 //!
 //! Chazelle's construction has constants too large to use. Here a cell whose list is too long is cut
 //! in two, along the best of a few random planes from that list. The outcome is checked: every list
-//! must be within the limit, with O(n) cells. If not, the limit doubles and the build starts again.
+//! must be within the limit, with O(n) cells. If not, the build starts again with a new seed and a
+//! slightly higher limit, and in the end it is refused.
 
 pub(super) mod bulk;
 mod convex_cell;
@@ -15,18 +16,19 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrayvec::ArrayVec;
 
-use self::bulk::{Bulk, Corner, MAX_DEPTH, Membership};
+use self::bulk::{Bulk, Classify, Corner, MAX_DEPTH, Membership};
 use self::convex_cell::{ConvexCell, Hyperplane, sign_in};
-use super::lifting::{Lifting, Plane, Vector, difference};
 use super::loose::Loose;
 use super::ranked_points::RankedPoints;
-use crate::blocks::random::SplitMix64;
+use crate::blocks::partition::lifting::{Lifting, Plane, Vector, difference};
+use crate::blocks::random::{SplitMix64, first_that_passes, seed_of};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Region;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::{Cpu, LANES, Lanes};
 use crate::runtime::steps::count;
 
 /// A cut is judged from at most this many points of the list.
@@ -37,10 +39,6 @@ const TRIED: usize = 4;
 
 /// After this many cuts in a row that hardly shorten a list, the most even cut is chosen.
 const STALLS: usize = 3;
-
-/// Beyond three lifted dimensions the cuts may read this many entries for each point, and leave the
-/// lists as long as they then are.
-const READS_PER_POINT: f64 = 256.0;
 
 #[derive(Clone, Copy)]
 enum Node {
@@ -60,9 +58,6 @@ struct OrthantTree {
 pub(super) struct Cutting {
     /// A ball's normal always points up the lifted axis, so that axis has no negative side.
     orthants: Buffer<OrthantTree>,
-    /// Whether the limit had to double.
-    #[cfg(test)]
-    pub relaxed: bool,
 }
 
 /// The length that Theorem 4's query time allows a list.
@@ -72,26 +67,29 @@ fn list_limit(points: usize, width: usize) -> usize {
 
 impl Cutting {
     pub fn build(points: &RankedPoints, lifting: &Lifting, job: &Job) -> Result<Self> {
+        Self::build_within(list_limit(points.len(), lifting.width()), points, lifting, job)
+    }
+
+    /// `limit` is the longest list of the first attempt.
+    pub fn build_within(
+        limit: usize,
+        points: &RankedPoints,
+        lifting: &Lifting,
+        job: &Job,
+    ) -> Result<Self> {
         let lift = |number: usize| lifting.lift(points.point(points.get(number as u32).at));
         let lifted = &job.part(0.0, 0.0).tabulate(points.len(), lift)?;
         let positions = &points.positions(job)?;
-        let (mut limit, mut job) = (list_limit(points.len(), lifting.width()), *job);
-        loop {
+        let seed = seed_of(points.len(), &|at| points.point(at as u32), job)?;
+        first_that_passes("the cutting", seed, job, &mut |nth, seed, job| {
             let (cuts, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
-            let builder = Builder { points, lifting, lifted, positions, limit, cuts, failed };
-            let orthants = job
-                .part(0.0, 0.9)
-                .map(2 << lifting.dim(), |orthant, job| builder.grow(orthant, job))?;
-            // No list is longer than n, so this ends.
-            if !builder.failed.into_inner() {
-                return Ok(Self {
-                    orthants,
-                    #[cfg(test)]
-                    relaxed: limit > list_limit(points.len(), lifting.width()),
-                });
-            }
-            (limit, job) = (2 * limit, job.part(0.9, 1.0));
-        }
+            let (limit, cpu) = (limit * (1 + nth as usize), Cpu::detect());
+            let builder =
+                Builder { points, lifting, lifted, positions, limit, seed, cpu, cuts, failed };
+            let orthants =
+                job.map(2 << lifting.dim(), |orthant, job| builder.grow(orthant, job))?;
+            Ok((!builder.failed.into_inner()).then_some(Self { orthants }))
+        })
     }
 
     /// The corners of a halfspace's cell, its bulk's least pair and the positions of that pair's ends.
@@ -127,8 +125,6 @@ struct OpenCell {
     conflicts: usize,
     /// The cuts in a row that have hardly shortened its list.
     stalls: usize,
-    /// The entries that may still be read to cut it.
-    reads_left: f64,
 }
 
 struct Builder<'a> {
@@ -139,6 +135,8 @@ struct Builder<'a> {
     /// By input index.
     positions: &'a [u32],
     limit: usize,
+    seed: u64,
+    cpu: Cpu,
     cuts: AtomicUsize,
     failed: AtomicBool,
 }
@@ -146,10 +144,9 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn grow(&self, orthant: usize, job: &Job) -> Result<OrthantTree> {
         let (len, width) = (self.points.len(), self.lifting.width());
-        let is_bounded = width <= 3;
+
         let mut tree =
             OrthantTree { nodes: job.filled(1, Node::Leaf(None))?, corners: Lists::new(job)? };
-        let reads = READS_PER_POINT * len as f64 / f64::from(2 << self.lifting.dim());
         let space = OpenCell {
             node: 0,
             depth: 0,
@@ -158,37 +155,34 @@ impl Builder<'_> {
             list: job.collect(0..len as u32)?,
             conflicts: len,
             stalls: 0,
-            reads_left: if is_bounded { f64::INFINITY } else { reads },
         };
-        let mut waiting =
-            job.collect([self.narrow(&space, 0, ConvexCell::of_orthant(orthant, width), job)?])?;
+        // A convex cell takes kilobytes, so all cuts reuse these two to keep the stack small.
+        let halves = &mut [ConvexCell::of_orthant(orthant, width), ConvexCell::default()];
+        let mut waiting = job.buffer(0)?;
+        self.narrow(&space, 0, &halves[0], &mut waiting, job)?;
         while let Some(cell) = waiting.pop()
             && !self.failed.load(Relaxed)
         {
-            let is_long = cell.conflicts > self.limit && cell.reads_left > cell.list.len() as f64;
-            let Some((hyperplane, halves)) = is_long.then(|| self.choose(&cell, orthant)).flatten()
-            else {
-                self.failed.fetch_or(is_long && is_bounded, Relaxed);
+            if cell.conflicts <= self.limit {
                 tree.nodes[cell.node] = self.finish(&cell, &mut tree.corners, job)?;
                 continue;
+            }
+            let hyperplane = self.choose(&cell, orthant, halves);
+            let Some(hyperplane) = hyperplane.filter(|_| self.cuts.fetch_add(1, Relaxed) <= len)
+            else {
+                self.failed.store(true, Relaxed);
+                break;
             };
-            self.failed.fetch_or(self.cuts.fetch_add(1, Relaxed) > len, Relaxed);
-            let below = tree.nodes.len();
+            let (below, last) = (tree.nodes.len(), waiting.len() + 1);
             tree.nodes[cell.node] = Node::Cut(hyperplane, below as u32);
             tree.nodes.extend([Node::Leaf(None); 2])?;
-            let [one, other] = halves;
-            let mut parts =
-                [self.narrow(&cell, below, one, job)?, self.narrow(&cell, below + 1, other, job)?];
-            let fraction = (cell.reads_left - cell.list.len() as f64)
-                / (parts[0].conflicts + parts[1].conflicts + 2) as f64;
-            parts
-                .iter_mut()
-                .for_each(|part| part.reads_left = fraction * (part.conflicts + 1) as f64);
-            // The shorter list is taken first, so few long ones wait at a time.
-            if parts[0].conflicts < parts[1].conflicts {
-                parts.swap(0, 1);
+            for (side, half) in halves.iter().enumerate() {
+                self.narrow(&cell, below + side, half, &mut waiting, job)?;
             }
-            waiting.extend(parts)?;
+            // The shorter list is taken first, so few long ones wait at a time.
+            if waiting[last - 1].conflicts < waiting[last].conflicts {
+                waiting.swap(last - 1, last);
+            }
         }
         tree.nodes.shrink()?;
         Ok(OrthantTree { corners: Lists::join(&mut [tree.corners], |lists| lists, job)?, ..tree })
@@ -196,6 +190,11 @@ impl Builder<'_> {
 
     fn bulk<'a>(&'a self, convex_cell: &'a ConvexCell) -> Bulk<'a> {
         Bulk { lifting: self.lifting, corners: &convex_cell.corners }
+    }
+
+    /// Classifies up to [`LANES`] points, given by number.
+    fn classify(&self, cell: &ConvexCell, numbers: &[u32]) -> Membership {
+        self.cpu.run(Classify { corners: &cell.corners, lifted: self.lifted, numbers })
     }
 
     /// The least pair of a bulk, whose own is `pair`, and the points with these rising numbers.
@@ -215,28 +214,28 @@ impl Builder<'_> {
         })
     }
 
-    /// A part of a cell. Points that are safely inside it join the bulk, and those outside it leave.
+    /// Appends a part of a cell to `waiting`. Points that are safely inside it join the bulk, and
+    /// those outside it leave the list.
+    #[inline(never)]
     fn narrow(
         &self,
         cell: &OpenCell,
         node: usize,
-        convex_cell: ConvexCell,
+        part: &ConvexCell,
+        waiting: &mut Buffer<OpenCell>,
         job: &Job,
-    ) -> Result<OpenCell> {
-        let bulk = self.bulk(&convex_cell);
+    ) -> Result<()> {
+        let bulk = self.bulk(part);
         let (mut list, mut joined, mut fringe) =
             (job.buffer(cell.list.len())?, job.buffer(0)?, job.buffer(0)?);
-        for run in cell.list.chunks(Job::CHECK_INTERVAL) {
-            job.check()?;
-            count(run.len());
-            for &number in run {
-                match bulk.membership(&self.lifted[number as usize]) {
-                    Membership::Safe => joined.push(number)?,
-                    Membership::Conflict => list.push(number)?,
-                    Membership::Fringe => list.push(number).and(fringe.push(number))?,
-                    Membership::Out => {}
-                }
-            }
+        count(cell.list.len());
+        for (done, numbers) in cell.list.chunks(LANES).enumerate() {
+            job.part(0.0, 0.0).tick(done, usize::MAX)?;
+            let lanes = self.classify(part, numbers);
+            let pick = |lanes: u32| Lanes(lanes).map(|lane| numbers[lane]);
+            pick(lanes.safe).try_for_each(|number| joined.push(number))?;
+            pick(lanes.conflict | lanes.fringe).try_for_each(|number| list.push(number))?;
+            pick(lanes.fringe).try_for_each(|number| fringe.push(number))?;
         }
         let pair = self.absorb(&bulk, cell.pair, &joined, job)?;
         let matter = |numbers: &[u32]| {
@@ -246,15 +245,14 @@ impl Builder<'_> {
         list.truncate(kept);
         let stalls =
             if kept - fringe > cell.conflicts - cell.conflicts / 16 { cell.stalls + 1 } else { 0 };
-        Ok(OpenCell {
+        waiting.push(OpenCell {
             node,
             depth: cell.depth + 1,
-            convex_cell,
+            convex_cell: part.clone(),
             pair,
             list,
             conflicts: kept - fringe,
             stalls,
-            reads_left: cell.reads_left,
         })
     }
 
@@ -278,17 +276,28 @@ impl Builder<'_> {
     /// The best of a few cuts, for the lists of a sample. A point's own plane parts those that meet in
     /// one place, as the planes of a flat set do. Where every plane only clips a corner, as around a
     /// convex set, the cut must go between them, along the step from one point to another.
-    fn choose(&self, cell: &OpenCell, orthant: usize) -> Option<(Hyperplane, [ConvexCell; 2])> {
-        let (bulk, rng) = (self.bulk(&cell.convex_cell), &mut SplitMix64(cell.node as u64));
-        let listed = || &self.lifted[cell.list[rng.below(cell.list.len())] as usize];
-        let draws =
-            std::iter::repeat_with(listed).take(4 * SAMPLE * cell.list.len() / cell.conflicts);
-        let sample: ArrayVec<_, SAMPLE> = draws
-            .filter(|point| bulk.membership(point) == Membership::Conflict)
-            .take(SAMPLE)
-            .collect();
-        let mut own = |point: &Vector| {
-            let fraction = rng.fraction();
+    ///
+    /// The parts of the chosen cut are left in `halves`.
+    #[inline(never)]
+    fn choose(
+        &self,
+        cell: &OpenCell,
+        orthant: usize,
+        halves: &mut [ConvexCell; 2],
+    ) -> Option<Hyperplane> {
+        let rng = &mut SplitMix64(self.seed ^ (cell.node << 8 | orthant) as u64);
+        let mut sample = ArrayVec::<u32, SAMPLE>::new();
+        for _ in 0..(4 * SAMPLE * cell.list.len() / cell.conflicts).div_ceil(LANES) {
+            let drawn: [u32; LANES] =
+                std::array::from_fn(|_| cell.list[rng.below(cell.list.len())]);
+            let lanes = Lanes(self.classify(&cell.convex_cell, &drawn).conflict);
+            sample.extend(lanes.map(|lane| drawn[lane]).take(sample.remaining_capacity()));
+            if sample.is_full() {
+                break;
+            }
+        }
+        let mut own = |number: u32| {
+            let (point, fraction) = (&self.lifted[number as usize], rng.fraction());
             let nudged = |x: f64, bit: usize| Bulk::nudged(x, sign_in(orthant, bit), fraction);
             Hyperplane {
                 point: std::array::from_fn(|k| nudged(point[k], k + 1)),
@@ -305,19 +314,19 @@ impl Builder<'_> {
                 },
             ]
         });
-        let cuts = hyperplanes.filter_map(|hyperplane| {
-            Some((hyperplane, cell.convex_cell.cut(&hyperplane, self.lifting.width())?))
-        });
-        let listed = |convex_cell: &ConvexCell| {
-            let is_listed =
-                |point: &&&Vector| self.bulk(convex_cell).membership(point) == Membership::Conflict;
-            sample.iter().filter(is_listed).count()
+        let listed = |half: &ConvexCell| -> u32 {
+            sample.chunks(LANES).map(|run| self.classify(half, run).conflict.count_ones()).sum()
         };
-        let tried = if cell.depth < MAX_DEPTH { 2 * TRIED } else { 0 };
-        cuts.take(tried).min_by_key(|(_, parts)| match parts.each_ref().map(listed) {
+        let width = self.lifting.width();
+        let scored = hyperplanes.filter_map(|hyperplane| {
+            cell.convex_cell.cut(&hyperplane, width, halves)?;
+            let (a, b) = (listed(&halves[0]), listed(&halves[1]));
             // Cutting off slivers scores well but need not end, so an even cut is forced at times.
-            [a, b] if cell.stalls % STALLS == STALLS - 1 => a.abs_diff(b),
-            [a, b] => a.pow(4) + b.pow(4),
-        })
+            let is_forced = cell.stalls % STALLS == STALLS - 1;
+            Some((if is_forced { a.abs_diff(b) } else { a.pow(4) + b.pow(4) }, hyperplane))
+        });
+        let tried = if cell.depth < MAX_DEPTH { 2 * TRIED } else { 0 };
+        let (_, best) = scored.take(tried).min_by_key(|&(score, _)| score)?;
+        cell.convex_cell.cut(&best, width, halves).map(|()| best)
     }
 }

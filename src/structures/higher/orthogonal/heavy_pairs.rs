@@ -48,7 +48,7 @@ pub(super) struct HeavyPairs {
 }
 
 impl HeavyPairs {
-    /// The table, or `None` if it would pass its budget of space or time.
+    /// The table, or `None` if it would pass its budget of entries.
     pub fn build(
         points: &RankedPoints,
         ranks: &AxisRanks,
@@ -205,10 +205,15 @@ impl EntrySearch<'_> {
         if self.over_budget.load(Relaxed) {
             return Ok(outgoing);
         } else if tree.is_leaf(node) {
-            let members = heavy.members(tree, node);
-            let limit = members.len() * (4 + points.len().isqrt() / 32);
-            let listed = points.outgoing(members, own, &outside, &mut outgoing, limit)?;
-            self.over_budget.fetch_or(!listed, Relaxed);
+            // The members are no closer than `own`, so by packing each point ends O(1) such pairs.
+            points.outgoing(
+                heavy.members(tree, node),
+                own,
+                &outside,
+                &mut outgoing,
+                usize::MAX,
+                job,
+            )?;
         } else {
             for child in [2 * node, 2 * node + 1] {
                 let theirs = self.climb(number, child, entries, job)?;

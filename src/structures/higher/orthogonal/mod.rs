@@ -11,15 +11,19 @@
 
 mod heavy_pairs;
 mod heavy_tree;
+mod parted_nodes;
 
 use std::ops;
 
 use self::heavy_pairs::HeavyPairs;
 use self::heavy_tree::{AxisRanks, Cover, HeavyTree, Tree};
+use self::parted_nodes::PartedNodes;
+use super::MAX_DIM;
 use super::loose::{Loose, among_first_points};
 use super::ranked_points::RankedPoints;
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::sort::{inverse, sort_by};
+use crate::geometry::bounds::{Bounds, apart, greater, lesser};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Region};
@@ -33,12 +37,18 @@ use crate::structures::traits::ClosestPairSearch;
 /// Only every third level from the leaves is kept in Z-order. Another node is two or four of those.
 const STRIDE: u32 = 3;
 
+/// The least and the greatest corner.
+type NodeBox = [[f64; MAX_DIM]; 2];
+
 pub(super) struct OrthogonalIndex {
     pub points: RankedPoints,
     tree: HeavyTree,
     pairs: HeavyPairs,
+    parted: PartedNodes,
     /// By node number, its points' places in the Z-order, rising.
     places: Lists<u32>,
+    /// By node number, the bounding box of its points. Only the last level has them.
+    boxes: Buffer<NodeBox>,
 }
 
 impl OrthogonalIndex {
@@ -54,7 +64,9 @@ impl OrthogonalIndex {
             let tree = HeavyTree::build(&points, &ranks, depth, &job.part(0.0, 0.3))?;
             if let Some(pairs) = HeavyPairs::build(&points, &ranks, &tree, &job.part(0.3, 0.7))? {
                 let places = list_places(&points, &tree, &job.part(0.7, 1.0))?;
-                return Ok(Self { points, tree, pairs, places });
+                let parted = PartedNodes::build(&points, &job.part(1.0, 1.0))?;
+                let boxes = fit_boxes(&points, &tree, &places, &job.part(1.0, 1.0))?;
+                return Ok(Self { points, tree, pairs, parted, places, boxes });
             }
             // At depth 0 there is one heavy node and no table, so this ends.
             (depth, job) = (depth - 1, job.part(0.7, 1.0));
@@ -95,6 +107,40 @@ fn list_places(points: &RankedPoints, heavy: &HeavyTree, job: &Job) -> Result<Li
         }
         Ok(())
     })
+}
+
+/// A leaf's points are read in Z-order, in which they are near each other in memory.
+fn fit_boxes(
+    points: &RankedPoints,
+    heavy: &HeavyTree,
+    places: &Lists<u32>,
+    job: &Job,
+) -> Result<Buffer<NodeBox>> {
+    const EMPTY: NodeBox = [[f64::INFINITY; MAX_DIM], [f64::NEG_INFINITY; MAX_DIM]];
+    let take_in = |[lo, hi]: &mut NodeBox, (least, greatest): Bounds| {
+        for k in 0..least.len() {
+            (lo[k], hi[k]) = (lesser(lo[k], least[k]), greater(hi[k], greatest[k]));
+        }
+    };
+    let mut boxes = job.filled(places.len(), EMPTY)?;
+    for tree in &heavy.trees()[heavy.last_level()] {
+        for node in tree.nodes().rev() {
+            job.check()?;
+            let mut own = EMPTY;
+            if tree.is_leaf(node) {
+                for &place in places.get(tree.number(node)) {
+                    let point = points.point(points.z_order().0[place as usize]);
+                    take_in(&mut own, (point, point));
+                }
+            } else {
+                for [lo, hi] in &boxes[tree.number(2 * node)..][..2] {
+                    take_in(&mut own, (lo, hi));
+                }
+            }
+            boxes[tree.number(node)] = own;
+        }
+    }
+    Ok(boxes)
 }
 
 /// The canonical nodes and cut leaves of a box, but for those whose lower bounds are all too great.
@@ -138,9 +184,21 @@ impl ClosestPairSearch for OrthogonalIndex {
         self.tree.cover(region, &mut parts)?;
         let bulk =
             (!parts.heavy.is_empty()).then(|| self.pairs.least_between(&parts.heavy, parts.best));
+        if let Some(pair) =
+            self.parted.closest(&self.points, region, bulk.unwrap_or(KeyedPair::NONE))?
+        {
+            return Ok(pair);
+        }
         let mut loose = Loose::new(&self.points, bulk, Buffer::default());
         let inside = |at| region.contains(self.points.point(at));
         parts.cut.iter().try_for_each(|members| loose.scan(members, &inside, &inside))?;
+        loose.keep_near_bulk(&|point, key| {
+            parts.heavy.iter().any(|(tree, node)| {
+                count(1);
+                let [lo, hi] = &self.boxes[tree.number(*node)];
+                (0..point.len()).all(|k| apart((point, point), (lo, hi), k).powi(2) <= key)
+            })
+        });
         Ok(loose.settle(&region, &|span, visit| {
             parts.heavy.iter().for_each(|&node| self.report(node, &span, visit));
         }))

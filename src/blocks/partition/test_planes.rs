@@ -4,26 +4,32 @@
 //! of d + 1 of them, which with high probability only O(n log t / t) of the points' duals cross. A cell
 //! that this plane crosses and those do not holds only such points. So with t = r^(1/d), it crosses
 //! at most d + 1 times as many of r cells as the worst test plane, and Õ(r^(1 - 1/d)) more.
+//!
+//! At real sizes t is small and that argument is weak, so two further kinds of plane are tested: as
+//! many again through points that are drawn afresh for each, and on every level some that halve a
+//! cell across its thinnest axis. Those run along any flat layer of the points.
 
 use arrayvec::ArrayVec;
 
-use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot, unit};
+use super::lifting::{MAX_WIDTH, Plane, Vector, difference, unit};
+use super::parallelotope::{Axes, Heights, frame_from};
 use super::{Cell, Item};
 use crate::blocks::kd::tree::ROOT;
 use crate::blocks::random::SplitMix64;
 use crate::blocks::sort::order_by;
 use crate::geometry::bounds::greater;
-use crate::geometry::ranges::region::SUM_ERROR;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::structures::higher::parallelotope::{Axes, Heights, frame_from};
 
 /// The most test planes by which one cell's cut is judged.
 pub(super) const PLANES_PER_CELL: usize = 16;
 
+/// The cells of each level that add a plane across their thinnest axis.
+const THIN_PLANES: usize = 8;
+
 pub(super) struct TestPlanes {
-    width: usize,
+    pub width: usize,
     /// Each with its weight.
     planes: Buffer<(Plane, f64)>,
     /// How quickly a weight grows with the crossings.
@@ -35,6 +41,8 @@ pub(super) struct TestPlanes {
 pub(super) struct Crossings {
     /// The most cells that a plane crosses, in units of r^(1 - 1/d).
     pub most: f64,
+    /// For the random choices of the level's cuts.
+    pub seed: u64,
     /// For each cell, planes that cross it, drawn by weight, each with the time of its draw.
     drawn: Buffer<ArrayVec<(u32, f64), PLANES_PER_CELL>>,
 }
@@ -52,15 +60,18 @@ impl TestPlanes {
         width: usize,
         items: &[Item],
         count: usize,
-        attempt: u32,
+        (attempt, seed): (u32, u64),
         job: &Job,
     ) -> Result<Self> {
-        let mut rng = SplitMix64(attempt.into());
+        let mut rng = SplitMix64(seed);
         let aligned: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
         // The axes join the sample as points at infinity, so that a flat one still spans the space.
         let (mut sample, mut planes) =
             (job.collect(aligned[..width].iter().copied())?, job.buffer(0)?);
-        while planes.len() < count.max(2 * PLANES_PER_CELL) && !items.is_empty() {
+        let through = |point: &Vector, along: &[Vector]| {
+            Plane::through(point, frame_from(width, along, &aligned)[width - 1])
+        };
+        while planes.len() < 2 * count.max(PLANES_PER_CELL) && !items.is_empty() {
             job.check()?;
             let point = items[rng.below(items.len())].lifted;
             let mut others: ArrayVec<usize, MAX_WIDTH> = (0..width - 1).collect();
@@ -69,20 +80,27 @@ impl TestPlanes {
                     if nth < width { sample[nth] } else { difference(&sample[nth], &point) }
                 };
                 let along: ArrayVec<Vector, MAX_WIDTH> = others.iter().map(towards).collect();
-                let normal = frame_from(width, &along, &aligned)[width - 1];
-                let slack = SUM_ERROR * dot(&normal.map(f64::abs), &point.map(f64::abs));
-                planes.push((Plane { normal, offset: dot(&normal, &point), slack }, 1.0))?;
+                planes.push((through(&point, &along), 1.0))?;
+                let [fresh, far @ ..]: [Vector; MAX_WIDTH] =
+                    std::array::from_fn(|_| items[rng.below(items.len())].lifted);
+                let along = far.map(|other| difference(&other, &fresh));
+                planes.push((through(&fresh, &along[..width - 1]), 1.0))?;
                 if !advance(&mut others, sample.len()) {
                     break;
                 }
             }
             sample.push(point)?;
         }
-        Ok(Self { width, planes, steepness: f64::from(1 << attempt), rng })
+        Ok(Self { width, planes, steepness: f64::from(1 << (attempt % 3)), rng })
     }
 
     /// Counts each plane's crossings on a level, and weighs it anew.
     pub fn count_crossings(&mut self, cells: &[Cell], level: u32, job: &Job) -> Result<Crossings> {
+        for nth in self.rng.sample(1 << level, THIN_PLANES) {
+            if let Some(plane) = cells[(1 << level) + nth].oriented.across_thinnest(self.width) {
+                self.planes.push((plane, 1.0))?;
+            }
+        }
         // Planes come in the order of exponential waiting times, so a cell's first are a fair draw.
         let waits = self.planes.iter().map(|(_, weight)| -self.rng.fraction().ln() / weight);
         let waits = job.collect(waits)?;
@@ -104,7 +122,7 @@ impl TestPlanes {
         for (_, weight) in self.planes.iter_mut() {
             *weight = (self.steepness * (*weight - mean)).min(500.0).exp();
         }
-        Ok(Crossings { most, drawn })
+        Ok(Crossings { most, seed: self.rng.word(), drawn })
     }
 }
 

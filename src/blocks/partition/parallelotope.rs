@@ -10,10 +10,10 @@ use crate::geometry::exact::bounded::UNDERFLOW;
 use crate::geometry::ranges::region::{Overlap, SUM_ERROR};
 
 /// Axes at right angles, up to rounding. Those past the dimension in use are zero.
-pub(super) type Axes = [Vector; MAX_WIDTH];
+pub(crate) type Axes = [Vector; MAX_WIDTH];
 
 /// The principal axes of some offsets from a common origin, the most spread first.
-pub(super) fn principal_axes(width: usize, offsets: impl Iterator<Item = Vector> + Clone) -> Axes {
+pub(crate) fn principal_axes(width: usize, offsets: impl Iterator<Item = Vector> + Clone) -> Axes {
     let scale = offsets.clone().flatten().fold(UNDERFLOW, |most, x| greater(most, x.abs())).recip();
     let (mut count, mut sums, mut moments) = (0.0, Vector::default(), Axes::default());
     for offset in offsets {
@@ -52,7 +52,7 @@ pub(super) fn principal_axes(width: usize, offsets: impl Iterator<Item = Vector>
 
 /// A frame that begins with the directions of `first`, as far as they are independent, and goes on
 /// with those of the frame `rest` that they express least.
-pub(super) fn frame_from(width: usize, first: &[Vector], rest: &Axes) -> Axes {
+pub(crate) fn frame_from(width: usize, first: &[Vector], rest: &Axes) -> Axes {
     let mut axes = Axes::default();
     let size = |vector: &Vector| vector.iter().fold(0.0, |most, x| greater(most, x.abs()));
     for slot in 0..width {
@@ -75,7 +75,7 @@ pub(super) fn frame_from(width: usize, first: &[Vector], rest: &Axes) -> Axes {
 
 /// The points `centre + Σ t[j] · edges[j]` with every `|t[j]| <= 1`, widened by a margin.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Parallelotope {
+pub(crate) struct Parallelotope {
     centre: Vector,
     edges: Axes,
     /// Along each coordinate axis. It covers the rounding in the fit, and in any dot product with
@@ -85,7 +85,7 @@ pub(super) struct Parallelotope {
 
 /// The heights of a box along a direction: within `reach + error` of `middle`, whether true or
 /// computed. After an overflow they are not finite.
-pub(super) struct Heights {
+pub(crate) struct Heights {
     pub middle: f64,
     pub reach: f64,
     /// What rounding may add.
@@ -124,7 +124,15 @@ impl Parallelotope {
         fitted
     }
 
-    /// Those of `normal · (x - origin)`.
+    /// The plane that halves the shortest edge, unless the box is a point.
+    pub fn across_thinnest(&self, width: usize) -> Option<Plane> {
+        let lengths = self.edges[..width].iter().map(|edge| (dot(edge, edge).sqrt(), edge));
+        let (length, edge) =
+            lengths.filter(|(length, _)| length.is_normal()).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some(Plane::through(&self.centre, edge.map(|x| x / length)))
+    }
+
+    /// The heights of `normal · (x - origin)`.
     #[inline]
     pub fn heights(&self, width: usize, origin: &Vector, normal: &Vector) -> Heights {
         let (mut middle, mut reach, mut error, mut slopes) = (0.0, 0.0, 0.0, 1.0);

@@ -2,18 +2,20 @@
 
 use arrayvec::ArrayVec;
 
-use super::super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
 use super::Item;
+use super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
+use super::parallelotope::{Axes, frame_from, principal_axes};
 use super::test_planes::{PLANES_PER_CELL, crosses};
 use crate::blocks::random::SplitMix64;
 use crate::geometry::bounds::{greater, lesser};
-use crate::structures::higher::parallelotope::{Axes, frame_from, principal_axes};
 
 /// A cut is judged from at most this many of a cell's points.
 const SAMPLE: usize = 48;
 
 /// The normals of this many test planes are tried as directions to cut across.
 const NORMALS_TRIED: usize = 2;
+
+pub(super) type ChooseCut = fn(usize, &[Item], &Axes, &[(&Plane, f64)], &mut SplitMix64) -> Cut;
 
 /// A halving at the median along one axis of a frame, in which the halves then get their boxes.
 pub(super) struct Cut {

@@ -1,47 +1,80 @@
-//! A partition tree: cells of equal size, few of which any one hyperplane crosses (Lemma 1).
+//! A partition tree: cells of equal size, few of which any one hyperplane crosses.
 //!
-//! It follows Matoušek, "Efficient partition trees", in holding down the crossings of a few test
-//! planes, which stand for all others, by giving more weight to those that already cross many cells.
-//! His cuttings have constants too large to use. Here each cell is halved by the best of a few cuts,
-//! and the outcome is checked: no test plane may cross more than O(r^(1 - 1/d)) of the r cells of
-//! any level. A tree that fails is built again, with other planes and steeper weights. If three
-//! fail, the best is kept, without that bound.
+//! It follows Matoušek, "Efficient partition trees". A few test planes represent all others, and
+//! those that already cross many cells get more weight when the next cuts are chosen. His cuttings
+//! have constants too large to use, so here each cell is halved by the best of a few cuts, and the
+//! outcome is checked: no test plane may cross more than O(r^(1 - 1/d)) of the r cells of any level.
+//! The constant grows with the number of scales that the points span: see [`crossing_limit`].
+//! A tree that fails is built again with a new seed and steeper weights, and in the end refused.
 //!
 //! Nodes are numbered as in a binary heap.
 
 mod cut;
+pub(crate) mod lifting;
+pub(crate) mod parallelotope;
+#[cfg(test)]
+mod step_counts;
 mod test_planes;
 
 use std::ops::Range;
 
-use self::cut::Cut;
+use self::cut::{ChooseCut, Cut};
+use self::lifting::{Lifting, MAX_DIM, MAX_WIDTH, Plane, Vector, difference, dot, padded, unit};
+use self::parallelotope::{Axes, Parallelotope};
 use self::test_planes::TestPlanes;
-use super::MAX_DIM;
-use super::lifting::{Lifting, Vector, difference, dot, padded, unit};
-use super::loose::Loose;
-use super::parallelotope::{Axes, Parallelotope};
-use super::ranked_points::RankedPoints;
-use crate::blocks::kd::tree::ROOT;
-use crate::blocks::random::SplitMix64;
+use super::kd::tree::ROOT;
+use super::random::{SplitMix64, first_that_passes, seed_of};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
+use crate::geometry::ranges::simplex::Simplex;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-const LEAF_SIZE: usize = 48;
+/// The most cells that the check lets a plane cross, in units of r^(1 - 1/d). Even points give about 3.
+///
+/// A cell is a box, and boxes at different scales around one place all contain that place. So points
+/// at s scales behave like s separate sets, which multiplies the crossings by s^(1/d). Later attempts
+/// are allowed a little more, so that only a tree that is clearly worse is refused.
+fn crossing_limit(width: usize, scales: usize, attempt: u32) -> f64 {
+    let sets = 1.0 + scales as f64 * f64::from(attempt + 1) / 4.0;
+    (4.5 + 0.3 * f64::from(attempt)) * sets.powf(1.0 / width as f64)
+}
 
-const TRIES: u32 = 3;
+/// How many more binary scales the differences of random pairs have, on some axis, than those of
+/// even points.
+fn extra_scales(width: usize, items: &[Item], rng: &mut SplitMix64) -> usize {
+    const EVEN_SCALES: u32 = 15;
+    let mut exponents = [[0u64; 32]; MAX_WIDTH];
+    for _ in 0..items.len().min(1024) {
+        let (a, b) = (&items[rng.below(items.len())], &items[rng.below(items.len())]);
+        for (seen, x) in exponents[..width].iter_mut().zip(difference(&a.lifted, &b.lifted)) {
+            let exponent = (x.abs().to_bits() >> 52) as usize;
+            seen[exponent / 64] |= 1 << (exponent % 64);
+        }
+    }
+    let scales = exponents.iter().map(|seen| seen.iter().map(|word| word.count_ones()).sum());
+    scales.fold(0, u32::max).saturating_sub(EVEN_SCALES) as usize
+}
 
-/// The constant of the check. A regular grid has a crossing number of d r^(1 - 1/d).
-const MAX_CROSSING: f64 = 2.5;
+/// The coordinates of the point with a number.
+pub(crate) type PointOf<'a> = &'a (dyn Fn(u32) -> &'a [f64] + Sync);
+
+/// How finely a tree is cut and checked.
+#[derive(Clone, Copy)]
+pub(crate) struct Sizes {
+    /// The most points in a leaf.
+    pub leaf: usize,
+    /// The test planes represent every plane down to the level with this many cells.
+    pub resolution: usize,
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct Cell {
     /// The least number of its points.
-    first: u32,
-    members: Range<u32>,
+    pub first: u32,
+    pub members: Range<u32>,
     /// The bounding box of the points as given.
     lo: [f64; MAX_DIM],
     hi: [f64; MAX_DIM],
@@ -72,6 +105,27 @@ impl Cell {
             Overlap::Partial => closer(),
             certain => certain,
         }
+    }
+
+    /// Where the cell lies relative to a region that is one side of `plane` in the lifted space.
+    #[inline]
+    pub fn beside_plane(&self, lifting: &Lifting, region: &dyn Region, plane: &Plane) -> Overlap {
+        let closer = || self.oriented.overlap(lifting.width(), &Vector::default(), plane);
+        self.overlap(lifting.dim(), region, closer)
+    }
+
+    /// Where the cell lies relative to a simplex. A facet's normal is 0 on a lifted axis.
+    pub fn beside_simplex(&self, lifting: &Lifting, simplex: &Simplex) -> Overlap {
+        let dim = lifting.dim();
+        self.overlap(dim, simplex, || {
+            let origin = lifting.offset(simplex.origin());
+            let sides = simplex.facets().map(|(side, slack)| {
+                let plane = Plane { normal: padded(side.normal), offset: side.offset, slack };
+                self.oriented.overlap(lifting.width(), &origin, &plane)
+            });
+            // The facets' slack holds only within the bounding box.
+            simplex.bounding_box().overlap(self.bounds(dim)).and(sides)
+        })
     }
 
     #[inline(always)]
@@ -109,68 +163,78 @@ impl Cell {
     }
 }
 
-pub(super) struct Partition {
+pub(crate) struct Partition {
     depth: u32,
     cells: Buffer<Cell>,
     /// Point numbers, leaf by leaf and rising within a leaf.
     members: Buffer<u32>,
-    /// For each member: its coordinates, its neighbour's, and its second key. A leaf's points are
-    /// scattered over the other arrays, so a report reads these copies to reject most of them
-    /// without a cache miss.
-    leaf_rows: Buffer<f64>,
-    /// The most cells that a test plane crosses on a level, divided by what the check allows.
-    pub crossing_ratio: f64,
 }
 
 impl Partition {
-    /// The tree of the points with these numbers. Its test planes represent every plane down to the
-    /// level with `resolution` cells.
+    /// The tree of the points with these numbers.
     pub fn build(
-        points: &RankedPoints,
+        point: PointOf,
         lifting: &Lifting,
         numbers: &[u32],
-        resolution: usize,
+        sizes: Sizes,
         job: &Job,
     ) -> Result<Self> {
-        let item = |&number: &u32| Item {
-            number,
-            lifted: lifting.lift(points.point(points.get(number).at)),
-            height: 0.0,
-        };
-        let mut items = job.collect(numbers.iter().map(item))?;
-        let mut attempt = |nth: u32| {
-            let job = job.part(f64::from(nth.min(1)), 1.0);
-            let resolution = resolution.min(items.len() / LEAF_SIZE);
-            let planes = TestPlanes::new(lifting.width(), &items, resolution, nth, &job)?;
-            Self::grow(lifting.width(), &mut items, planes, &job)
-        };
-        let mut best = attempt(0)?;
-        for nth in 1..TRIES {
-            if best.crossing_ratio > 1.0 {
-                best = std::cmp::min_by(best, attempt(nth)?, |a, b| {
-                    a.crossing_ratio.total_cmp(&b.crossing_ratio)
-                });
-            }
-        }
-        best.fit_aligned(points, job)?;
-        Ok(best)
+        Self::build_by(Cut::choose, point, lifting, numbers, sizes, job)
     }
 
-    fn grow(width: usize, items: &mut [Item], mut planes: TestPlanes, job: &Job) -> Result<Self> {
-        let depth = items.len().div_ceil(LEAF_SIZE).next_power_of_two().ilog2();
+    fn build_by(
+        choose: ChooseCut,
+        point: PointOf,
+        lifting: &Lifting,
+        numbers: &[u32],
+        sizes: Sizes,
+        job: &Job,
+    ) -> Result<Self> {
+        let item =
+            |&number: &u32| Item { number, lifted: lifting.lift(point(number)), height: 0.0 };
+        let mut items = job.collect(numbers.iter().map(item))?;
+        let seed = seed_of(numbers.len(), &|nth| point(numbers[nth]), job)?;
+        let depth = items.len().div_ceil(sizes.leaf).next_power_of_two().ilog2();
+        let resolution = sizes.resolution.min(items.len() / sizes.leaf);
+        let scales = extra_scales(lifting.width(), &items, &mut SplitMix64(seed));
+        let mut tree = first_that_passes("the partition", seed, job, &mut |nth, seed, job| {
+            let planes = TestPlanes::new(lifting.width(), &items, resolution, (nth, seed), job)?;
+            Self::grow(
+                choose,
+                depth,
+                crossing_limit(lifting.width(), scales, nth),
+                &mut items,
+                planes,
+                job,
+            )
+        })?;
+        tree.fit_aligned(point, job)?;
+        Ok(tree)
+    }
+
+    /// The tree, or `None` as soon as a level fails the check.
+    fn grow(
+        choose: ChooseCut,
+        depth: u32,
+        limit: f64,
+        items: &mut [Item],
+        mut planes: TestPlanes,
+        job: &Job,
+    ) -> Result<Option<Self>> {
+        let width = planes.width;
         let mut cells = job.filled(2 << depth, Cell::default())?;
         // The axes of the boxes of a level, two cells to a frame.
         let mut frames: Buffer<Axes> =
             job.filled(1, std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] }))?;
         cells[ROOT] = Cell::around(width, items, 0, &frames[0]);
-        let mut crossing_ratio = 0.0;
+
         for level in 0..=depth {
             let fraction = |level: u32| f64::from(level) / f64::from(depth + 1);
             let job = job.part(fraction(level), fraction(level + 1));
             let crossings = planes.count_crossings(&cells, level, &job.part(0.0, 0.3))?;
-            crossing_ratio =
-                greater(crossing_ratio, crossings.most / (MAX_CROSSING * width as f64));
-            if level == depth {
+            if crossings.most > limit {
+                return Ok(None);
+            } else if level == depth {
                 break;
             }
             let (parents, children) = cells[1 << level..4 << level].split_at_mut(1 << level);
@@ -189,8 +253,8 @@ impl Partition {
             job.part(0.3, 1.0).for_each(
                 work,
                 |(items, (nth, ((parent, children), frame))), job| {
-                    let rng = &mut SplitMix64((nth + (1 << level)) as u64);
-                    let cut = Cut::choose(
+                    let rng = &mut SplitMix64(crossings.seed ^ nth as u64);
+                    let cut = choose(
                         width,
                         items,
                         &frames[nth / 2],
@@ -218,17 +282,12 @@ impl Partition {
             )?;
             frames = chosen;
         }
-        Ok(Self {
-            depth,
-            cells,
-            members: job.collect(items.iter().map(|item| item.number))?,
-            leaf_rows: Buffer::default(),
-            crossing_ratio,
-        })
+        let members = job.collect(items.iter().map(|item| item.number))?;
+        Ok(Some(Self { depth, cells, members }))
     }
 
     /// Sorts the leaves, and gives each cell its first number and its axis-aligned box.
-    fn fit_aligned(&mut self, points: &RankedPoints, job: &Job) -> Result<()> {
+    fn fit_aligned(&mut self, point: PointOf, job: &Job) -> Result<()> {
         for node in (ROOT..self.cells.len()).rev() {
             job.part(1.0, 1.0).tick(node, usize::MAX)?;
             let mut cell = self.cells[node].clone();
@@ -237,8 +296,7 @@ impl Partition {
                     &mut self.members[cell.members.start as usize..cell.members.end as usize];
                 members.sort_unstable();
                 for &number in &*members {
-                    let point = points.point(points.get(number).at);
-                    cell.take_in(number, (point, point));
+                    cell.take_in(number, (point(number), point(number)));
                 }
             } else {
                 self.cells[2 * node..][..2]
@@ -250,23 +308,12 @@ impl Partition {
         Ok(())
     }
 
-    /// Makes the tree ready for [`Partition::report`].
-    pub fn for_reports(mut self, points: &RankedPoints, job: &Job) -> Result<Self> {
-        self.leaf_rows = job.buffer(self.members.len() * (2 * points.dim() + 1))?;
-        for (done, point) in self.members.iter().map(|&number| points.get(number)).enumerate() {
-            job.tick(done, self.members.len())?;
-            let ends = points.point(point.at).iter().chain(points.point(point.neighbor));
-            self.leaf_rows.extend(ends.copied().chain([point.second_key]))?;
-        }
-        Ok(self)
-    }
-
     pub fn depth(&self) -> u32 {
         self.depth
     }
 
     #[inline(always)]
-    fn is_leaf(&self, node: usize) -> bool {
+    pub fn is_leaf(&self, node: usize) -> bool {
         node >> self.depth != 0
     }
 
@@ -288,43 +335,11 @@ impl Partition {
         (node << below..(node + 1) << below).map(|leaf| self.members(leaf))
     }
 
-    /// Gives `loose` the points of a region below a node, least lower bounds first, except those
-    /// `in_bulk`. It does not open a node for which `skips` holds.
-    pub fn report(
-        &self,
-        node: usize,
-        range @ (points, region): (&RankedPoints, &dyn Region),
-        skips: &dyn Fn(usize, &mut Loose) -> bool,
-        in_bulk: &dyn Fn(&[f64]) -> bool,
-        loose: &mut Loose,
-    ) -> Result<()> {
-        let (cell, dim) = (&self.cells[node], points.dim());
-        if cell.members.is_empty() || !loose.wants(cell.first) || skips(node, loose) {
-            return Ok(());
-        } else if !self.is_leaf(node) {
-            let first = 2 * node + usize::from(self.cells[2 * node + 1].first == cell.first);
-            self.report(first, range, skips, in_bulk, loose)?;
-            return self.report(first ^ 1, range, skips, in_bulk, loose);
-        }
-        count(cell.members.len());
-        let leaf_rows = self.leaf_rows.chunks_exact(2 * dim + 1).skip(cell.members.start as usize);
-        for (&number, row) in self.members(node).iter().zip(leaf_rows) {
-            let (own, neighbor, second_key) = (&row[..dim], &row[dim..2 * dim], row[2 * dim]);
-            if region.contains(own) && (second_key <= loose.reach() || region.contains(neighbor)) {
-                if !loose.wants(number) {
-                    break;
-                }
-                loose
-                    .scan(&[number], &|_| !in_bulk(own), &|at| region.contains(points.point(at)))?;
-            }
-        }
-        Ok(())
-    }
-
     /// Visits the numbers of the points below a node, except in the cells that `skips` holds for.
     pub fn visit(&self, node: usize, skips: &dyn Fn(&Cell) -> bool, visit: &mut dyn FnMut(u32)) {
         if skips(&self.cells[node]) {
         } else if self.is_leaf(node) {
+            count(self.members(node).len());
             self.members(node).iter().for_each(|&number| visit(number));
         } else {
             self.visit(2 * node, skips, visit);
