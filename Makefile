@@ -6,7 +6,8 @@ TOOLS := build/tools
 PIP := $(TOOLS)/bin/python -m pip --disable-pip-version-check
 CMAKE_DIR := build/cmake
 MAKEFLAGS += --no-print-directory
-LIKE_CMAKE := CARGO_TARGET_DIR=$(CMAKE_DIR)/cargo RCP_SONAME=librcp.so.0 cargo test --locked --release --no-default-features
+LIKE_CMAKE = CARGO_TARGET_DIR=$(CMAKE_DIR)/cargo RCP_SONAME=librcp.so.0 cargo test --locked --release --no-default-features \
+  --target $(shell rustc --print host-tuple)
 # An unoptimised build that is used once compiles sooner without these.
 ONE_OFF := CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0
 # maturin and the tools that it calls come from here.
@@ -22,7 +23,7 @@ CTEST := $(TOOLS)/bin/ctest
 FETCH_CMAKE := $(CMAKE)
 endif
 
-.PHONY: example test test-rust test-c test-python packaging valgrind cross bench fuzz lint header library install programs configure clean
+.PHONY: example test test-rust test-c test-python packaging valgrind cross languages bench fuzz lint header library install programs configure clean
 .NOTPARALLEL:
 
 example: configure
@@ -65,6 +66,9 @@ valgrind: programs
 cross: configure
 	$(CMAKE) --build $(CMAKE_DIR) --target test_exchange
 	CMAKE=$(CMAKE) CTEST=$(CTEST) cmake/cross/run.sh $(CMAKE_DIR)/c_tests/test_exchange
+
+languages: library
+	examples/languages/run.sh $(CMAKE_DIR)/lib
 
 BENCH ?= general
 bench:

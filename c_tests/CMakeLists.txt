@@ -1,9 +1,20 @@
 find_package(Threads REQUIRED)
 find_program(RCP_VALGRIND valgrind)
 
+# Every call must fit in the stack of a thread of musl. The suite calls every function, so it runs on such
+# a stack. Unoptimised code takes more, and so do the builds within builds of threads.c.
+set(small_stack "")
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux" AND NOT CMAKE_CROSSCOMPILING AND RCP_CARGO_PROFILE STREQUAL "release")
+  set(small_stack sh -c [[ulimit -s 128 && exec "$0" "$@"]])
+endif()
+
 # A test, and its twin under Valgrind with smaller inputs. Twins carry the label "valgrind".
 function(rcp_test name)
-  add_test(NAME ${name} COMMAND test_${name} ${ARGN})
+  if(small_stack AND NOT name STREQUAL "threads")
+    add_test(NAME ${name} COMMAND ${small_stack} $<TARGET_FILE:test_${name}> ${ARGN})
+  else()
+    add_test(NAME ${name} COMMAND test_${name} ${ARGN})
+  endif()
   if(RCP_VALGRIND AND NOT CMAKE_CROSSCOMPILING)
     add_test(NAME valgrind_${name}
       COMMAND "${RCP_VALGRIND}" --quiet --error-exitcode=9 --leak-check=full --errors-for-leak-kinds=definite,indirect,possible
@@ -12,7 +23,7 @@ function(rcp_test name)
   endif()
 endfunction()
 
-foreach(name errors general structures hard_inputs threads jobs)
+foreach(name errors foreign general structures hard_inputs threads jobs)
   rcp_program(test_${name} "rcp::rcp;Threads::Threads" ${name}.c support.c)
   rcp_test(${name})
 endforeach()
@@ -65,7 +76,12 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   endforeach()
 
   add_test(NAME exports COMMAND "${CMAKE_COMMAND}" "-DSOURCE=${PROJECT_SOURCE_DIR}" "-DLIBRARY=$<TARGET_FILE:rcp::rcp>"
-           "-DNM=${CMAKE_NM}" "-DOBJDUMP=${CMAKE_OBJDUMP}" -P "${CMAKE_CURRENT_SOURCE_DIR}/exports.cmake")
+           "-DARCHIVE=$<TARGET_FILE:rcp::static>" "-DNM=${CMAKE_NM}" "-DOBJDUMP=${CMAKE_OBJDUMP}" -P "${CMAKE_CURRENT_SOURCE_DIR}/exports.cmake")
+  if(NOT CMAKE_CROSSCOMPILING)
+    add_test(NAME toolchains COMMAND "${CMAKE_COMMAND}" "-DSOURCE=${PROJECT_SOURCE_DIR}" "-DWORK=${PROJECT_BINARY_DIR}/toolchains"
+             "-DARCHIVE=$<TARGET_FILE:rcp::static>" "-DLIBS=${RCP_NATIVE_FLAGS}" "-DCC=${CMAKE_C_COMPILER}" "-DCARGO=${RCP_CARGO}"
+             "-DRUSTC=${RCP_RUSTC}" -P "${CMAKE_CURRENT_SOURCE_DIR}/toolchains.cmake")
+  endif()
 endif()
 
 if(WIN32)

@@ -91,7 +91,7 @@ static void bad_ranges(const rcp_index *index) {
       {{RCP_SHAPE_SIMPLEX, 6, {0, 0, 1, 1, 2, 2}}, INVALID, "flat"},
       {{RCP_SHAPE_POLYGON, 6, {0, 0, 1, 0, 0, 1}}, INVALID, "first vertex"},
       {{RCP_SHAPE_POLYGON, 6, {0, 0, 1, 0, 0, 0}}, INVALID, "fewer than 3"},
-      {{RCP_SHAPE_ANY_OF + 1, 4, {0, 0, 1, 1}}, INVALID, "shape"},
+      {{RCP_SHAPE_BETWEEN + 1, 4, {0, 0, 1, 1}}, INVALID, "shape"},
   };
   for (size_t i = 0; i < COUNT(cases); i++) {
     const range *bad = &cases[i].within;

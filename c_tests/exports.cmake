@@ -1,5 +1,5 @@
-# The shared library has its SONAME and exports exactly the header's functions. The frozen client
-# pins each of them, and the suite calls each.
+# Both libraries export exactly the header's functions. The frozen client pins each of them, and the suite
+# calls each. The shared library has its SONAME, and needs no glibc later than the manual says.
 
 cmake_minimum_required(VERSION 3.20)
 
@@ -14,13 +14,28 @@ endfunction()
 file(READ "${SOURCE}/include/rcp.h" header)
 function_names(declared "${header}")
 
-execute_process(COMMAND "${NM}" -D --defined-only --format=posix "${LIBRARY}" OUTPUT_VARIABLE exported COMMAND_ERROR_IS_FATAL ANY)
-string(REGEX REPLACE " [^\n]*\n" ";" exported "${exported}")
-list(REMOVE_ITEM exported "")
-list(SORT exported)
-if(NOT exported STREQUAL declared)
-  message(FATAL_ERROR "exported: ${exported}\ndeclared: ${declared}")
-endif()
+function(check_exports library kind)
+  execute_process(COMMAND "${NM}" ${kind} --defined-only --format=posix "${library}" OUTPUT_VARIABLE exported COMMAND_ERROR_IS_FATAL ANY)
+  string(REGEX REPLACE "[^\n]*:\n" "" exported "${exported}")
+  string(REGEX REPLACE " [^\n]*\n" ";" exported "${exported}")
+  list(REMOVE_ITEM exported "")
+  list(SORT exported)
+  if(NOT exported STREQUAL declared)
+    message(FATAL_ERROR "${library} exports: ${exported}\ndeclared: ${declared}")
+  endif()
+endfunction()
+check_exports("${LIBRARY}" --dynamic)
+check_exports("${ARCHIVE}" --extern-only)
+
+# glibc 2.34 gave the thread functions new versions. The library needs nothing later.
+execute_process(COMMAND "${NM}" --dynamic --undefined-only "${LIBRARY}" OUTPUT_VARIABLE imported COMMAND_ERROR_IS_FATAL ANY)
+string(REGEX MATCHALL "U [^\n]*@GLIBC_[0-9.]+" imported "${imported}")
+foreach(symbol IN LISTS imported)
+  string(REGEX MATCH "[0-9.]+$" version "${symbol}")
+  if(version VERSION_GREATER 2.34)
+    message(FATAL_ERROR "the library needs a glibc after 2.34: ${symbol}")
+  endif()
+endforeach()
 
 execute_process(COMMAND "${OBJDUMP}" -p "${LIBRARY}" OUTPUT_VARIABLE dynamic COMMAND_ERROR_IS_FATAL ANY)
 if(NOT dynamic MATCHES "SONAME +librcp\\.so\\.0\n")

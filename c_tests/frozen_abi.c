@@ -127,7 +127,16 @@ PIN_FUNCTION(rcp_status, rcp_index_note, (const rcp_index *, const void **, size
 
 PIN_VALUE(RCP_SHAPE_COLORS, 9);
 PIN_VALUE(RCP_SHAPE_BETWEEN, 10);
+#if RCP_VERSION_NUMBER < 3000 || RCP_VERSION_NUMBER != RCP_VERSION_MAJOR * 1000000 + RCP_VERSION_MINOR * 1000 + RCP_VERSION_PATCH
+#error "the version macros disagree"
+#endif
+#if RCP_NONE != 18446744073709551615u || RCP_MAX_DIM != 32 || RCP_MAX_POINTS != 4000000000
+#error "the preprocessor cannot read the limits"
+#endif
 
+PIN_FUNCTION(uint32_t, rcp_version_number, (void));
+PIN_FUNCTION(rcp_status, rcp_options_set_axis_stride, (rcp_options *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_error_buffer, (rcp_options *, char *, size_t));
 PIN_FUNCTION(rcp_status, rcp_closest_by_colors, (const rcp_index *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_pairs **));
 PIN_FUNCTION(rcp_status, rcp_nearest_points, (const rcp_index *, rcp_shape, const double *, size_t, const double *, size_t, const uint32_t *, size_t, double, const rcp_options *, rcp_pair *));
 PIN_FUNCTION(rcp_status, rcp_points_in_range, (const rcp_index *, rcp_shape, const double *, size_t, uint64_t *, size_t, size_t *));

@@ -74,6 +74,10 @@ static void options() {
   rcp::Options strided, globe, approximate, anchored;
   strided.stride = 4 * sizeof(double), strided.metric = 1, strided.weights = {1, 2};
   CHECK(Index(POINTS.data(), 2, 2, {}, strided).closest_pair(ALL)->distance == 27);
+  rcp::Options columns;
+  columns.stride = sizeof(double), columns.axis_stride = 4 * sizeof(double);
+  CHECK(is(Index(POINTS.data(), 4, 2, {}, columns).closest_pair(ALL), 0, 1));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "stride", [&] { Index(POINTS, 2, {}, columns); }));
   globe.geographic = 180 / std::acos(-1.0);
   CHECK(std::abs(Index(POINTS, 2, {}, globe).closest_pair(ALL)->distance - 1) < 1e-12);
   approximate.structure = RCP_STRUCTURE_APPROXIMATE;
@@ -96,10 +100,22 @@ static void throwing_callbacks() {
   Index index(POINTS, 2, {}, options);
   broken = true;
   CHECK(surprises([&] { index.k_closest_pairs(ALL, 3); }));
+  options.threads = 2;
   CHECK(surprises([&] { Index(std::vector<double>(5000), 2, {}, options); }));
   broken = false;
   options = {};
   CHECK(index.k_closest_pairs(ALL, 2)[1].distance == 7);
+}
+
+static void a_norm_stays_on_this_thread() {
+  std::vector<double> coords;
+  for (int at = 0; at < 12000; at++) coords.push_back(at * at % 9973);
+  rcp::Options options;
+  options.norm = [own = std::this_thread::get_id()](const double *delta, std::size_t) {
+    CHECK(std::this_thread::get_id() == own);
+    return delta[0] + delta[1];
+  };
+  CHECK(Index(coords, 2, {}, options).collect_pairs(ALL, 50).size() > 0);
 }
 
 /// Whichever call of the norm throws, that query throws it, and no later one does.
@@ -168,6 +184,7 @@ static void changes_and_files() {
 
 int main() {
   a_norm_that_throws_once();
+  a_norm_stays_on_this_thread();
   rules_and_bulk_queries();
   questions_about_objects();
   changes_and_files();

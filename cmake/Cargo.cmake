@@ -1,25 +1,14 @@
 # Builds the crate with cargo, and defines rcp::rcp (shared), rcp::static and rcp::library.
 
-find_program(RCP_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
-if(NOT RCP_CARGO)
-  message(FATAL_ERROR "rcp needs Rust, but cargo was not found. Install it, or set RCP_CARGO.")
-endif()
-get_filename_component(rcp_cargo_bin "${RCP_CARGO}" DIRECTORY)
-find_program(RCP_RUSTC rustc HINTS "${rcp_cargo_bin}" REQUIRED)
+include("${CMAKE_CURRENT_LIST_DIR}/RustTools.cmake")
 
 # The profile does not follow CMAKE_BUILD_TYPE: a debug build of a program still wants a fast index.
 set(RCP_CARGO_PROFILE release CACHE STRING "The cargo profile that rcp is built with")
 set(RCP_CARGO_TARGET_DIR "${PROJECT_BINARY_DIR}/cargo" CACHE PATH "Where cargo builds")
 string(REGEX REPLACE "^dev$" "debug" rcp_profile_dir "${RCP_CARGO_PROFILE}")
 include("${CMAKE_CURRENT_LIST_DIR}/RustTarget.cmake")
-# A native build names no target, and so shares its work with a plain `cargo test` in the same folder.
-if(rcp_target STREQUAL rcp_host)
-  set(rcp_target_option "")
-  set(rcp_built "${RCP_CARGO_TARGET_DIR}/${rcp_profile_dir}")
-else()
-  set(rcp_target_option --target "${rcp_target}")
-  set(rcp_built "${RCP_CARGO_TARGET_DIR}/${rcp_target}/${rcp_profile_dir}")
-endif()
+# The target is always named, since cargo's environment or configuration may name another.
+set(rcp_built "${RCP_CARGO_TARGET_DIR}/${rcp_target}/${rcp_profile_dir}")
 
 # The ABI only ever grows, so its number does not follow the version.
 set(rcp_abi 0)
@@ -95,12 +84,14 @@ else()
   set(rcp_make_link_name create_symlink "${RCP_SONAME}")
 endif()
 add_custom_command(OUTPUT ${rcp_outputs} DEPENDS rcp_always
-  COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS --unset=CARGO_BUILD_TARGET
-          "RCP_SONAME=${RCP_SONAME}" ${rcp_environment}
-          "${RCP_CARGO}" build --lib --locked --no-default-features --profile "${RCP_CARGO_PROFILE}"
-          --target-dir "${RCP_CARGO_TARGET_DIR}" ${rcp_target_option}
+  COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
+          "RCP_SONAME=${RCP_SONAME}" "RUSTC=${RCP_RUSTC}" ${rcp_environment}
+          "${RCP_CARGO}" rustc --lib --locked --no-default-features --profile "${RCP_CARGO_PROFILE}"
+          --target-dir "${RCP_CARGO_TARGET_DIR}" --target "${rcp_target}" -- ${rcp_link_flags}
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${rcp_shared}" "${rcp_lib}/${RCP_SONAME}"
-  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${rcp_built}/${RCP_STATIC_NAME}" "${rcp_lib}"
+  COMMAND "${CMAKE_COMMAND}" "-DFROM=${rcp_built}/${RCP_STATIC_NAME}" "-DTO=${rcp_lib}/${RCP_STATIC_NAME}"
+          "-DWORK=${PROJECT_BINARY_DIR}/archive" "-DFORMAT=${CMAKE_EXECUTABLE_FORMAT}" "-DHEADER=${PROJECT_SOURCE_DIR}/include/rcp.h"
+          "-DLINKER=${CMAKE_LINKER}" "-DOBJCOPY=${CMAKE_OBJCOPY}" "-DAR=${CMAKE_AR}" -P "${CMAKE_CURRENT_LIST_DIR}/Archive.cmake"
   COMMAND "${CMAKE_COMMAND}" -E ${rcp_make_link_name} "${rcp_lib}/${RCP_LINK_NAME}"
   WORKING_DIRECTORY "${rcp_crate}"
   COMMENT "Building rcp with cargo"

@@ -1,5 +1,5 @@
 # Sets rcp_target to the Rust target that matches the C toolchain, and rcp_host to rustc's own. For that
-# target, rustc needs rcp_flags and cargo needs rcp_environment.
+# target, rustc needs rcp_flags, cargo needs rcp_environment, and the link needs rcp_link_flags.
 
 set(RCP_RUST_TARGET "" CACHE STRING "The Rust target that rcp is built for; empty to follow the C toolchain")
 
@@ -55,17 +55,21 @@ if(rcp_target MATCHES "-musl")
   set(rcp_flags -Ctarget-feature=-crt-static)
   list(APPEND rcp_environment "RUSTFLAGS=$ENV{RUSTFLAGS} ${rcp_flags}")
 endif()
-if(NOT rcp_target STREQUAL rcp_host AND NOT MSVC AND NOT APPLE AND NOT DEFINED ENV{${rcp_setting}_LINKER})
-  list(APPEND rcp_environment "${rcp_setting}_LINKER=${CMAKE_C_COMPILER}")
-  # The C compiler links, so it needs what CMake would tell it.
-  set(rcp_link_flags "")
+
+# The C compiler links, so it needs what CMake would tell it. An SDK may have the build machine's own triple,
+# so these flags are for the library alone, and not for the build scripts, which run here.
+set(rcp_link_flags "")
+if((NOT rcp_target STREQUAL rcp_host OR CMAKE_CROSSCOMPILING OR CMAKE_TOOLCHAIN_FILE OR CMAKE_SYSROOT)
+   AND NOT rcp_target MATCHES "-msvc$" AND NOT APPLE AND NOT DEFINED ENV{${rcp_setting}_LINKER})
+  separate_arguments(rcp_link_flags NATIVE_COMMAND "${CMAKE_C_COMPILER_ARG1}")
   if(CMAKE_C_COMPILER_TARGET AND CMAKE_C_COMPILER_ID MATCHES "Clang")
-    string(APPEND rcp_link_flags " -Clink-arg=--target=${CMAKE_C_COMPILER_TARGET}")
+    list(APPEND rcp_link_flags "--target=${CMAKE_C_COMPILER_TARGET}")
   endif()
-  if(CMAKE_SYSROOT)
-    string(APPEND rcp_link_flags " -Clink-arg=--sysroot=${CMAKE_SYSROOT}")
+  if(CMAKE_SYSROOT_LINK)
+    list(APPEND rcp_link_flags "--sysroot=${CMAKE_SYSROOT_LINK}")
+  elseif(CMAKE_SYSROOT)
+    list(APPEND rcp_link_flags "--sysroot=${CMAKE_SYSROOT}")
   endif()
-  if(rcp_link_flags)
-    list(APPEND rcp_environment "RUSTFLAGS=$ENV{RUSTFLAGS} ${rcp_flags}${rcp_link_flags}")
-  endif()
+  list(TRANSFORM rcp_link_flags PREPEND -Clink-arg=)
+  list(APPEND rcp_link_flags "-Clinker=${CMAKE_C_COMPILER}")
 endif()

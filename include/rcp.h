@@ -5,7 +5,7 @@
  * Every function
  *   - returns to its caller: it does not unwind, abort or print, and no thread outlives it, so
  *     fork() and dlclose() are safe between calls;
- *   - keeps no pointer that it is given, except callbacks and their `user` pointers;
+ *   - keeps no pointer that it is given, except callbacks, their `user` pointers and an error buffer;
  *   - accepts NULL for an array of length 0, and is RCP_ERR_NULL_POINTER for any other missing
  *     argument;
  *   - on failure leaks nothing, leaves the index usable, and sets rcp_last_error() to a sentence
@@ -30,20 +30,48 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Generators of bindings guess the type of a plain macro, and may change its value. They skip one that is
+ * written with this, and take the typed constant of the same name. */
+#define RCP_LITERAL(value) value
+
+/**
+ * The major version of this header.
+ */
+#define RCP_VERSION_MAJOR 0
+
+/**
+ * Its minor version.
+ */
+#define RCP_VERSION_MINOR 3
+
+/**
+ * Its patch version.
+ */
+#define RCP_VERSION_PATCH 0
+
+/**
+ * major * 1000000 + minor * 1000 + patch. A library whose `rcp_version_number` is at least this has
+ * all that the header declares.
+ */
+#define RCP_VERSION_NUMBER 3000
+
 /**
  * The index in an `rcp_pair` that stands for "no pair".
  */
-#define RCP_NONE 18446744073709551615ull
+static const uint64_t RCP_NONE = 18446744073709551615ull;
+#define RCP_NONE RCP_LITERAL(18446744073709551615ull)
 
 /**
  * The most dimensions. More is `RCP_ERR_LIMIT`.
  */
-#define RCP_MAX_DIM 32
+static const size_t RCP_MAX_DIM = 32;
+#define RCP_MAX_DIM RCP_LITERAL(32)
 
 /**
  * The most points. More is `RCP_ERR_LIMIT`, before any point is read.
  */
-#define RCP_MAX_POINTS 4000000000
+static const size_t RCP_MAX_POINTS = 4000000000ull;
+#define RCP_MAX_POINTS RCP_LITERAL(4000000000ull)
 
 /**
  * The greatest magnitude of a coordinate, and of a value in any range but a box. More is
@@ -430,13 +458,19 @@ extern "C" {
 const char *rcp_version(void);
 
 /**
+ * The version of the library, in the form of `RCP_VERSION_NUMBER`. Since 0.3.
+ */
+uint32_t rcp_version_number(void);
+
+/**
  * A few words on a status, known or not. The string is static. Since 0.1.
  */
 const char *rcp_status_message(rcp_status status);
 
 /**
  * The cause of this thread's latest failure, or "" if there has been none. It is never NULL, is
- * not to be freed, and is valid until this thread's next call. Since 0.1.
+ * not to be freed, and is valid until this thread's next call. Where that call may run on another
+ * thread, use `rcp_options_set_error_buffer`. Since 0.1.
  */
 const char *rcp_last_error(void);
 
@@ -465,9 +499,9 @@ rcp_status rcp_options_set_metric(struct rcp_options *options, double p);
 rcp_status rcp_options_set_weights(struct rcp_options *options, const double *weights, size_t dim);
 
 /**
- * Measures distances with the caller's norm, in place of Lp. Builds and queries call it from any
- * thread, so it and `user` must outlive every index built with it. A NULL norm is
- * `RCP_ERR_NULL_POINTER`. Since 0.1.
+ * Measures distances with the caller's norm, in place of Lp. Builds and queries call it, so it and
+ * `user` must outlive every index built with it. They do so on the calling thread, unless they are
+ * given a number of threads. A NULL norm is `RCP_ERR_NULL_POINTER`. Since 0.1.
  */
 rcp_status rcp_options_set_norm(struct rcp_options *options, rcp_norm_fn norm, void *user);
 
@@ -522,16 +556,41 @@ rcp_status rcp_options_set_max_speed(struct rcp_options *options,
 
 /**
  * Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
- * need no alignment. The default, 0, is packed. A build whose points are longer than the stride
+ * need no alignment. The default, 0, is packed. A build whose points would overlap
  * is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
  */
 rcp_status rcp_options_set_stride(struct rcp_options *options, size_t bytes);
 
 /**
- * Sets the threads of the build. The default, 0, is one per available core. If a thread cannot
- * start, the build goes on without it. Since 0.1.
+ * Sets the bytes from one axis of a point to the next. The default, 0, is the size of a value. A
+ * column-major matrix of `count` doubles a column has a stride of 8 and an axis stride of 8 * `count`.
+ *
+ * Both strides apply to the builds of an index and of tracks. A build is `RCP_ERR_INVALID_ARGUMENT` if
+ * the axis stride is less than a value, is more while the stride is 0, or if neither the points nor the
+ * columns lie one after another. Since 0.3.
  */
-rcp_status rcp_options_set_threads(struct rcp_options *options, size_t threads);
+rcp_status rcp_options_set_axis_stride(struct rcp_options *options,
+                                       size_t bytes);
+
+/**
+ * For hosts in which the next call may run on another thread, so that `rcp_last_error` is of no use.
+ * Every call that is given these options, setters included, also writes its message here: cut to fit,
+ * ended by NUL, and empty after a success. So only one call at a time may use them.
+ *
+ * The options keep the pointer, and nothing that a call makes does. A `capacity` of 0 turns it off, and
+ * 1024 holds any message. Since 0.3.
+ */
+rcp_status rcp_options_set_error_buffer(struct rcp_options *options,
+                                        char *buffer,
+                                        size_t capacity);
+
+/**
+ * Sets the threads of a build or another long call. 0 is one per available core. So is the default,
+ * except for an index with a caller's norm, where since 0.3 it is 1. If a thread cannot start, the call
+ * goes on without it. Since 0.1.
+ */
+rcp_status rcp_options_set_threads(struct rcp_options *options,
+                                   size_t threads);
 
 /**
  * Stops a build with `RCP_ERR_LIMIT` before it would hold more bytes at once. The default, 0, is

@@ -134,13 +134,14 @@ struct Options {
   rcp_structure structure = RCP_STRUCTURE_GENERAL;
   double metric = 2;
   std::vector<double> weights;
-  /// Replaces `metric`. The index keeps a copy, which any thread may call.
+  /// Replaces `metric`. The index keeps a copy, which any thread that builds or queries may call.
   std::function<double(const double *abs_delta, std::size_t dim)> norm;
   /// The sphere's radius. It replaces `metric` and `norm`.
   std::optional<double> geographic;
   double epsilon = 0.25;
   /// For the constructor that takes a pointer and a count.
   std::size_t stride = 0;
+  /// 0 leaves it unset: one per core, or only the calling thread for an index with a norm.
   std::size_t threads = 0;
   std::size_t memory_limit = 0;
   /// Returning true cancels the build.
@@ -149,6 +150,8 @@ struct Options {
   std::map<std::size_t, std::pair<double, double>> gaps{};
   /// One length per axis, or 0 for an axis that does not wrap.
   std::vector<double> periods{};
+  /// With `stride`, for a column-major matrix.
+  std::size_t axis_stride = 0;
 };
 
 /// Pairs as three columns, which this object owns.
@@ -231,7 +234,7 @@ class CallOptions {
  public:
   explicit CallOptions(const Options &options) : progress_(options.progress) {
     if (!raw_) throw Error(RCP_ERR_OUT_OF_MEMORY, rcp_last_error());
-    check(rcp_options_set_threads(get(), options.threads));
+    if (options.threads != 0) check(rcp_options_set_threads(get(), options.threads));
     check(rcp_options_set_memory_limit(get(), options.memory_limit));
     auto call = [](double fraction, void *user) { return Progress::call(user, 1, fraction); };
     if (options.progress) check(rcp_options_set_progress(get(), call, &progress_));
@@ -242,6 +245,7 @@ class CallOptions {
     check(rcp_options_set_metric(get(), options.metric));
     check(rcp_options_set_epsilon(get(), options.epsilon));
     check(rcp_options_set_stride(get(), options.stride));
+    check(rcp_options_set_axis_stride(get(), options.axis_stride));
     if (!options.weights.empty()) check(rcp_options_set_weights(get(), options.weights.data(), options.weights.size()));
     for (const auto &[axis, gap] : options.gaps) check(rcp_options_set_gap(get(), axis, gap.first, gap.second));
     for (std::size_t axis = 0; axis < options.periods.size(); axis++)
@@ -282,7 +286,8 @@ class Index {
   /// From packed doubles or floats, `dim` per point. `colors` is empty or has one per point.
   template <class Container, class = decltype(std::data(std::declval<const Container &>()))>
   Index(const Container &coords, std::size_t dim, View<std::uint32_t> colors = {}, const Options &options = {}) {
-    if (options.stride != 0) throw Error(RCP_ERR_INVALID_ARGUMENT, "a stride needs a pointer and a count");
+    if (options.stride != 0 || options.axis_stride != 0)
+      throw Error(RCP_ERR_INVALID_ARGUMENT, "a stride needs a pointer and a count");
     build(std::data(coords), count_of(std::size(coords), dim), dim, colors, options);
   }
 
@@ -355,7 +360,7 @@ class Index {
     return detail::some(pair);
   }
 
-  /// The ranges may have any shapes. `threads` = 0 is one per core.
+  /// The ranges may have any shapes. `threads` is as in Options.
   std::vector<std::optional<Pair>> closest_pair_batch(View<Range> ranges, std::size_t threads = 0) const {
     // Boxes are quicker in runs, so they are copied side by side.
     std::vector<double> boxes;

@@ -28,7 +28,9 @@ pub struct Options {
     ruled_axes: Option<(usize, usize)>,
     pub(crate) epsilon: f64,
     pub(crate) max_speed: f64,
+    /// As it was set, or 0. Where there may be a caller's norm, use [`Options::threads_with`].
     pub(crate) threads: usize,
+    are_threads_set: bool,
     pub(crate) memory_limit: usize,
     pub(crate) progress: Option<Arc<Box<ProgressFn>>>,
 }
@@ -41,6 +43,7 @@ impl Default for Options {
             epsilon: 0.25,
             max_speed: f64::INFINITY,
             threads: 0,
+            are_threads_set: false,
             memory_limit: 0,
             progress: None,
         }
@@ -110,7 +113,8 @@ impl Options {
     }
 
     /// Measures distances with a norm of the weighted absolute differences along the axes. It
-    /// must not fall when a difference grows. It is called from any thread, by builds and queries.
+    /// must not fall when a difference grows. Builds and queries call it on their own thread, unless they
+    /// are given a number of [threads](Self::set_threads).
     pub fn set_norm(&mut self, norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> &mut Self {
         self.metric.norm = Norm::Custom(Arc::new(Box::new(norm)));
         self
@@ -202,9 +206,10 @@ impl Options {
         Ok(self)
     }
 
-    /// Builds on this many threads. The default, 0, is one per available core.
+    /// Builds or searches on this many threads. 0 is one per available core. So is the default, except
+    /// for an index with a [norm](Self::set_norm) of the caller's, where it is 1.
     pub fn set_threads(&mut self, threads: usize) -> &mut Self {
-        self.threads = threads;
+        (self.threads, self.are_threads_set) = (threads, true);
         self
     }
 
@@ -323,6 +328,17 @@ impl Options {
         }
         metric.weights.get_or_insert_with(ones)[time_axis] = 0.0;
         Ok(metric)
+    }
+
+    /// The threads for work under a metric, or 0 for one per core. Many hosts cannot be called back on
+    /// a thread that they did not start, so a caller's norm stays on this one by default.
+    pub(crate) fn threads_with(&self, metric: &Metric) -> usize {
+        if metric.is_custom() && !self.are_threads_set { 1 } else { self.threads }
+    }
+
+    /// As [`Options::threads_with`], for a build with these options.
+    pub(crate) fn build_threads(&self) -> usize {
+        self.threads_with(&self.metric)
     }
 
     pub(crate) fn callers_norm(&self) -> Result<Norm> {

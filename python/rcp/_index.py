@@ -22,7 +22,7 @@ from ._inputs.labels import Codes, as_own_codes, factorize, read_labels
 from ._inputs.metadata import reordering, require_degrees
 from ._inputs.rows import row_names
 from ._inputs.rules import Gaps, Span, read_rules
-from ._inputs.tables import coordinates, read_points, read_vectors
+from ._inputs.tables import read_points, read_vectors, rows_or_columns
 from ._note import read_note, write_note, write_note_with_table
 from ._options import (
     EARTH_RADIUS_KM,
@@ -115,7 +115,7 @@ class Index:
             check(lib.rcp_options_set_gap(options, axis, least, most))
         for axis, length in rules.periods.items():
             check(lib.rcp_options_set_period(options, axis, length))
-        rows, metadata = coordinates(table, rules.axes), table.metadata
+        rows, metadata = rows_or_columns(table, rules.axes), table.metadata
         if radius is None:
             scale = planar_scale(rows.shape[1], metadata, factors, rules.periods, norm is None)
         else:
@@ -133,7 +133,10 @@ class Index:
 
         single = rows.dtype == np.float32
         build = lib.rcp_index_build_f32 if single else lib.rcp_index_build
-        coords = pointer("float" if single else "double", rows)
+        if np.isfortran(rows):
+            check(lib.rcp_options_set_stride(options, rows.itemsize))
+            check(lib.rcp_options_set_axis_stride(options, rows.itemsize * len(rows)))
+        coords = pointer("float" if single else "double", rows.ravel("K"))
         with reporting_to(progress, options):
             c_codes = ffi.NULL if codes is None else pointer("uint32_t", codes)
             handle = saving.new_handle(build, structure, coords, *rows.shape, c_codes, options)

@@ -1,6 +1,7 @@
 """What the package takes, and how it refuses."""
 
 import copy
+import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
@@ -31,6 +32,18 @@ NEAR = rcp.Box([0, 0], [5, 5])
 def test_points_in_any_form(points):
     index = rcp.Index(points)
     assert (len(index), index.dim, index.closest_pair(NEAR)) == (4, 2, (0, 1, 5))
+
+
+@pytest.mark.parametrize("kind", ["f4", "f8"])
+def test_columns_are_read_in_place(kind):
+    columns = np.random.default_rng(1).random((3, 20_000)).astype(kind).T
+    expected = rcp.Index(columns.copy(order="C")).closest_pair()
+    tracemalloc.start()
+    index = rcp.Index(columns)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert index.closest_pair() == expected
+    assert peak < columns.nbytes / 2
 
 
 def test_one_dimension_and_no_points():

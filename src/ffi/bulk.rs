@@ -3,9 +3,9 @@
 use std::mem::MaybeUninit;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, guard_with, outputs, slice};
 use super::index::{create, rcp_index};
-use super::options::{copied, rcp_options};
+use super::options::rcp_options;
 use super::query::{read_range, require};
 use crate::index::{NearestQuery, Packed, check_size};
 use crate::runtime::error::{Result, refuse};
@@ -109,28 +109,31 @@ pub unsafe extern "C" fn rcp_closest_pair_each(
     options: *const rcp_options,
     out: *mut rcp_pair,
 ) -> rcp_status {
-    guard(|| {
-        // SAFETY: the caller passes `run_count` runs, and options that are NULL or live.
-        let (index, (numbered, count), options) =
-            unsafe { (require(index)?, number_runs(runs, run_count)?, copied(options).options) };
-        // SAFETY: the caller passes room for all the answers.
-        let out = unsafe { outputs("out", out, count) }?;
-        index.batch(&options, out, &|start, out| {
-            let (end, later) =
-                (start + out.len(), numbered.partition_point(|&(_, _, after)| after <= start));
-            for &(packed, first, after) in numbered[later..].iter().take_while(|run| run.1 < end) {
-                let (from, to) = (first.max(start), after.min(end));
-                index.answer_packed(
-                    packed,
-                    from - first,
-                    from,
-                    &mut out[from - start..to - start],
-                    written,
-                )?;
-            }
-            Ok(())
+    // SAFETY: the caller passes `run_count` runs, options that are NULL or live, and room for all the
+    // answers.
+    unsafe {
+        guard_with(options, |settings| {
+            let (index, (numbered, count)) = (require(index)?, number_runs(runs, run_count)?);
+            let out = outputs("out", out, count)?;
+            index.batch(&settings.options, out, &|start, out| {
+                let (end, later) =
+                    (start + out.len(), numbered.partition_point(|&(_, _, after)| after <= start));
+                for &(packed, first, after) in
+                    numbered[later..].iter().take_while(|run| run.1 < end)
+                {
+                    let (from, to) = (first.max(start), after.min(end));
+                    index.answer_packed(
+                        packed,
+                        from - first,
+                        from,
+                        &mut out[from - start..to - start],
+                        written,
+                    )?;
+                }
+                Ok(())
+            })
         })
-    })
+    }
 }
 
 /// Writes to `out[i]` the least pair that counts and has point i as an end, with i as its `first`; or
@@ -157,13 +160,11 @@ pub unsafe extern "C" fn rcp_nearest_neighbors_with(
     count: usize,
 ) -> rcp_status {
     // SAFETY: the caller passes options that are NULL or live, and room for `count` pairs.
-    guard(|| unsafe {
-        require(index)?.write_neighbors(
-            &copied(options).options,
-            outputs("out", out, count)?,
-            written,
-        )
-    })
+    unsafe {
+        guard_with(options, |settings| {
+            require(index)?.write_neighbors(&settings.options, outputs("out", out, count)?, written)
+        })
+    }
 }
 
 /// Collects the pairs in the range that are at most `distance` apart; or, if there are more than `k`,
@@ -187,12 +188,10 @@ pub unsafe extern "C" fn rcp_collect_pairs(
 ) -> rcp_status {
     // SAFETY: the caller passes `range_len` doubles, options that are NULL or live, and room for a pointer.
     unsafe {
-        create(out, || {
+        create(options, out, |settings| {
             let index = require(index)?;
             let range = read_range(index, shape, range, range_len)?;
-            index
-                .collect_pairs(&range, distance, k, sorted != 0, &copied(options).options)
-                .map(rcp_pairs)
+            index.collect_pairs(&range, distance, k, sorted != 0, &settings.options).map(rcp_pairs)
         })
     }
 }
@@ -248,10 +247,10 @@ pub unsafe extern "C" fn rcp_closest_by_colors(
 ) -> rcp_status {
     // SAFETY: the caller passes `range_len` doubles, options that are NULL or live, and room for a pointer.
     unsafe {
-        create(out, || {
+        create(options, out, |settings| {
             let index = require(index)?;
             let range = read_range(index, shape, range, range_len)?;
-            index.closest_by_colors(&range, distance, &copied(options).options).map(rcp_pairs)
+            index.closest_by_colors(&range, distance, &settings.options).map(rcp_pairs)
         })
     }
 }
@@ -281,18 +280,20 @@ pub unsafe extern "C" fn rcp_nearest_points(
 ) -> rcp_status {
     // SAFETY: the caller passes `range_len` doubles, `count` probes, as many colours or NULL, options that
     // are NULL or live, and room for `k` pairs for each probe.
-    guard(|| unsafe {
-        let index = require(index)?;
-        check_size(count, index.dim())?;
-        let range = &read_range(index, shape, range, range_len)?;
-        let probes = slice("probes", probes, count.saturating_mul(index.dim()))?;
-        let colors = (!colors.is_null()).then(|| slice("colors", colors, count)).transpose()?;
-        let (query, out) = (
-            NearestQuery { range, probes, colors, k, distance },
-            outputs("out", out, count.saturating_mul(k))?,
-        );
-        index.write_nearest(query, &copied(options).options, out, written)
-    })
+    unsafe {
+        guard_with(options, |settings| {
+            let index = require(index)?;
+            check_size(count, index.dim())?;
+            let range = &read_range(index, shape, range, range_len)?;
+            let probes = slice("probes", probes, count.saturating_mul(index.dim()))?;
+            let colors = (!colors.is_null()).then(|| slice("colors", colors, count)).transpose()?;
+            let (query, out) = (
+                NearestQuery { range, probes, colors, k, distance },
+                outputs("out", out, count.saturating_mul(k))?,
+            );
+            index.write_nearest(query, &settings.options, out, written)
+        })
+    }
 }
 
 /// Writes the number of points in the range to `*count`, and their indices to `out`, rising. A NULL `out`

@@ -6,6 +6,28 @@
 use crate::runtime::error::{Result, refuse};
 use crate::{Pair, Shape, Structure};
 
+/// The major version of this header.
+pub const RCP_VERSION_MAJOR: u32 = 0;
+/// Its minor version.
+pub const RCP_VERSION_MINOR: u32 = 3;
+/// Its patch version.
+pub const RCP_VERSION_PATCH: u32 = 0;
+/// major * 1000000 + minor * 1000 + patch. A library whose `rcp_version_number` is at least this has
+/// all that the header declares.
+pub const RCP_VERSION_NUMBER: u32 = 3000;
+
+const _: () = {
+    const fn is(digits: &str, value: u32) -> bool {
+        matches!(u32::from_str_radix(digits, 10), Ok(parsed) if parsed == value)
+    }
+    assert!(is(env!("CARGO_PKG_VERSION_MAJOR"), RCP_VERSION_MAJOR));
+    assert!(is(env!("CARGO_PKG_VERSION_MINOR"), RCP_VERSION_MINOR));
+    assert!(is(env!("CARGO_PKG_VERSION_PATCH"), RCP_VERSION_PATCH));
+    assert!(RCP_VERSION_NUMBER / 1_000_000 == RCP_VERSION_MAJOR);
+    assert!(RCP_VERSION_NUMBER / 1000 % 1000 == RCP_VERSION_MINOR);
+    assert!(RCP_VERSION_NUMBER % 1000 == RCP_VERSION_PATCH);
+};
+
 /// The index in an `rcp_pair` that stands for "no pair".
 pub const RCP_NONE: u64 = 18446744073709551615;
 /// The most dimensions. More is `RCP_ERR_LIMIT`.

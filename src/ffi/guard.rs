@@ -6,6 +6,7 @@ use std::io::Write;
 use std::sync::OnceLock;
 
 use super::constants::*;
+use super::options::rcp_options;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
 use crate::runtime::os::per_thread::Word;
 
@@ -14,11 +15,67 @@ const MESSAGE_BYTES: usize = 1024;
 /// Runs the body of an entry point.
 #[inline(always)]
 pub(super) fn guard(body: impl FnOnce() -> Result<()>) -> rcp_status {
-    catch_panic(body).map_or_else(report, |()| RCP_OK)
+    catch_panic(body).map_or_else(|error| report(error, ErrorBuffer::default()), |()| RCP_OK)
+}
+
+/// Runs the body of an entry point that takes options, and writes their error buffer. The body gets a
+/// copy of them, since a callback may free them, or the defaults for NULL.
+///
+/// # Safety
+/// `options` is NULL or live.
+pub(super) unsafe fn guard_with(
+    options: *const rcp_options,
+    body: impl FnOnce(&rcp_options) -> Result<()>,
+) -> rcp_status {
+    #[inline(never)]
+    unsafe fn run(
+        options: *const rcp_options,
+        body: &mut dyn FnMut(&rcp_options) -> Result<()>,
+    ) -> rcp_status {
+        // SAFETY: the caller vouches for the pointer.
+        let settings = unsafe { options.as_ref() }.cloned().unwrap_or_default();
+        settings.error_buffer.conclude(catch_panic(|| body(&settings)))
+    }
+    let mut body = Some(body);
+    // SAFETY: the pointer passes through unchanged.
+    unsafe { run(options, &mut |settings| body.take().expect("the body runs once")(settings)) }
+}
+
+/// The caller's own room for a message. The default has none.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ErrorBuffer {
+    start: *mut u8,
+    capacity: usize,
+}
+
+impl ErrorBuffer {
+    /// # Safety
+    /// `start` is NULL, or has room for `capacity` bytes whenever a call concludes with this buffer.
+    pub unsafe fn new(start: *mut c_char, capacity: usize) -> Result<Self> {
+        array("buffer", start, capacity).map(|_| Self { start: start.cast(), capacity })
+    }
+
+    /// The status of a call. Its message goes here, and if it failed also to `rcp_last_error`.
+    pub fn conclude(self, outcome: Result<()>) -> rcp_status {
+        self.write("");
+        outcome.map_or_else(|error| report(error, self), |()| RCP_OK)
+    }
+
+    /// Writes as many whole characters as fit, and a NUL.
+    fn write(self, message: &str) {
+        let room = 0..self.capacity.min(message.len() + 1);
+        if let Some(len) = room.rev().find(|&len| message.is_char_boundary(len)) {
+            // SAFETY: `len` is below the capacity, which `new` was promised.
+            unsafe {
+                self.start.copy_from(message.as_ptr(), len);
+                self.start.add(len).write(0);
+            }
+        }
+    }
 }
 
 #[cold]
-fn report(error: Error) -> rcp_status {
+fn report(error: Error, buffer: ErrorBuffer) -> rcp_status {
     let status = match error {
         Error::NullPointer(_) => RCP_ERR_NULL_POINTER,
         Error::InvalidArgument(_) => RCP_ERR_INVALID_ARGUMENT,
@@ -33,7 +90,10 @@ fn report(error: Error) -> rcp_status {
     Word::Status.set(std::ptr::without_provenance_mut(status as usize));
     let mut message = [0; MESSAGE_BYTES];
     // A message that does not fit is cut short.
-    let _ = write!(&mut message[..MESSAGE_BYTES - 1], "{error}");
+    let mut unused = &mut message[..MESSAGE_BYTES - 1];
+    let _ = write!(unused, "{error}");
+    let len = MESSAGE_BYTES - 1 - unused.len();
+    buffer.write(message[..len].utf8_chunks().next().map_or("", |chunk| chunk.valid()));
     let mut room = Word::Message.get();
     // SAFETY: the room is this thread's own, and has the size of a message.
     unsafe {
@@ -116,6 +176,12 @@ pub extern "C" fn rcp_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
+/// The version of the library, in the form of `RCP_VERSION_NUMBER`. Since 0.3.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_version_number() -> u32 {
+    RCP_VERSION_NUMBER
+}
+
 /// A few words on a status, known or not. The string is static. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_status_message(status: rcp_status) -> *const c_char {
@@ -136,7 +202,8 @@ pub extern "C" fn rcp_status_message(status: rcp_status) -> *const c_char {
 }
 
 /// The cause of this thread's latest failure, or "" if there has been none. It is never NULL, is
-/// not to be freed, and is valid until this thread's next call. Since 0.1.
+/// not to be freed, and is valid until this thread's next call. Where that call may run on another
+/// thread, use `rcp_options_set_error_buffer`. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_last_error() -> *const c_char {
     match (Word::Message.get(), Word::Status.get().addr()) {
@@ -158,5 +225,18 @@ mod tests {
         assert!(is_own_source(file!()) && !is_own_source("src/main.rs"));
         assert!(message.starts_with("internal error: xxx"));
         assert_eq!(message.len(), MESSAGE_BYTES - 1);
+    }
+
+    #[test]
+    fn an_error_buffer_takes_whole_characters() {
+        for (capacity, expected) in
+            [(0, "#####"), (1, "\0####"), (3, "a\0###"), (4, "aé\0#"), (5, "aé\0#")]
+        {
+            let mut room = *b"#####";
+            // SAFETY: the room outlives the buffer.
+            let buffer = unsafe { ErrorBuffer::new(room.as_mut_ptr().cast(), capacity) }.unwrap();
+            assert_eq!(buffer.conclude(Err(Error::Io("aé".into()))), RCP_ERR_IO);
+            assert_eq!(room, expected.as_bytes());
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! Building, describing and freeing an `rcp_index`.
 
 use super::constants::{rcp_status, rcp_structure, to_structure};
-use super::guard::{guard, outputs, silence_panics, slice};
-use super::options::{copied, rcp_options};
+use super::guard::{guard_with, outputs, silence_panics, slice};
+use super::options::rcp_options;
 use crate::Index;
 use crate::index::check_size;
 use crate::runtime::error::{Error, Result, refuse};
@@ -14,15 +14,57 @@ pub struct rcp_index(pub(super) Index);
 /// Runs an entry point that makes an object, and leaves NULL in `out` if it fails.
 ///
 /// # Safety
-/// `out` is NULL or has room for a pointer.
-pub(super) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> rcp_status {
-    guard(|| {
+/// `options` is NULL or live, and `out` is NULL or has room for a pointer.
+pub(super) unsafe fn create<T>(
+    options: *const rcp_options,
+    out: *mut *mut T,
+    make: impl FnOnce(&rcp_options) -> Result<T>,
+) -> rcp_status {
+    let body = |settings: &rcp_options| {
         silence_panics();
         // SAFETY: the caller vouches for `out`.
         let out = unsafe { outputs("out", out, 1) }?[0].write(std::ptr::null_mut());
-        *out = Box::into_raw(try_box(make()?)?);
+        *out = Box::into_raw(try_box(make(settings)?)?);
         Ok(())
-    })
+    };
+    // SAFETY: the caller vouches for `options`.
+    unsafe { guard_with(options, body) }
+}
+
+/// The bytes between points and between axes, for values of `size` bytes. No two values overlap, and
+/// all lie within `isize::MAX` bytes.
+fn strides(
+    count: usize,
+    dim: usize,
+    size: usize,
+    settings: &rcp_options,
+) -> Result<(usize, usize)> {
+    let stride = if settings.stride == 0 { dim * size } else { settings.stride };
+    let axis_stride = if settings.axis_stride == 0 { size } else { settings.axis_stride };
+    if axis_stride < size {
+        refuse!(InvalidArgument, "axis stride is {axis_stride} bytes, but a value takes {size}");
+    }
+    if axis_stride > size && settings.stride == 0 {
+        refuse!(
+            InvalidArgument,
+            "axis stride is {axis_stride} bytes, so the stride must be set too"
+        );
+    }
+    let point = (dim - 1).saturating_mul(axis_stride).saturating_add(size);
+    let column = count.saturating_sub(1).saturating_mul(stride).saturating_add(size);
+    if stride < point && (stride < size || axis_stride < column) {
+        refuse!(
+            InvalidArgument,
+            "stride is {stride} bytes, but a point takes {point}; for columns the stride must be at least {size} and the axis stride at least {column}"
+        );
+    }
+    if count.saturating_mul(stride).saturating_add(point) > isize::MAX as usize {
+        refuse!(
+            InvalidArgument,
+            "stride is {stride} bytes and axis stride is {axis_stride}, too many for {count} points"
+        );
+    }
+    Ok((stride, axis_stride))
 }
 
 /// Checks the layout of the caller's points, and returns what reads a coordinate by point and axis.
@@ -36,21 +78,13 @@ pub(super) unsafe fn strided_reader<T: Into<f64>>(
     settings: &rcp_options,
 ) -> Result<impl Fn(usize, usize) -> f64 + use<T>> {
     check_size(count, dim)?;
-    let stride = settings.stride;
-    let packed = dim * size_of::<T>();
-    let stride = if stride == 0 { packed } else { stride };
-    if stride < packed {
-        refuse!(InvalidArgument, "stride is {stride} bytes, but a point takes {packed}");
-    }
-    if count.checked_mul(stride).is_none_or(|bytes| bytes > isize::MAX as usize) {
-        refuse!(InvalidArgument, "stride is {stride} bytes, too many for {count} points");
-    }
+    let (stride, axis_stride) = strides(count, dim, size_of::<T>(), settings)?;
     if coords.is_null() && count > 0 {
         return Err(Error::NullPointer("coords"));
     }
     // SAFETY: the caller asks only for what `coords` holds.
-    Ok(move |point: usize, axis| unsafe {
-        coords.byte_add(point * stride).add(axis).read_unaligned().into()
+    Ok(move |point: usize, axis: usize| unsafe {
+        coords.byte_add(point * stride + axis * axis_stride).read_unaligned().into()
     })
 }
 
@@ -65,19 +99,17 @@ unsafe fn build<T: Into<f64>>(
     options: *const rcp_options,
     out: *mut *mut rcp_index,
 ) -> rcp_status {
-    let make = || {
+    let make = |settings: &rcp_options| {
         let structure = to_structure(structure)?;
-        // SAFETY: `options` is NULL or live.
-        let settings = unsafe { copied(options) };
         // SAFETY: `coords` holds the points, and `from_fn` asks for no others.
-        let coordinate = unsafe { strided_reader(coords, count, dim, &settings) }?;
+        let coordinate = unsafe { strided_reader(coords, count, dim, settings) }?;
         // SAFETY: `colors` holds `count` values unless it is NULL.
         let colors =
             (!colors.is_null()).then(|| unsafe { slice("colors", colors, count) }).transpose()?;
         Index::from_fn(structure, count, dim, coordinate, colors, &settings.options)
     };
-    // SAFETY: `out` is NULL or has room for a pointer.
-    unsafe { create(out, || make().map(rcp_index)) }
+    // SAFETY: `options` is NULL or live, and `out` is NULL or has room for a pointer.
+    unsafe { create(options, out, |settings| make(settings).map(rcp_index)) }
 }
 
 /// Builds an index of `count` points of `dim` values each. `colors` is NULL, or has one label per
@@ -175,23 +207,20 @@ pub unsafe extern "C" fn rcp_index_insert_with(
     options: *const rcp_options,
     first_id: *mut u64,
 ) -> rcp_status {
-    guard(|| {
-        let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
-        check_size(count, index.dim())?;
-        // SAFETY: the caller passes `count` points, as many colours or NULL, and room for an id or NULL.
-        let (coords, colors, first_id) = unsafe {
+    // SAFETY: the caller passes `count` points, as many colours or NULL, options that are NULL or live,
+    // and room for an id or NULL.
+    unsafe {
+        guard_with(options, |settings| {
+            let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
+            check_size(count, index.dim())?;
             let colors = (!colors.is_null()).then(|| slice("colors", colors, count)).transpose()?;
-            (
-                slice("coords", coords, count.saturating_mul(index.dim()))?,
-                colors,
-                outputs("first_id", first_id, usize::from(!first_id.is_null()))?,
-            )
-        };
-        // SAFETY: the options are NULL or live.
-        let first = index.insert_with(coords, colors, &unsafe { copied(options) }.options)?;
-        first_id.iter_mut().for_each(|slot| _ = slot.write(first));
-        Ok(())
-    })
+            let coords = slice("coords", coords, count.saturating_mul(index.dim()))?;
+            let first_id = outputs("first_id", first_id, usize::from(!first_id.is_null()))?;
+            let first = index.insert_with(coords, colors, &settings.options)?;
+            first_id.iter_mut().for_each(|slot| _ = slot.write(first));
+            Ok(())
+        })
+    }
 }
 
 /// Removes the points with these ids from a dynamic index, as `rcp_index_insert` adds them. An id that
@@ -215,11 +244,13 @@ pub unsafe extern "C" fn rcp_index_remove_with(
     count: usize,
     options: *const rcp_options,
 ) -> rcp_status {
-    guard(|| {
-        let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
-        // SAFETY: the caller passes `count` ids, and options that are NULL or live.
-        unsafe { index.remove_with(slice("ids", ids, count)?, &copied(options).options) }
-    })
+    // SAFETY: the caller passes `count` ids, and options that are NULL or live.
+    unsafe {
+        guard_with(options, |settings| {
+            let index = &mut index.ok_or(Error::NullPointer("index"))?.0;
+            index.remove_with(slice("ids", ids, count)?, &settings.options)
+        })
+    }
 }
 
 /// The heap memory that the index holds, in bytes, or 0 for NULL. Since 0.1.

@@ -1,12 +1,12 @@
 //! `rcp_options`.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::{c_char, c_int, c_void};
 
 use super::constants::rcp_status;
-use super::guard::{guard, slice};
+use super::guard::{ErrorBuffer, guard, slice};
 use crate::Options;
 use crate::options::check_dim;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::{Error, Result, catch_panic};
 use crate::runtime::fallible::try_box;
 
 /// Settings for a build, or for another long call. An index does not refer to them afterwards, and a
@@ -17,15 +17,9 @@ pub struct rcp_options {
     pub(super) options: Options,
     /// Bytes from one point to the next. 0 is packed.
     pub(super) stride: usize,
-}
-
-/// The options to use, or the defaults for NULL. They are copied, since a callback may free them.
-///
-/// # Safety
-/// `options` is NULL or live.
-pub(super) unsafe fn copied(options: *const rcp_options) -> rcp_options {
-    // SAFETY: the caller vouches for the pointer.
-    unsafe { options.as_ref() }.cloned().unwrap_or_default()
+    /// Bytes from one axis of a point to the next. 0 is the size of a value.
+    pub(super) axis_stride: usize,
+    pub(super) error_buffer: ErrorBuffer,
 }
 
 /// A norm of the weighted absolute differences along `dim` axes. It must not fall when a
@@ -55,7 +49,11 @@ fn set(
     options: Option<&mut rcp_options>,
     change: impl FnOnce(&mut rcp_options) -> Result<()>,
 ) -> rcp_status {
-    guard(|| change(options.ok_or(Error::NullPointer("options"))?))
+    let Some(options) = options else {
+        return ErrorBuffer::default().conclude(Err(Error::NullPointer("options")));
+    };
+    let outcome = catch_panic(|| change(options));
+    options.error_buffer.conclude(outcome)
 }
 
 /// New options with the defaults, or NULL if memory ran out. Free them with `rcp_options_free`.
@@ -99,9 +97,9 @@ pub unsafe extern "C" fn rcp_options_set_weights(
     })
 }
 
-/// Measures distances with the caller's norm, in place of Lp. Builds and queries call it from any
-/// thread, so it and `user` must outlive every index built with it. A NULL norm is
-/// `RCP_ERR_NULL_POINTER`. Since 0.1.
+/// Measures distances with the caller's norm, in place of Lp. Builds and queries call it, so it and
+/// `user` must outlive every index built with it. They do so on the calling thread, unless they are
+/// given a number of threads. A NULL norm is `RCP_ERR_NULL_POINTER`. Since 0.1.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_options_set_norm(
     options: Option<&mut rcp_options>,
@@ -184,7 +182,7 @@ pub extern "C" fn rcp_options_set_max_speed(
 }
 
 /// Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
-/// need no alignment. The default, 0, is packed. A build whose points are longer than the stride
+/// need no alignment. The default, 0, is packed. A build whose points would overlap
 /// is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_set_stride(
@@ -197,8 +195,44 @@ pub extern "C" fn rcp_options_set_stride(
     })
 }
 
-/// Sets the threads of the build. The default, 0, is one per available core. If a thread cannot
-/// start, the build goes on without it. Since 0.1.
+/// Sets the bytes from one axis of a point to the next. The default, 0, is the size of a value. A
+/// column-major matrix of `count` doubles a column has a stride of 8 and an axis stride of 8 * `count`.
+///
+/// Both strides apply to the builds of an index and of tracks. A build is `RCP_ERR_INVALID_ARGUMENT` if
+/// the axis stride is less than a value, is more while the stride is 0, or if neither the points nor the
+/// columns lie one after another. Since 0.3.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_axis_stride(
+    options: Option<&mut rcp_options>,
+    bytes: usize,
+) -> rcp_status {
+    set(options, |all| {
+        all.axis_stride = bytes;
+        Ok(())
+    })
+}
+
+/// For hosts in which the next call may run on another thread, so that `rcp_last_error` is of no use.
+/// Every call that is given these options, setters included, also writes its message here: cut to fit,
+/// ended by NUL, and empty after a success. So only one call at a time may use them.
+///
+/// The options keep the pointer, and nothing that a call makes does. A `capacity` of 0 turns it off, and
+/// 1024 holds any message. Since 0.3.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_set_error_buffer(
+    options: Option<&mut rcp_options>,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> rcp_status {
+    // SAFETY: the caller keeps the buffer for as long as calls are given the options.
+    set(options, |all| {
+        unsafe { ErrorBuffer::new(buffer, capacity) }.map(|new| all.error_buffer = new)
+    })
+}
+
+/// Sets the threads of a build or another long call. 0 is one per available core. So is the default,
+/// except for an index with a caller's norm, where since 0.3 it is 1. If a thread cannot start, the call
+/// goes on without it. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_set_threads(
     options: Option<&mut rcp_options>,

@@ -4,9 +4,9 @@ use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, guard_with, outputs, slice};
 use super::index::rcp_index;
-use super::options::{copied, rcp_options};
+use super::options::rcp_options;
 use crate::runtime::error::{Error, Result};
 use crate::{Index, Pair, Range, Shape};
 
@@ -143,19 +143,20 @@ pub unsafe extern "C" fn rcp_pairs_within_with(
     visit: rcp_pair_fn,
     user: *mut c_void,
 ) -> rcp_status {
-    guard(|| {
-        let (index, visit) = (require(index)?, visit.ok_or(Error::NullPointer("visit"))?);
-        // SAFETY: the caller passes `range_len` doubles, and options that are NULL or live.
-        let (range, options) =
-            unsafe { (read_range(index, shape, range, range_len)?, copied(options).options) };
-        index.pairs_within_with(&range, distance, &options, |pair| {
-            // SAFETY: the caller vouches for the function and its pointer.
-            match unsafe { visit(&Some(pair).into(), user) } {
-                0 => ControlFlow::Continue(()),
-                _ => ControlFlow::Break(()),
-            }
+    // SAFETY: the caller passes `range_len` doubles and options that are NULL or live, and vouches for
+    // the function and its pointer.
+    unsafe {
+        guard_with(options, |settings| {
+            let (index, visit) = (require(index)?, visit.ok_or(Error::NullPointer("visit"))?);
+            let range = read_range(index, shape, range, range_len)?;
+            index.pairs_within_with(&range, distance, &settings.options, |pair| {
+                match visit(&Some(pair).into(), user) {
+                    0 => ControlFlow::Continue(()),
+                    _ => ControlFlow::Break(()),
+                }
+            })
         })
-    })
+    }
 }
 
 /// Writes a pair that is no longer than the closest pair in the range. Its `first` lies in the

@@ -6,9 +6,9 @@ use std::mem::MaybeUninit;
 use std::path::Path;
 
 use super::constants::rcp_status;
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, guard_with, outputs, slice};
 use super::index::{create, rcp_index};
-use super::options::{copied, rcp_options};
+use super::options::rcp_options;
 use super::query::require;
 use crate::Index;
 use crate::index::write_to_memory;
@@ -71,7 +71,11 @@ pub unsafe extern "C" fn rcp_index_save_with(
     options: *const rcp_options,
 ) -> rcp_status {
     // SAFETY: the caller passes a C string, and options that are NULL or live.
-    guard(|| unsafe { require(index)?.save_with(read_path(path)?, &copied(options).options) })
+    unsafe {
+        guard_with(options, |settings| {
+            require(index)?.save_with(read_path(path)?, &settings.options)
+        })
+    }
 }
 
 /// Reads a saved index and checks all of it. Free `*out` with `rcp_index_free`; on failure it is NULL.
@@ -88,7 +92,9 @@ pub unsafe extern "C" fn rcp_index_load(
 ) -> rcp_status {
     // SAFETY: the caller passes a C string, options that are NULL or live, and room for a pointer.
     unsafe {
-        create(out, || Index::load(read_path(path)?, &copied(options).options).map(rcp_index))
+        create(options, out, |settings| {
+            Index::load(read_path(path)?, &settings.options).map(rcp_index)
+        })
     }
 }
 
@@ -104,7 +110,11 @@ pub unsafe extern "C" fn rcp_index_map(
     out: *mut *mut rcp_index,
 ) -> rcp_status {
     // SAFETY: as in `rcp_index_load`, and the caller leaves the file as it is.
-    unsafe { create(out, || Index::map(read_path(path)?, &copied(options).options).map(rcp_index)) }
+    unsafe {
+        create(options, out, |settings| {
+            Index::map(read_path(path)?, &settings.options).map(rcp_index)
+        })
+    }
 }
 
 /// Writes what `rcp_index_save` would to `buffer`. `*size` receives the bytes needed. A NULL buffer
@@ -129,24 +139,24 @@ pub unsafe extern "C" fn rcp_index_to_bytes_with(
     capacity: usize,
     size: *mut usize,
 ) -> rcp_status {
-    guard(|| {
-        // SAFETY: the options are NULL or live.
-        let options = unsafe { copied(options) }.options;
-        // SAFETY: `size` is NULL or has room for a count.
-        let (size, index) = (unsafe { outputs("size", size, 1) }?[0].write(0), require(index)?);
-        index.with_sections(&options, &mut |layout, all, job| {
-            *size = sections::size(all)?;
-            if buffer.is_null() {
-                return Ok(());
-            }
-            if capacity < *size {
-                refuse!(Limit, "capacity is {capacity}, but the index takes {size} bytes");
-            }
-            // SAFETY: the buffer has room for `capacity` bytes.
-            let room = unsafe { outputs("buffer", buffer.cast(), *size) }?;
-            write_to_memory(layout, all, &mut Unwritten(room), job)
+    // SAFETY: the caller passes options that are NULL or live, NULL or room for `capacity` bytes, and
+    // room for a count.
+    unsafe {
+        guard_with(options, |settings| {
+            let (size, index) = (outputs("size", size, 1)?[0].write(0), require(index)?);
+            index.with_sections(&settings.options, &mut |layout, all, job| {
+                *size = sections::size(all)?;
+                if buffer.is_null() {
+                    return Ok(());
+                }
+                if capacity < *size {
+                    refuse!(Limit, "capacity is {capacity}, but the index takes {size} bytes");
+                }
+                let room = outputs("buffer", buffer.cast(), *size)?;
+                write_to_memory(layout, all, &mut Unwritten(room), job)
+            })
         })
-    })
+    }
 }
 
 /// As `rcp_index_load`, from the bytes of a file. They need no alignment, and are copied. Since 0.2.
@@ -159,9 +169,8 @@ pub unsafe extern "C" fn rcp_index_from_bytes(
 ) -> rcp_status {
     // SAFETY: the caller passes `size` bytes, options that are NULL or live, and room for a pointer.
     unsafe {
-        create(out, || {
-            Index::from_bytes(slice("bytes", bytes.cast(), size)?, &copied(options).options)
-                .map(rcp_index)
+        create(options, out, |settings| {
+            Index::from_bytes(slice("bytes", bytes.cast(), size)?, &settings.options).map(rcp_index)
         })
     }
 }

@@ -4,9 +4,9 @@ use std::mem::MaybeUninit;
 
 use super::bulk::{number_runs, rcp_ranges};
 use super::constants::{RCP_NONE, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, guard_with, outputs, slice};
 use super::index::{create, strided_reader};
-use super::options::{copied, rcp_options};
+use super::options::rcp_options;
 use crate::index::Packed;
 use crate::runtime::error::{Error, Result};
 use crate::{Encounter, Range, Tracks};
@@ -104,9 +104,8 @@ pub unsafe extern "C" fn rcp_tracks_build(
     // SAFETY: the caller passes `count` reports and objects, options that are NULL or live, and room
     // for a pointer.
     unsafe {
-        create(out, || {
-            let settings = copied(options);
-            let coordinate = strided_reader(coords, count, dim, &settings)?;
+        create(options, out, |settings| {
+            let coordinate = strided_reader(coords, count, dim, settings)?;
             let objects = slice("objects", objects, count)?;
             Tracks::from_fn(coordinate, dim, objects, time_axis, longest_leg, &settings.options)
                 .map(rcp_tracks)
@@ -160,20 +159,23 @@ pub unsafe extern "C" fn rcp_closest_approach_each(
     options: *const rcp_options,
     out: *mut rcp_encounter,
 ) -> rcp_status {
-    guard(|| {
-        let tracks = require(tracks)?;
-        // SAFETY: the caller passes `run_count` runs, and options that are NULL or live.
-        let ((runs, count), options) =
-            unsafe { (number_runs(runs, run_count)?, copied(options).options) };
-        // SAFETY: the caller passes room for all the answers.
-        let out = unsafe { outputs("out", out, count) }?;
-        let range = |number: usize| {
-            let (Packed { shape, values, len }, first, _) =
-                runs[runs.partition_point(|&(_, _, after)| after <= number)];
-            Range::from_values(shape, &values[(number - first) * len..][..len], tracks.dim())
-        };
-        tracks.write_approaches(&range, &options, out, |found| MaybeUninit::new(found.into()))
-    })
+    // SAFETY: the caller passes `run_count` runs, options that are NULL or live, and room for all the
+    // answers.
+    unsafe {
+        guard_with(options, |settings| {
+            let tracks = require(tracks)?;
+            let (runs, count) = number_runs(runs, run_count)?;
+            let out = outputs("out", out, count)?;
+            let range = |number: usize| {
+                let (Packed { shape, values, len }, first, _) =
+                    runs[runs.partition_point(|&(_, _, after)| after <= number)];
+                Range::from_values(shape, &values[(number - first) * len..][..len], tracks.dim())
+            };
+            tracks.write_approaches(&range, &settings.options, out, |found| {
+                MaybeUninit::new(found.into())
+            })
+        })
+    }
 }
 
 /// Finds every span of time, as long as it can be, in which two objects are a pair in the range and at
@@ -195,12 +197,11 @@ pub unsafe extern "C" fn rcp_find_encounters(
 ) -> rcp_status {
     // SAFETY: the caller passes `range_len` doubles, options that are NULL or live, and room for a pointer.
     unsafe {
-        create(out, || {
+        create(options, out, |settings| {
             let tracks = require(tracks)?;
-            let (range, options) =
-                (range_of(tracks, shape, range, range_len)?, copied(options).options);
-            let found =
-                tracks.collect_encounters(&range, distance, &options, |one| Some(one).into());
+            let range = range_of(tracks, shape, range, range_len)?;
+            let found = tracks
+                .collect_encounters(&range, distance, &settings.options, |one| Some(one).into());
             found.map(rcp_encounters)
         })
     }

@@ -86,15 +86,20 @@ impl Index {
         let chunk = (out.len() / 16).next_multiple_of(8).clamp(8, CHUNK * CHECK_INTERVAL);
         self.run_long(|| {
             options.run(&MemoryTracker::new(usize::MAX)?, |job| {
-                job.spread(options.threads, out.chunks_mut(chunk).enumerate(), |(nth, out), job| {
-                    for (out, first) in
-                        out.chunks_mut(CHECK_INTERVAL).zip((nth * chunk..).step_by(CHECK_INTERVAL))
-                    {
-                        answer(first, out)?;
-                        job.check()?;
-                    }
-                    Ok(())
-                })
+                job.spread(
+                    options.threads_with(&self.metric),
+                    out.chunks_mut(chunk).enumerate(),
+                    |(nth, out), job| {
+                        for (out, first) in out
+                            .chunks_mut(CHECK_INTERVAL)
+                            .zip((nth * chunk..).step_by(CHECK_INTERVAL))
+                        {
+                            answer(first, out)?;
+                            job.check()?;
+                        }
+                        Ok(())
+                    },
+                )
             })
         })
     }

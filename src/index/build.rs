@@ -121,7 +121,7 @@ impl Index {
             let colors = colors.map(|colors| job.collect(colors.iter().copied())).transpose()?;
             let input =
                 Input { dim, coords, colors, metric: metric.clone(), epsilon: options.epsilon };
-            Engine::build(structure, input, options.threads, &job.part(0.02, 0.99))
+            Engine::build(structure, input, options.build_threads(), &job.part(0.02, 0.99))
         })?;
         Ok(Self {
             structure,
@@ -155,7 +155,7 @@ pub(super) fn point_count(len: usize, dim: usize) -> Result<usize> {
 }
 
 pub(super) fn threads_for(count: usize, options: &Options) -> usize {
-    if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.threads) }
+    if count < MIN_POINTS_FOR_THREADS { 1 } else { thread_count(options.build_threads()) }
 }
 
 /// Turns a reader of single coordinates into one that fills a block with the points from a given one on.

@@ -74,7 +74,7 @@ impl Index {
                     &|pairs: &[KeyedPair], likely| self.append(&mut lock(columns), pairs, likely);
                 let sort = |pairs: &mut [KeyedPair]| {
                     let threads = if pairs.len() > Job::CHECK_INTERVAL {
-                        thread_count(options.threads)
+                        thread_count(options.threads_with(&self.metric))
                     } else {
                         1
                     };
@@ -96,7 +96,7 @@ impl Index {
                         search,
                         range,
                         distance,
-                        options.threads,
+                        options.threads_with(&self.metric),
                         &job.part(0.0, 0.6),
                         &|pairs, likely| {
                             let mut all = lock(all);
@@ -107,7 +107,14 @@ impl Index {
                     sort(&mut lock(all))?;
                     keep(&lock(all), 0)?;
                 } else {
-                    self.find_all(search, range, distance, options.threads, job, keep)?;
+                    self.find_all(
+                        search,
+                        range,
+                        distance,
+                        options.threads_with(&self.metric),
+                        job,
+                        keep,
+                    )?;
                 }
                 Ok(lock(columns).take())
             })
@@ -130,8 +137,12 @@ impl Index {
             let (search, key) =
                 (self.pair_search("closest-by-colors")?, self.metric.key_within(distance));
             options.run(&options.tracker()?, |job| {
-                let mut pairs =
-                    search.closest_by_colors(range, key, options.threads, &job.part(0.0, 0.9))?;
+                let mut pairs = search.closest_by_colors(
+                    range,
+                    key,
+                    options.threads_with(&self.metric),
+                    &job.part(0.0, 0.9),
+                )?;
                 sort_pairs(&mut pairs, &job.part(0.9, 1.0))?;
                 let (count, mut columns) = (self.measure(&mut pairs, distance), Columns::new(job)?);
                 self.append(&mut columns, &pairs[..count], 0).map(|()| columns.take())

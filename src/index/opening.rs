@@ -90,7 +90,8 @@ impl Index {
                 file.use_mapping(mapping)?;
             }
             let note = file.take(file.next_len()?)?;
-            let engine = open_engine(&settings, is_ready, file, options.threads)?;
+            let engine =
+                open_engine(&settings, is_ready, file, options.threads_with(&settings.metric))?;
             Ok((settings, note, engine))
         })?;
         let Settings { structure, count, dim, metric, .. } = settings;

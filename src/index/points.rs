@@ -68,25 +68,33 @@ impl Index {
                 let (kept, key, ids) =
                     (k.min(self.len()), self.metric.key_within(distance), self.ids());
                 let probes = Probes { coords, colors, k: kept, key };
-                let NearestTable { found, rows } =
-                    search.nearest_points(range, probes, options.threads, &job.part(0.02, 0.95))?;
+                let NearestTable { found, rows } = search.nearest_points(
+                    range,
+                    probes,
+                    options.threads_with(&self.metric),
+                    &job.part(0.02, 0.95),
+                )?;
                 const RUN: usize = 4096;
                 let runs = out.chunks_mut(RUN.saturating_mul(k).max(1)).enumerate();
-                job.part(0.95, 1.0).spread(options.threads, runs, |(run, out), _| {
-                    for (out, first) in out.chunks_mut(k).zip(run * RUN..) {
-                        let row = &found[rows[first] as usize * kept..][..kept];
-                        for (nth, slot) in out.iter_mut().enumerate() {
-                            let point = row.get(nth).filter(|point| point.id != NO_POINT);
-                            let pair = point.map(|point| Pair {
-                                first,
-                                second: ids.of(point.id) as usize,
-                                distance: self.metric.distance(point.key),
-                            });
-                            *slot = convert(pair.filter(|pair| pair.distance <= distance));
+                job.part(0.95, 1.0).spread(
+                    options.threads_with(&self.metric),
+                    runs,
+                    |(run, out), _| {
+                        for (out, first) in out.chunks_mut(k).zip(run * RUN..) {
+                            let row = &found[rows[first] as usize * kept..][..kept];
+                            for (nth, slot) in out.iter_mut().enumerate() {
+                                let point = row.get(nth).filter(|point| point.id != NO_POINT);
+                                let pair = point.map(|point| Pair {
+                                    first,
+                                    second: ids.of(point.id) as usize,
+                                    distance: self.metric.distance(point.key),
+                                });
+                                *slot = convert(pair.filter(|pair| pair.distance <= distance));
+                            }
                         }
-                    }
-                    Ok(())
-                })
+                        Ok(())
+                    },
+                )
             })
         })
     }

@@ -55,6 +55,30 @@ fn a_build_stops_at_the_report_that_cancels_it() {
 }
 
 #[test]
+fn a_norm_stays_on_the_calling_thread_unless_threads_are_set() {
+    let (own, strays) = (std::thread::current().id(), Arc::new(AtomicUsize::new(0)));
+    let (mut options, counter) = (Options::new(), strays.clone());
+    options.set_norm(move |deltas| {
+        counter.fetch_add(usize::from(std::thread::current().id() != own), Relaxed);
+        deltas.iter().sum()
+    });
+    let mut rng = fastrand::Rng::with_seed(1);
+    let coords: Vec<f64> = (0..20_000).map(|_| rng.f64()).collect();
+    let (all, unset) = (Range::Ball { centre: &[0.5, 0.5], radius: 1.0 }, Options::new());
+    for structure in [Structure::General, Structure::Dynamic] {
+        let built = Index::new(structure, &coords, 2, None, &options).unwrap();
+        let index = Index::from_bytes(&built.to_bytes().unwrap(), &options).unwrap();
+        index.collect_pairs(&all, 0.01, usize::MAX, false, &unset).unwrap();
+        index.closest_pair_each(&[all; 3000], &unset, &mut vec![None; 3000]).unwrap();
+    }
+    assert_eq!(strays.load(Relaxed), 0);
+    // A worker may start too late to take any of one build.
+    let mut builds = (0..100)
+        .map(|_| Index::new(Structure::General, &coords, 2, None, options.set_threads(4)).unwrap());
+    assert!(builds.any(|_| strays.load(Relaxed) > 0));
+}
+
+#[test]
 fn a_panic_on_a_worker_thread_is_an_error() {
     let (points, builder) =
         (Points::uniform(&mut Rng::with_seed(1), 20_000, 2), std::thread::current().id());

@@ -1,7 +1,7 @@
 """Reads points, or the values of ranges, from any container."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,7 +132,14 @@ def time_axes(table: Table, known: TimeAxes | None = None) -> TimeAxes:
 
 
 def coordinates(table: Table, axes: TimeAxes, first: int = 0, name: str = "points") -> NDArray[Any]:
-    """The points as the C ABI reads them. Messages number them from `first`."""
+    """The points as packed rows. Messages number them from `first`."""
+    return np.ascontiguousarray(rows_or_columns(table, axes, first, name))
+
+
+def rows_or_columns(
+    table: Table, axes: TimeAxes, first: int = 0, name: str = "points"
+) -> NDArray[Any]:
+    """As `coordinates`, but a column-major array stays as it is, since a build can read it."""
     values = table.values
     for axis in sorted({*axes, *table.times}) if len(values) else ():
         where, times = f"axis {axis} of {name}", table.times.get(axis)
@@ -148,7 +155,8 @@ def coordinates(table: Table, axes: TimeAxes, first: int = 0, name: str = "point
             fault = "NaT" if np.isnan(values[at, axis]) else "a number among times"
             raise InvalidArgumentError(f"point {first + at}, axis {axis} is {fault}")
         values[:, axis] = axes[axis].coordinates(where, times)
-    packed: NDArray[Any] = np.require(values, requirements=["C", "A"])
+    order: Literal["C", "F"] = "F" if np.isfortran(values) else "C"
+    packed: NDArray[Any] = np.require(values, requirements=[order, "A"])
     return packed
 
 

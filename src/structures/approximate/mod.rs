@@ -171,7 +171,7 @@ fn inradius(simplex: &Simplex, vertices: &[f64]) -> f64 {
         let (height, error) = facet.height(dim, |k| vertex[k] - origin[k]);
         // The slack across the bounding box also bounds the error in each of the normal's slopes.
         let slope = |k: usize| facet.normal[k].abs() + slack / (hull.hi[k] - hull.lo[k]);
-        (0..dim).map(slope).fold(0.0, f64::hypot) / greater(-height - error - slack, 0.0)
+        (0..dim).map(slope).fold(0.0, libm::hypot) / greater(-height - error - slack, 0.0)
     });
     reciprocals.sum::<f64>().recip()
 }

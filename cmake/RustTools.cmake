@@ -1,0 +1,33 @@
+# Finds RCP_CARGO and RCP_RUSTC. Those of rustup come first, since a distribution's are often too old.
+
+set(rcp_rustup_dirs "")
+if(DEFINED ENV{CARGO_HOME})
+  list(APPEND rcp_rustup_dirs "$ENV{CARGO_HOME}/bin")
+endif()
+foreach(home HOME USERPROFILE)
+  if(DEFINED ENV{${home}})
+    list(APPEND rcp_rustup_dirs "$ENV{${home}}/.cargo/bin")
+  endif()
+endforeach()
+# These tools run on the build machine, so a sysroot is no place to look for them.
+find_program(RCP_CARGO cargo PATHS ${rcp_rustup_dirs} ENV PATH NO_DEFAULT_PATH NO_CMAKE_FIND_ROOT_PATH)
+find_program(RCP_CARGO cargo NO_CMAKE_FIND_ROOT_PATH)
+if(NOT RCP_CARGO)
+  message(FATAL_ERROR "rcp needs Rust, but cargo was not found. Install it, or set RCP_CARGO.")
+endif()
+
+if(DEFINED ENV{RUSTC})
+  set(RCP_RUSTC "$ENV{RUSTC}" CACHE STRING "The Rust compiler")
+endif()
+get_filename_component(rcp_cargo_bin "${RCP_CARGO}" DIRECTORY)
+find_program(RCP_RUSTC rustc PATHS "${rcp_cargo_bin}" ENV PATH NO_DEFAULT_PATH NO_CMAKE_FIND_ROOT_PATH REQUIRED)
+
+file(STRINGS "${PROJECT_SOURCE_DIR}/Cargo.toml" rcp_oldest_rust REGEX "^rust-version = " LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9]+\\.[0-9]+" rcp_oldest_rust "${rcp_oldest_rust}")
+foreach(tool RCP_CARGO RCP_RUSTC)
+  execute_process(COMMAND "${${tool}}" --version OUTPUT_VARIABLE rcp_found COMMAND_ERROR_IS_FATAL ANY)
+  string(REGEX MATCH "[0-9]+\\.[0-9]+" rcp_found "${rcp_found}")
+  if(rcp_found VERSION_LESS rcp_oldest_rust)
+    message(FATAL_ERROR "rcp needs Rust ${rcp_oldest_rust} or later, but ${${tool}} is ${rcp_found}. Update it, or set ${tool}.")
+  endif()
+endforeach()
