@@ -3,6 +3,8 @@
 #![allow(dead_code, reason = "it uses a part of the suite's inputs")]
 
 mod allocator;
+#[path = "../suite/fleets.rs"]
+mod fleets;
 #[path = "../suite/inputs.rs"]
 mod inputs;
 #[path = "../suite/oracle.rs"]
@@ -13,6 +15,7 @@ mod workload;
 use std::ops::ControlFlow;
 
 use allocator::{fail, watch};
+use fleets::Fleet;
 use inputs::{Points, Rng};
 use rcp::{Error, Index, Options, Range, Result, Shape, Structure};
 use workload::Workload;
@@ -186,6 +189,28 @@ fn questions_about_objects() {
     }
 }
 
+fn tracks() {
+    let (rng, mut options) = (&mut Rng::with_seed(6), Options::new());
+    options.set_threads(2);
+    for (kind, objects, least) in [(1, 8, 1), (5, 8, 1), (4, 120, 8 * LARGE)] {
+        let fleet = Fleet { longest_leg: 9.0, ..Fleet::draw(rng, kind, objects, 20) };
+        fail_each("building tracks", least, || fleet.build(&options).map(|built| built.bytes()));
+        let (tracks, usage) = watch(|| fleet.build(&options).unwrap());
+        assert!(tracks.bytes().abs_diff(usage.held as usize) <= 256 + tracks.bytes() / 20);
+        let questions = Vec::from_iter((0..12).map(|_| fleet.question(rng, 0)));
+        let ranges: [Range; 12] = std::array::from_fn(|nth| questions[nth].query.range());
+        fail_each("closest approaches", least, || {
+            let mut out = [None; 12];
+            tracks.closest_approach_each(&ranges, &options, &mut out).map(|()| out)
+        });
+        for range in [Range::AllOf(&[]), ranges[0]] {
+            fail_each("an approach", least, || tracks.closest_approach(&range));
+            fail_each("encounters", least, || tracks.encounters(&range, 0.2, &options));
+        }
+        fail_each("positions", 1, || tracks.positions(&[0], &[1.0]).map(|place| place.len()));
+    }
+}
+
 /// A slow search asks for a scratch tree, and must answer without one too.
 fn refused_scratch_memory_is_no_error() {
     let rng = &mut Rng::with_seed(5);
@@ -243,6 +268,7 @@ fn memory_is_counted_limited_and_never_fatal() {
     general_queries();
     rules_and_bulk_queries();
     questions_about_objects();
+    tracks();
     refused_scratch_memory_is_no_error();
     failed_changes_change_nothing();
     for &structure in Structure::ALL {

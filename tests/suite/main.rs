@@ -6,6 +6,7 @@ mod control;
 mod corners;
 #[path = "../families/mod.rs"]
 mod families;
+mod fleets;
 mod forgery;
 mod general;
 mod geographic;
@@ -20,4 +21,5 @@ mod oracle;
 mod planar;
 mod rules;
 mod saving;
+mod tracks;
 mod workload;

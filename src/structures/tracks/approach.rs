@@ -161,6 +161,17 @@ impl<'a> Approach<'a> {
         best
     }
 
+    /// What the distance never falls below, up to rounding. Past `bound` it is not refined.
+    pub fn lower_bound(&self, bound: f64) -> f64 {
+        lesser(self.closest(&self.ends, bound).distance - 2.0 * self.tolerance, bound)
+    }
+
+    /// Whether the two meet at a sample, but for the rounding of its time. Such a distance is so small
+    /// beside their way that it is within the tolerance of zero.
+    pub fn is_contact(&self, at: &Sample) -> bool {
+        at.distance <= TOLERANCE / 4.0 * (self.ends[0].distance + self.ends[1].distance)
+    }
+
     fn improve(&self, from: &Sample, to: &Sample, bound: f64, best: &mut Sample) {
         let (line, error) = self.line(from, to);
         let (nearest, least) = line.least();

@@ -28,6 +28,11 @@ type Point = ArrayVec<f64, MAX_DIM>;
 pub(super) trait Clip: Region {
     /// Appends the spans in which a piece that takes some time is inside, in any order.
     fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()>;
+
+    /// The corners of a box around it on the first two axes, if its own test of a box is slow.
+    fn corners(&self) -> [[f64; 2]; 2] {
+        [[f64::NEG_INFINITY; 2], [f64::INFINITY; 2]]
+    }
 }
 
 fn push_unless_empty(span: Span, out: &mut Buffer<Span>) -> Result<()> {
@@ -75,6 +80,11 @@ impl Clip for Simplex<'_> {
 }
 
 impl Clip for Polygon<'_> {
+    fn corners(&self) -> [[f64; 2]; 2] {
+        let (lo, hi) = self.bounds();
+        [[lo[0], lo[1]], [hi[0], hi[1]]]
+    }
+
     /// The edges cut the piece into parts, and the middle of each part stands for it.
     fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
         let (from, to, [x, y]) =
@@ -104,6 +114,11 @@ impl Clip for Polygon<'_> {
 }
 
 impl<R: Clip> Clip for Repeating<R> {
+    fn corners(&self) -> [[f64; 2]; 2] {
+        let MapBox { lo, hi } = self.bounding_box();
+        if lo[0] <= hi[0] { [lo, hi] } else { [[f64::NEG_INFINITY, lo[1]], [f64::INFINITY, hi[1]]] }
+    }
+
     fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
         let [west, east] = piece.extent(0);
         for turn in self.turns(west, east) {
@@ -160,7 +175,8 @@ pub(super) enum Clipper<'a> {
         east: f64,
     },
     Objects(ColorSet),
-    Shape(Box<dyn Clip + 'a>),
+    /// With it go the least and the greatest corner of a box around it, on the first two axes.
+    Shape(Box<dyn Clip + 'a>, [[f64; 2]; 2]),
     AllOf(Buffer<Self>),
     AnyOf(Buffer<Self>),
 }
@@ -196,8 +212,21 @@ impl<'a> Clipper<'a> {
                 })?;
                 if let Range::AllOf(_) = range { Self::AllOf(parts) } else { Self::AnyOf(parts) }
             }
-            _ => Self::Shape(shape(range, space, cpu)?),
+            _ => {
+                let shape = shape(range, space, cpu)?;
+                let corners = shape.corners();
+                Self::Shape(shape, corners)
+            }
         })
+    }
+
+    /// The only objects that can be in the range, if it names them.
+    pub fn objects(&self) -> Option<&[u32]> {
+        match self {
+            Self::Objects(chosen) => Some(chosen.colors()),
+            Self::AllOf(parts) => parts.iter().find_map(Self::objects),
+            _ => None,
+        }
     }
 
     /// Where a box lies, whose pieces have objects with these colour bits.
@@ -222,7 +251,17 @@ impl<'a> Clipper<'a> {
         match self {
             Self::Box { .. } => unreachable!("a box is tested in line"),
             Self::Objects(chosen) => Overlap::new(chosen.mask() & objects == 0, false),
-            Self::Shape(shape) => shape.overlap(bounds),
+            Self::Shape(shape, [lo, hi]) => {
+                let (least, most) = bounds;
+                if (0..2).any(|k| most[k] < lo[k] || hi[k] < least[k]) {
+                    Overlap::Outside
+                } else if (0..2).any(|k| 4.0 * (most[k] - least[k]) > hi[k] - lo[k]) {
+                    // The exact test is slow, and seldom settles so large a box.
+                    Overlap::Partial
+                } else {
+                    shape.overlap(bounds)
+                }
+            }
             Self::AllOf(parts) => Overlap::Inside.and(parts.iter().map(of)),
             Self::AnyOf(parts) => Overlap::of_any(parts.iter().map(of)),
         }
@@ -253,7 +292,7 @@ impl<'a> Clipper<'a> {
             }
             Self::Objects(chosen) if chosen.contains(object) => out.push(piece.span)?,
             Self::Objects(_) => {}
-            Self::Shape(shape) => clip_to_shape(&**shape, piece, out)?,
+            Self::Shape(shape, _) => clip_to_shape(&**shape, piece, out)?,
             Self::AllOf(parts) => {
                 out.push(piece.span)?;
                 for part in parts.iter() {

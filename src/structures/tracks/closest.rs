@@ -4,6 +4,9 @@
 //! partner that gave its bound, which most often ends the search. A closer approach can only join two
 //! pieces that were taken, so those are paired with each other: at the end, and each time that their
 //! number has grown fourfold. A query thus takes at most about four times the pieces that it must.
+//!
+//! A few objects that stay far apart would lead that search through the whole fleet. So if a range names
+//! its objects, the search has a budget in proportion to their pieces, and then pairs just those.
 
 use std::collections::BinaryHeap;
 
@@ -22,6 +25,12 @@ use crate::runtime::jobs::job::Job;
 
 /// So few pieces are paired without a tree.
 const FEW: usize = 32;
+
+/// The steps after which a search looks for the objects that its range names.
+const FIRST_STEPS: usize = 256;
+
+/// Pairing a piece takes about as long as this many steps of the search.
+const STEPS_PER_PIECE: usize = 8;
 
 /// A node, or the entries of a leaf from some position on, that the search has yet to open. The greatest
 /// is the one with the least bound, and among equals the deepest.
@@ -69,12 +78,17 @@ struct Best {
 impl Best {
     fn measure(&mut self, selection: &Selection, pair: [usize; 2]) -> Result<()> {
         let (legs, numbers) = (selection.legs, pair.map(|nth| selection.chosen[nth].member.piece));
-        selection.for_each_approach(pair, &mut |approach| {
+        selection.for_each_span(pair, &mut |span| {
+            let approach = selection.approach(pair, span);
             let closest = approach.closest(&approach.ends, self.bound);
             if self.found.is_none_or(|best| closest.distance < best.distance) {
                 let [a, b] = numbers.map(|number| legs.space.rounding(&legs.piece(number)));
                 let rounding = (2.0 * (a + b)).min(1e-6 * closest.distance);
                 self.bound = self.bound.min(closest.distance * (1.0 - 1e-14) - rounding);
+                // Many objects on one line pass through each other, and all those approaches tie too.
+                if approach.is_contact(&closest) {
+                    self.bound = 0.0;
+                }
                 let instant = Span::instant(closest.time);
                 self.found = Some(legs.encounter(numbers, closest.distance, closest.time, instant));
             }
@@ -107,8 +121,8 @@ impl Best {
         let chord = |bound: f64| space.chord_of(bound);
         for (position, &own) in tree.members.iter().enumerate() {
             job.tick(position, usize::MAX)?;
-            tree.search(position, Wanted::GreaterObjects, chord(self.bound), &mut |other, _| {
-                self.measure(selection, [own as usize, other.expect("there is no budget")])?;
+            tree.search(position, Wanted::GreaterObjects, chord(self.bound), &mut |near| {
+                self.measure(selection, [own as usize, near.member.expect("there is no budget")])?;
                 Ok(chord(self.bound))
             })?;
         }
@@ -136,8 +150,16 @@ impl<'a> ClosestApproach<'a> {
         self.pending.clear();
         self.selection.truncate(0);
         let (mut next, mut paired) = (self.node(ROOT, false, parts, best.bound), 0);
+        let mut budget = usize::MAX;
         for step in 1.. {
             self.job.tick(step, usize::MAX)?;
+            if step == FIRST_STEPS {
+                budget = self.budget(parts);
+            } else if step > budget {
+                self.take_named_objects(parts)?;
+                paired = 0;
+                break;
+            }
             let Some(item) = self.least(next).filter(|item| item.lower_bound() < best.bound) else {
                 break;
             };
@@ -154,6 +176,29 @@ impl<'a> ClosestApproach<'a> {
             best.pair_all(&self.selection, &self.job)?;
         }
         Ok(best.found)
+    }
+
+    /// The steps that are worth taking before the pieces of the range's objects are paired directly.
+    #[cold]
+    fn budget(&self, parts: &Parts) -> usize {
+        let pieces = |&object: &u32| self.index.legs.vertices_of(object).len();
+        parts.objects().map_or(usize::MAX, |objects| {
+            objects.map(pieces).fold(0, usize::saturating_add).saturating_mul(STEPS_PER_PIECE)
+        })
+    }
+
+    /// Replaces the pieces that were taken by all that the range's objects have in it.
+    #[cold]
+    fn take_named_objects(&mut self, parts: &Parts) -> Result<()> {
+        let legs = &self.index.legs;
+        self.selection.truncate(0);
+        for &object in parts.objects().expect("only named objects have a budget") {
+            for (nth, piece) in legs.pieces(legs.vertices_of(object)).enumerate() {
+                self.job.tick(nth, usize::MAX)?;
+                self.selection.add(piece, parts)?;
+            }
+        }
+        Ok(())
     }
 
     /// Removes the item with the least bound from those that are pending and one more.

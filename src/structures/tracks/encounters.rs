@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use super::Encounter;
 use super::index::TrackIndex;
 use super::legs::Legs;
-use super::pair_tree::{PairTree, Wanted};
+use super::pair_tree::{Neighbor, PairTree, Wanted};
 use super::piece::Span;
 use super::selection::{Parts, Selection};
 use crate::blocks::kd::nodes::ROOT;
@@ -22,6 +22,7 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::threads::thread_count;
+use crate::runtime::simd::prefetch;
 
 const MAX_RUNS: usize = 256;
 
@@ -40,6 +41,22 @@ struct Record {
     pieces: [u32; 2],
 }
 
+impl Record {
+    /// Takes in a record of the same objects that starts within this one, and says whether it did.
+    fn absorb(&mut self, later: &Self) -> bool {
+        let meets = later.objects == self.objects
+            && (self.span.start..=self.span.end).contains(&later.span.start);
+        if meets {
+            let span = Span { end: greater(self.span.end, later.span.end), ..self.span };
+            if (later.distance, later.time) < (self.distance, self.time) {
+                *self = *later;
+            }
+            self.span = span;
+        }
+        meets
+    }
+}
+
 /// One compiled sort serves both orders.
 fn sort(records: &mut [Record], by_distance: bool, job: &Job) -> Result<()> {
     let order = |a: &Record, b: &Record| {
@@ -52,17 +69,7 @@ fn sort(records: &mut [Record], by_distance: bool, job: &Job) -> Result<()> {
 /// Joins the records of two objects that meet in time.
 fn join(records: &mut Buffer<Record>, job: &Job) -> Result<()> {
     sort(records, false, job)?;
-    records.dedup_by(|later, kept| {
-        let meets = later.objects == kept.objects && later.span.start <= kept.span.end;
-        if meets {
-            let span = Span { end: greater(kept.span.end, later.span.end), ..kept.span };
-            if (later.distance, later.time) < (kept.distance, kept.time) {
-                *kept = *later;
-            }
-            kept.span = span;
-        }
-        meets
-    });
+    records.dedup_by(|later, kept| kept.absorb(later));
     Ok(())
 }
 
@@ -75,23 +82,37 @@ struct Search<'a> {
     distance: f64,
     /// What a straight line between two pieces within the distance is shorter than.
     chord: f64,
+    /// Two points that a shorter straight line joins are surely within the distance.
+    inner_chord: f64,
 }
 
 impl Search<'_> {
     /// The encounters of some chosen pieces with those of greater objects.
     fn run(&self, chosen: std::ops::Range<usize>, job: &Job) -> Result<Buffer<Record>> {
-        let (mut open, mut closed, mut steps) = (job.buffer(0)?, job.buffer(0)?, 0);
+        let (mut open, mut closed, mut neighbors) =
+            (job.buffer(0)?, job.buffer(0)?, job.buffer(0)?);
         let quiet = &job.part(0.0, 0.0).on_threads(1);
         for own in chosen.clone() {
             job.tick(own - chosen.start, chosen.len())?;
-            let (position, earlier) = (self.positions[own] as usize, open.len());
-            self.tree.search(position, Wanted::GreaterObjects, self.chord, &mut |other, _| {
-                steps += 1;
-                quiet.tick(steps, steps)?;
-                self.measure([own, other.expect("there is no budget")], earlier, &mut open)?;
-                Ok(self.chord)
+            neighbors.clear();
+            let position = self.positions[own] as usize;
+            self.tree.search(position, Wanted::GreaterObjects, self.chord, &mut |near| {
+                neighbors.push(near).map(|()| self.chord)
             })?;
-            join(&mut open, quiet)?;
+            neighbors
+                .iter()
+                .flat_map(|near| near.member)
+                .for_each(|nth| prefetch(&self.selection.chosen[nth]));
+            // This is the order of objects and time, so each neighbour finds the encounter that it continues.
+            neighbors.sort_unstable_by_key(|near| near.member);
+            let earlier = open.len();
+            for (nth, &near) in neighbors.iter().enumerate() {
+                quiet.tick(nth + 1, nth)?;
+                self.measure(own, near, earlier, &mut open)?;
+            }
+            if open.len() > earlier {
+                join(&mut open, quiet)?;
+            }
             // A later piece can only add to an encounter of this object that lasts to this piece's end.
             let member = self.selection.chosen[own].member;
             let object = u64::from(self.legs.object(member.piece));
@@ -105,23 +126,50 @@ impl Search<'_> {
         Ok(closed)
     }
 
-    /// Adds to `open` when two chosen pieces are within the distance. Its first `earlier` records are in
-    /// order, and are those that may still grow.
-    fn measure(&self, pair: [usize; 2], earlier: usize, open: &mut Buffer<Record>) -> Result<()> {
+    /// Adds to `open` when a chosen piece and a neighbour are within the distance. Its first `earlier`
+    /// records are in order, and are those that may still grow.
+    fn measure(
+        &self,
+        own: usize,
+        near: Neighbor,
+        earlier: usize,
+        open: &mut Buffer<Record>,
+    ) -> Result<()> {
+        let pair = [own, near.member.expect("there is no budget")];
         let pieces = pair.map(|nth| self.selection.chosen[nth].member.piece);
-        let [own, other] = pieces.map(|piece| u64::from(self.legs.object(piece)));
-        let objects = own << 32 | other;
-        let so_far = open[..earlier].binary_search_by_key(&objects, |record| record.objects);
-        let so_far = so_far.ok().map(|at| open[at]);
-        self.selection.for_each_approach(pair, &mut |approach| {
+        let objects =
+            u64::from(self.legs.object(pieces[0])) << 32 | u64::from(self.legs.object(pieces[1]));
+        let so_far = match open[earlier..].last() {
+            Some(last) if last.objects == objects => Some(open.len() - 1),
+            _ => open[..earlier].binary_search_by_key(&objects, |record| record.objects).ok(),
+        };
+        let is_still = |&piece: &u32| self.legs.space.is_still(&self.legs.piece(piece));
+        self.selection.for_each_span(pair, &mut |span| {
+            // Most legs of a long encounter stay well within the distance and come no closer than before,
+            // or do not move at all.
+            if let Some(record) = so_far.map(|at| &mut open[at])
+                && (record.span.start..=record.span.end).contains(&span.start)
+                && (near.greatest < self.inner_chord && near.least >= record.distance
+                    || pieces.iter().all(is_still))
+            {
+                record.span.end = greater(record.span.end, span.end);
+                return Ok(());
+            }
+            let approach = self.selection.approach(pair, span);
             approach.within(self.distance, &mut |ends| {
                 let span = Span { start: ends[0].time, end: ends[1].time };
                 // An approach that cannot beat the encounter that it continues needs no refining.
-                let continued = so_far.filter(|record| !record.span.intersection(span).is_empty());
-                let closest =
-                    approach.closest(ends, continued.map_or(f64::INFINITY, |r| r.distance));
+                let continued = so_far
+                    .map(|at| &open[at])
+                    .filter(|record| !record.span.intersection(span).is_empty());
+                let closest = approach
+                    .closest(ends, continued.map_or(f64::INFINITY, |record| record.distance));
                 let distance = lesser(closest.distance, self.distance);
-                open.push(Record { objects, span, distance, time: closest.time, pieces })
+                let record = Record { objects, span, distance, time: closest.time, pieces };
+                if !so_far.is_some_and(|at| open[at].absorb(&record)) {
+                    open.push(record)?;
+                }
+                Ok(())
             })
         })
     }
@@ -203,7 +251,9 @@ impl TrackIndex {
         let tree = &selection.pair_tree(&job.part(0.05, 0.2))?;
         let positions = &inverse(&tree.members, &job.part(0.2, 0.2))?;
         let chord = self.legs.space.chord_of(limit);
-        let search = Search { legs: &self.legs, selection, tree, positions, distance, chord };
+        let inner_chord = self.legs.space.least_chord(distance * (1.0 - 1e-12));
+        let search =
+            Search { legs: &self.legs, selection, tree, positions, distance, chord, inner_chord };
         let size = count.div_ceil(MAX_RUNS).max(64);
         let mut runs = job.part(0.2, 0.9).map(count.div_ceil(size), |nth, job| {
             search.run(nth * size..count.min((nth + 1) * size), job)

@@ -2,9 +2,10 @@
 
 use arrayvec::ArrayVec;
 
+use super::approach::Approach;
 use super::boxes::{NodeBoxes, kd_order, sample, table, widen};
 use super::legs::Legs;
-use super::pair_tree::{Member, PairTree, Wanted};
+use super::pair_tree::{BOTH_PARTS, Member, PairTree, Wanted};
 use crate::blocks::kd::nodes::{LEAF_SIZE, Nodes};
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::extent;
@@ -51,11 +52,28 @@ pub(crate) struct TrackIndex {
     pub(super) summaries: Buffer<Summary>,
 }
 
+/// A lower bound on the chord between two pieces on the globe, from their true paths. The bend of a leg
+/// to a far-off position can be kilometres, and would leave every piece that it passes a bound of zero.
+#[inline(never)]
+fn refined_chord(legs: &Legs, numbers: [u32; 2], bound: f64) -> f64 {
+    let (space, [a, b]) = (&legs.space, numbers.map(|number| legs.piece(number)));
+    let approach =
+        Approach::new([a, b], a.span.intersection(b.span), space.radius, &space.weighted);
+    let rounding = space.rounding(&a) + space.rounding(&b);
+    match approach.lower_bound(space.distance_of(bound) + 2.0 * rounding) - rounding {
+        least @ 0.0.. => space.chord_of(least),
+        _ => 0.0,
+    }
+}
+
 fn lower_bounds(legs: &Legs, job: &Job) -> Result<Buffer<Entry>> {
     let mut pieces = job.buffer(legs.vertex_count())?;
-    pieces.extend(legs.pieces())?;
-    let whole =
-        |nth: usize| Member { piece: pieces[nth], span: legs.piece(pieces[nth]).span, parts: 0b11 };
+    pieces.extend(legs.pieces(0..legs.vertex_count()))?;
+    let whole = |nth: usize| Member {
+        piece: pieces[nth],
+        span: legs.piece(pieces[nth]).span,
+        parts: BOTH_PARTS,
+    };
     let tree = PairTree::build(legs, pieces.len(), &whole, &job.part(0.0, 0.3))?;
     let mut entries = job.part(0.3, 0.3).tabulate(pieces.len(), |position| Entry {
         lower_bound: f64::INFINITY,
@@ -65,9 +83,18 @@ fn lower_bounds(legs: &Legs, job: &Job) -> Result<Buffer<Entry>> {
     job.part(0.3, 1.0).for_each(entries.chunks_mut(RUN).enumerate(), |(nth, run), _| {
         for (entry, position) in run.iter_mut().zip(nth * RUN..) {
             let (mut chord, mut partner) = (f64::INFINITY, None);
-            tree.search(position, Wanted::AllWithin(BUDGET), chord, &mut |other, least| {
-                (chord, partner) = (least, other.or(partner));
-                Ok(least)
+            tree.search(position, Wanted::AllWithin(BUDGET), chord, &mut |near| {
+                let is_loose = legs.space.radius.is_some() && near.margin > near.least / 16.0;
+                let least = match near.member.filter(|_| is_loose) {
+                    Some(nth) => {
+                        near.least.max(refined_chord(legs, [entry.piece, pieces[nth]], chord))
+                    }
+                    None => near.least,
+                };
+                if least < chord {
+                    (chord, partner) = (least, near.member.or(partner));
+                }
+                Ok(chord)
             })?;
             entry.lower_bound = legs.space.distance_of(chord);
             entry.partner = partner.map_or(NO_POINT, |nth| pieces[nth]);

@@ -4,6 +4,8 @@
 //! antimeridian, and evenly along a leg that is far longer than most, whose box would swell every node
 //! above it. A piece has the number of its first vertex.
 
+use std::ops::Range;
+
 use arrayvec::ArrayVec;
 
 use super::Encounter;
@@ -100,28 +102,28 @@ impl<'a> Reports<'a> {
         let time = self.space.time_axis;
         [b[time] - a[time], self.space.weighted.iter().fold(on_map, longer)]
     }
+}
 
-    /// The greatest duration (for 0) or length (for 1) that a piece should have. It is several times that
-    /// of most legs, and so large that cutting adds at most a piece for each two reports.
-    fn piece_limit(&self, measure: usize, job: &Job) -> Result<f64> {
-        let (count, size) = (self.used.len(), |nth: usize| self.sizes(nth)[measure]);
-        let seen = sample(count, &size);
-        let positive = &seen[seen.partition_point(|&size| size == 0.0)..];
-        let Some(usual) = positive.get(positive.len() * 9 / 10) else { return Ok(f64::INFINITY) };
-        let (mut limit, mut long) = (usual * [4.0, 16.0][measure], job.buffer(0)?);
-        for nth in 0..count {
-            job.tick(nth, count)?;
-            long.extend(Some(size(nth)).filter(|&size| size > limit))?;
+/// The greatest duration (for 0) or length (for 1) that a piece should have. It is several times that
+/// of most legs, and so large that cutting adds at most a piece for each two reports.
+fn piece_limit(sizes: &[[f64; 2]], measure: usize, job: &Job) -> Result<f64> {
+    let (count, size) = (sizes.len(), |nth: usize| sizes[nth][measure]);
+    let seen = sample(count, &size);
+    let positive = &seen[seen.partition_point(|&size| size == 0.0)..];
+    let Some(usual) = positive.get(positive.len() * 9 / 10) else { return Ok(f64::INFINITY) };
+    let (mut limit, mut long) = (usual * [4.0, 16.0][measure], job.buffer(0)?);
+    for nth in 0..count {
+        job.tick(nth, count)?;
+        if size(nth) > limit {
+            long.push(size(nth))?;
         }
-        while long.iter().map(|size| (size / limit).min(MAX_PIECES)).sum::<f64>()
-            > count as f64 / 2.0
-        {
-            job.check()?;
-            limit *= 2.0;
-            long.retain(|&size| size > limit);
-        }
-        Ok(limit)
     }
+    while long.iter().map(|size| (size / limit).min(MAX_PIECES)).sum::<f64>() > count as f64 / 2.0 {
+        job.check()?;
+        limit *= 2.0;
+        long.retain(|&size| size > limit);
+    }
+    Ok(limit)
 }
 
 /// The vertices so far.
@@ -206,15 +208,16 @@ impl Legs {
         job: &Job,
     ) -> Result<Self> {
         let reports = Reports::new(&space, &coords, objects, limits, &job.part(0.0, 0.6))?;
-        let longest = reports.piece_limit(0, &job.part(0.6, 0.65))?;
-        let farthest = reports.piece_limit(1, &job.part(0.65, 0.7))?;
         let count = reports.used.len();
+        let sizes = job.part(0.6, 0.66).tabulate(count, |nth| reports.sizes(nth))?;
+        let longest = piece_limit(&sizes, 0, &job.part(0.66, 0.68))?;
+        let farthest = piece_limit(&sizes, 1, &job.part(0.68, 0.7))?;
         let (vertices, packed) = (job.buffer(count)?, job.buffer(count * space.dim)?);
         let mut writer = Writer { space: &space, vertices, coords: packed };
         for (nth, &vertex) in reports.used.iter().enumerate() {
             job.part(0.7, 1.0).tick(nth, count)?;
             if vertex.continues {
-                let [duration, length] = reports.sizes(nth);
+                let [duration, length] = sizes[nth];
                 let pieces = match greater(duration / longest, length / farthest) {
                     ..=1.0 => 1.0,
                     more => more.min(MAX_PIECES).ceil(),
@@ -226,7 +229,7 @@ impl Legs {
             }
         }
         let Writer { mut vertices, coords: mut packed, .. } = writer;
-        drop(reports);
+        drop((reports, sizes));
         drop(coords);
         if vertices.len() >= u32::MAX as usize {
             refuse!(Limit, "the legs have {} pieces, beyond the limit of 2^32", vertices.len());
@@ -245,10 +248,17 @@ impl Legs {
         self.vertices.len()
     }
 
-    /// The numbers of all pieces. A vertex that only ends a piece starts none.
-    pub fn pieces(&self) -> impl Iterator<Item = u32> {
+    /// The numbers of an object's vertices.
+    #[inline(never)]
+    pub fn vertices_of(&self, object: u32) -> Range<usize> {
+        let start = self.vertices.partition_point(|vertex| vertex.object < object);
+        start..self.vertices.partition_point(|vertex| vertex.object <= object)
+    }
+
+    /// The numbers of the pieces that start at some vertices. A vertex that only ends a piece starts none.
+    pub fn pieces(&self, vertices: Range<usize>) -> impl Iterator<Item = u32> {
         let continues = |at: usize| self.vertices.get(at).is_some_and(|vertex| vertex.continues);
-        (0..self.vertices.len())
+        vertices
             .filter(move |&at| continues(at) || !continues(at.wrapping_sub(1)))
             .map(|at| at as u32)
     }

@@ -3,7 +3,7 @@
 //!
 //! It only filters, so it works in a flat space. On the globe a piece is the chord between its ends, with
 //! a margin for its bend. That leaves no antimeridian and no pole, and a chord is never longer than its
-//! arc. The tree is cut along time until a node is about one piece thick, and along space from there.
+//! arc. The tree is cut along time until a node is a few pieces thick, and along space from there.
 
 use arrayvec::ArrayVec;
 
@@ -33,6 +33,8 @@ pub(super) struct Member {
     pub parts: u8,
 }
 
+pub(super) const BOTH_PARTS: u8 = 0b11;
+
 /// What a leaf's scan reads first.
 #[derive(Clone, Copy)]
 struct Header {
@@ -54,9 +56,29 @@ pub(super) enum Wanted {
     GreaterObjects,
 }
 
-/// Takes a member's number, or `None` for a node that was not searched, and a lower bound on the straight
-/// distance to it. It returns the bound that further ones must be below.
-pub(super) type Visitor<'a> = &'a mut dyn FnMut(Option<usize>, f64) -> Result<f64>;
+/// A member that passes near, with bounds on the straight distance to it in the time that both share.
+#[derive(Clone, Copy)]
+pub(super) struct Neighbor {
+    /// Its number, or `None` for a node that was not searched.
+    pub member: Option<usize>,
+    pub least: f64,
+    pub greatest: f64,
+    /// How much of each bound is room for bend and rounding.
+    pub margin: f64,
+}
+
+/// Takes a neighbour, and returns the bound that further ones must be below.
+pub(super) type Visitor<'a> = &'a mut dyn FnMut(Neighbor) -> Result<f64>;
+
+/// The member that a search is for.
+struct Probe<'a, D: Dim> {
+    measured: D,
+    span: Span,
+    row: &'a [f64],
+    extents: D::Array<[f64; 2]>,
+    /// The parts of the range of which another member must meet one.
+    other_part: u8,
+}
 
 pub(super) struct PairTree<'a> {
     space: &'a Space,
@@ -132,7 +154,7 @@ impl<'a> PairTree<'a> {
 
         // Time, and then an axis with a gap, is cut first while a node is wider than pairs reach along it.
         let mut reach = ArrayVec::<f64, MAX_DIM>::new();
-        reach.push(usual(count, &|nth| member(nth).span.duration()));
+        reach.push(8.0 * usual(count, &|nth| member(nth).span.duration()));
         for (axis, (_, gap)) in (measured..).zip(&space.gaps) {
             let change = usual(count, &|nth| row_of(nth)[AXES + 2 * axis + 1].abs());
             reach.push(4.0 * (gap.most + change));
@@ -198,6 +220,27 @@ impl<'a> PairTree<'a> {
         })
     }
 
+    /// The squared distance to a node's box, or infinity if the node has no pair for the probe.
+    #[inline(always)]
+    fn squared_to<D: Dim>(&self, probe: &Probe<D>, node: usize) -> f64 {
+        steps::count(1);
+        let ((lo, hi), count) = (self.boxes.get(node), probe.measured.get());
+        let (near, far) = (&lo[..=count], &hi[..=count]);
+        if (near[0] > probe.span.end) | (far[0] < probe.span.start)
+            || probe.other_part != BOTH_PARTS && self.parts[node] & probe.other_part == 0
+            || lo.len() > 1 + count
+                && !self.meets_gaps(probe.row, &|axis| [lo[1 + axis], hi[1 + axis]])
+        {
+            return f64::INFINITY;
+        }
+        let mut sum = 0.0;
+        for k in 0..count {
+            let [least, most] = probe.extents.as_ref()[k];
+            sum += greater(greater(near[1 + k] - most, least - far[1 + k]), 0.0).powi(2);
+        }
+        sum
+    }
+
     /// Starts in the member's own leaf, which gives a good bound early, and climbs to the root.
     #[inline(never)]
     fn search_in<D: Dim>(
@@ -215,22 +258,9 @@ impl<'a> PairTree<'a> {
             Wanted::AllWithin(steps) => (steps, 0),
             Wanted::GreaterObjects => (usize::MAX, own.object),
         };
-        // The squared distance to a node's box, or infinity if the node has no pair for this member.
-        let squared_to = |node: usize| {
-            steps::count(1);
-            let (lo, hi) = self.boxes.get(node);
-            if (lo[0] > own.span.end) | (hi[0] < own.span.start)
-                || self.parts[node] & other_part == 0
-                || has_gaps && !self.meets_gaps(row, &|axis| [lo[1 + axis], hi[1 + axis]])
-            {
-                return f64::INFINITY;
-            }
-            let (lo, hi, row) = (&lo[1..=count], &hi[1..=count], &row[..AXES + 2 * count]);
-            (0..count).fold(0.0, |sum, k| {
-                let [least, most] = extent(row, k, count);
-                sum + greater(greater(lo[k] - most, least - hi[k]), 0.0).powi(2)
-            })
-        };
+        let mut extents = measured.array([0.0; 2]);
+        (0..count).for_each(|k| extents.as_mut()[k] = extent(row, k, count));
+        let probe = Probe { measured, span: own.span, row, extents, other_part };
         let mut climbed = self.nodes.leaf_of(position);
         let mut stack = ArrayVec::<(usize, f64), 32>::new();
         stack.push((climbed, 0.0));
@@ -241,21 +271,31 @@ impl<'a> PairTree<'a> {
                 None => {
                     let sibling = climbed ^ 1;
                     climbed /= 2;
-                    (sibling, squared_to(sibling))
+                    (sibling, self.squared_to(&probe, sibling))
                 }
             };
             if squared >= bound * bound {
                 continue;
             }
             if budget == 0 {
-                bound = visit(None, squared.sqrt())?;
+                bound = visit(Neighbor {
+                    member: None,
+                    least: squared.sqrt(),
+                    greatest: f64::INFINITY,
+                    margin: 0.0,
+                })?;
             } else if !self.nodes.is_leaf(node) {
                 budget -= 1;
-                let (left, right) =
-                    ((2 * node, squared_to(2 * node)), (2 * node + 1, squared_to(2 * node + 1)));
+                let (left, right) = (
+                    (2 * node, self.squared_to(&probe, 2 * node)),
+                    (2 * node + 1, self.squared_to(&probe, 2 * node + 1)),
+                );
                 let (near, far) = if left.1 <= right.1 { (left, right) } else { (right, left) };
-                stack.push(far);
-                stack.push(near);
+                for child in [far, near] {
+                    if child.1 < bound * bound {
+                        stack.push(child);
+                    }
+                }
             } else {
                 let span = self.nodes.span(node);
                 let mut lanes = 0;
@@ -271,12 +311,23 @@ impl<'a> PairTree<'a> {
                 budget = budget.saturating_sub(1 + lanes.count_ones() as usize);
                 for at in Lanes(lanes).map(|lane| span.start + lane) {
                     let other = self.row_len.point(&self.rows, at);
-                    let least =
-                        least_distance(measured, (own.span, row), (self.headers[at].span, other));
+                    let motion =
+                        relative_motion(measured, (own.span, row), (self.headers[at].span, other));
+                    let (squared, margin) = (least_squared(measured, &motion), row[1] + other[1]);
+                    if squared > (bound + margin).powi(2) {
+                        continue;
+                    }
+                    let least = greater(squared.sqrt() - margin, 0.0);
                     if least < bound
                         && (!has_gaps || self.meets_gaps(row, &|axis| extent(other, axis, count)))
                     {
-                        bound = visit(Some(self.members[at] as usize), least)?;
+                        let at_ends = greater(
+                            squared_at(measured, &motion, 0.0),
+                            squared_at(measured, &motion, 1.0),
+                        );
+                        let (member, greatest) =
+                            (Some(self.members[at] as usize), at_ends.sqrt() + margin);
+                        bound = visit(Neighbor { member, least, greatest, margin })?;
                     }
                 }
             }
@@ -284,23 +335,44 @@ impl<'a> PairTree<'a> {
     }
 }
 
-/// A lower bound on the straight distance between two members whose times overlap.
+/// The offset between two members whose times overlap, at the start of the time that they share; and its
+/// change until the end of that time.
 #[inline(always)]
-fn least_distance<D: Dim>(measured: D, a: (Span, &[f64]), b: (Span, &[f64])) -> f64 {
+fn relative_motion<D: Dim>(
+    measured: D,
+    a: (Span, &[f64]),
+    b: (Span, &[f64]),
+) -> [D::Array<f64>; 2] {
     let (shared, count) = (a.0.intersection(b.0), measured.get());
     let (p, q) = (&a.1[..AXES + 2 * count], &b.1[..AXES + 2 * count]);
     let passed = [(shared.start - a.0.start) * p[0], (shared.start - b.0.start) * q[0]];
     let taken = [shared.duration() * p[0], shared.duration() * q[0]];
-    let motion = |k: usize| {
+    let (mut offset, mut way) = (measured.array(0.0), measured.array(0.0));
+    for k in 0..count {
         let (first, change) = (AXES + 2 * k, AXES + 2 * k + 1);
-        let offset = (p[first] - q[first]) + (passed[0] * p[change] - passed[1] * q[change]);
-        (offset, taken[0] * p[change] - taken[1] * q[change])
-    };
-    let (along, squared_way) = (0..count)
-        .map(motion)
-        .fold((0.0, 0.0), |sums, (offset, way)| (sums.0 + offset * way, sums.1 + way * way));
-    let nearest = lesser(greater(-along / squared_way, 0.0), 1.0);
-    let squared =
-        (0..count).map(motion).fold(0.0, |sum, (at, way)| sum + (at + nearest * way).powi(2));
-    greater(squared.sqrt() - (p[1] + q[1]), 0.0)
+        offset.as_mut()[k] =
+            (p[first] - q[first]) + (passed[0] * p[change] - passed[1] * q[change]);
+        way.as_mut()[k] = taken[0] * p[change] - taken[1] * q[change];
+    }
+    [offset, way]
+}
+
+/// The squared length of an offset after a fraction of its way.
+#[inline(always)]
+fn squared_at<D: Dim>(measured: D, [offset, way]: &[D::Array<f64>; 2], fraction: f64) -> f64 {
+    let mut sum = 0.0;
+    for k in 0..measured.get() {
+        sum += (offset.as_ref()[k] + fraction * way.as_ref()[k]).powi(2);
+    }
+    sum
+}
+
+#[inline(always)]
+fn least_squared<D: Dim>(measured: D, motion: &[D::Array<f64>; 2]) -> f64 {
+    let ([offset, way], mut along, mut squared_way) = (motion, 0.0, 0.0);
+    for k in 0..measured.get() {
+        along += offset.as_ref()[k] * way.as_ref()[k];
+        squared_way += way.as_ref()[k].powi(2);
+    }
+    squared_at(measured, motion, lesser(greater(-along / squared_way, 0.0), 1.0))
 }

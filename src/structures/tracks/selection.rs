@@ -37,6 +37,12 @@ impl<'a> Parts<'a> {
         Ok(Self { first: make(0)?, second: Some(make(1)?) })
     }
 
+    /// The only objects that can be in a pair, if each part names its own. One may come twice.
+    pub fn objects(&self) -> Option<impl Iterator<Item = &u32>> {
+        let second = self.second.as_ref().map_or(Some(&[][..]), Clipper::objects)?;
+        Some(self.first.objects()?.iter().chain(second))
+    }
+
     /// A box is outside if it meets neither part, and inside if it lies in both.
     #[inline(always)]
     pub fn overlap(&self, bounds: Bounds, objects: u64) -> Overlap {
@@ -104,22 +110,31 @@ impl<'a> Selection<'a> {
         PairTree::build(self.legs, self.chosen.len(), &|nth| self.chosen[nth].member, job)
     }
 
+    pub fn approach(&self, pair: [usize; 2], span: Span) -> Approach<'a> {
+        let pieces = pair.map(|nth| self.legs.piece(self.chosen[nth].member.piece));
+        Approach::new(pieces, span, self.legs.space.radius, &self.legs.space.weighted)
+    }
+
     /// Calls `visit` for each span in which two chosen pieces of different objects are a pair: they are
     /// in the range, and meet the gaps. Spans may overlap if the range has two parts.
-    pub fn for_each_approach(
+    pub fn for_each_span(
         &self,
         pair: [usize; 2],
-        visit: &mut dyn FnMut(&Approach) -> Result<()>,
+        visit: &mut dyn FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let (space, [a, b]) = (&self.legs.space, pair.map(|nth| &self.chosen[nth]));
+        // Most pieces are in the range for one span, which is then at hand.
+        let is_whole = |one: &Chosen| one.spans[2] - one.spans[0] == 1;
+        if space.gaps.is_empty() && !self.is_between && is_whole(a) && is_whole(b) {
+            let shared = a.member.span.intersection(b.member.span);
+            return if shared.is_empty() { Ok(()) } else { visit(shared) };
+        }
         let pieces = [a, b].map(|one| self.legs.piece(one.member.piece));
         let part = |one: &Chosen, nth: usize| one.spans[nth]..one.spans[nth + 1];
         for (own, other) in if self.is_between { &[(0, 1), (1, 0)][..] } else { &[(0, 0)] } {
             let mut lists = [part(a, *own), part(b, *other)];
             while let Some(shared) = next_shared(&self.spans, &mut lists) {
-                within_gaps(&pieces, shared, &space.gaps, &mut |span| {
-                    visit(&Approach::new(pieces, span, space.radius, &space.weighted))
-                })?;
+                within_gaps(&pieces, shared, &space.gaps, visit)?;
             }
         }
         Ok(())

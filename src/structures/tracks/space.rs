@@ -67,6 +67,13 @@ impl Space {
         (arc * arc + squares.sum::<f64>()).sqrt()
     }
 
+    /// Whether a piece stays in one place on all the axes that count in a distance.
+    #[inline]
+    pub fn is_still(&self, piece: &Piece) -> bool {
+        let stays = |axis: usize| piece.from[axis] == piece.to[axis];
+        (self.radius.is_none() || stays(0) && stays(1)) && self.weighted.iter().all(|k| stays(k.0))
+    }
+
     /// A quick lower bound, up to rounding, on the distance between any two points of two pieces.
     #[inline]
     pub fn separation(&self, a: &Piece, b: &Piece) -> f64 {
@@ -98,12 +105,21 @@ impl Space {
         self.radius.filter(|_| self.weighted.is_empty())
     }
 
-    /// The longest straight line between two points that are `distance` apart.
-    pub fn chord_of(&self, distance: f64) -> f64 {
-        match self.arc_radius() {
+    /// The shortest straight line between two points that are `distance` apart.
+    pub fn least_chord(&self, distance: f64) -> f64 {
+        match self.radius {
             Some(radius) if distance < PI * radius => {
                 2.0 * radius * libm::sin(distance / (2.0 * radius))
             }
+            Some(radius) => 2.0 * radius,
+            None => distance,
+        }
+    }
+
+    /// What no straight line between two points that are `distance` apart is longer than.
+    pub fn chord_of(&self, distance: f64) -> f64 {
+        match self.arc_radius() {
+            Some(radius) if distance < PI * radius => self.least_chord(distance),
             _ => distance,
         }
     }
