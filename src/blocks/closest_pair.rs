@@ -6,6 +6,7 @@
 //!
 //! So k points take O(k log^d k) time at worst, and O(k log k) when few lie near a cut.
 
+use crate::blocks::sort::quick;
 use crate::geometry::bounds::{extent, greater};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::squared_distance;
@@ -18,7 +19,7 @@ const SMALL: usize = 12;
 /// The least of `best` and all pairs of `items`, which are reordered.
 ///
 /// `locate` gives an item's coordinates and its index in the input. No index may come twice.
-pub(crate) fn closest_pair<'a, D: Dim, T>(
+pub(crate) fn closest_pair<'a, D: Dim, T: Copy>(
     dim: D,
     items: &mut [T],
     best: KeyedPair,
@@ -54,7 +55,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
     }
 
     /// Halves the items across the widest of the axes whose bit is set in `open`. Ties go by index.
-    fn halve<'b, T>(&self, items: &'b mut [T], open: u32) -> (&'b mut [T], &'b mut [T], usize)
+    fn halve<'b, T: Copy>(&self, items: &'b mut [T], open: u32) -> (&'b mut [T], &'b mut [T], usize)
     where
         F: Fn(&T) -> (&'a [f64], u32),
     {
@@ -66,9 +67,9 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
         let widths = (0..self.dim.get()).filter(|axis| open >> axis & 1 == 1).map(width);
         let (axis, _) = widths.fold((0, -1.0), |a, b| if b.1 > a.1 { b } else { a });
         let middle = items.len() / 2;
-        items.select_nth_unstable_by(middle, |a, b| {
+        quick::select(items, middle, &|a, b| {
             let (a, b) = ((self.locate)(a), (self.locate)(b));
-            a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
+            a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1)).is_lt()
         });
         let (left, right) = items.split_at_mut(middle);
         (left, right, axis)
@@ -89,7 +90,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
         partition(items, is_near).0
     }
 
-    fn within<T>(&mut self, items: &mut [T])
+    fn within<T: Copy>(&mut self, items: &mut [T])
     where
         F: Fn(&T) -> (&'a [f64], u32),
     {
@@ -105,7 +106,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
     }
 
     /// `axis` is that of the last cut.
-    fn between<T>(&mut self, a: &mut [T], b: &mut [T], axis: usize, open: u32)
+    fn between<T: Copy>(&mut self, a: &mut [T], b: &mut [T], axis: usize, open: u32)
     where
         F: Fn(&T) -> (&'a [f64], u32),
     {

@@ -7,6 +7,7 @@ use super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
 use super::parallelotope::{Axes, frame_from, principal_axes};
 use super::test_planes::{PLANES_PER_CELL, crosses};
 use crate::blocks::random::SplitMix64;
+use crate::blocks::sort::quick;
 use crate::geometry::bounds::{greater, lesser};
 
 /// A cut is judged from at most this many of a cell's points.
@@ -54,7 +55,7 @@ impl Cut {
                 weighted_planes.iter().map(turn).collect();
             for across in 0..tried {
                 let middle = sample.len() / 2;
-                sample.select_nth_unstable_by(middle, |a, b| a[across].total_cmp(&b[across]));
+                quick::select(&mut sample, middle, &|a, b| a[across] < b[across]);
                 let weight = weight_across(&sample[..middle], &weighted_planes)
                     + weight_across(&sample[middle..], &weighted_planes);
                 if weight < best.0 {

@@ -24,6 +24,7 @@ use self::parallelotope::{Axes, Parallelotope};
 use self::test_planes::TestPlanes;
 use super::kd::tree::ROOT;
 use super::random::{SplitMix64, first_that_passes, seed_of};
+use super::sort::quick;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
@@ -266,7 +267,7 @@ impl Partition {
                         item.height =
                             dot(&cut.axes[cut.across], &difference(&item.lifted, &origin));
                     }
-                    items.select_nth_unstable_by(middle, |a, b| a.height.total_cmp(&b.height));
+                    quick::select(items, middle, &|a, b| a.height < b.height);
                     for (child, part) in children.iter_mut().zip([0..middle, middle..items.len()]) {
                         job.check()?;
                         *child = Cell::around(

@@ -15,7 +15,7 @@
 
 use super::frontier::Frontier;
 use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
-use crate::blocks::sort::sort_by_number;
+use crate::blocks::sort::{quick, sort_by_number};
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
@@ -91,14 +91,15 @@ impl Staircases {
     fn push(&mut self, steps: &mut Buffer<Step>, job: &Job) -> Result<()> {
         let mut history = History::overlay(steps, &job.part(0.0, 0.8))?;
         let mut front = job.collect(steps.iter().copied())?;
+        let less = &|a: &Step, b: &Step| a.pair < b.pair;
         if steps.len() > FRONT {
-            front.select_nth_unstable_by_key(FRONT, |step| step.pair);
+            quick::select(&mut front, FRONT, less);
             front.truncate(FRONT);
         } else {
             steps.clear();
             history.insertions.clear();
         }
-        front.sort_unstable_by_key(|step| step.pair);
+        quick::sort(&mut front, less);
         let mut rows = job.buffer(0)?;
         let mut children = job.filled(steps.len(), 0)?;
         for lists in &mut history.orders {

@@ -1,5 +1,6 @@
 //! Sorts of any items, which use the threads and can be cancelled.
 
+pub(crate) mod quick;
 pub(crate) mod radix;
 
 use std::cmp::Ordering;
@@ -100,18 +101,19 @@ fn order_of(words: Buffer<u64>, job: &Job) -> Result<Buffer<u32>> {
 }
 
 /// An unstable sort in place.
-#[inline]
-pub(crate) fn sort_by<T: Send>(
+pub(crate) fn sort_by<T: Copy + Send>(
     items: &mut [T],
     order: &(impl Fn(&T, &T) -> Ordering + Sync),
     job: &Job,
 ) -> Result<()> {
+    let (less, middle) = (&|a: &T, b: &T| order(a, b).is_lt(), items.len() / 2);
     if items.len() <= Job::CHECK_INTERVAL {
-        items.sort_unstable_by(order);
+        quick::sort(items, less);
         return Ok(());
     }
-    let (below, _, above) = items.select_nth_unstable_by(items.len() / 2, order);
-    job.for_each([below, above].into_iter(), |half, job| sort_by(half, order, job))
+    quick::select(items, middle, less);
+    let halves: [_; 2] = items.split_at_mut(middle).into();
+    job.for_each(halves.into_iter(), |half, job| sort_by(half, order, job))
 }
 
 /// The inverse of a permutation.

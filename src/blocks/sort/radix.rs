@@ -32,6 +32,13 @@ fn tagged(key: &impl Key, position: u32, level: usize) -> u64 {
     u64::from(key.digit(position as usize, level)) << 32 | u64::from(position)
 }
 
+/// The items of positions that are too few to need a check for cancelling.
+fn tag_all<K: Key>(positions: &[u32], key: &K, level: usize, job: &Job) -> Result<Buffer<u64>> {
+    let mut items = job.buffer(positions.len())?;
+    items.extend(positions.iter().map(|&at| tagged(key, at, level)))?;
+    Ok(items)
+}
+
 #[inline(always)]
 fn digit(item: u64) -> u32 {
     (item >> 32) as u32
@@ -108,7 +115,7 @@ fn sort_from<K: Key>(
         return Ok(());
     }
     if positions.len() <= IN_CACHE {
-        let items = job.collect(positions.iter().map(|&at| tagged(key, at, level)))?;
+        let items = tag_all(positions, key, level, job)?;
         return sort_into(items, positions, key, level, job);
     }
     let digit_at = |&at: &u32| key.digit(at as usize, level);
@@ -135,7 +142,7 @@ fn sort_from<K: Key>(
     job.part(0.0, 0.3).for_each(
         positions.chunks(PIECE).zip(places),
         |(piece, (to, ends)), job| {
-            let items = job.collect(piece.iter().map(|&at| tagged(key, at, level)))?;
+            let items = tag_all(piece, key, level, job)?;
             buckets.distribute(&items, to, &mut ends[1..]);
             Ok(())
         },

@@ -36,7 +36,7 @@ pub(crate) struct Simplex<'a> {
 
 impl<'a> Simplex<'a> {
     /// Takes `dim + 1` checked vertices, and refuses a flat simplex.
-    #[inline]
+    #[inline(never)]
     pub fn new(vertices: &'a [f64], dim: usize) -> Result<Self> {
         // A known dimension unrolls the elimination.
         match dim {

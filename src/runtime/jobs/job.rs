@@ -18,6 +18,8 @@ pub(crate) type ProgressFn = dyn Fn(f64) -> bool + Send + Sync;
 
 type WriteRun<'a, T> = &'a (dyn Fn(usize, &mut [MaybeUninit<T>]) + Sync);
 
+type TakeStep<'a> = &'a (dyn Fn(&Job) -> Step + Sync);
+
 type MakeItem<'a, T> = &'a (dyn Fn(usize, &Job) -> Result<T> + Sync);
 
 /// The callback is called at every further hundredth of progress, and at least this often.
@@ -136,25 +138,35 @@ impl Job<'_> {
     }
 
     /// An empty buffer with room for exactly `capacity` items.
+    #[inline(never)]
     pub fn buffer<T>(&self, capacity: usize) -> Result<Buffer<T>> {
         let mut buffer = Buffer::charged_to(self.tracker);
         buffer.reserve_exact(capacity)?;
         Ok(buffer)
     }
 
+    #[inline(never)]
     pub fn filled<T: Clone>(&self, len: usize, value: T) -> Result<Buffer<T>> {
-        self.collect(std::iter::repeat_n(value, len))
+        let mut buffer = self.buffer(len)?;
+        loop {
+            buffer.resize(len.min(buffer.len() + 4 * Self::CHECK_INTERVAL), value.clone())?;
+            if buffer.len() == len {
+                return Ok(buffer);
+            }
+            self.check()?;
+        }
     }
 
     /// A buffer of the items. It has spare capacity unless the iterator knows its length.
     pub fn collect<T>(&self, items: impl IntoIterator<Item = T>) -> Result<Buffer<T>> {
-        let mut items = items.into_iter();
+        let items = items.into_iter();
         let mut buffer = self.buffer(items.size_hint().0)?;
-        while items.size_hint().0 > 4 * Self::CHECK_INTERVAL {
-            buffer.extend(items.by_ref().take(Self::CHECK_INTERVAL))?;
-            self.check()?;
+        for item in items {
+            buffer.push(item)?;
+            if buffer.len().is_multiple_of(Self::CHECK_INTERVAL) {
+                self.check()?;
+            }
         }
-        buffer.extend(items)?;
         Ok(buffer)
     }
 
@@ -232,27 +244,32 @@ impl Job<'_> {
     pub fn spread<I>(
         &self,
         threads: usize,
-        mut items: I,
+        items: I,
         work: impl Fn(I::Item, &Job) -> Result<()> + Sync,
     ) -> Result<()>
     where
         I: ExactSizeIterator + Send,
     {
+        let (count, queue) = (items.len(), Queue::new(items));
+        self.spread_steps(threads, count, &|job| queue.step(|item| work(item, job)))
+    }
+
+    fn spread_steps(&self, threads: usize, count: usize, step: TakeStep) -> Result<()> {
         const TRIAL: Duration = Duration::from_micros(200);
         const WORTHWHILE: Duration = Duration::from_millis(1);
-        let (count, start) = (items.len(), Instant::now());
+        let (mut left, start) = (count, Instant::now());
         let done_when = |left: usize| (count - left) as f64 / count.max(1) as f64;
-        while threads == 0
-            && let Some(item) = items.next()
-        {
-            work(item, &self.part(done_when(items.len() + 1), done_when(items.len())))?;
-            let (spent, done) = (start.elapsed(), done_when(items.len()));
+        while threads == 0 && left > 0 {
+            left -= 1;
+            let job = self.part(done_when(left + 1), done_when(left));
+            step(&job).map_or(Ok(()), |(_, outcome)| outcome)?;
+            let (spent, done) = (start.elapsed(), done_when(left));
             if spent > TRIAL && spent.mul_f64(1.0 - done) > WORTHWHILE.mul_f64(done) {
                 break;
             }
         }
-        let threads = if items.len() > 1 { thread_count(threads) } else { 1 };
-        self.part(done_when(items.len()), 1.0).on_threads(threads).for_each(items, work)
+        let threads = if left > 1 { thread_count(threads) } else { 1 };
+        self.part(done_when(left), 1.0).on_threads(threads).take_steps(left, step)
     }
 
     /// This job for work on so many points. It has one thread if they are too few for more, and else as
@@ -265,7 +282,7 @@ impl Job<'_> {
         Self { threads, ..*self }
     }
 
-    fn take_steps(&self, count: usize, step: &(dyn Fn(&Job) -> Step + Sync)) -> Result<()> {
+    fn take_steps(&self, count: usize, step: TakeStep) -> Result<()> {
         let Self { tracker, cancelled, .. } = *self;
         let threads = (self.threads / count.max(1)).max(1);
         let done = AtomicUsize::new(0);

@@ -1,7 +1,7 @@
 //! An array for input-sized memory. Its allocations fail instead of aborting, and count against a
 //! limit.
 
-use std::mem::MaybeUninit;
+use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -69,27 +69,37 @@ fn grow(
     Ok(())
 }
 
+/// Refunds a dropped buffer's bytes. A function of the C ABI cannot unwind, so the many places that drop
+/// a buffer need no cleanup code around this call.
+#[inline(never)]
+#[allow(improper_ctypes_definitions)]
+extern "C" fn release(tracker: Arc<MemoryTracker>, bytes: usize) {
+    tracker.refund(bytes);
+}
+
 /// A growable array whose capacity is charged to a [`MemoryTracker`] until it is dropped.
 ///
 /// Builds get theirs from a [`Job`](super::job::Job). The default is empty and has no memory tracker,
 /// which suits a query's scratch space.
 pub(crate) struct Buffer<T> {
     items: Vec<T>,
-    tracker: Option<Arc<MemoryTracker>>,
+    /// Dropped by [`release`].
+    tracker: ManuallyDrop<Option<Arc<MemoryTracker>>>,
 }
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), tracker: None }
+        Self { items: Vec::new(), tracker: ManuallyDrop::new(None) }
     }
 }
 
 impl<T> Buffer<T> {
     pub fn charged_to(tracker: &Arc<MemoryTracker>) -> Self {
-        Self { items: Vec::new(), tracker: Some(Arc::clone(tracker)) }
+        Self { items: Vec::new(), tracker: ManuallyDrop::new(Some(Arc::clone(tracker))) }
     }
 
     /// Makes room for exactly `more` further items, unless there is room already.
+    #[inline(never)]
     pub fn reserve_exact(&mut self, more: usize) -> Result<()> {
         let (old, new) = (self.items.capacity(), self.len().saturating_add(more));
         if new <= old {
@@ -106,6 +116,12 @@ impl<T> Buffer<T> {
         if more <= self.items.capacity() - self.len() {
             return Ok(());
         }
+        self.grow_by_half(more)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow_by_half(&mut self, more: usize) -> Result<()> {
         self.reserve_exact(more.max(self.len() / 2).max(16))
     }
 
@@ -206,7 +222,7 @@ impl<T> Buffer<T> {
     }
 
     fn refund(&self, bytes: usize) {
-        if let Some(tracker) = &self.tracker {
+        if let Some(tracker) = &*self.tracker {
             tracker.refund(bytes);
         }
     }
@@ -215,7 +231,9 @@ impl<T> Buffer<T> {
 impl<T> Drop for Buffer<T> {
     #[inline]
     fn drop(&mut self) {
-        self.refund(self.items.capacity() * size_of::<T>());
+        if let Some(tracker) = self.tracker.take() {
+            release(tracker, self.items.capacity() * size_of::<T>());
+        }
     }
 }
 

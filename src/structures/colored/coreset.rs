@@ -12,7 +12,7 @@ use crate::blocks::plane::frontier::Frontier;
 use crate::blocks::plane::site::{Site, order_along, strip_point};
 use crate::blocks::plane::staircase::Step;
 use crate::blocks::plane::sweep::sweep;
-use crate::blocks::sort::inverse;
+use crate::blocks::sort::{inverse, quick};
 use crate::geometry::bounds::greater;
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
@@ -43,7 +43,7 @@ fn coreset(
     let (mut latest, mut pairs) = (0, job.buffer(0)?);
     // Taking the points in turn, and each one's pairs by rank, puts every range after those within it.
     let mut thin = |later: usize, pairs: &mut Buffer<(u32, KeyedPair, usize)>| {
-        pairs.sort_unstable();
+        quick::sort(pairs, &|a, b| a < b);
         for (rank, pair, earlier) in pairs.drain() {
             if thinning.beats(pair.key, frontier.least(rank)) {
                 frontier.add(rank, pair, |_| ());

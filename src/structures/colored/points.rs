@@ -5,6 +5,7 @@ use crate::blocks::kd::lower_bounds::LowerBounds;
 use crate::blocks::kd::tree::KdTree;
 use crate::blocks::plane::site::Site;
 use crate::blocks::plane::staircase::Step;
+use crate::blocks::sort::quick;
 use crate::geometry::MAX_DIM;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::exact::bounded::UNDERFLOW;
@@ -177,7 +178,7 @@ impl ColoredPoints {
 
     /// Lowers `best` to the least two-colour pair of a few points, by a sweep along `axis`.
     pub fn closest_of_few(&self, ids: &mut [u32], axis: usize, best: &mut KeyedPair) {
-        ids.sort_unstable_by(|&a, &b| self.point(a)[axis].total_cmp(&self.point(b)[axis]));
+        quick::sort(ids, &|&a, &b| self.point(a)[axis] < self.point(b)[axis]);
         for (nth, &a) in ids.iter().enumerate() {
             for &b in &ids[nth + 1..] {
                 let (from, to) = (self.point(a), self.point(b));

@@ -14,7 +14,7 @@ use super::{corners, segments};
 use crate::blocks::plane::range_tree::FEW;
 use crate::blocks::plane::site::Site;
 use crate::blocks::plane::staircase::{Staircases, Step};
-use crate::blocks::sort::sort_by_number;
+use crate::blocks::sort::{quick, sort_by_number};
 use crate::geometry::bounds::greater;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
@@ -107,11 +107,12 @@ impl SegmentSets {
             empty,
             fill,
             |[fronts, sets], set, job| {
+                let less = &|a: &Segment, b: &Segment| a.pair < b.pair;
                 if set.len() > FEW {
-                    set.select_nth_unstable_by_key(FEW, |segment| segment.pair);
+                    quick::select(set, FEW, less);
                 }
                 let front = set.len().min(FEW);
-                set[..front].sort_unstable_by_key(|segment| segment.pair);
+                quick::sort(&mut set[..front], less);
                 fronts.push(set[..front].iter().copied())?;
                 if set.len() <= FEW {
                     set.clear();

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::super::MAX_DIM;
 use crate::blocks::kd::tree::ROOT;
-use crate::blocks::sort::{sort_by_number, sort_indices};
+use crate::blocks::sort::{quick, sort_by_number, sort_indices};
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -289,7 +289,7 @@ fn fill(
         let keys = &mut keys[span.clone()];
         if !tree.is_leaf(node) {
             job.check()?;
-            keys.select_nth_unstable(keys.len() / 2);
+            quick::select(keys, span.len() / 2, &u64::lt);
         } else if let Some((&least, &greatest)) = keys.iter().min().zip(keys.iter().max()) {
             let point = |key: u64| points.point(points.get(key as u32).at);
             slot.extent = [least, greatest].map(|key| point(key)[axis]);
