@@ -36,11 +36,13 @@ fn workload(structure: Structure) -> (usize, usize, Ranges) {
 }
 
 /// Further data with one hostile range each, for the structures that twins do not tell apart.
-const HOSTILE: [(Structure, Shape, &[Family], &str); 6] = [
+const HOSTILE: [(Structure, Shape, &[Family], &str); 8] = [
     (Halfspace, Shape::Halfspace, &shapes::HALFSPACES, "twin sheets twice"),
     (Halfspace, Shape::Halfspace, &shapes::HALFSPACES_4D, "twin sheets twice in 4D"),
     (Ball, Shape::Ball, &shapes::DISKS, "twin rings"),
+    (Ball, Shape::Ball, &shapes::DISKS, "ring around a few"),
     (Ball, Shape::Ball, &shapes::BALLS, "twin sheets on spheres"),
+    (Approximate, Shape::Ball, &shapes::DISKS, "twin rings"),
     (Approximate, Shape::Ball, &shapes::DISKS, "ring around a few"),
     (Approximate, Shape::Ball, &shapes::BALLS, "lined sphere"),
 ];

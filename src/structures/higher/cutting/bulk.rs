@@ -4,7 +4,7 @@
 //! deep it lies in a corner's halfspace, in units of that error.
 
 use crate::blocks::partition::Cell;
-use crate::blocks::partition::lifting::{Lifting, MAX_WIDTH, Vector, dot};
+use crate::blocks::partition::lifting::{Lifting, MAX_WIDTH, Vector};
 use crate::blocks::partition::parallelotope::Heights;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::exact::bounded::UNDERFLOW;
@@ -25,6 +25,9 @@ pub(crate) struct Corner {
     pub shift: f64,
 }
 
+/// The products of a normal and a lifted point, on the axes that a cutting can have.
+type Terms = [f64; 3];
+
 /// A height above a corner's plane, and the rounding error that it may have.
 #[derive(Clone, Copy)]
 struct Height {
@@ -42,8 +45,8 @@ impl Height {
 
 impl Corner {
     #[inline(always)]
-    fn height_of(&self, terms: &Vector, sizes: &Vector) -> Height {
-        let sum = |values| dot(values, &[1.0; MAX_WIDTH]);
+    fn height_of(&self, terms: &Terms, sizes: &Terms) -> Height {
+        let sum = |[a, b, c]: &Terms| a + b + c;
         Height {
             height: sum(terms) + self.shift,
             error: CORNER_ERROR * (sum(sizes) + self.shift.abs()),
@@ -123,8 +126,28 @@ impl Kernel for Classify<'_> {
         for (size, x) in sizes.as_flattened_mut().iter_mut().zip(columns.as_flattened()) {
             *size = x.abs();
         }
+        let (zero, given) = (isa.splat_doubles(0.0), (1 << self.numbers.len()) - 1);
+
+        // The extreme heights and one bound on all errors settle the points that are far from each plane.
+        let (mut highest, mut lowest) =
+            (isa.splat_doubles(f64::NEG_INFINITY), isa.splat_doubles(f64::INFINITY));
+        let mut largest = [0.0; 4];
+        for &Corner { normal: [a, b, c, ..], shift } in self.corners {
+            let height = affine(isa, [a, b, c], shift, &columns);
+            (highest, lowest) = (isa.max_doubles(highest, height), isa.min_doubles(lowest, height));
+            for (largest, value) in largest.iter_mut().zip([a, b, c, shift]) {
+                *largest = greater(*largest, value.abs());
+            }
+        }
+        let size = affine(isa, [largest[0], largest[1], largest[2]], largest[3], sizes);
+        let safe = given & isa.doubles_at_most(past(isa, highest, size, Bulk::SAFE), zero);
+        let above = given & !isa.doubles_at_most(highest, zero);
+        let conflict = above & !isa.doubles_at_most(zero, past(isa, lowest, size, Bulk::CLEAR));
+        if safe | conflict | (above & isa.doubles_at_most(zero, lowest)) == given {
+            return Membership { safe, conflict, fringe: 0 };
+        }
+
         // The greatest height past `SAFE` at any corner, and the least past `CLEAR` and `SOLVED`.
-        let zero = isa.splat_doubles(0.0);
         let (mut past_safe, mut past_clear, mut past_solved) = (zero, zero, zero);
         for &Corner { normal: [a, b, c, ..], shift } in self.corners {
             let height = affine(isa, [a, b, c], shift, &columns);
@@ -136,7 +159,6 @@ impl Kernel for Classify<'_> {
         let safe = isa.doubles_at_most(past_safe, zero);
         let (unclear, out) =
             (isa.doubles_at_most(zero, past_clear), isa.doubles_at_most(zero, past_solved));
-        let given = (1 << self.numbers.len()) - 1;
         Membership {
             safe: given & safe,
             conflict: given & !safe & !unclear,

@@ -103,7 +103,11 @@ fn list_places(points: &RankedPoints, heavy: &HeavyTree, job: &Job) -> Result<Li
             places.extend(
                 heavy.members(tree, node).iter().map(|&member| by_number[member as usize]),
             )?;
-            sort_by(places, &u32::cmp, job)?;
+            match places.len() {
+                // The standard sort is the faster one for plain integers, but cannot be cancelled.
+                ..=Job::CHECK_INTERVAL => places.sort_unstable(),
+                _ => sort_by(places, &u32::cmp, job)?,
+            }
         }
         Ok(())
     })
