@@ -1,8 +1,8 @@
-"""rcp.dask on this machine, by workers and tiles, as a Markdown table: cluster.py [POINTS]
+"""rcp.dask on this machine, as Markdown tables of the index and of encounters: cluster.py [POINTS]
 
-It needs an optimised wheel, and takes about a minute. Bytes are counted at the workers: what they
-fetch from each other, and what the driver fetches from them. The driver's ranges are counted as
-pickled.
+It needs an optimised wheel, and takes about two minutes. Bytes are counted at the workers: what
+they fetch from each other, and what the driver fetches from them. The driver's ranges are counted
+as pickled.
 """
 
 import logging
@@ -12,14 +12,18 @@ import time
 from collections.abc import Callable
 
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 from distributed import Client, Future, Worker
+from tracks import REACH_KM, RULES, VESSELS, ferries
 
 import rcp
 import rcp.dask
 
 COUNT, BOXES = int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000, 100_000
 TILES_BY_WORKERS = {1: (1, 8), 2: (2, 8, 32), 4: (4,)}
+SLICES_BY_WORKERS = {1: (1, 8), 2: (2, 8, 64)}
 
 
 class CountingClient(Client):
@@ -50,7 +54,12 @@ def measure(client: CountingClient, work: Callable, *arguments: object, **option
     return result, f"{seconds:.2f} | {(client.sent + fetched) / 1e6:.1f} | {between / 1e6:.1f}"
 
 
-def main() -> None:
+def local_client(workers: int) -> CountingClient:
+    settings = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
+    return CountingClient(host="127.0.0.1", silence_logs=logging.CRITICAL, **settings)
+
+
+def index_table() -> None:
     points = da.random.default_rng(1).random((COUNT, 2), chunks=(COUNT // 16, 2))
     lows = np.random.default_rng(2).random((BOXES, 2)) * 0.9
     boxes, in_memory = rcp.Box(lows, lows + 0.1), points.compute()
@@ -64,8 +73,7 @@ def main() -> None:
     print("| --- " * 9 + "|")
     print(f"| one `rcp.Index` | | {built - start:.2f} | | | {queried - built:.2f} | | | |")
     for workers, tilings in TILES_BY_WORKERS.items():
-        settings = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
-        with CountingClient(host="127.0.0.1", silence_logs=logging.CRITICAL, **settings) as client:
+        with local_client(workers) as client:
             # The first task on a worker pays for its imports.
             measure(client, rcp.dask.Index, points[:1000].rechunk(100))
             for tiles in tilings:
@@ -82,5 +90,37 @@ def main() -> None:
                 del tiled
 
 
+def ferries_frame(nth: int) -> pd.DataFrame:
+    """The reports of one sixteenth of the time."""
+    points, vessels = ferries(COUNT // 16, nth * (COUNT // 16 // VESSELS))
+    return pd.DataFrame(points, columns=["lon", "lat", "time"]).assign(vessel=vessels)
+
+
+def count_encounters(reports: dd.DataFrame, slices: int) -> int:
+    return len(rcp.dask.encounters(reports, "vessel", None, REACH_KM, slices=slices, **RULES))
+
+
+def encounters_table() -> None:
+    reports, whole = dd.from_map(ferries_frame, range(16)), pd.concat(map(ferries_frame, range(16)))
+    start, cpu = time.perf_counter(), time.thread_time()
+    tracks = rcp.Tracks(whole.drop(columns="vessel"), whole.vessel, threads=1, **RULES)
+    expected = len(tracks.encounters(None, REACH_KM, threads=1).distance)
+    seconds, cpu = time.perf_counter() - start, time.thread_time() - cpu
+    del tracks, whole
+    print("| workers | slices | s | driver, MB | between workers, MB | workers' CPU time, s |")
+    print("| --- " * 6 + f"|\n| one `rcp.Tracks` | | {seconds:.2f} | | | {cpu:.1f} |")
+    for workers, slicings in SLICES_BY_WORKERS.items():
+        with local_client(workers) as client:
+            measure(client, count_encounters, reports.partitions[:2], 2)
+            for slices in slicings:
+                before = sum(client.run(time.process_time).values())
+                found, cells = measure(client, count_encounters, reports, slices)
+                cpu = sum(client.run(time.process_time).values()) - before
+                assert found == expected
+                print(f"| {workers} | {slices} | {cells} | {cpu:.1f} |", flush=True)
+
+
 if __name__ == "__main__":
-    main()
+    index_table()
+    print()
+    encounters_table()

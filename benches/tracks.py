@@ -1,9 +1,10 @@
 """Tracks beside SciPy, and their growth, as a Markdown table: tracks.py [REPORTS.csv]
 
-It needs an optimised wheel, and takes about two minutes. All run on one thread, and are timed by its
-CPU time. The file has a header line, and then longitude, latitude, seconds and a vessel's number.
+It needs an optimised wheel, and takes about two minutes. All run on one thread, and are timed by
+its CPU time. The file has a header line, and then longitude, latitude, seconds and a vessel number.
 """
 
+import bisect
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -71,6 +72,20 @@ def least_seconds(*works: Callable[[], object]) -> list[float]:
     return list(np.min([list(map(seconds_of, works)) for _ in range(ROUNDS)], axis=0))
 
 
+def peak_bytes(points: np.ndarray, vessels: np.ndarray) -> int:
+    """The least `memory_limit` that holds the build, in bytes a report, rounded up to ten."""
+
+    def fits(each: int) -> bool:
+        try:
+            rcp.Tracks(points, vessels, threads=1, memory_limit=each * len(points), **RULES)
+        except rcp.LimitError:
+            return False
+        return True
+
+    sizes = range(10, 640, 10)
+    return sizes[bisect.bisect_left(sizes, True, key=fits)]
+
+
 def figures(points: np.ndarray, vessels: np.ndarray) -> Iterator[tuple[str, str]]:
     rng, count = np.random.default_rng(3), len(points)
     build = partial(rcp.Tracks, points, vessels, threads=1, **RULES)
@@ -80,6 +95,7 @@ def figures(points: np.ndarray, vessels: np.ndarray) -> Iterator[tuple[str, str]
     yield "encounters within 100 m", f"{len(search().distance):,}"
     # The Python package keeps a copy of the reports and their objects, for pickling.
     yield "bytes a report, in the library", f"{(tracks.nbytes - points.nbytes) / count - 4:.0f}"
+    yield "the same, at the peak of the build", str(peak_bytes(points, vessels))
 
     resampling = partial(resample_and_search, points, vessels)
     built, tree, found, sampled = least_seconds(build, partial(cKDTree, points), search, resampling)
@@ -98,7 +114,9 @@ def figures(points: np.ndarray, vessels: np.ndarray) -> Iterator[tuple[str, str]
     ]
     ask = partial(tracks.closest_approach_batch, threads=1)
     lookups = partial(cKDTree(points).query, centres, 2)
-    box, sector, lookup = least_seconds(partial(ask, rcp.Box(lo, hi)), partial(ask, sectors), lookups)
+    box, sector, lookup = least_seconds(
+        partial(ask, rcp.Box(lo, hi)), partial(ask, sectors), lookups
+    )
     yield "the closest approach in a box, µs", f"{1e6 * box / RANGES:.1f}"
     yield "the same, in SciPy lookups", f"{box / lookup:.1f}"
     yield "in a polygon during a time window, in SciPy lookups", f"{sector / lookup:.1f}"

@@ -1,52 +1,61 @@
-/* The closest approach of two vehicles at the same time, in a sector and during a shift.
+/* The closest approach of two vehicles in a sector during a shift, and all their encounters.
  *
- * A position report is (x, y, time). Time has weight 0, so distances ignore it, and a gap, so only
- * reports at most a second apart make a pair. The vehicle is the colour, so none is paired with itself.
+ * A report is (x, y, time) in metres and seconds. Each vehicle reports every 20 seconds, at times of its
+ * own, and moves evenly in between.
  */
 #include <math.h>
 #include <rcp.h>
 #include <stdio.h>
 
-enum { VEHICLES = 40, SECONDS = 600 };
+enum { VEHICLES = 40, EACH = 30, REPORTS = VEHICLES * EACH, TIME_AXIS = 2, LONGEST_LEG = 60 };
 
-static double reports[VEHICLES * SECONDS][3];
-static uint32_t vehicle_of[VEHICLES * SECONDS];
+static double reports[REPORTS][3];
+static uint32_t vehicle_of[REPORTS];
 
-/* The vehicles circle the origin in lanes 50 m apart, and vehicle 7 drifts towards vehicle 8. Vehicle
- * 0 follows in the very tracks of vehicle 1, but half a minute later, which is no near miss. */
+/* The vehicles drive east at 10 m/s in lanes 50 m apart. Vehicle 7 comes the other way, 3 m beside
+ * vehicle 8. They pass between two reports. */
 static void simulate(void) {
-  for (int at = 0; at < VEHICLES * SECONDS; at++) {
-    int vehicle = at / SECONDS, second = at % SECONDS, lane = vehicle ? vehicle : 1;
-    double radius = 1000 + 50 * lane + (vehicle == 7 ? 47 * exp(-pow((second - 200) / 20.0, 2)) : 0);
-    double angle = (vehicle ? second : second - 30) / 200.0;
-    reports[at][0] = radius * cos(angle);
-    reports[at][1] = radius * sin(angle);
-    reports[at][2] = second;
-    vehicle_of[at] = (uint32_t)vehicle;
+  for (int row = 0; row < REPORTS; row++) {
+    int vehicle = row / EACH;
+    double seconds = 20 * (row % EACH) + (vehicle == 7 ? 10 : vehicle % 8 * 2);
+    reports[row][0] = (vehicle == 7 ? -10 : 10) * (seconds - 205);
+    reports[row][1] = vehicle == 7 ? 397 : 50 * vehicle;
+    reports[row][2] = seconds;
+    vehicle_of[row] = (uint32_t)vehicle;
   }
 }
 
+static void describe(const rcp_encounter *found) {
+  printf("vehicles %u and %u came within %.1f m at %.0f s", (unsigned)vehicle_of[found->first],
+         (unsigned)vehicle_of[found->second], found->distance, found->time);
+}
+
 int main(void) {
-  const double weights[] = {1, 1, 0};
   /* Each part is its shape, its number of values, and its values. */
   const double sector_in_shift[] = {
-      RCP_SHAPE_DISK, 3, 700, 1000, 600,
+      RCP_SHAPE_DISK, 3, 0, 500, 600,
       RCP_SHAPE_BOX,  6, -INFINITY, -INFINITY, 120, INFINITY, INFINITY, 300,
   };
-  rcp_options *options = rcp_options_new();
-  rcp_index *index = NULL;
-  rcp_pair pair;
+  rcp_tracks *tracks = NULL;
+  rcp_encounters *encounters = NULL;
+  rcp_encounter closest;
 
   simulate();
-  int failed = rcp_options_set_weights(options, weights, 3) || rcp_options_set_gap(options, 2, 0, 1) ||
-               rcp_index_build(RCP_STRUCTURE_GENERAL, *reports, VEHICLES * SECONDS, 3, vehicle_of, options, &index) ||
-               rcp_closest_pair(index, RCP_SHAPE_ALL_OF, sector_in_shift, 13, &pair);
-  if (failed)
+  int failed = rcp_tracks_build(*reports, REPORTS, 3, vehicle_of, TIME_AXIS, LONGEST_LEG, NULL, &tracks) ||
+               rcp_closest_approach(tracks, RCP_SHAPE_ALL_OF, sector_in_shift, 13, &closest) ||
+               rcp_find_encounters(tracks, RCP_SHAPE_ALL_OF, sector_in_shift, 13, 40, NULL, &encounters);
+  if (failed) {
     fprintf(stderr, "rcp: %s\n", rcp_last_error());
-  else if (pair.first != RCP_NONE)
-    printf("vehicles %u and %u came within %.1f m at %.0f s\n", (unsigned)vehicle_of[pair.first],
-           (unsigned)vehicle_of[pair.second], pair.distance, reports[pair.first][2]);
-  rcp_index_free(index);
-  rcp_options_free(options);
+  } else if (closest.first != RCP_NONE) {
+    describe(&closest);
+    printf("\nencounters within 40 m:\n");
+    for (size_t nth = 0; nth < rcp_encounters_count(encounters); nth++) {
+      const rcp_encounter *each = rcp_encounters_items(encounters) + nth;
+      describe(each);
+      printf(", and were near from %.0f s to %.0f s\n", each->start, each->end);
+    }
+  }
+  rcp_encounters_free(encounters);
+  rcp_tracks_free(tracks);
   return failed;
 }

@@ -2,6 +2,9 @@
 
 import datetime as dt
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import dask.array as da
 import dask.dataframe as dd
@@ -24,7 +27,7 @@ NAMES = ["Alba", "Alba", "Brise", "Brise"]
 
 
 def fleet(seed, vessels=12, reports=60):
-    """Walks across the antimeridian in no order, with silences and repeated times. Two are moored."""
+    """Walks across the antimeridian in no order, with silences, repeats and two moored vessels."""
     rng = np.random.default_rng(seed)
     places = rng.normal(0, 0.002, (vessels, reports, 2)).cumsum(axis=1)
     places[:2] *= 0.001
@@ -139,6 +142,17 @@ def test_bad_input_is_refused_with_its_cause(points, objects, options, words):
         rcp.Tracks(points, objects, **options)
 
 
+def test_the_example_lists_the_encounters_of_a_file(tmp_path):
+    on_globe = {"lon": PASSING.x / 1e4, "lat": PASSING.y / 1e4, "vessel": NAMES}
+    times = pd.Timestamp("2025-06-01") + 10 * PASSING.time * SECOND
+    pd.DataFrame(on_globe | {"time": times}).to_csv(tmp_path / "reports.csv")
+    example = Path(__file__).parents[2] / "examples" / "near_misses.py"
+    printed = subprocess.check_output(
+        [sys.executable, example, tmp_path / "reports.csv"], text=True
+    )
+    assert printed.split()[:5] == ["Alba", "Brise", "33", "m", "apart"] and "for 90 s" in printed
+
+
 @pytest.fixture(scope="module")
 def client():
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
@@ -163,7 +177,7 @@ def assert_same_encounters(found, right):
         assert off < (SECOND if isinstance(off, pd.Timedelta) else 1) / 100
 
 
-@pytest.mark.parametrize("slices", [1, 7, 30])
+@pytest.mark.parametrize("slices", [1, 7, 40])
 def test_a_cluster_joins_the_encounters_that_cross_its_cuts(client, slices):
     frame = fleet(slices)
     points, vessels = frame[["lon", "lat", "time"]].to_numpy(), frame.vessel.to_numpy()
