@@ -212,12 +212,12 @@ pub fn lined_ball(dim: usize, count: usize) -> Case {
     lined(dim, count, [vec![0.0; dim], vec![1.0]].concat(), &|rng| direction(rng, dim, f64::hypot))
 }
 
-/// Its vertices are the unit vectors and (-1, ..., -1).
-pub fn lined_simplex(dim: usize, count: usize) -> Case {
+/// Its vertices are the unit vectors and (-1, ..., -1). So many of its `facets` are lined.
+pub fn lined_simplex(dim: usize, facets: usize, count: usize) -> Case {
     let vertices = (0..dim * dim).map(|at| f64::from(at / dim == at % dim)).chain(vec![-1.0; dim]);
     lined(dim, count, vertices.collect(), &|rng| {
         let mut weights = Vec::from_iter((0..=dim).map(|_| rng.f64()));
-        weights[rng.usize(..=dim)] = 0.0;
+        weights[rng.usize(..facets)] = 0.0;
         let sum: f64 = weights.iter().sum();
         (0..dim).map(|k| (weights[k] - weights[dim]) / sum).collect()
     })

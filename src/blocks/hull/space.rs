@@ -138,9 +138,27 @@ impl Space<'_> {
     /// Whether `a` is strictly lower than `b`.
     pub(super) fn is_lower(&self, slope: &Slope, a: Point, b: Point) -> bool {
         count(1);
-        let exactly =
-            || sign_of_sum(self.rise_terms(slope, b, a, 1.0).as_flattened().iter().copied());
-        self.rise(slope, b, a).sign().unwrap_or_else(exactly).is_lt()
+        self.rise(slope, b, a).sign().unwrap_or_else(|| self.rise_closely(slope, b, a)).is_lt()
+    }
+
+    /// The sign of a rise that is within rounding of 0, as it is between the points of a ring seen from
+    /// its centre. Twice the precision settles all but true ties.
+    #[inline(never)]
+    fn rise_closely(&self, slope: &Slope, from: Point, to: Point) -> Ordering {
+        let exact = |high: f64| DoubleDouble { high, low: 0.0 };
+        let (mut rise, mut size, mut factors) = (exact(0.0), 0.0, 1.0);
+        let bend = if self.lifted { slope[2] } else { 0.0 };
+        for k in 0..self.dim {
+            let [step, both] = [-from[k], from[k]].map(|other| DoubleDouble::sum(to[k], other));
+            rise = rise + step * (exact(slope[k]) + exact(bend) * both);
+            size += step.high.abs() * (slope[k].abs() + (bend * both.high).abs());
+            factors += step.high.abs();
+        }
+        // After an overflow one side is NaN or the error is infinite, so this fails.
+        if rise.high.abs() > 1e-29 * size + 32.0 * UNDERFLOW * factors {
+            return rise.high.total_cmp(&0.0);
+        }
+        sign_of_sum(self.rise_terms(slope, from, to, 1.0).as_flattened().iter().copied())
     }
 
     /// Compares how much two points rise above `apex` for each unit that they lie away from it

@@ -46,7 +46,7 @@ impl Cut {
         let mut best = (f64::INFINITY, Self { axes: principal, across: 0 });
         for (axes, tried) in [(principal, width), (*present, width)].into_iter().chain(proposed) {
             let in_frame = |vector: &Vector| axes.each_ref().map(|axis| dot(axis, vector));
-            let mut sample: ArrayVec<Vector, SAMPLE> = sample.iter().map(in_frame).collect();
+            let sample: ArrayVec<Vector, SAMPLE> = sample.iter().map(in_frame).collect();
             let turn = |&(plane, weight): &(&Plane, f64)| {
                 let offset = plane.offset - dot(&plane.normal, &origin);
                 (Plane { normal: in_frame(&plane.normal), offset, slack: plane.slack }, weight)
@@ -55,9 +55,12 @@ impl Cut {
                 weighted_planes.iter().map(turn).collect();
             for across in 0..tried {
                 let middle = sample.len() / 2;
-                quick::select(&mut sample, middle, &|a, b| a[across] < b[across]);
-                let weight = weight_across(&sample[..middle], &weighted_planes)
-                    + weight_across(&sample[middle..], &weighted_planes);
+                // Only the heights and places are moved, since the points are five times as large.
+                let mut order: ArrayVec<(f64, usize), SAMPLE> =
+                    sample.iter().map(|point| point[across]).zip(0..).collect();
+                quick::select(&mut order, middle, &|a, b| a.0 < b.0);
+                let weight = weight_across(&sample, &order[..middle], &weighted_planes)
+                    + weight_across(&sample, &order[middle..], &weighted_planes);
                 if weight < best.0 {
                     best = (weight, Self { axes, across });
                 }
@@ -67,10 +70,14 @@ impl Cut {
     }
 }
 
-/// The weight of the planes that cross the axis-aligned box of some points.
-fn weight_across(points: &[Vector], weighted_planes: &[(Plane, f64)]) -> f64 {
-    let (mut lo, mut hi) = (points[0], points[0]);
-    for point in points {
+/// The weight of the planes that cross the axis-aligned box of the `chosen` points.
+fn weight_across(
+    points: &[Vector],
+    chosen: &[(f64, usize)],
+    weighted_planes: &[(Plane, f64)],
+) -> f64 {
+    let (mut lo, mut hi) = (points[chosen[0].1], points[chosen[0].1]);
+    for point in chosen.iter().map(|&(_, nth)| &points[nth]) {
         lo = std::array::from_fn(|k| lesser(lo[k], point[k]));
         hi = std::array::from_fn(|k| greater(hi[k], point[k]));
     }

@@ -24,10 +24,12 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 
-/// The fewest points that have a hull. Each level of hulls is most of a build, and a scan of this
-/// many points costs about as much as the searches of the level that it saves. The unit tests have
-/// small blocks, so that their few points reach several levels.
-const BLOCK: usize = if cfg!(test) { 64 } else { 16384 };
+/// The fewest points that have a hull. Each level of hulls is most of a build, and a search of one hull
+/// costs as much as a scan of about ten thousand points. So blocks grow with the points, up to a constant.
+/// The unit tests have small blocks, so that their few points reach several levels.
+fn block_len(points: usize) -> usize {
+    if cfg!(test) { 64 } else { (points / 16).clamp(1 << 14, 1 << 16).next_power_of_two() }
+}
 
 /// Every method takes the same packed coordinates, by rank.
 pub(super) struct Disks {
@@ -46,9 +48,10 @@ fn space(coords: &[f64]) -> Space<'_> {
 impl Disks {
     pub fn build(coords: &[f64], job: &Job) -> Result<Self> {
         let len = coords.len() / 2;
-        let hulls = BlockHierarchy::build(len, BLOCK, &job.part(0.0, 0.85), &|span, job| {
-            Hull::build(space(coords), &job.collect(span.map(|rank| rank as u32))?, job)
-        })?;
+        let hulls =
+            BlockHierarchy::build(len, block_len(len), &job.part(0.0, 0.85), &|span, job| {
+                Hull::build(space(coords), &job.collect(span.map(|rank| rank as u32))?, job)
+            })?;
         let z_order = ZOrder::build(2, coords, &job.part(0.85, 0.95))?;
         let leaves = len.next_power_of_two();
         let mut greatest = job.filled(2 * leaves, NO_RANK)?;

@@ -1,6 +1,6 @@
 //! Boxes, by a range tree and a table for pairs of its heavy nodes.
 //!
-//! A box is a few canonical subsets. The heavy ones, of √n points or more, are its bulk, and their
+//! A box is a few canonical subsets. The heavy ones, of about √n points or more, are its bulk, and their
 //! least pair is in the table. The points of the light ones are loose (Chan, Rahul and Xue, "Range
 //! closest-pair search in higher dimensions", Theorem 1).
 //!
@@ -56,9 +56,14 @@ impl OrthogonalIndex {
     /// falls fourfold each time, so the threshold rises by a polylogarithmic factor at most.
     pub fn build(points: RankedPoints, job: &Job) -> Result<Self> {
         let ranks = AxisRanks::build(&points, &job.part(0.0, 0.05))?;
-        // A fourth level multiplies the nodes, so there the threshold starts twice as high.
-        let mut depth = points.len().isqrt().max(1).ilog2();
-        depth = depth.saturating_sub(u32::from(points.dim() > 3));
+        // A box cuts a logarithmic number of leaves on each level, which at real sizes can hold all its
+        // points. So leaves are smaller than √n where few levels make that cheap, and larger with four.
+        let even = points.len().isqrt().max(1).ilog2();
+        let mut depth = match points.dim() {
+            ..=2 => even + (even / 2).min(3),
+            3 => even,
+            _ => even.saturating_sub(1),
+        };
         let mut job = job.part(0.05, 1.0);
         loop {
             let tree = HeavyTree::build(&points, &ranks, depth, &job.part(0.0, 0.3))?;
