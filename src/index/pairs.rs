@@ -87,7 +87,7 @@ impl Index {
     /// It needs [`Structure::General`].
     ///
     /// The index knows nearly all of them. It leaves out only those that are very hard to find, as for a
-    /// cluster amid a ring of another colour, and each of these may take linear time here.
+    /// cluster amid a ring of another colour, and these are searched for here.
     pub fn nearest_neighbors(&self) -> Result<Vec<Option<Pair>>> {
         self.nearest_neighbors_with(&Options::new())
     }

@@ -1,7 +1,6 @@
 //! The queries that built structures answer. The safe API holds a structure as one of these traits.
 
 use super::sinks::TopK;
-use crate::blocks::kd::nearest::Nearest;
 use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
@@ -65,13 +64,6 @@ impl Found {
     #[inline(always)]
     pub fn order(&self) -> u128 {
         u128::from(self.key.to_bits()) << 32 | u128::from(self.id)
-    }
-}
-
-impl From<Nearest> for Found {
-    #[inline(always)]
-    fn from(Nearest { key, id, .. }: Nearest) -> Self {
-        Self { key, id }
     }
 }
 

@@ -1,31 +1,28 @@
 //! Extends the lower bounds of a new level to its pairs with the older levels.
 //!
 //! A point that comes from a merged level mostly knows its nearest neighbour there already, since a
-//! merge leaves the older levels as they are. The other points search them, a leaf at a time.
+//! merge leaves the older levels as they are. The other points search them, some dozens at a time.
 
-use super::level::Level;
+use arrayvec::ArrayVec;
+
+use super::level::{Copies, Level};
 use super::{Dynamic, Entry};
-use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
-use crate::blocks::kd::nearest::budget::Budget;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::simd::{LANES, Lanes, prefetch};
-use crate::structures::general::region::selection::EVERYWHERE;
-use crate::structures::general::search::probe_group::ProbeGroup;
+use crate::runtime::simd::prefetch;
+use crate::structures::general::search::point_query::{BATCH, PointQuery};
 use crate::structures::general::storage::build::{NeighborTree, budget};
-use crate::structures::traits::Found;
 
-/// The steps that the points of a leaf may take together in one level. Ordinary ones need a few hundred.
-const STEPS_PER_GROUP: usize = 2048;
-
-/// A point that is the nearest neighbour of one in the new level, and where its coordinates are.
-struct External<'a, D: Dim> {
-    neighbor: Found,
-    level: &'a Level<D>,
-    position: usize,
+/// What a merged level knew of a point's pairs with the older levels.
+enum Known<'a, D: Dim> {
+    Nothing,
+    /// None is less than its pair in the new level.
+    NoNearer,
+    /// The least is with this neighbour, whose position is in that level.
+    Nearer(&'a Level<D>, Nearest),
 }
 
 impl<D: Dim> Dynamic<D> {
@@ -36,129 +33,91 @@ impl<D: Dim> Dynamic<D> {
         new: &mut NeighborTree<D>,
         job: &Job,
     ) -> Result<()> {
-        let (mut coords, mut ids, mut colors) = (job.buffer(0)?, job.buffer(0)?, job.buffer(0)?);
+        const AHEAD: usize = 16;
         let (len, serials) = (new.tree.len(), new.tree.ids());
+        let externals = &mut Copies::new(self.dim.get(), 0, self.is_colored, job)?;
         let place =
             |at: usize| self.entries.get(serials[at] as usize).unwrap_or(&Entry::GONE).place;
         let places = job.part(0.0, 0.1).tabulate(len, place)?;
-        let job = &job.part(0.1, 1.0);
-        for (done, leaf) in new.tree.leaves().enumerate() {
-            job.tick(done * LANES, len)?;
-            let (span, mut unknown) = (new.tree.span(leaf), 0);
-            for &place in
-                places.iter().skip(span.end).take(LANES).filter(|&&place| place != NO_POINT)
-            {
+        let (job, mut unknown) = (&job.part(0.1, 1.0), ArrayVec::<_, BATCH>::new());
+        for at in 0..len {
+            job.tick(at, len)?;
+            if let Some(&place) = places.get(at + AHEAD).filter(|&&place| place != NO_POINT) {
                 let (level, position) = self.locate(place);
                 self.levels[level].prefetch_known(position);
             }
-            let mut externals = [const { None }; LANES];
-            for (lane, at) in span.clone().enumerate() {
-                match self.known(kept, places[at], new.nearest[at]) {
-                    Some(external) => externals[lane] = external,
-                    None => unknown |= 1 << lane,
+            match self.known(kept, places[at], new.nearest[at]) {
+                Known::Nothing => unknown.push(at),
+                Known::NoNearer => {}
+                Known::Nearer(level, neighbor) => {
+                    let position = len + externals.add(level, neighbor.position as usize)?;
+                    new.nearest[at] = Nearest { position: position as u32, ..neighbor };
                 }
             }
-            if unknown != 0 {
-                self.search_older(kept, new, leaf, unknown, &mut externals);
-            }
-            for (external, at) in externals.into_iter().zip(span) {
-                let Some(External { neighbor: Found { key, id }, level, position }) = external
-                else {
-                    continue;
-                };
-                new.nearest[at] = Nearest { key, id, position: (len + ids.len()) as u32 };
-                coords.extend(level.point(position).iter().copied())?;
-                colors.extend(level.color(position))?;
-                ids.push(id)?;
+            if unknown.is_full() || at + 1 == len {
+                self.search_older(kept, new, &unknown, externals)?;
+                unknown.clear();
             }
         }
-        new.tree.add_external_neighbors(&coords, &ids)?;
-        new.labels.add_external_colors(&colors)
+        new.tree.add_external_neighbors(&externals.coords, &externals.serials)?;
+        new.labels.add_external_colors(&externals.colors)
     }
 
-    /// What a merged level knew of the point at `place`, whose neighbour in the new level is `own`: a nearer
-    /// neighbour, or that there is none. It is `None` if the point has to search.
+    /// `place` is where the point was, and `own` is its neighbour in the new level.
     #[inline(always)]
-    fn known(&self, kept: usize, place: u32, own: Nearest) -> Option<Option<External<'_, D>>> {
-        let (level, position) =
-            (place != NO_POINT).then(|| self.locate(place)).filter(|&(level, _)| level >= kept)?;
+    fn known(&self, kept: usize, place: u32, own: Nearest) -> Known<'_, D> {
+        let merged = (place != NO_POINT).then(|| self.locate(place));
+        let Some((level, position)) = merged.filter(|&(level, _)| level >= kept) else {
+            return Known::Nothing;
+        };
         let (level, old) = (&self.levels[level], self.levels[level].lower_bound(position));
-        if Found::from(own).order() <= Found::from(old).order() {
-            return Some(None);
+        if (own.key, own.id) <= (old.key, old.id) {
+            Known::NoNearer
+        } else if level.neighbor(position).is_some() {
+            Known::Nearer(level, old)
+        } else {
+            Known::Nothing
         }
-        level.neighbor(position)?;
-        Some(Some(External { neighbor: old.into(), level, position: old.position as usize }))
     }
 
-    /// Searches the older levels for the points in some lanes of a leaf. Where that is hard, each point searches
-    /// alone, and may get a lower bound without a neighbour.
-    fn search_older<'a>(
-        &'a self,
+    /// Searches the older levels for the points at some positions. Where that is hard, a point gets a lower
+    /// bound without a neighbour.
+    #[inline(never)]
+    fn search_older(
+        &self,
         kept: usize,
         new: &mut NeighborTree<D>,
-        leaf: usize,
-        lanes: u32,
-        externals: &mut [Option<External<'a, D>>; LANES],
-    ) {
+        positions: &[usize],
+        externals: &mut Copies,
+    ) -> Result<()> {
         let NeighborTree { tree, labels, nearest } = new;
-        let (start, older, mut found) =
-            (tree.start_of(leaf), &self.levels[..kept], [Found::up_to(0.0); LANES]);
-        Lanes(lanes).for_each(|lane| found[lane] = nearest[start + lane].into());
-        let is_done = older.iter().all(|level| {
-            level.with_pair_tree(|points, range| {
-                let (colors, max_steps) = (labels.colors(), STEPS_PER_GROUP);
-                ProbeGroup {
-                    probes: tree,
-                    leaf,
-                    lanes,
-                    colors,
-                    points,
-                    range,
-                    k: 1,
-                    found: &mut found,
-                    max_steps,
-                }
-                .search()
-                .is_some()
-            })
-        });
-        for lane in Lanes(lanes) {
-            prefetch(self.entries.as_ptr().wrapping_add(found[lane].id as usize));
-        }
-        for (lane, at) in Lanes(lanes).map(|lane| (lane, start + lane)) {
-            if !is_done {
-                let (label, mut budget) = (
-                    labels.of_point(at, tree.ids()[at]),
-                    budget(&self.metric, self.dim.get(), true),
-                );
-                search_alone(older, tree.point(at), label, &mut budget, &mut found[lane]);
-                if let Some(least) = budget.lower_bound(found[lane].key) {
-                    nearest[at] = Nearest::at_least(least);
-                    continue;
-                }
+        let budget = budget(&self.metric, self.dim.get(), true);
+        let query = |&at: &usize| {
+            let id = tree.ids()[at];
+            PointQuery {
+                point: tree.point(at),
+                label: labels.of_point(at, id),
+                budget,
+                best: nearest[at].pair(id),
+                neighbor: None,
             }
-            if found[lane].order() < Found::from(nearest[at]).order() {
-                let (level, position) = self.locate(self.entries[found[lane].id as usize].place);
-                externals[lane] =
-                    Some(External { neighbor: found[lane], level: &self.levels[level], position });
+        };
+        let mut queries: ArrayVec<_, BATCH> = positions.iter().map(query).collect();
+        for level in &self.levels[..kept] {
+            level.with_pair_tree(|points, range| points.nearest_to_each(&mut queries, range));
+        }
+        for neighbor in queries.iter().filter_map(|query| query.neighbor) {
+            prefetch(&self.entries[neighbor.id as usize]);
+        }
+        for (query, &at) in queries.iter().zip(positions) {
+            if let Some(least) = query.budget.lower_bound(query.best.key) {
+                nearest[at] = Nearest::at_least(least);
+            } else if let Some(neighbor) = query.neighbor {
+                let (level, position) = self.locate(self.entries[neighbor.id as usize].place);
+                let position = tree.len() + externals.add(&self.levels[level], position)?;
+                nearest[at] = Nearest { position: position as u32, ..neighbor };
             }
         }
-    }
-}
-
-/// Improves `found` by one point's search of some levels, as far as the budget goes.
-fn search_alone<D: Dim>(
-    levels: &[Level<D>],
-    point: &[f64],
-    label: Label,
-    budget: &mut Budget,
-    found: &mut Found,
-) {
-    let mut best = Nearest { key: found.key, id: found.id, position: NO_POINT }.pair(label.least);
-    for level in levels {
-        let nearer = level.with_pair_tree(|points, range| {
-            points.nearest_to(point, label, range.unwrap_or(&EVERYWHERE), budget, &mut best)
-        });
-        *found = nearer.map_or(*found, Found::from);
+        Ok(())
     }
 }

@@ -1,15 +1,16 @@
 //! Adding a level, merging the newest levels into it, and building the whole index again.
 //!
-//! A new level absorbs the newest others while their sizes have no more binary digits than its own.
-//! So there are O(log n) levels, and a point is built into O(log n) of them. A point searches the
+//! The *class* of a level is the number of digits of its size in base four. A new level absorbs the
+//! newest others that have a lesser class, and three at a time that have its own. So no more than three
+//! were built with any one class, and a point is built into O(log n) levels. A point searches the
 //! older levels when it arrives, and again only if its neighbour is removed, since a merge leaves
 //! older levels as they are. An insertion thus costs O(log² n) steps, amortised, where a search for
 //! a neighbour costs O(log n).
 
 use super::ids::Contents;
-use super::level::Level;
+use super::level::{Copies, Level};
 use super::{Dynamic, DynamicSearch, Entry};
-use crate::blocks::kd::tree::ROOT;
+use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
@@ -65,19 +66,17 @@ impl<D: Dim> Dynamic<D> {
         new_colors: Option<&[u32]>,
         job: &Job,
     ) -> Result<Contents> {
-        let present =
-            || self.entries.iter().enumerate().filter(|(_, entry)| entry.place != NO_POINT);
         let (added, first_id) = (new.len() / self.dim.get(), self.next_id());
-        let count = present().count() + added;
-        let (mut coords, mut ids) = (job.buffer(count * self.dim.get())?, job.buffer(count)?);
-        let mut colors = job.buffer(new_colors.map_or(0, |_| count))?;
-        for (serial, entry) in present() {
-            job.part(0.0, 0.0).tick(ids.len() + 1, count)?;
-            let (level, position) = self.locate(entry.place);
-            coords.extend(self.levels[level].point(position).iter().copied())?;
-            colors.extend(self.levels[level].color(position))?;
-            ids.push(self.ids().of(serial as u32))?;
+        let places =
+            || self.entries.iter().map(|entry| entry.place).filter(|&place| place != NO_POINT);
+        let count = places().count() + added;
+        let mut copies = Copies::new(self.dim.get(), count, new_colors.is_some(), job)?;
+        for (level, position) in places().map(|place| self.locate(place)) {
+            let done = copies.add(&self.levels[level], position)?;
+            job.part(0.0, 0.0).tick(done + 1, count)?;
         }
+        let (Copies { mut coords, serials, mut colors }, mut ids) = (copies, job.buffer(count)?);
+        ids.extend(serials.iter().map(|&serial| self.ids().of(serial)))?;
         coords.extend(new.iter().copied())?;
         colors.extend(new_colors.unwrap_or_default().iter().copied())?;
         ids.extend((0..added).map(|nth| first_id + nth as u64))?;
@@ -114,6 +113,25 @@ impl<D: Dim> Dynamic<D> {
         2 * (self.entries.len() - count + self.moves + moving) > count + 16
     }
 
+    /// For a new level of `count` points: the levels that stay, and its size once it has absorbed the others.
+    fn plan_merge(&self, mut count: usize) -> (usize, usize) {
+        let (class, mut levels) = (|count: usize| count.max(1).ilog(4), &self.levels[..]);
+        loop {
+            let absorbed = match levels {
+                // A level costs a query as much with one point as with a leaf of them.
+                [.., last] if last.count() < LEAF_SIZE || class(last.count()) < class(count) => 1,
+                [.., a, b, c]
+                    if [a, b, c].iter().all(|level| class(level.count()) <= class(count)) =>
+                {
+                    3
+                }
+                _ => return (levels.len(), count),
+            };
+            let (kept, merged) = levels.split_at(levels.len() - absorbed);
+            (levels, count) = (kept, count + merged.iter().map(Level::count).sum::<usize>());
+        }
+    }
+
     /// Makes a level of new points, of `moved` serials that were taken out of their levels, and of the
     /// newest levels. Nothing changes before the last step that can fail.
     pub(super) fn add_level(
@@ -124,10 +142,7 @@ impl<D: Dim> Dynamic<D> {
         job: &Job,
     ) -> Result<()> {
         let (dim, added) = (self.dim.get(), new.len() / self.dim.get());
-        let (mut kept, mut count) = (self.levels.len(), added + moved.len());
-        while kept > 0 && self.levels[kept - 1].count().leading_zeros() >= count.leading_zeros() {
-            (kept, count) = (kept - 1, count + self.levels[kept - 1].count());
-        }
+        let (kept, count) = self.plan_merge(added + moved.len());
         // Places, and the external neighbours after them, have to stay below NO_POINT.
         let is_full =
             self.entries.len() + self.moves + added + moved.len() + count >= NO_POINT as usize;
@@ -142,21 +157,15 @@ impl<D: Dim> Dynamic<D> {
             return Ok(());
         }
 
-        let (mut coords, mut serials) = (job.buffer(count * dim)?, job.buffer(count)?);
-        let mut colors = job.buffer(new_colors.map_or(0, |_| count))?;
-        let mut copy = |level: &Level<D>, position: usize| {
-            coords.extend(level.point(position).iter().copied())?;
-            colors.extend(level.color(position))?;
-            serials.push(level.serial(position))
-        };
+        let mut copies = Copies::new(dim, count, new_colors.is_some(), job)?;
         for level in &self.levels[kept..] {
-            level.positions().try_for_each(|position| copy(level, position))?;
+            level.positions().try_for_each(|position| copies.add(level, position).map(drop))?;
         }
-        for (level, position) in
-            moved.iter().map(|&serial| self.locate(self.entries[serial as usize].place))
-        {
-            copy(&self.levels[level], position)?;
+        for &serial in moved {
+            let (level, position) = self.locate(self.entries[serial as usize].place);
+            copies.add(&self.levels[level], position)?;
         }
+        let Copies { mut coords, mut serials, mut colors } = copies;
         coords.extend(new.iter().copied())?;
         colors.extend(new_colors.unwrap_or_default().iter().copied())?;
         serials.extend((0..added).map(|nth| (self.entries.len() + nth) as u32))?;

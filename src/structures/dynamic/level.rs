@@ -49,6 +49,35 @@ impl<D: Dim> Selection<D> for StillPresent<'_, D> {
     }
 }
 
+/// Points that are copied out of levels.
+pub(super) struct Copies {
+    pub coords: Buffer<f64>,
+    pub serials: Buffer<u32>,
+    /// It stays empty if the levels have no colours.
+    pub colors: Buffer<u32>,
+}
+
+impl Copies {
+    pub fn new(dim: usize, room: usize, has_colors: bool, job: &Job) -> Result<Self> {
+        Ok(Self {
+            coords: job.buffer(room * dim)?,
+            serials: job.buffer(room)?,
+            colors: job.buffer(if has_colors { room } else { 0 })?,
+        })
+    }
+
+    /// Appends a point, and returns how many came before it.
+    #[inline(always)]
+    pub fn add<D: Dim>(&mut self, level: &Level<D>, position: usize) -> Result<usize> {
+        level.point(position).iter().try_for_each(|&x| self.coords.push(x))?;
+        if let Some(color) = level.color(position) {
+            self.colors.push(color)?;
+        }
+        self.serials.push(level.serial(position))?;
+        Ok(self.serials.len() - 1)
+    }
+}
+
 /// Building.
 impl<D: Dim> Level<D> {
     /// Builds a level. `serials` name the points, in any order. `extend` adds their neighbours in the

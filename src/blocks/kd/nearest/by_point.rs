@@ -89,8 +89,9 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         }
     }
 
-    pub fn run(&mut self, visitor: &mut impl NeighborVisitor) {
-        self.enter(ROOT, self.lower_bound(ROOT), visitor);
+    /// Searches below a node.
+    pub fn run(&mut self, node: usize, visitor: &mut impl NeighborVisitor) {
+        self.enter(node, self.lower_bound(node), visitor);
     }
 
     #[inline(always)]

@@ -18,8 +18,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrayvec::ArrayVec;
 
 use super::leaf_pairs::LeafScratch;
-use super::node_pairs::{DualTreeSearch, Problem, StepBudget};
-use super::work::{Coverage, NodePair, WorkList, add_work};
+use super::node_pairs::{DualTreeSearch, Problem};
+use super::work::{Coverage, NodePair, StepBudget, WorkList, add_work};
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nearest::{NeighborOptions, all_nearest_as};
 use crate::blocks::kd::nodes::ROOT;
@@ -115,8 +115,8 @@ impl<D: Dim> PairQuery<'_, D> {
             return self.search_scratch(&scratch, None, output);
         }
         // A tree that is cut for pairs has little to gain from a scratch tree, and gets more steps.
-        let (per_point, points_for_four_steps) =
-            if is_cut_for_pairs { (2 * INDEXING_STEPS, 1) } else { (INDEXING_STEPS / 4, 16) };
+        let (per_point, points_per_step) =
+            if is_cut_for_pairs { (2 * INDEXING_STEPS, 1) } else { (INDEXING_STEPS / 4, 4) };
         let budget = &mut StepBudget { left: FREE_STEPS, per_point, ..StepBudget::default() };
         let mut work = first_work(stored, output)?;
         loop {
@@ -135,7 +135,7 @@ impl<D: Dim> PairQuery<'_, D> {
                     &levels,
                     &stored.range,
                     bound,
-                    Allowance::of_points(spent * points_for_four_steps / 4),
+                    Allowance::of_points(spent.saturating_mul(points_per_step)),
                     job,
                 )
             };

@@ -9,7 +9,7 @@
 
 use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch, PairFilter};
 use super::leaf_screen::{self, Columns, PointBounds, near_leaves, new_columns};
-use super::work::NodePair;
+use super::work::{NodePair, StepBudget};
 use crate::blocks::kd::nodes::ROOT;
 use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
@@ -66,20 +66,6 @@ struct Summary {
     color: Option<u32>,
     /// A box around them, if the screen has made one.
     bounds: Option<PointBounds>,
-}
-
-/// The steps that a search may still take, and what it has done.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct StepBudget {
-    pub left: i64,
-    /// The steps that each point of the range adds when the search meets it.
-    pub per_point: i64,
-    pub spent: i64,
-    pub pairs_found: i64,
-}
-
-impl StepBudget {
-    pub const UNLIMITED: Self = Self { left: i64::MAX / 4, per_point: 0, spent: 0, pairs_found: 0 };
 }
 
 /// What a search reads. It is the same for all its work.
@@ -351,7 +337,9 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
     #[inline(never)]
     fn within_leaf(&mut self, leaf: Node) -> Option<u32> {
         let (points, lanes) = (self.trees[0].points, u32::from(leaf.lanes[0] | leaf.lanes[1]));
-        self.budget.left += self.budget.per_point * i64::from(lanes.count_ones());
+        // The emptier the leaves are, the more a scratch tree gains, and the less their points add.
+        self.budget.left +=
+            self.budget.per_point * i64::from(lanes.count_ones().pow(2)) / LANES as i64;
         let color = points.labels.colors().and_then(|colors| {
             let mut own = Lanes(lanes).map(|lane| colors[points.tree.start_of(leaf.number) + lane]);
             own.next().filter(|&first| own.all(|color| color == first))

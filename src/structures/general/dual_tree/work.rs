@@ -1,4 +1,4 @@
-//! The units of work of a dual-tree search, and which pairs a list of them covers.
+//! The units of work of a dual-tree search, its budget, and which pairs a list of work covers.
 
 use std::ops::Range;
 
@@ -32,6 +32,20 @@ pub(crate) type WorkList = SmallVec<[NodePair; 8]>;
 
 pub(crate) fn add_work(list: &mut WorkList, work: NodePair) -> Result<()> {
     try_resize(list, list.len() + 1, work)
+}
+
+/// The steps that a search may still take, and what it has done.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct StepBudget {
+    pub left: i64,
+    /// The steps that each point of a leaf adds when the search meets it, if all are in the range.
+    pub per_point: i64,
+    pub spent: i64,
+    pub pairs_found: i64,
+}
+
+impl StepBudget {
+    pub const UNLIMITED: Self = Self { left: i64::MAX / 4, per_point: 0, spent: 0, pairs_found: 0 };
 }
 
 /// Tells which pairs of points belong to a work list.

@@ -29,8 +29,8 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::locks::{Mutex, lock};
 use crate::structures::general::dual_tree::budgeted::{NO_LIMITS, Output, PairQuery};
 use crate::structures::general::dual_tree::leaf_pairs::LeafScratch;
-use crate::structures::general::dual_tree::node_pairs::{DualTreeSearch, Problem, StepBudget};
-use crate::structures::general::dual_tree::work::NodePair;
+use crate::structures::general::dual_tree::node_pairs::{DualTreeSearch, Problem};
+use crate::structures::general::dual_tree::work::{NodePair, StepBudget};
 use crate::structures::general::region::pair_range::PairRange;
 use crate::structures::general::region::selection::EVERYWHERE;
 use crate::structures::general::search::gather::{

@@ -56,6 +56,10 @@ pub(crate) fn closest_in_levels<D: Dim>(
                 limit
             };
         })?;
+        // The oldest level is finished at once, since its answer often rules out the newer ones.
+        if nth == 0 {
+            best = finish_with_dual_tree(&[level], &[std::mem::take(&mut limits[0])], range, best)?;
+        }
     }
     finish_with_dual_tree(levels, &limits[..levels.len()], range, best)
 }

@@ -4,60 +4,71 @@ use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
 use crate::blocks::kd::nearest::budget::Budget;
 use crate::blocks::kd::nearest::by_point::{NeighborVisitor, PointSearch};
+use crate::blocks::kd::nodes::ROOT;
+use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Overlap;
+use crate::runtime::simd::prefetch;
+use crate::runtime::steps;
 use crate::structures::general::region::selection::Selection;
 use crate::structures::general::storage::point_tree::PointTree;
 
+/// The most queries that go down a tree together.
+pub(crate) const BATCH: usize = 64;
+
+/// A point, which may be from another tree, and what its searches have found.
+pub(crate) struct PointQuery<'a> {
+    pub point: &'a [f64],
+    pub label: Label,
+    pub budget: Budget,
+    /// Only lesser pairs are wanted.
+    pub best: KeyedPair,
+    /// The other end of `best`, if a search has lowered that.
+    pub neighbor: Option<Nearest>,
+}
+
 struct NearestInRange<'a, D> {
     points: &'a PointTree<D>,
-    range: &'a dyn Selection<D>,
-    best: &'a mut KeyedPair,
+    /// `None` is everywhere.
+    range: Option<&'a dyn Selection<D>>,
+    best: KeyedPair,
     neighbor: Option<Nearest>,
 }
 
 impl<D: Dim> NeighborVisitor for NearestInRange<'_, D> {
     #[inline(always)]
     fn bound(&self) -> KeyedPair {
-        *self.best
+        self.best
     }
 
     #[inline(always)]
     fn admits(&self, node: usize) -> bool {
-        self.range.overlap_node(self.points, node) != Overlap::Outside
+        self.range.is_none_or(|range| range.overlap_node(self.points, node) != Overlap::Outside)
     }
 
     fn consider(&mut self, pair: KeyedPair, neighbor: Nearest) {
-        let position = neighbor.position as usize;
-        if self.points.is_present(position) && self.range.contains_point(self.points, position) {
-            (*self.best, self.neighbor) = (pair, Some(neighbor));
+        let (points, position) = (self.points, neighbor.position as usize);
+        if points.is_present(position)
+            && self.range.is_none_or(|range| range.contains_point(points, position))
+        {
+            (self.best, self.neighbor) = (pair, Some(neighbor));
         }
     }
 }
 
-impl<D: Dim> PointTree<D> {
-    /// Lowers `best` to the least pair of a point, which may be from another tree, with one of this tree
-    /// that is in the range. It returns that neighbour if it has lowered `best`.
-    pub fn nearest_to(
-        &self,
-        point: &[f64],
-        label: Label,
-        range: &dyn Selection<D>,
-        budget: &mut Budget,
-        best: &mut KeyedPair,
-    ) -> Option<Nearest> {
-        let Self { tree, labels, metric, cpu, .. } = self;
-        let mut search =
-            PointSearch { tree, labels, metric, point, label, budget: *budget, cpu: *cpu };
-        let visitor = &mut NearestInRange { points: self, range, best, neighbor: None };
-        search.run(visitor);
-        *budget = search.budget;
-        visitor.neighbor
-    }
+/// A point's way down a tree.
+#[derive(Clone, Copy)]
+struct Descent {
+    node: usize,
+    /// Lower bounds on the point's keys in that node, and in all the nodes that it has passed by.
+    inside: f64,
+    outside: f64,
+}
 
-    /// As [`PointTree::nearest_to`], for the point at a position of `source`. It returns `false` if the
-    /// search ran out of budget, and so may have missed a lesser pair.
+impl<D: Dim> PointTree<D> {
+    /// Lowers `best` to the least pair of the point at a position of `source` with a point of this tree that
+    /// is in the range. It returns `false` if the search ran out of budget, and so may have missed that pair.
     #[inline(never)]
     pub fn improve_from(
         &self,
@@ -66,9 +77,90 @@ impl<D: Dim> PointTree<D> {
         range: &dyn Selection<D>,
         best: &mut KeyedPair,
     ) -> bool {
-        let label = source.labels.of_point(position, source.tree.ids()[position]);
-        let budget = &mut Budget::limited(0);
-        self.nearest_to(source.tree.point(position), label, range, budget, best);
-        budget.lower_bound(0.0).is_none()
+        let query = &mut PointQuery {
+            point: source.tree.point(position),
+            label: source.labels.of_point(position, source.tree.ids()[position]),
+            budget: Budget::limited(0),
+            best: *best,
+            neighbor: None,
+        };
+        self.search_below(ROOT, query, Some(range));
+        *best = query.best;
+        query.budget.lower_bound(0.0).is_none()
+    }
+
+    /// Searches for up to [`BATCH`] points that may lie far apart.
+    ///
+    /// They first go down together, a level at a time, each to the nearer child. That takes no branch, and
+    /// their cache misses overlap. Most then need only the leaf at which they arrive.
+    pub fn nearest_to_each(&self, queries: &mut [PointQuery], range: Option<&dyn Selection<D>>) {
+        let (tree, dim) = (&self.tree, self.tree.dim().get());
+        let mut descents = [Descent { node: ROOT, inside: 0.0, outside: f64::INFINITY }; BATCH];
+        let descents = &mut descents[..queries.len()];
+        for _ in 0..tree.depth() {
+            steps::count(queries.len() / 4);
+            if self.metric.is_plain_euclidean() {
+                self.step_down(queries, descents, |_| 1.0);
+            } else {
+                self.step_down(queries, descents, |k| self.simd_metric.weight(k));
+            }
+        }
+        for descent in descents.iter() {
+            let first = tree.coords().as_ptr().wrapping_add(tree.span(descent.node).start * dim);
+            (0..2 * dim.min(4)).for_each(|line| prefetch(first.wrapping_add(8 * line)));
+        }
+        for (query, descent) in queries.iter_mut().zip(descents.iter()) {
+            // Under any other metric the descent gives no bounds, and only picks a good leaf to start from.
+            let is_bounded = self.metric.is_weighted_euclidean();
+            if descent.inside <= query.best.key || !is_bounded {
+                self.search_below(descent.node, query, range);
+            }
+            if descent.outside <= query.best.key || !is_bounded {
+                self.search_below(ROOT, query, range);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn step_down(
+        &self,
+        queries: &[PointQuery],
+        descents: &mut [Descent],
+        weight: impl Fn(usize) -> f64,
+    ) {
+        let (tree, dim) = (&self.tree, self.tree.dim().get());
+        for (query, descent) in queries.iter().zip(descents) {
+            let boxes = &tree.all_bounds()[4 * dim * descent.node..][..4 * dim];
+            let (point, mut keys) = (&query.point[..dim], [0.0; 2]);
+            for (key, sides) in keys.iter_mut().zip(boxes.chunks_exact(2 * dim)) {
+                for k in 0..dim {
+                    let apart =
+                        greater(greater(sides[k] - point[k], point[k] - sides[dim + k]), 0.0);
+                    *key += (apart * weight(k)).powi(2);
+                }
+            }
+            // Only the right child can be empty. Its key is then infinite or NaN, and it is never chosen.
+            let goes_right = keys[1] < keys[0];
+            *descent = Descent {
+                node: 2 * descent.node + usize::from(goes_right),
+                inside: lesser(keys[1], keys[0]),
+                outside: lesser(greater(keys[0], keys[1]), descent.outside),
+            };
+            prefetch(tree.all_bounds().as_ptr().wrapping_add(4 * dim * descent.node));
+        }
+    }
+
+    #[inline(never)]
+    fn search_below(&self, node: usize, query: &mut PointQuery, range: Option<&dyn Selection<D>>) {
+        let (
+            Self { tree, labels, metric, cpu, .. },
+            PointQuery { point, label, budget, best, neighbor },
+        ) = (self, &*query);
+        let mut search =
+            PointSearch { tree, labels, metric, point, label: *label, budget: *budget, cpu: *cpu };
+        let visitor = &mut NearestInRange { points: self, range, best: *best, neighbor: *neighbor };
+        search.run(node, visitor);
+        (query.budget, query.best, query.neighbor) =
+            (search.budget, visitor.best, visitor.neighbor);
     }
 }
