@@ -29,6 +29,7 @@ pub(crate) fn closest_in_levels<D: Dim>(
     levels: &[&General<D>],
     range: &Range,
 ) -> Result<KeyedPair> {
+    const MAX_TIES: usize = 8;
     let (mut best, mut limits, mut oldest) = (KeyedPair::NONE, [0; MAX_LEVELS], NO_POINT);
     for (nth, level) in levels.iter().enumerate() {
         // The indices bound the pairs of coincident points, even after their neighbours are removed.
@@ -43,12 +44,17 @@ pub(crate) fn closest_in_levels<D: Dim>(
         level.traverse_range(range, &mut |traversal, state, range| {
             let (collector, limit) = (&traversal.collector, traversal.collector.limit());
             best.offer(collector.best(level));
+            let is_zero = best.key == 0.0;
             let mut search_older = |at: usize| {
                 levels[..nth].iter().all(|older| {
                     level.is_beaten(at, best) || older.improve_from(level, at, range, &mut best)
                 })
             };
+            // Coincident points tie, and only the dual-tree search prunes ties by their indices.
+            let has_many_ties =
+                is_zero && collector.candidates.below(limit).nth(MAX_TIES).is_some();
             let is_done = state == TraversalState::Complete
+                && !has_many_ties
                 && collector.candidates.below(limit).all(&mut search_older);
             limits[nth] = if is_done {
                 level.finish_closest(traversal, state, range, &mut best)
