@@ -7,7 +7,7 @@ use crate::geometry::ranges::range::is_plain_box;
 use crate::geometry::ranges::region::AxisBox;
 use crate::runtime::simd::{Isa, Kernel, Lanes};
 use crate::structures::general::region::filtered::FilteredShape;
-use crate::structures::general::search::collectors::Closest;
+use crate::structures::general::search::collectors::{Closest, Collector};
 use crate::structures::general::search::traversal::{Traversal, TraversalState};
 use crate::structures::general::storage::index::General;
 
@@ -56,8 +56,8 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
                     return nth * GROUP;
                 }
                 traversal.collector.reset();
-                (regions[slot], state[slot]) =
-                    (index.box_region(range), traversal.start(index, Some(range)));
+                regions[slot] = index.box_region(range);
+                state[slot] = traversal.start(index, &regions[slot]);
                 active |= u32::from(state[slot] == TraversalState::Paused) << slot;
             }
             while active != 0 {

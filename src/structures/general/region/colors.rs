@@ -47,4 +47,8 @@ impl<D: Dim> FilteredRegion<D> for ColorSet {
     fn filter_children(&self, _: Cpu, _: &PointTree<D>, _: usize, _: &[Line]) -> FilterResult {
         FilterResult { holds: [0; 2], ..FilterResult::all(ALL_LANES) }
     }
+
+    fn filter_points(&self, _: Cpu, _: D, _: &[Line]) -> u64 {
+        !0
+    }
 }

@@ -200,4 +200,13 @@ impl<D: Dim> FilteredRegion<D> for Composed<'_, D> {
         }
         whole
     }
+
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64 {
+        let each = self.parts.iter().map(|part| part.filter_points(cpu, dim, lines));
+        match self.is_union {
+            true if self.part_tree.is_some() => !0,
+            true => each.fold(0, |a, b| a | b),
+            false => each.fold(!0, |a, b| a & b),
+        }
+    }
 }

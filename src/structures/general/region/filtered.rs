@@ -6,7 +6,7 @@ use crate::blocks::kd::filter::Filter;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Overlap, Region, Simple};
-use crate::runtime::simd::{Cpu, Isa, Kernel, Line};
+use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Line};
 use crate::structures::general::storage::point_tree::PointTree;
 
 pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
@@ -22,6 +22,10 @@ pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
         node: usize,
         lines: &[Line],
     ) -> FilterResult;
+
+    /// One bit for each of up to 64 points that may lie in the range. `lines` has one line for each axis of
+    /// the first sixteen, then of the next.
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64;
 }
 
 /// What a filter says of a wide node's children. Each set has one bit for each child.
@@ -85,6 +89,11 @@ impl<D: Dim, R: Region + Sync, F: Filter + Sync> FilteredRegion<D> for FilteredS
     ) -> FilterResult {
         cpu.run(RunFilter(&self.1, points.tree.dim(), lines))
     }
+
+    #[inline(always)]
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64 {
+        cpu.run(FilterPoints(&self.1, dim, lines))
+    }
 }
 
 struct RunFilter<'a, D, F>(&'a F, D, &'a [Line]);
@@ -102,5 +111,20 @@ impl<D: Dim, F: Filter> Kernel for RunFilter<'_, D, F> {
             holds: [filter.holds(isa, end), filter.holds(isa, neighbor)],
             may_hold: [filter.may_hold(isa, end), filter.may_hold(isa, neighbor)],
         }
+    }
+}
+
+struct FilterPoints<'a, D, F>(&'a F, D, &'a [Line]);
+
+impl<D: Dim, F: Filter> Kernel for FilterPoints<'_, D, F> {
+    type Output = u64;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> u64 {
+        let (Self(filter, dim, lines), mut passed) = (self, 0);
+        for group in lines.chunks_exact(dim.get()).rev() {
+            passed = passed << LANES | u64::from(filter.may_hold(isa, group));
+        }
+        passed
     }
 }

@@ -19,6 +19,9 @@ pub(crate) trait Collector {
     /// Points of this rank or above cannot be an end of a pair in the answer.
     fn limit(&self) -> u32;
 
+    /// Forgets all that was taken.
+    fn reset(&mut self);
+
     /// Takes the least lower bounds of the children in `lanes`. Both ends of each lie in the range.
     fn take_children(&mut self, node: &WideNode, lanes: u32);
 
@@ -51,13 +54,6 @@ impl Closest {
         Self { rank: NO_RANK, node: 0, position: 0, candidates: Candidates::new(metric) }
     }
 
-    /// Forgets all that was taken.
-    #[inline(always)]
-    pub fn reset(&mut self) {
-        self.rank = NO_RANK;
-        self.candidates.clear();
-    }
-
     /// The least pair that was taken.
     #[inline(always)]
     pub fn best<D: Dim>(&self, index: &General<D>) -> KeyedPair {
@@ -80,6 +76,12 @@ impl Collector for Closest {
     #[inline(always)]
     fn limit(&self) -> u32 {
         self.rank
+    }
+
+    #[inline(always)]
+    fn reset(&mut self) {
+        self.rank = NO_RANK;
+        self.candidates.clear();
     }
 
     #[inline(always)]
@@ -160,6 +162,11 @@ impl Collector for FewClosest {
     #[inline(always)]
     fn limit(&self) -> u32 {
         self.ranks[self.k - 1].saturating_add(1)
+    }
+
+    fn reset(&mut self) {
+        self.ranks = [NO_RANK; Self::MAX_K];
+        self.candidates.clear();
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@ pub(crate) mod candidates;
 pub(crate) mod collectors;
 mod exclusion_cache;
 pub(crate) mod gather;
+mod least_scan;
 pub(crate) mod point_query;
 pub(crate) mod probe_group;
 pub(crate) mod skipped_color;

@@ -15,7 +15,7 @@ use super::collectors::Collector;
 use super::exclusion_cache::ExclusionCache;
 use super::skipped_color::SkippedColor;
 use crate::geometry::dim::Dim;
-use crate::geometry::ranges::region::{AxisBox, Overlap, Simple};
+use crate::geometry::ranges::region::{Overlap, Simple};
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
@@ -97,11 +97,16 @@ impl<G: Collector> Traversal<G> {
         }
     }
 
-    /// Starts a traversal. A thin box is scanned in its slab instead, and is then already finished.
+    /// Starts a traversal. It is already finished if the range is a thin box, which is scanned in its
+    /// slab instead, or if the points of least rank settle it.
     #[inline(always)]
-    pub fn start<D: Dim>(&mut self, index: &General<D>, as_box: Option<AxisBox>) -> TraversalState {
+    pub fn start<D: Dim>(
+        &mut self,
+        index: &General<D>,
+        region: &(impl FilteredRegion<D> + ?Sized),
+    ) -> TraversalState {
         (self.skipped_color, self.exclusions) = (SkippedColor::Off, ExclusionCache::new());
-        if let Some(range) = as_box
+        if let Simple::Box(range) = region.as_simple()
             && let Some(slab) = index.slabs.narrow_enough(index.wide.frame(), range)
         {
             return if index.scan(slab, range, &mut self.collector) {
@@ -111,6 +116,10 @@ impl<G: Collector> Traversal<G> {
             };
         }
         if G::KEEPS_PAIRS {
+            if index.scan_least_points(region, &mut self.collector) {
+                return TraversalState::Complete;
+            }
+            self.collector.reset();
             self.skipped_color = SkippedColor::at_first(index);
         }
         self.pending.reset(index.wide.tops().map(|node| Ranked { rank: 0, item: node as u32 }));
@@ -421,11 +430,7 @@ impl<D: Dim> General<D> {
         traversal: &mut Traversal<impl Collector>,
         region: &A,
     ) -> TraversalState {
-        let as_box = match region.as_simple() {
-            Simple::Box(sides) => Some(sides),
-            _ => None,
-        };
-        match traversal.start(self, as_box) {
+        match traversal.start(self, region) {
             TraversalState::Paused => self.cpu.run(RunToEnd(self, traversal, region)),
             ended => ended,
         }

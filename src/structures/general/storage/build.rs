@@ -6,6 +6,7 @@
 
 use super::child_colors::ChildColors;
 use super::index::General;
+use super::least_points::LeastPoints;
 use super::point_tree::PointTree;
 use super::slabs::Slabs;
 use super::wide_tree::WideTree;
@@ -245,6 +246,7 @@ impl<D: Dim> General<D> {
             .part(0.75, 0.8)
             .tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
         let wide = WideTree::build(&tree, &lowest, &neighbors, &job.part(0.8, 1.0))?;
+        let least_points = LeastPoints::build(&tree, wide.frame(), &ranks, &job.part(1.0, 1.0))?;
         let mut points = PointTree::new(tree, labels, metric);
         points.add_color_masks(&job.part(1.0, 1.0))?;
         let index = Self {
@@ -254,6 +256,7 @@ impl<D: Dim> General<D> {
             neighbors: neighbors.into(),
             node_lower_bounds: node_lower_bounds.into(),
             child_colors: Array::default(),
+            least_points,
             slabs: Slabs::default(),
         };
         Ok((index, lowest))

@@ -1,6 +1,7 @@
 //! What the general index holds. The queries are methods of [`General`] in the other folders.
 
 use super::child_colors::ChildColors;
+use super::least_points::LeastPoints;
 use super::point_tree::PointTree;
 use super::slabs::Slabs;
 use super::wide_tree::WideTree;
@@ -22,6 +23,7 @@ pub(crate) struct General<D: Dim> {
     pub wide: WideTree<D>,
     /// By slot of the wide tree. It is empty without colours.
     pub child_colors: Array<ChildColors>,
+    pub least_points: LeastPoints,
     pub slabs: Slabs,
 }
 

@@ -3,6 +3,7 @@
 pub(crate) mod build;
 pub(crate) mod child_colors;
 pub(crate) mod index;
+pub(crate) mod least_points;
 pub(crate) mod point_tree;
 pub(crate) mod slabs;
 pub(crate) mod stored;

@@ -6,6 +6,7 @@
 use bytemuck::cast_slice;
 
 use super::index::General;
+use super::least_points::LeastPoints;
 use super::point_tree::PointTree;
 use super::slabs::Slabs;
 use super::wide_tree::WideTree;
@@ -24,8 +25,9 @@ use crate::runtime::simd::LANES;
 /// from its points.
 pub(crate) const LAYOUT: u32 = 2;
 
-/// Whether the arrays of a file can be used as they lie. Layout 1 lacks only the colour masks,
-/// which queries can do without. But it measured no heights on the globe if all weights were 1.
+/// Whether the arrays of a file can be used as they lie. Layout 1 lacks only the colour masks
+/// and the list of least points, which queries can do without. But it measured no heights on the globe
+/// if all weights were 1.
 pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
     let dropped_heights = metric.is_geographic()
         && metric
@@ -37,7 +39,16 @@ pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
 
 impl<D: Dim> General<D> {
     pub(crate) fn write_sections(&self, put: WriteSection) -> Result<()> {
-        let Self { points, ranks, neighbors, node_lower_bounds, wide, child_colors, slabs } = self;
+        let Self {
+            points,
+            ranks,
+            neighbors,
+            node_lower_bounds,
+            wide,
+            child_colors,
+            least_points,
+            slabs,
+        } = self;
         let PointTree { tree, labels, color_masks, .. } = points;
         put(cast_slice(tree.coords()))?;
         put(cast_slice(tree.ids()))?;
@@ -50,7 +61,8 @@ impl<D: Dim> General<D> {
         wide.store(put)?;
         put(cast_slice(child_colors))?;
         slabs.store(put)?;
-        put(cast_slice(color_masks))
+        put(cast_slice(color_masks))?;
+        least_points.store(put)
     }
 
     pub(crate) fn read_sections(
@@ -72,10 +84,22 @@ impl<D: Dim> General<D> {
         let child_colors = file.take(labels.colors().map_or(0, |_| wide.slots(&tree)))?;
         let slabs = Slabs::open(dim.get(), count, file)?;
         let mut points = PointTree::new(tree, labels, metric);
-        // An index that came from layout 1 has no masks, also after it is saved again.
-        if file.layout() != 1 && file.next_len()? > 0 {
-            points.color_masks = file.take(nodes)?;
+        let mut least_points = LeastPoints::default();
+        if file.layout() != 1 {
+            // An index that came from layout 1 has no masks, also after it is saved again.
+            let masks = if file.next_len()? > 0 { nodes } else { 0 };
+            points.color_masks = file.take(masks)?;
+            least_points = LeastPoints::open(dim.get(), file)?;
         }
-        Ok(Self { points, ranks, neighbors, node_lower_bounds, wide, child_colors, slabs })
+        Ok(Self {
+            points,
+            ranks,
+            neighbors,
+            node_lower_bounds,
+            wide,
+            child_colors,
+            least_points,
+            slabs,
+        })
     }
 }
