@@ -135,41 +135,29 @@ impl<D: Dim> BoxFilter<D> {
         Self { lo, hi }
     }
 
+    /// How far each lane's box lies beyond the sides. The sign of a difference is exact, so it is 0 just
+    /// where the box meets a side from outside.
     #[inline(always)]
-    fn sides<I: Isa>(&self, isa: I, axis: usize) -> (I::Floats, I::Floats) {
-        (isa.splat(self.lo.as_ref()[axis]), isa.splat(self.hi.as_ref()[axis]))
-    }
-}
-
-/// The lanes for which `$test` holds at every `$k` below `$count`, which is at least 1.
-macro_rules! all_axes {
-    ($isa:ident, $k:ident < $count:expr, $test:expr) => {{
-        let mut mask = {
-            let $k = 0;
-            $test
-        };
-        for $k in 1..$count {
-            mask = $isa.both(mask, $test);
+    fn excess<I: Isa>(&self, isa: I, lo: &[Line], hi: &[Line]) -> I::Floats {
+        let mut excess = isa.splat(0.0);
+        for k in 0..lo.len() {
+            let below = isa.sub(isa.splat(self.lo.as_ref()[k]), isa.load(&hi[k]));
+            let beyond = isa.max(below, isa.sub(isa.load(&lo[k]), isa.splat(self.hi.as_ref()[k])));
+            excess = if k == 0 { beyond } else { isa.max(excess, beyond) };
         }
-        $isa.lanes(mask)
-    }};
+        excess
+    }
 }
 
 impl<D: Dim> Filter for BoxFilter<D> {
     #[inline(always)]
     fn touches<I: Isa>(&self, isa: I, lo: &[Line], hi: &[Line]) -> u32 {
-        all_axes!(isa, k < lo.len(), {
-            let (from, to) = self.sides(isa, k);
-            isa.both(isa.at_most(from, isa.load(&hi[k])), isa.at_most(isa.load(&lo[k]), to))
-        })
+        isa.lanes(isa.at_most(self.excess(isa, lo, hi), isa.splat(0.0)))
     }
 
     #[inline(always)]
     fn holds<I: Isa>(&self, isa: I, point: &[Line]) -> u32 {
-        all_axes!(isa, k < point.len(), {
-            let ((from, to), x) = (self.sides(isa, k), isa.load(&point[k]));
-            isa.both(isa.below(from, x), isa.below(x, to))
-        })
+        isa.lanes(isa.below(self.excess(isa, point, point), isa.splat(0.0)))
     }
 }
 

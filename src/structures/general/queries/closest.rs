@@ -11,7 +11,7 @@ use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball, Halfspace, Region, Simple};
 use crate::runtime::error::Result;
 use crate::structures::general::dual_tree::budgeted::{Output, PairQuery};
-use crate::structures::general::region::filtered::{FilteredRegion, FilteredShape};
+use crate::structures::general::region::filtered::{FilteredShape, KernelRegion};
 use crate::structures::general::region::selection::Selection;
 use crate::structures::general::search::collectors::{Closest, Collector};
 use crate::structures::general::search::gather::MAX_LEVELS;
@@ -177,7 +177,7 @@ impl<D: Dim> General<D> {
     #[inline(always)]
     fn traverse_and_finish(
         &self,
-        filtered: &(impl FilteredRegion<D> + ?Sized),
+        filtered: &(impl KernelRegion<D> + ?Sized),
         region: &dyn Selection<D>,
         finish: Finish<D>,
     ) {

@@ -28,6 +28,31 @@ pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
     fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64;
 }
 
+/// A [`FilteredRegion`] as a kernel sees it. The filter of a single shape becomes part of that kernel.
+pub(crate) trait KernelRegion<D: Dim>: FilteredRegion<D> {
+    /// As [`FilteredRegion::filter_children`].
+    fn filter_with(
+        &self,
+        isa: impl Isa,
+        points: &PointTree<D>,
+        node: usize,
+        lines: &[Line],
+    ) -> FilterResult;
+}
+
+impl<D: Dim> KernelRegion<D> for dyn FilteredRegion<D> + '_ {
+    #[inline(always)]
+    fn filter_with(
+        &self,
+        isa: impl Isa,
+        points: &PointTree<D>,
+        node: usize,
+        lines: &[Line],
+    ) -> FilterResult {
+        self.filter_children(isa.cpu(), points, node, lines)
+    }
+}
+
 /// What a filter says of a wide node's children. Each set has one bit for each child.
 #[derive(Clone, Copy)]
 pub(crate) struct FilterResult {
@@ -93,6 +118,19 @@ impl<D: Dim, R: Region + Sync, F: Filter + Sync> FilteredRegion<D> for FilteredS
     #[inline(always)]
     fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64 {
         cpu.run(FilterPoints(&self.1, dim, lines))
+    }
+}
+
+impl<D: Dim, R: Region + Sync, F: Filter + Sync> KernelRegion<D> for FilteredShape<R, F> {
+    #[inline(always)]
+    fn filter_with(
+        &self,
+        isa: impl Isa,
+        points: &PointTree<D>,
+        _node: usize,
+        lines: &[Line],
+    ) -> FilterResult {
+        RunFilter(&self.1, points.tree.dim(), lines).run(isa)
     }
 }
 

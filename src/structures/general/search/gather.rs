@@ -93,18 +93,24 @@ impl<D: Dim> Listing<'_, D> {
     /// It returns `false` if the visitor stopped it.
     pub fn run(&mut self) -> Result<bool> {
         let (points, mut visited) = (self.source.points, 0);
-        let mut pending = ArrayVec::<_, 34>::from_iter([(ROOT, Overlap::Partial)]);
+        let mut pending = ArrayVec::<_, 64>::from_iter([(ROOT, Overlap::Partial)]);
         while let Some((node, mut overlap)) = pending.pop() {
             steps::count(1);
             visited += 1;
-            if overlap == Overlap::Partial && !points.tree.span(node).is_empty() {
+            if points.tree.span(node).is_empty() {
+                continue;
+            }
+            if overlap == Overlap::Partial {
                 overlap = self.range.overlap_node(points, node);
             }
             if overlap == Overlap::Outside || self.source.lower_bound(node) >= self.bound {
                 continue;
             }
             if !points.tree.is_leaf(node) {
-                pending.extend([(2 * node + 1, overlap), (2 * node, overlap)]);
+                // Two levels are taken at once, which saves a third of the tests.
+                let fan_out =
+                    if (points.tree.depth() - node.ilog2()).is_multiple_of(2) { 4 } else { 2 };
+                pending.extend((0..fan_out).rev().map(|nth| (fan_out * node + nth, overlap)));
                 continue;
             }
             let mut lanes = self.source.lanes(node);
@@ -159,7 +165,8 @@ pub(crate) fn list_places<D: Dim>(
             for lane in Lanes(lanes) {
                 places.push(Place { level, position: (start + lane) as u32 })?;
             }
-            Ok(nodes <= allowance.nodes && places.len() <= allowance.points)
+            // Points that took long to find are kept, since indexing them costs no more than that did.
+            Ok(nodes <= allowance.nodes && places.len() <= allowance.points.max(nodes / 8))
         };
         if !(Listing { source, range, bound, visit }).run()? {
             return Ok(None);

@@ -19,7 +19,7 @@ use crate::geometry::ranges::region::{Overlap, Simple};
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
-use crate::structures::general::region::filtered::{FilterResult, FilteredRegion};
+use crate::structures::general::region::filtered::{FilterResult, FilteredRegion, KernelRegion};
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::general::storage::wide_tree::WideNode;
@@ -129,7 +129,7 @@ impl<G: Collector> Traversal<G> {
     /// Visits the pending nodes. The children that this queues are prefetched, and left for the
     /// next round.
     #[inline(always)]
-    pub fn round<D: Dim, A: FilteredRegion<D> + ?Sized>(
+    pub fn round<D: Dim, A: KernelRegion<D> + ?Sized>(
         &mut self,
         isa: impl Isa,
         index: &General<D>,
@@ -225,7 +225,7 @@ impl<G: Collector> Traversal<G> {
     /// Opens a wide node: collects the children's lower bounds that lie in the range, and queues
     /// the children that may hold a lesser one. It returns `false` if the candidates overflow.
     #[inline(always)]
-    fn open<D: Dim, A: FilteredRegion<D> + ?Sized>(
+    fn open<D: Dim, A: KernelRegion<D> + ?Sized>(
         &mut self,
         isa: impl Isa,
         index: &General<D>,
@@ -233,12 +233,8 @@ impl<G: Collector> Traversal<G> {
         next: Ranked,
     ) -> bool {
         let (node, limit_before) = (&index.wide.node(next.item as usize), self.collector.limit());
-        let mut classified = Classified::new(region.filter_children(
-            isa.cpu(),
-            index,
-            next.item as usize,
-            node.corners(),
-        ));
+        let mut classified =
+            Classified::new(region.filter_with(isa, index, next.item as usize, node.corners()));
         self.collector.take_children(node, classified.inside);
         if !region.is_tight() {
             self.classify_exactly(index, region, node, &mut classified);
@@ -370,7 +366,7 @@ impl<G: Collector> Traversal<G> {
     /// Gives the collector a leaf's points that are in the range and below the limit. It returns
     /// `false` if the candidates overflow.
     #[inline(always)]
-    fn scan_leaf<D: Dim, A: FilteredRegion<D> + ?Sized>(
+    fn scan_leaf<D: Dim, A: KernelRegion<D> + ?Sized>(
         &mut self,
         isa: impl Isa,
         index: &General<D>,
@@ -407,7 +403,7 @@ impl<G: Collector> Traversal<G> {
 /// Runs all rounds of a traversal, compiled for one instruction set.
 struct RunToEnd<'a, D: Dim, A: ?Sized, G>(&'a General<D>, &'a mut Traversal<G>, &'a A);
 
-impl<D: Dim, A: FilteredRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_, D, A, G> {
+impl<D: Dim, A: KernelRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_, D, A, G> {
     type Output = TraversalState;
 
     #[inline(always)]
@@ -425,7 +421,7 @@ impl<D: Dim, A: FilteredRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_
 impl<D: Dim> General<D> {
     /// Runs a traversal from its start to its end.
     #[inline(always)]
-    pub(crate) fn traverse<A: FilteredRegion<D> + ?Sized>(
+    pub(crate) fn traverse<A: KernelRegion<D> + ?Sized>(
         &self,
         traversal: &mut Traversal<impl Collector>,
         region: &A,
