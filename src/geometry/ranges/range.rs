@@ -255,7 +255,8 @@ fn check_round([centre_name, radius_name]: [&str; 2], centre: &[f64], radius: f6
 pub(crate) fn is_plain_box(lo: &[f64], hi: &[f64]) -> bool {
     let mut sound = true;
     for (&lo, &hi) in lo.iter().zip(hi) {
-        sound &= (lo <= hi) & (lo < f64::INFINITY) & (hi > f64::NEG_INFINITY);
+        // The difference of two equal infinities is NaN.
+        sound &= hi - lo >= 0.0;
     }
     sound
 }

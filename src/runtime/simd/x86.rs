@@ -68,6 +68,18 @@ macro_rules! quarters {
     };
 }
 
+/// Hides where some lanes came from. Otherwise the compiler joins two moves of a mask into one, with five
+/// shuffles that take longer than the move that they save.
+#[inline(always)]
+fn opaque(mut lanes: i32) -> u32 {
+    // SAFETY: this is no instruction, and it leaves the value as it is, which is a mask of eight lanes.
+    unsafe {
+        std::arch::asm!("/* {0:e} */", inout(reg) lanes, options(pure, nomem, nostack, preserves_flags));
+        std::hint::assert_unchecked((lanes as u32) < 256);
+    }
+    lanes as u32
+}
+
 /// For each byte, the places of its set bits, a byte each.
 static SET_BITS: [i64; 256] = {
     let (mut places, mut byte) = ([0; 256], 1usize);
@@ -107,7 +119,7 @@ impl Isa for Avx2 {
         fn at_most(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LE_OQ>, a, b) }
         fn below(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, a, b) }
         fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask { halves!(_mm256_and_ps, a, b) }
-        fn lanes(mask: Self::Mask) -> u32 { (_mm256_movemask_ps(mask[0]) | _mm256_movemask_ps(mask[1]) << 8) as u32 }
+        fn lanes(mask: Self::Mask) -> u32 { opaque(_mm256_movemask_ps(mask[0])) | opaque(_mm256_movemask_ps(mask[1])) << 8 }
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {{
             // There is no unsigned compare: a value is not below the limit if it is their maximum.
             let values = transmute::<[u32; LANES], [__m256i; 2]>(*values);
@@ -150,7 +162,7 @@ impl Isa for Avx2 {
         }}
         fn doubles_at_most(a: Self::Doubles, b: Self::Doubles) -> u32 {{
             let [w, x, y, z] = quarters!(_mm256_cmp_pd::<_CMP_LE_OQ>, a, b);
-            (_mm256_movemask_pd(w) | _mm256_movemask_pd(x) << 4 | _mm256_movemask_pd(y) << 8 | _mm256_movemask_pd(z) << 12) as u32
+            opaque(_mm256_movemask_pd(w)) | opaque(_mm256_movemask_pd(x)) << 4 | opaque(_mm256_movemask_pd(y)) << 8 | opaque(_mm256_movemask_pd(z)) << 12
         }}
     }
 }

@@ -66,6 +66,7 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
                         isa,
                         index,
                         &FilteredShape(range(slot), regions[slot].1),
+                        0,
                     );
                     active ^= u32::from(state[slot] != TraversalState::Paused) << slot;
                 }

@@ -48,7 +48,7 @@ impl<D: Dim> FilteredRegion<D> for ColorSet {
         FilterResult { holds: [0; 2], ..FilterResult::all(ALL_LANES) }
     }
 
-    fn filter_points(&self, _: Cpu, _: D, _: &[Line]) -> u64 {
+    fn filter_points(&self, _: Cpu, _: D, _: &[Line]) -> u32 {
         !0
     }
 }

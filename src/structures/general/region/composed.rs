@@ -201,7 +201,7 @@ impl<D: Dim> FilteredRegion<D> for Composed<'_, D> {
         whole
     }
 
-    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64 {
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u32 {
         let each = self.parts.iter().map(|part| part.filter_points(cpu, dim, lines));
         match self.is_union {
             true if self.part_tree.is_some() => !0,

@@ -23,9 +23,9 @@ pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
         lines: &[Line],
     ) -> FilterResult;
 
-    /// One bit for each of up to 64 points that may lie in the range. `lines` has one line for each axis of
+    /// One bit for each of up to 32 points that may lie in the range. `lines` has one line for each axis of
     /// the first sixteen, then of the next.
-    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64;
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u32;
 }
 
 /// A [`FilteredRegion`] as a kernel sees it. The filter of a single shape becomes part of that kernel.
@@ -116,7 +116,7 @@ impl<D: Dim, R: Region + Sync, F: Filter + Sync> FilteredRegion<D> for FilteredS
     }
 
     #[inline(always)]
-    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u64 {
+    fn filter_points(&self, cpu: Cpu, dim: D, lines: &[Line]) -> u32 {
         cpu.run(FilterPoints(&self.1, dim, lines))
     }
 }
@@ -155,13 +155,13 @@ impl<D: Dim, F: Filter> Kernel for RunFilter<'_, D, F> {
 struct FilterPoints<'a, D, F>(&'a F, D, &'a [Line]);
 
 impl<D: Dim, F: Filter> Kernel for FilterPoints<'_, D, F> {
-    type Output = u64;
+    type Output = u32;
 
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> u64 {
+    fn run<I: Isa>(self, isa: I) -> u32 {
         let (Self(filter, dim, lines), mut passed) = (self, 0);
         for group in lines.chunks_exact(dim.get()).rev() {
-            passed = passed << LANES | u64::from(filter.may_hold(isa, group));
+            passed = passed << LANES | filter.may_hold(isa, group);
         }
         passed
     }

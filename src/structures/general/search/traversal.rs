@@ -15,7 +15,7 @@ use super::collectors::Collector;
 use super::exclusion_cache::ExclusionCache;
 use super::skipped_color::SkippedColor;
 use crate::geometry::dim::Dim;
-use crate::geometry::ranges::region::{Overlap, Simple};
+use crate::geometry::ranges::region::{AxisBox, Overlap, Simple};
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
@@ -28,6 +28,10 @@ use crate::structures::general::storage::wide_tree::WideNode;
 const BREADTH: usize = 768;
 /// The room for pending nodes. Going depth first adds at most sixteen on each of seven levels.
 const PENDING: usize = BREADTH + 9 * LANES;
+/// A lone traversal of a tree with at most this many points, which is likely to be in the cache, does
+/// not pause while at most [`SHORT_QUEUE`] nodes have been queued.
+const IN_CACHE: usize = 1 << 19;
+const SHORT_QUEUE: usize = 48;
 /// Pending nodes are prefetched this many places ahead.
 const AHEAD: usize = 12;
 
@@ -105,8 +109,12 @@ impl<G: Collector> Traversal<G> {
         index: &General<D>,
         region: &(impl FilteredRegion<D> + ?Sized),
     ) -> TraversalState {
+        let as_box = match region.as_simple() {
+            Simple::Box(AxisBox { lo, hi }) => Some(AxisBox { lo, hi }),
+            _ => None,
+        };
         (self.skipped_color, self.exclusions) = (SkippedColor::Off, ExclusionCache::new());
-        if let Simple::Box(range) = region.as_simple()
+        if let Some(range) = as_box
             && let Some(slab) = index.slabs.narrow_enough(index.wide.frame(), range)
         {
             return if index.scan(slab, range, &mut self.collector) {
@@ -127,13 +135,14 @@ impl<G: Collector> Traversal<G> {
     }
 
     /// Visits the pending nodes. The children that this queues are prefetched, and left for the
-    /// next round.
+    /// next round, except for the first `run_on` nodes.
     #[inline(always)]
     pub fn round<D: Dim, A: KernelRegion<D> + ?Sized>(
         &mut self,
         isa: impl Isa,
         index: &General<D>,
         region: &A,
+        run_on: usize,
     ) -> TraversalState {
         let (mut front, mut end) = (0, self.pending.len());
         loop {
@@ -163,6 +172,10 @@ impl<G: Collector> Traversal<G> {
             if !has_room {
                 return TraversalState::Overflowed;
             }
+            end = end.max(self.pending.len().min(run_on));
+        }
+        if front >= self.pending.len() {
+            return TraversalState::Complete;
         }
         self.collector.prefetch(&index.node_lower_bounds);
         self.pending.keep_below(isa, front, self.collector.limit());
@@ -409,8 +422,9 @@ impl<D: Dim, A: KernelRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_, 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> TraversalState {
         let Self(index, traversal, region) = self;
+        let run_on = if index.tree.len() <= IN_CACHE { SHORT_QUEUE } else { 0 };
         loop {
-            match traversal.round(isa, index, region) {
+            match traversal.round(isa, index, region, run_on) {
                 TraversalState::Paused => {}
                 ended => return ended,
             }

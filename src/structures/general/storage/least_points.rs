@@ -1,6 +1,6 @@
 //! The points with the least lower bounds of the whole index, in order of rank.
 //!
-//! A range that holds a fiftieth of the points usually holds one of these with its neighbour. A query
+//! A range that holds a tenth of the points usually holds one of these with its neighbour. A query
 //! looks here first, and then needs no tree.
 
 use bytemuck::cast_slice;
@@ -14,11 +14,10 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::{LANES, Line};
 
-/// The points that a filter tests in one call, one for each bit of a word.
-pub(crate) const BLOCK: usize = 64;
-const COUNT: usize = 2 * BLOCK;
+/// On real data, four times as many points settled few more queries, and slowed all the others.
+pub(crate) const COUNT: usize = 2 * LANES;
 /// An index of fewer points has no list, since its tree is as quick.
-const MIN_POINTS: usize = 8 * COUNT;
+const MIN_POINTS: usize = LANES * LANES;
 
 #[derive(Default)]
 pub(crate) struct LeastPoints {

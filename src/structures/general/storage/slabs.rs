@@ -3,6 +3,7 @@
 //! A thin box holds few points but cuts many leaves. Its points are a short run of one of these
 //! orders, whose ranks are scanned sixteen at a time.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use bytemuck::cast_slice;
@@ -169,9 +170,15 @@ impl AxisOrder {
         let [from, to] = sides.map(|side| self.quantizer.digit(side));
         // A box that misses the points has negative widths, so the fraction can be any number.
         let most_marks = (fraction.clamp(0.0, 1.0) * (64 + self.marks.len() / 256) as f64) as usize;
-        let first = self.marks.partition_point(|&mark| mark < from);
-        let near = &self.marks[first..self.marks.len().min(first + most_marks + 1)];
-        let marks = near.partition_point(|&mark| mark <= to);
+        // The two binary searches take their steps together, so their cache misses overlap.
+        let (all, mut first, mut last, mut len) = (&self.marks[..], 0, 0, self.marks.len() + 1);
+        while len > 1 {
+            let half = len / 2;
+            first = select_unpredictable(all[first + half - 1] < from, first + half, first);
+            last = select_unpredictable(all[last + half - 1] <= to, last + half, last);
+            len -= half;
+        }
+        let marks = last.saturating_sub(first);
         let run = (first * MARK_EVERY).saturating_sub(MARK_EVERY + DISORDER - 1)
             ..self.positions.len().min((first + marks) * MARK_EVERY + DISORDER);
         (marks <= most_marks).then_some(Slab { order: self, run })
