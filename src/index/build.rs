@@ -4,6 +4,7 @@ use super::{Engine, Index};
 #[cfg(doc)]
 use crate::Error;
 use crate::geometry::MAX_POINTS;
+use crate::geometry::dim::{Dim, with_dim};
 use crate::options::{Options, check_dim};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
@@ -164,11 +165,13 @@ pub(super) fn block_reader(
     coordinate: impl Fn(usize, usize) -> f64,
 ) -> impl Fn(usize, &mut [f64]) {
     move |first: usize, block: &mut [f64]| {
-        for (point, values) in (first..).zip(block.chunks_exact_mut(dim)) {
-            values
-                .iter_mut()
-                .enumerate()
-                .for_each(|(axis, value)| *value = coordinate(point, axis));
-        }
+        with_dim!(dim, |dim| {
+            for (point, values) in (first..).zip(block.chunks_exact_mut(dim.get())) {
+                values
+                    .iter_mut()
+                    .zip(0..)
+                    .for_each(|(value, axis)| *value = coordinate(point, axis));
+            }
+        })
     }
 }

@@ -148,12 +148,15 @@ impl LeastRanks {
 
     #[inline(always)]
     pub fn of_leaf(tree: &Nodes, ranks: &[u32], leaf: usize) -> Self {
-        let (start, ranks) = (tree.span(leaf).start as u64, &ranks[tree.span(leaf)]);
-        let placed = ranks.iter().zip(start..).map(|(&rank, at)| u64::from(rank) << 32 | at);
-        let least = placed.fold(u64::from(NO_RANK) << 32, u64::min);
-        let rank = (least >> 32) as u32;
-        let others = ranks.iter().map(|&other| if other == rank { NO_RANK } else { other });
-        Self { rank, position: least as u32, next_rank: others.fold(NO_RANK, u32::min) }
+        // Every step is the same for all lanes, so it compiles to vector code without branches.
+        let start = tree.start_of(leaf).min(tree.len());
+        let ranks: &[u32; LANES] = ranks[start..].first_chunk().expect("ranks are padded");
+        let rank = ranks.iter().fold(NO_RANK, |least, &other| least.min(other));
+        let lanes =
+            ranks.iter().rev().fold(0, |lanes, &other| 2 * lanes + u32::from(other == rank));
+        let others = ranks.iter().map(|&other| other | u32::from(other == rank).wrapping_neg());
+        let position = if rank == NO_RANK { 0 } else { start as u32 + lanes.trailing_zeros() };
+        Self { rank, position, next_rank: others.fold(NO_RANK, u32::min) }
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
 /// Up to this many items are sorted in one go.
-const IN_CACHE: usize = 1 << 17;
+const IN_CACHE: usize = 1 << 18;
 /// Longer inputs are distributed in pieces of this many items, into buckets of about half as many.
 const PIECE: usize = 1 << 15;
 const MAX_BUCKETS: usize = 2048;

@@ -39,11 +39,11 @@ impl<D: Dim, G: Collector> Kernel for SlabScan<'_, D, G> {
             let start = position as usize * dim.get();
             coords.get(start..start + dim.get()).is_some_and(|point| range.contains(point))
         };
-        // In a long run, the least rank of its middle often settles nearly all of it.
+        // In a long run, the point of least rank often rules out nearly all others.
         if G::KEEPS_PAIRS && run.len() > 2 * LANES {
-            let middle = &ranks.as_chunks::<LANES>().0[..run.len() / LANES];
-            let least = middle.as_flattened().iter().fold(u32::MAX, |least, &rank| least.min(rank));
-            let (start, lanes) = isa.cpu().next_below(ranks, 0, least.saturating_add(1));
+            let whole = &ranks[..run.len() / LANES * LANES];
+            let least = whole.iter().fold(u32::MAX, |least, &rank| least.min(rank));
+            let (start, lanes) = isa.cpu().next_below(whole, 0, least.saturating_add(1));
             if let Some(&position) =
                 Lanes(lanes).next().and_then(|lane| positions.get(start + lane))
                 && holds(position) & holds(neighbors[position as usize])
