@@ -10,6 +10,7 @@
 use super::ids::Contents;
 use super::level::{Copies, Level};
 use super::{Dynamic, DynamicSearch, Entry};
+use crate::blocks::kd::nearest::Nearest;
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
@@ -195,21 +196,18 @@ impl<D: Dim> Dynamic<D> {
         Ok(())
     }
 
-    /// Drops the levels from `kept` on. Their points are at the front of each list of reverse neighbours.
+    /// Drops the levels from `kept` on. It undoes the links of [`Dynamic::push_level`], last first. A point
+    /// that has moved since then has lost its link, but its neighbour is gone, so that list is never read.
     fn pop_levels(&mut self, kept: usize) {
-        let (start, entries) = (places_in(&self.levels[..kept]), &mut self.entries[..]);
-        for level in &self.levels[kept..] {
-            for position in level.positions() {
-                prefetch_entries(entries, level, position);
-                let Some(neighbor) = level.neighbor(position) else { continue };
-                let mut first = entries[neighbor as usize].first_reverse_neighbor;
-                while let Some(reverse_neighbor) = entries
-                    .get(first as usize)
-                    .filter(|reverse_neighbor| reverse_neighbor.place >= start)
-                {
-                    first = reverse_neighbor.next_reverse_neighbor;
+        let entries = &mut self.entries[..];
+        for level in self.levels[kept..].iter().rev() {
+            for position in (0..level.len()).rev() {
+                prefetch_entries(entries, level, position.wrapping_sub(AHEAD));
+                let Nearest { id, position: neighbor, .. } = level.lower_bound(position);
+                if neighbor != NO_POINT {
+                    entries[id as usize].first_reverse_neighbor =
+                        entries[level.serial(position) as usize].next_reverse_neighbor;
                 }
-                entries[neighbor as usize].first_reverse_neighbor = first;
             }
         }
         self.levels.truncate(kept);
@@ -220,7 +218,7 @@ impl<D: Dim> Dynamic<D> {
     fn push_level(&mut self, level: Level<D>) {
         let (start, entries) = (places_in(&self.levels), &mut self.entries[..]);
         for (position, place) in (0..level.len()).zip(start..) {
-            prefetch_entries(entries, &level, position);
+            prefetch_entries(entries, &level, position + AHEAD);
             let serial = level.serial(position);
             entries[serial as usize].place = place;
             if let Some(neighbor) = level.neighbor(position) {
@@ -234,12 +232,14 @@ impl<D: Dim> Dynamic<D> {
     }
 }
 
-/// Prefetches the entries of a point that comes a little after `position`, and of its neighbour.
+/// Entries are prefetched this many positions ahead.
+const AHEAD: usize = 24;
+
+/// Prefetches the entries of the point at a position, if there is one, and of its neighbour.
 #[inline(always)]
 fn prefetch_entries<D: Dim>(entries: &[Entry], level: &Level<D>, position: usize) {
-    const AHEAD: usize = 24;
-    if position + AHEAD < level.len() {
-        for serial in [level.serial(position + AHEAD), level.lower_bound(position + AHEAD).id] {
+    if position < level.len() {
+        for serial in [level.serial(position), level.lower_bound(position).id] {
             prefetch(entries.as_ptr().wrapping_add(serial as usize));
         }
     }

@@ -238,10 +238,20 @@ impl<D: Dim> Level<D> {
         }
     }
 
+    /// The least ranks of the 256 positions around this one.
+    fn lowest_around(&self, position: usize) -> LeastRanks {
+        self.lowest[(self.index.tree.leaf_of(position) / LEAF_SIZE).max(ROOT)]
+    }
+
+    /// Prefetches what [`Level::lowest_orphan`] reads.
+    pub fn prefetch_lowest(&self, position: usize) {
+        let lowest = self.lowest_around(position).position as usize;
+        prefetch(self.index.neighbors.as_ptr().wrapping_add(lowest));
+    }
+
     /// The orphan, if it is one, that has the least lower bound of the 256 positions around this one.
     pub fn lowest_orphan(&self, position: usize) -> Option<usize> {
-        let LeastRanks { rank, position, .. } =
-            self.lowest[(self.index.tree.leaf_of(position) / LEAF_SIZE).max(ROOT)];
+        let LeastRanks { rank, position, .. } = self.lowest_around(position);
         let at = position as usize;
         (rank != NO_RANK
             && self.index.neighbors[at] == NO_POINT

@@ -28,6 +28,16 @@ enum Step {
     Orphaned { place: u32 },
 }
 
+impl Step {
+    fn place(self) -> u32 {
+        let (Self::TookOut { place, .. } | Self::Orphaned { place }) = self;
+        place
+    }
+}
+
+/// Memory is prefetched this many steps ahead.
+const AHEAD: usize = 8;
+
 impl<D: Dim> Dynamic<D> {
     pub(super) fn remove_all(&mut self, ids: &[u64], job: &Job) -> Result<()> {
         let steps = &mut Buffer::default();
@@ -49,7 +59,6 @@ impl<D: Dim> Dynamic<D> {
 
     /// Prefetches what the next removals will read.
     fn prefetch_ahead(&self, ids: &[u64]) {
-        const AHEAD: usize = 8;
         let entry = ids.get(AHEAD).and_then(|&id| self.entries.get(self.ids().serial_of(id)?));
         if let Some(entry) = entry.filter(|entry| entry.place != NO_POINT) {
             let (level, position) = self.locate(entry.place);
@@ -89,7 +98,11 @@ impl<D: Dim> Dynamic<D> {
     fn clean_up(&mut self, steps: &mut Buffer<Step>, most_moves: usize, job: &Job) -> Result<()> {
         let mut moved = Buffer::default();
         for nth in 0..if self.needs_rebuild(0) { 0 } else { steps.len() } {
-            let (Step::TookOut { place, .. } | Step::Orphaned { place }) = steps[nth];
+            if let Some(later) = steps.get(nth + AHEAD) {
+                let (level, position) = self.locate(later.place());
+                self.levels[level].prefetch_lowest(position);
+            }
+            let place = steps[nth].place();
             let (level, position) = self.locate(place);
             while moved.len() < most_moves
                 && let Some(orphan) = self.levels[level].lowest_orphan(position)
@@ -107,7 +120,7 @@ impl<D: Dim> Dynamic<D> {
     /// Undoes the steps from `kept` on.
     fn undo(&mut self, steps: &[Step], kept: usize) {
         for &step in steps[kept..].iter().rev() {
-            let (Step::TookOut { place, .. } | Step::Orphaned { place }) = step;
+            let place = step.place();
             let (level, position) = self.locate(place);
             let level = &mut self.levels[level];
             match step {

@@ -9,7 +9,7 @@ use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::simd::prefetch;
+use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
 use crate::runtime::steps;
 use crate::structures::general::region::selection::Selection;
 use crate::structures::general::storage::point_tree::PointTree;
@@ -61,9 +61,46 @@ impl<D: Dim> NeighborVisitor for NearestInRange<'_, D> {
 #[derive(Clone, Copy)]
 struct Descent {
     node: usize,
-    /// Lower bounds on the point's keys in that node, and in all the nodes that it has passed by.
-    inside: f64,
+    /// A lower bound on the point's keys in all the nodes that it has passed by.
     outside: f64,
+}
+
+/// Takes each query some levels further down, to the nearer child.
+struct Descend<'a, D> {
+    points: &'a PointTree<D>,
+    queries: &'a [PointQuery<'a>],
+    descents: &'a mut [Descent],
+    levels: u32,
+}
+
+impl<D: Dim> Kernel for Descend<'_, D> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<I: Isa>(self, _: I) {
+        let Self { points, queries, descents, levels } = self;
+        let (all_bounds, dim) = (points.tree.all_bounds(), points.tree.dim().get());
+        let weights = points.weights();
+        for _ in 0..levels {
+            steps::count(queries.len() / 4);
+            for (query, descent) in queries.iter().zip(&mut *descents) {
+                let boxes = &all_bounds[4 * dim * descent.node..][..4 * dim];
+                let (point, mut keys) = (&query.point[..dim], [0.0; 2]);
+                for (key, sides) in keys.iter_mut().zip(boxes.chunks_exact(2 * dim)) {
+                    for k in 0..dim {
+                        let apart =
+                            greater(greater(sides[k] - point[k], point[k] - sides[dim + k]), 0.0);
+                        let term = (apart * weights.as_ref()[k]).powi(2);
+                        *key = if k == 0 { term } else { *key + term };
+                    }
+                }
+                // Only the right child can be empty. Its key is then infinite or NaN, and it is never chosen.
+                descent.node = 2 * descent.node + usize::from(keys[1] < keys[0]);
+                descent.outside = lesser(greater(keys[0], keys[1]), descent.outside);
+                prefetch(all_bounds.as_ptr().wrapping_add(4 * dim * descent.node));
+            }
+        }
+    }
 }
 
 impl<D: Dim> PointTree<D> {
@@ -92,62 +129,51 @@ impl<D: Dim> PointTree<D> {
     /// Searches for up to [`BATCH`] points that may lie far apart.
     ///
     /// They first go down together, a level at a time, each to the nearer child. That takes no branch, and
-    /// their cache misses overlap. Most then need only the leaf at which they arrive.
+    /// their cache misses overlap. Most then need only the leaf at which they arrive, or the sixteen around it.
     pub fn nearest_to_each(&self, queries: &mut [PointQuery], range: Option<&dyn Selection<D>>) {
         let (tree, dim) = (&self.tree, self.tree.dim().get());
-        let mut descents = [Descent { node: ROOT, inside: 0.0, outside: f64::INFINITY }; BATCH];
-        let descents = &mut descents[..queries.len()];
-        for _ in 0..tree.depth() {
-            steps::count(queries.len() / 4);
-            if self.metric.is_plain_euclidean() {
-                self.step_down(queries, descents, |_| 1.0);
-            } else {
-                self.step_down(queries, descents, |k| self.simd_metric.weight(k));
-            }
+        let mut descents = [Descent { node: ROOT, outside: f64::INFINITY }; BATCH];
+        let descend = |descents: &mut [Descent], levels| {
+            self.cpu.run(Descend { points: self, queries, descents, levels });
+        };
+        let last_levels = tree.depth().min(LANES.ilog2());
+        descend(&mut descents, tree.depth() - last_levels);
+        let above = descents;
+        descend(&mut descents, last_levels);
+        let rows =
+            |leaf: usize| &tree.coords()[tree.span(leaf).start * dim..tree.span(leaf).end * dim];
+        for descent in &descents[..queries.len()] {
+            let first = rows(descent.node).as_ptr();
+            (0..=2 * dim.min(4)).for_each(|line| prefetch(first.wrapping_add(8 * line)));
+            prefetch(tree.ids().as_ptr().wrapping_add(tree.start_of(descent.node)));
+            self.labels.prefetch(descent.node);
         }
-        for descent in descents.iter() {
-            let first = tree.coords().as_ptr().wrapping_add(tree.span(descent.node).start * dim);
-            (0..2 * dim.min(4)).for_each(|line| prefetch(first.wrapping_add(8 * line)));
-        }
-        for (query, descent) in queries.iter_mut().zip(descents.iter()) {
-            // Under any other metric the descent gives no bounds, and only picks a good leaf to start from.
-            let is_bounded = self.metric.is_weighted_euclidean();
-            if descent.inside <= query.best.key || !is_bounded {
-                self.search_below(descent.node, query, range);
+        // Under any other metric the descent gives no bounds, and only picks a good leaf to start from.
+        let (is_bounded, weights) = (self.metric.is_weighted_euclidean(), self.weights());
+        for ((query, leaf), above) in queries.iter_mut().zip(descents).zip(above) {
+            let point = &query.point[..dim];
+            let is_near = |row: &[f64]| {
+                let terms = (0..dim).map(|k| ((row[k] - point[k]) * weights.as_ref()[k]).powi(2));
+                terms.sum::<f64>() <= query.best.key
+            };
+            if !is_bounded
+                || rows(leaf.node).chunks_exact(dim).fold(false, |any, row| any | is_near(row))
+            {
+                self.search_below(leaf.node, query, range);
             }
-            if descent.outside <= query.best.key || !is_bounded {
+            if !is_bounded || above.outside <= query.best.key {
                 self.search_below(ROOT, query, range);
+            } else if leaf.outside <= query.best.key {
+                self.search_below(above.node, query, range);
             }
         }
     }
 
     #[inline(always)]
-    fn step_down(
-        &self,
-        queries: &[PointQuery],
-        descents: &mut [Descent],
-        weight: impl Fn(usize) -> f64,
-    ) {
-        let (tree, dim) = (&self.tree, self.tree.dim().get());
-        for (query, descent) in queries.iter().zip(descents) {
-            let boxes = &tree.all_bounds()[4 * dim * descent.node..][..4 * dim];
-            let (point, mut keys) = (&query.point[..dim], [0.0; 2]);
-            for (key, sides) in keys.iter_mut().zip(boxes.chunks_exact(2 * dim)) {
-                for k in 0..dim {
-                    let apart =
-                        greater(greater(sides[k] - point[k], point[k] - sides[dim + k]), 0.0);
-                    *key += (apart * weight(k)).powi(2);
-                }
-            }
-            // Only the right child can be empty. Its key is then infinite or NaN, and it is never chosen.
-            let goes_right = keys[1] < keys[0];
-            *descent = Descent {
-                node: 2 * descent.node + usize::from(goes_right),
-                inside: lesser(keys[1], keys[0]),
-                outside: lesser(greater(keys[0], keys[1]), descent.outside),
-            };
-            prefetch(tree.all_bounds().as_ptr().wrapping_add(4 * dim * descent.node));
-        }
+    fn weights(&self) -> D::Array<f64> {
+        let (dim, mut weights) = (self.tree.dim().get(), self.tree.dim().array(1.0));
+        (0..dim).for_each(|k| weights.as_mut()[k] = self.simd_metric.weight(k));
+        weights
     }
 
     #[inline(never)]
