@@ -11,7 +11,7 @@ use crate::blocks::kd::ranks::{LeastRanks, NO_RANK};
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::geometry::pair::NO_POINT;
+use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::geometry::ranges::region::Overlap;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -32,6 +32,8 @@ pub(crate) struct Level<D: Dim> {
     pair_tree: Option<PairTree<D>>,
     /// By node.
     lowest: Buffer<LeastRanks>,
+    /// The keys of the lower bounds whose ranks are 1, 2, 4 and so on.
+    keys_of_ranks: [f64; u32::BITS as usize],
     count: usize,
     has_coincident_points: bool,
 }
@@ -100,7 +102,14 @@ impl<D: Dim> Level<D> {
             General::rank(tree, labels, metric, &lower_bounds, &job.part(0.85, 1.0))?;
         index.points.present = present;
         let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
+        let mut keys_of_ranks = [f64::NAN; u32::BITS as usize];
+        for (rank, bound) in index.ranks.iter().zip(lower_bounds.iter()) {
+            if rank.is_power_of_two() {
+                keys_of_ranks[rank.ilog2() as usize] = bound.key;
+            }
+        }
         Ok(Self {
+            keys_of_ranks,
             count: lower_bounds.len(),
             has_coincident_points,
             index,
@@ -108,6 +117,11 @@ impl<D: Dim> Level<D> {
             lower_bounds,
             lowest,
         })
+    }
+
+    /// A rank from which on all lower bounds are greater than a pair.
+    pub fn limit_for(&self, pair: KeyedPair) -> u32 {
+        self.keys_of_ranks.iter().position(|&key| key > pair.key).map_or(NO_RANK, |nth| 1 << nth)
     }
 
     /// Calls `search` with the tree that suits a search for neighbours, and the part of it that counts.

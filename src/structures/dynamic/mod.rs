@@ -106,7 +106,7 @@ impl<D: Dim> Dynamic<D> {
 
 impl<D: Dim> ClosestPairSearch for Dynamic<D> {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
-        closest_in_levels(&self.levels(), range)
+        closest_in_levels(&self.levels(), |nth, best| self.levels[nth].limit_for(best), range)
     }
 }
 

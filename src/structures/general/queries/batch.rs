@@ -1,6 +1,7 @@
 //! The closest pair in each of many boxes. Several traversals are interleaved, so that one waits
 //! for memory while the others work.
 
+use crate::blocks::kd::ranks::NO_RANK;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::is_plain_box;
@@ -39,7 +40,7 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
         let Self { index, boxes, found } = self;
         let (dim, frame) = (index.tree.dim().get(), index.wide.frame());
         let mut traversals: [_; GROUP] =
-            std::array::from_fn(|_| Traversal::new(Closest::new(&index.metric)));
+            std::array::from_fn(|_| Traversal::new(Closest::new(&index.metric, NO_RANK)));
         let mut regions =
             [index.box_region(AxisBox { lo: frame.bounds().0, hi: frame.bounds().1 }); GROUP];
         for (nth, (group, found)) in

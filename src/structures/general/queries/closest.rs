@@ -24,9 +24,11 @@ type Finish<'a, D> = &'a mut dyn FnMut(&mut Traversal<Closest>, TraversalState, 
 /// The closest pair among the levels of a dynamic index.
 ///
 /// The lower bounds of a level cover its pairs with the older levels too. So the candidates of each level
-/// also search those.
+/// also search those. `limit_of` gives, for a level and a pair, a rank from which on no lower bound
+/// is less than that pair.
 pub(crate) fn closest_in_levels<D: Dim>(
     levels: &[&General<D>],
+    limit_of: impl Fn(usize, KeyedPair) -> u32,
     range: &Range,
 ) -> Result<KeyedPair> {
     const MAX_TIES: usize = 8;
@@ -41,7 +43,7 @@ pub(crate) fn closest_in_levels<D: Dim>(
             continue;
         }
         limits[nth] = NO_RANK;
-        level.traverse_range(range, &mut |traversal, state, range| {
+        level.traverse_range(range, limit_of(nth, best), &mut |traversal, state, range| {
             let (collector, limit) = (&traversal.collector, traversal.collector.limit());
             best.offer(collector.best(level));
             let is_zero = best.key == 0.0;
@@ -87,7 +89,7 @@ fn finish_with_dual_tree<D: Dim>(
 impl<D: Dim> General<D> {
     pub(crate) fn closest_pair(&self, range: &Range) -> Result<KeyedPair> {
         let (mut best, mut limit) = (KeyedPair::NONE, NO_RANK);
-        self.traverse_range(range, &mut |traversal, state, range| {
+        self.traverse_range(range, NO_RANK, &mut |traversal, state, range| {
             best = traversal.collector.best(self);
             limit = self.finish_closest(traversal, state, range, &mut best);
         })?;
@@ -120,30 +122,30 @@ impl<D: Dim> General<D> {
         0
     }
 
-    /// Runs the traversal for the closest pair in a range, and hands it to `finish`. A range
-    /// between two parts has no traversal, and `finish` is not called.
+    /// Runs the traversal for the closest pair in a range with a rank below `limit`, and hands it to
+    /// `finish`. A range between two parts has no traversal, and `finish` is not called.
     ///
     /// Boxes have a compiled copy of the traversal, and so have balls and halfspaces in 2D and 3D.
     /// All other ranges use one copy through dynamic dispatch, which keeps the library small.
-    fn traverse_range(&self, range: &Range, finish: Finish<D>) -> Result<()> {
+    fn traverse_range(&self, range: &Range, limit: u32, finish: Finish<D>) -> Result<()> {
         let on_map;
         let sides = match *range {
             Range::Box { lo, hi } if self.metric.is_geographic() => {
                 on_map = WrappedBox::on_map(self.tree.dim(), lo, hi);
                 let Simple::Box(sides) = on_map.simple() else {
-                    return self.traverse_other_range(range, finish);
+                    return self.traverse_other_range(range, limit, finish);
                 };
                 sides
             }
             Range::Box { lo, hi } => AxisBox { lo, hi },
-            _ => return self.traverse_other_range(range, finish),
+            _ => return self.traverse_other_range(range, limit, finish),
         };
-        self.traverse_and_finish(&self.box_region(sides), &sides, finish);
+        self.traverse_and_finish(&self.box_region(sides), &sides, limit, finish);
         Ok(())
     }
 
     #[inline(never)]
-    fn traverse_other_range(&self, range: &Range, finish: Finish<D>) -> Result<()> {
+    fn traverse_other_range(&self, range: &Range, limit: u32, finish: Finish<D>) -> Result<()> {
         let frame = self.wide.frame();
         match *range {
             Range::Ball { centre, radius }
@@ -153,6 +155,7 @@ impl<D: Dim> General<D> {
                 self.traverse_and_finish(
                     &FilteredShape(ball, BallFilter::new(frame, &ball)),
                     &ball,
+                    limit,
                     finish,
                 );
             }
@@ -161,12 +164,13 @@ impl<D: Dim> General<D> {
                 self.traverse_and_finish(
                     &FilteredShape(half, PlaneFilter::new(frame, half)),
                     &half,
+                    limit,
                     finish,
                 );
             }
             Range::Between(_) => {}
             _ => self.with_region(range, &mut |region| {
-                self.traverse_and_finish(region, region, finish);
+                self.traverse_and_finish(region, region, limit, finish);
                 Ok(())
             })?,
         }
@@ -179,9 +183,10 @@ impl<D: Dim> General<D> {
         &self,
         filtered: &(impl KernelRegion<D> + ?Sized),
         region: &dyn Selection<D>,
+        limit: u32,
         finish: Finish<D>,
     ) {
-        let traversal = &mut Traversal::new(Closest::new(&self.metric));
+        let traversal = &mut Traversal::new(Closest::new(&self.metric, limit));
         let state = self.traverse(traversal, filtered);
         finish(traversal, state, region);
     }

@@ -42,6 +42,8 @@ pub(crate) trait Collector {
 /// The collector for the closest pair. It keeps the least lower bound that lies in the range.
 pub(crate) struct Closest {
     rank: u32,
+    /// What `rank` is until a pair is taken.
+    first_limit: u32,
     /// The node whose least lower bound has `rank`, or 0 if the point at `position` has it.
     node: usize,
     position: usize,
@@ -49,18 +51,25 @@ pub(crate) struct Closest {
 }
 
 impl Closest {
+    /// A collector that wants only ranks below `limit`.
     #[inline(always)]
-    pub fn new(metric: &Metric) -> Self {
-        Self { rank: NO_RANK, node: 0, position: 0, candidates: Candidates::new(metric) }
+    pub fn new(metric: &Metric, limit: u32) -> Self {
+        Self {
+            rank: limit,
+            first_limit: limit,
+            node: 0,
+            position: 0,
+            candidates: Candidates::new(metric),
+        }
     }
 
     /// The least pair that was taken.
     #[inline(always)]
     pub fn best<D: Dim>(&self, index: &General<D>) -> KeyedPair {
-        match (self.rank, self.node) {
-            (NO_RANK, _) => KeyedPair::NONE,
-            (_, 0) => index.lower_bound(self.position),
-            (_, node) => index.node_lower_bounds[node],
+        match self.node {
+            _ if self.rank == self.first_limit => KeyedPair::NONE,
+            0 => index.lower_bound(self.position),
+            node => index.node_lower_bounds[node],
         }
     }
 }
@@ -80,7 +89,7 @@ impl Collector for Closest {
 
     #[inline(always)]
     fn reset(&mut self) {
-        self.rank = NO_RANK;
+        self.rank = self.first_limit;
         self.candidates.clear();
     }
 

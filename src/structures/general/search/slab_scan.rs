@@ -46,6 +46,7 @@ impl<D: Dim, G: Collector> Kernel for SlabScan<'_, D, G> {
             let (start, lanes) = isa.cpu().next_below(whole, 0, least.saturating_add(1));
             if let Some(&position) =
                 Lanes(lanes).next().and_then(|lane| positions.get(start + lane))
+                && least < collector.limit()
                 && holds(position) & holds(neighbors[position as usize])
             {
                 collector.take_point(position as usize, least, || true);
