@@ -20,12 +20,15 @@
 //! | [`queries`] | one file for each query |
 //!
 //! Space is O(n). The build is a kd-tree and a nearest-neighbour search for each point. A query usually
-//! costs O(log n), but hostile data can make it visit every point of the range.
+//! costs O(log n). On hostile data it costs about as much as listing the range's points and building an
+//! index of them: see [`dual_tree::budgeted`].
 
 pub(crate) mod dual_tree;
 pub(crate) mod queries;
 pub(crate) mod region;
 pub(crate) mod search;
+#[cfg(test)]
+mod step_counts;
 pub(crate) mod storage;
 
 use arrayvec::ArrayVec;

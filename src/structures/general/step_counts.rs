@@ -1,0 +1,179 @@
+//! Queries on inputs for which the stored tree is slow. Each must stay within a few builds of all the
+//! points, at two sizes, so a quadratic search fails.
+
+use std::f64::consts::TAU;
+
+use fastrand::Rng;
+
+use crate::runtime::steps::taken_by;
+use crate::{Index, Options, Range, Structure};
+
+const SIZES: [usize; 2] = [3000, 24_000];
+const EVERYWHERE: Range = Range::AllOf(&[]);
+/// More steps than a build of uniform points takes for each.
+const BUILD_STEPS: usize = 20;
+
+fn one_thread() -> Options {
+    let mut options = Options::new();
+    options.set_threads(1);
+    options
+}
+
+fn parts(ranges: &[Range]) -> Vec<f64> {
+    let mut values = Vec::new();
+    ranges.iter().for_each(|range| range.append_to(&mut values));
+    values
+}
+
+fn assert_linear(what: &str, count: usize, query: impl FnOnce()) {
+    let steps = taken_by(query).1;
+    assert!(steps < 4 * BUILD_STEPS * count, "{what}: {} steps a point of {count}", steps / count);
+}
+
+/// Asks both kinds of index for the closest pair, the 100 closest, and those a little further apart.
+fn check(coords: &[f64], dim: usize, colors: Option<&[u32]>, options: &Options, range: &Range) {
+    for structure in [Structure::General, Structure::Dynamic] {
+        let index = Index::new(structure, coords, dim, colors, options).unwrap();
+        let (count, mut reach) = (index.len(), 0.0);
+        assert_linear("closest", count, || assert!(index.closest_pair(range).unwrap().is_some()));
+        assert_linear("k closest", count, || {
+            reach = index.k_closest_pairs(range, 100).unwrap()[99].distance;
+        });
+        assert_linear("within", count, || {
+            let pairs = index.collect_pairs(range, reach, usize::MAX, false, &one_thread());
+            assert!(pairs.unwrap().len() >= 100);
+        });
+    }
+}
+
+#[test]
+fn a_few_points_under_a_dense_layer() {
+    for count in SIZES {
+        let rng = &mut Rng::with_seed(1);
+        let point = |at: usize| match at % 50 {
+            0 => [at as f64; 2],
+            _ => Some(count as f64 * rng.f64()).map(|x| [x, x + 1e-7]).unwrap(),
+        };
+        let under = Range::Halfspace { normal: &[-1.0, 1.0], offset: 0.0 };
+        check(&Vec::from_iter((0..count).flat_map(point)), 2, None, &one_thread(), &under);
+    }
+}
+
+#[test]
+fn axes_that_only_filter() {
+    for (count, dim) in SIZES.into_iter().flat_map(|count| [(count, 3), (count, 4)]) {
+        let rng = &mut Rng::with_seed(2);
+        let coords = Vec::from_iter((0..count * dim).map(|_| rng.f64()));
+        let mut options = one_thread();
+        options.set_weights(&[1.0, 1.0, 0.0, 0.0][..dim]).unwrap();
+        let window =
+            Range::Box { lo: &[0.0, 0.0, 0.2, 0.0][..dim], hi: &[1.0, 1.0, 0.7, 1.0][..dim] };
+        check(&coords, dim, None, &options, &window);
+    }
+}
+
+#[test]
+fn a_union_of_many_parts() {
+    for count in SIZES {
+        let (rng, side) = (&mut Rng::with_seed(3), (count / 15).isqrt());
+        let coords = Vec::from_iter((0..2 * count).map(|_| side as f64 * rng.f64()));
+        let disk = |at: usize| Range::Disk {
+            centre: [at / side, at % side].map(|x| x as f64 + 0.5),
+            radius: 0.4,
+        };
+        let union = parts(&Vec::from_iter((0..side * side).map(disk)));
+        check(&coords, 2, None, &one_thread(), &Range::AnyOf(&union));
+    }
+}
+
+#[test]
+fn colors_in_patches_under_a_third() {
+    for count in SIZES {
+        let rng = &mut Rng::with_seed(4);
+        let coords = Vec::from_iter((0..2 * count).map(|_| rng.f64()));
+        let color = |at: usize| match coords[2 * at] {
+            x if at.is_multiple_of(2) && !(0.3..0.7).contains(&x) => 1 + u32::from(x > 0.5),
+            _ => 0,
+        };
+        let colors = Vec::from_iter((0..count).map(color));
+        let sides = parts(&[Range::Colors(&[1.0]), Range::Colors(&[2.0])]);
+        for range in [Range::Colors(&[1.0, 2.0]), Range::Between(&sides)] {
+            check(&coords, 2, Some(&colors), &one_thread(), &range);
+        }
+    }
+}
+
+#[test]
+fn a_ball_in_a_shell() {
+    let [few, many] = SIZES.map(|count| {
+        let rng = &mut Rng::with_seed(5);
+        let point = |at: usize| match at % 2 {
+            0 => [1e-4 * rng.f64(), 1e-4 * rng.f64()],
+            _ => <[f64; 2]>::from((TAU * rng.f64()).sin_cos()),
+        };
+        let coords = Vec::from_iter((0..count).flat_map(point));
+        let colors = Vec::from_iter((0..count as u32).map(|at| at % 2));
+        check(&coords, 2, Some(&colors), &one_thread(), &EVERYWHERE);
+
+        let index = Index::new(Structure::General, &coords, 2, Some(&colors), &one_thread());
+        let (neighbors, steps) = taken_by(|| index.unwrap().nearest_neighbors().unwrap());
+        let key = |a: usize, b: usize| {
+            (coords[2 * a] - coords[2 * b]).powi(2)
+                + (coords[2 * a + 1] - coords[2 * b + 1]).powi(2)
+        };
+        for at in (0..count).step_by(count / 100 + 1) {
+            let others = (1 - at % 2..count).step_by(2);
+            let nearest = others.min_by(|&a, &b| key(at, a).total_cmp(&key(at, b))).unwrap();
+            let pair = neighbors[at].unwrap();
+            assert_eq!(pair.first + pair.second, at + nearest);
+        }
+        steps
+    });
+    // Every nearest neighbour is the one query that takes more than linear time here.
+    assert!(many < 32 * few, "{few} steps, then {many} for 8 times the points");
+}
+
+#[test]
+fn a_sliding_window_over_duplicates() {
+    for count in SIZES {
+        let rng = &mut Rng::with_seed(6);
+        let mut places = |count: usize| Vec::from_iter((0..2 * count).map(|_| rng.u8(..8).into()));
+        let mut index =
+            Index::new(Structure::Dynamic, &places(count), 2, None, &one_thread()).unwrap();
+        let step = count / 30;
+        for oldest in (0..count as u64 / 3).step_by(step) {
+            index.insert(&places(step), None).unwrap();
+            index.remove(&Vec::from_iter(oldest..oldest + step as u64)).unwrap();
+            let range = Range::Box { lo: &[1.0, 2.0], hi: &[5.0, 6.0] };
+            let (pair, steps) = taken_by(|| index.closest_pair(&range).unwrap().unwrap());
+            assert!(pair.distance == 0.0 && steps < 3000, "{steps} steps among {count} points");
+        }
+    }
+}
+
+#[test]
+fn inserts_with_a_time_axis_cost_about_a_build() {
+    for count in SIZES {
+        let rng = &mut Rng::with_seed(7);
+        let report = |at: usize| [rng.f64(), rng.f64(), at as f64];
+        let coords = Vec::from_iter((0..count + count / 4).flat_map(report));
+        let (old, new) = coords.split_at(3 * count);
+        let mut options = one_thread();
+        options.set_weights(&[1.0, 1.0, 0.0]).unwrap();
+        let mut index = Index::new(Structure::Dynamic, old, 3, None, &options).unwrap();
+        assert_linear("insert", count / 4, || _ = index.insert(new, None).unwrap());
+    }
+}
+
+#[test]
+fn most_large_ranges_need_no_traversal() {
+    let rng = &mut Rng::with_seed(8);
+    let coords = Vec::from_iter((0..2 * SIZES[1]).map(|_| rng.f64()));
+    let index = Index::new(Structure::General, &coords, 2, None, &one_thread()).unwrap();
+    let is_settled = |_: &usize| {
+        let lo = [0.5 * rng.f64(), 0.5 * rng.f64()];
+        let range = Range::Box { lo: &lo, hi: &lo.map(|x| x + 0.5) };
+        taken_by(|| index.closest_pair(&range).unwrap()).1 == 0
+    };
+    assert!((0..100).filter(is_settled).count() > 80);
+}
