@@ -1,6 +1,6 @@
 //! The general index beside rstar and kiddo, and what each of its features costs.
 //!
-//! `RCP_BENCH_PARTS` picks from `peers features batches tracks radius live scale map`.
+//! `RCP_BENCH_PARTS` picks from `real peers features batches windows radius live scale map`.
 
 #[path = "../tests/memory/allocator.rs"]
 mod allocator;
@@ -34,32 +34,36 @@ fn against<const D: usize>(
     )
 }
 
-fn beside_peers<const D: usize>(meter: &mut Meter, cases: Vec<(String, Ranges)>) {
-    let coords = data::uniform(POINTS, D);
+/// `probes` are boxes, whose least corners are looked up in kiddo.
+fn beside_peers<const D: usize>(
+    meter: &mut Meter,
+    (data, coords): (&str, &[f64]),
+    probes: &Ranges,
+    cases: Vec<(String, Ranges)>,
+) {
     let nearest = || ImmutableKdTree::<f64, D>::new_from_slice(coords.as_chunks().0).unwrap();
     let (index, peer, tree) = (
-        general(&coords, D, None, &threads(1)),
-        ReportAndSolve::<D>::new(&coords, None, D),
+        general(coords, D, None, &threads(1)),
+        ReportAndSolve::<D>::new(coords, None, D),
         nearest(),
     );
-    let probes = Ranges::cubes(D, 1e-9);
-    let lookup = meter.time(&format!("kiddo/{D}D nearest"), |call| {
+    let lookup = meter.time(&format!("kiddo/{data} nearest"), |call| {
         let probe = probes.values[call % probes.count() * probes.len..].first_chunk::<D>().unwrap();
         tree.query(probe).nearest_one::<SquaredEuclidean<f64>>().execute()
     });
     let builds = [
-        meter.time(&format!("rcp/{D}D build"), |_| general(&coords, D, None, &threads(1))),
-        meter.time(&format!("rstar/{D}D build"), |_| ReportAndSolve::<D>::new(&coords, None, D)),
-        meter.time(&format!("kiddo/{D}D build"), |_| nearest()),
+        meter.time(&format!("rcp/{data} build"), |_| general(coords, D, None, &threads(1))),
+        meter.time(&format!("rstar/{data} build"), |_| ReportAndSolve::<D>::new(coords, None, D)),
+        meter.time(&format!("kiddo/{data} build"), |_| nearest()),
     ];
     let [ours, rstar, kiddo] = builds.map(duration);
     let title = format!(
-        "{D}D: builds on one thread take {ours} (rcp), {rstar} (rstar), {kiddo} (kiddo). A kiddo lookup takes {}.",
+        "{data}: builds on one thread take {ours} (rcp), {rstar} (rstar), {kiddo} (kiddo). A kiddo lookup takes {}.",
         duration(lookup)
     );
     meter.table(&title, &["range", "rcp", "in kiddo lookups", "rstar and sweep", "times faster"]);
     for (name, ranges) in cases {
-        let (ours, theirs) = against(meter, &format!("{D}D {name}"), &index, &peer, &ranges);
+        let (ours, theirs) = against(meter, &format!("{data} {name}"), &index, &peer, &ranges);
         meter.row(&[
             &name,
             &duration(ours),
@@ -68,6 +72,17 @@ fn beside_peers<const D: usize>(meter: &mut Meter, cases: Vec<(String, Ranges)>)
             &number(theirs / ours),
         ]);
     }
+}
+
+/// Ranges and lookups that follow the points, as a user's do.
+fn on_real_shapes<const D: usize>(meter: &mut Meter, data: &str, coords: &[f64]) {
+    let boxes = |percent: f64| {
+        let side = (percent / 100.0).powf(1.0 / D as f64);
+        (format!("box of {percent}%"), Ranges::boxes_on(coords, &[side; D]))
+    };
+    let mut cases = Vec::from([0.01, 1.0, 25.0].map(boxes));
+    cases.push(("strip of 0.01%".into(), Ranges::boxes_on(coords, &[1e-4; D]).only_on(0)));
+    beside_peers::<D>(meter, (data, coords), &Ranges::boxes_on(coords, &[1e-4; D]), cases);
 }
 
 fn features(meter: &mut Meter) {
@@ -117,7 +132,7 @@ fn features(meter: &mut Meter) {
 }
 
 /// A thousand vehicles that drift across a square, as (x, y, time) with the vehicle as colour.
-fn tracks(meter: &mut Meter) {
+fn windows(meter: &mut Meter) {
     let (rng, mut coords) = (&mut Rng::with_seed(4), Vec::new());
     for _ in 0..POINTS / 1000 {
         let (mut x, mut y, mut heading) = (rng.f64(), rng.f64(), 7.0 * rng.f64());
@@ -134,16 +149,13 @@ fn tracks(meter: &mut Meter) {
     let index =
         general(&coords, 3, Some(&vehicles), Options::new().set_weights(&[1.0, 1.0, 0.0]).unwrap());
     let peer = ReportAndSolve::<3>::new(&coords, Some(&vehicles), 2);
-    meter.table(
-        "Vehicle tracks",
-        &["area", "time window", "rcp", "rstar and sweep", "times faster"],
-    );
+    meter.table("Time windows", &["area", "time window", "rcp", "rstar and sweep", "times faster"]);
     for (side, window) in [(0.5, 0.1), (0.5, 0.01), (1.0, 0.01), (0.1, 0.1)] {
         let [area, span] =
             [side * side, window].map(|fraction| format!("{:.0}%", 100.0 * fraction));
         let (ours, theirs) = against(
             meter,
-            &format!("tracks {area} by {span}"),
+            &format!("window {area} by {span}"),
             &index,
             &peer,
             &Ranges::boxes(&[side, side, window]),
@@ -284,7 +296,8 @@ fn scale(meter: &mut Meter) {
 }
 
 fn on_a_map(meter: &mut Meter, coords: &[f64]) {
-    let (flat, boxes) = (general(coords, 2, None, &Options::new()), Ranges::boxes_on(coords, 0.01));
+    let (flat, boxes) =
+        (general(coords, 2, None, &Options::new()), Ranges::boxes_on(coords, &[0.1; 2]));
     let globe = general(coords, 2, None, Options::new().set_geographic(6371.0).unwrap());
     let seconds = [
         ("planar", meter.query("map/planar", &flat, &boxes)),
@@ -310,14 +323,22 @@ fn main() {
     planar.push(("strip of 100 points".into(), Ranges::boxes(&[1e-4, INF])));
     planar.push(("disk of 10000 points".into(), Ranges::disks(0.01)));
     planar.push(("halfplane".into(), Ranges::halfspaces(2)));
+    if wanted("real") {
+        if let Some((coords, _)) = data::from_file() {
+            on_real_shapes::<2>(meter, "RCP_BENCH_CSV", &coords);
+        }
+        on_real_shapes::<3>(meter, "Survey", &data::survey(POINTS));
+    }
     if wanted("peers") {
-        beside_peers::<2>(meter, planar);
-        beside_peers::<3>(meter, vec![holding(3, 100), holding(3, 10_000)]);
+        let [flat, solid] = [2, 3].map(|dim| data::uniform(POINTS, dim));
+        beside_peers::<2>(meter, ("2D", &flat), &Ranges::cubes(2, 1e-9), planar);
+        let cases = vec![holding(3, 100), holding(3, 10_000)];
+        beside_peers::<3>(meter, ("3D", &solid), &Ranges::cubes(3, 1e-9), cases);
     }
     for (part, run) in [
         ("features", features as fn(&mut Meter)),
         ("batches", batches),
-        ("tracks", tracks),
+        ("windows", windows),
         ("radius", radius),
         ("live", live),
         ("scale", scale),

@@ -194,13 +194,37 @@ def changes() -> Jobs:
     yield "10,000 boxes after that", "built", asking(index, boxes), asking(build(points), boxes)
 
 
+def slowest() -> Jobs:
+    def afresh(points: np.ndarray, inside: Callable[[], np.ndarray]) -> Work:
+        return lambda: build(points[inside()]).closest_pair()
+
+    name, below = "a mask and a new index", rcp.Halfspace([-1, 1], 0)
+    for job, few in (("400 points under a dense layer", 400), ("twins", COUNT // 2)):
+        along = np.r_[np.arange(few) / few, rng.random(COUNT - 2 * few), np.arange(few) / few]
+        points = np.c_[along, along + 1e-9 * (np.arange(COUNT) >= few)]
+        by_hand = afresh(points, partial(np.less_equal, points[:, 1], points[:, 0]))
+        yield job, name, partial(build(points).closest_pair, below), by_hand
+
+    shell = np.exp(2j * np.pi * rng.random(COUNT // 2))
+    points = np.r_[1e-4 * rng.random((COUNT // 2, 2)), np.c_[shell.real, shell.imag]]
+    make = partial(build, points, np.arange(COUNT) >= COUNT // 2)
+    index = make()
+    yield (
+        "a ball in a shell, the 100 closest",
+        "a build",
+        lambda: index.k_closest_pairs(None, 100),
+        make,
+    )
+    yield "the same, every nearest neighbour", "a build", index.nearest_neighbors, make
+
+
 def seconds_of(work: Work) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
-GROUPS = ranges, pairs, probes, objects, builds, traffic, files, changes
+GROUPS = ranges, pairs, probes, objects, builds, traffic, files, changes, slowest
 groups = {group.__name__: group for group in GROUPS}
 if unknown := set(sys.argv[1:]) - set(groups):
     sys.exit(f"there is no group {unknown.pop()}: choose from {', '.join(groups)}")

@@ -22,6 +22,33 @@ pub fn twins(count: usize, dim: usize) -> Vec<f64> {
     uniform(count / 2, dim).chunks(dim).flat_map(twin).collect()
 }
 
+/// Points shaped as real ones are, like an airborne laser scan. They lie on a surface with flat roofs, come
+/// row by row, and are rounded to centimetres. Their density varies a hundredfold, and some are repeated.
+pub fn survey(count: usize) -> Vec<f64> {
+    let (rng, mut coords) = (&mut Rng::with_seed(1), Vec::with_capacity(3 * count));
+    let (mut x, mut y) = (0f64, 0f64);
+    while coords.len() < 3 * count {
+        let is_wooded = (x / 90.0).sin() * (y / 40.0).cos() > 0.7;
+        x += rng.f64() * if is_wooded { 0.04 } else { 4.0 };
+        if x > 1000.0 {
+            (x, y) = (0.0, y + 1.0);
+        }
+        let has_roof = x % 50.0 < 15.0 && y % 40.0 < 12.0;
+        let ground = 20.0 * (x / 200.0).sin() + 0.02 * y;
+        let z = if is_wooded {
+            ground + 15.0 * rng.f64()
+        } else if has_roof {
+            30.0
+        } else {
+            ground
+        };
+        let point = [x, y + 0.3 * rng.f64(), z].map(|value| (100.0 * value).round() / 100.0);
+        (0..1 + usize::from(rng.u32(..2000) == 0)).for_each(|_| coords.extend(point));
+    }
+    coords.truncate(3 * count);
+    coords
+}
+
 /// The 2D points and colours of the file that `RCP_BENCH_CSV` names: a header, then `x,y,color`.
 pub fn from_file() -> Option<(Vec<f64>, Vec<u32>)> {
     let text = std::fs::read_to_string(std::env::var_os("RCP_BENCH_CSV")?)
@@ -83,16 +110,16 @@ impl Ranges {
         Self::boxes(&vec![fraction.powf(1.0 / dim as f64); dim])
     }
 
-    /// Boxes of `fraction` of the bounding box of 2D points, each placed on one of them.
-    pub fn boxes_on(coords: &[f64], fraction: f64) -> Self {
-        let axis = |k: usize| coords.iter().copied().skip(k).step_by(2);
-        let sides = [0, 1].map(|k| {
-            fraction.sqrt() * (axis(k).fold(-INF, f64::max) - axis(k).fold(INF, f64::min))
-        });
-        Self::new(Shape::Box, 2, |rng| {
-            let at = 2 * rng.usize(..coords.len() / 2);
-            let lo = [0, 1].map(|k| coords[at + k] - rng.f64() * sides[k]);
-            vec![lo[0], lo[1], lo[0] + sides[0], lo[1] + sides[1]]
+    /// Boxes with these fractions of each side of the points' bounding box, each placed on one of them.
+    pub fn boxes_on(coords: &[f64], fractions: &[f64]) -> Self {
+        let dim = fractions.len();
+        let axis = |k: usize| coords.iter().copied().skip(k).step_by(dim);
+        let width = |k: usize| axis(k).fold(-INF, f64::max) - axis(k).fold(INF, f64::min);
+        let sides = Vec::from_iter((0..dim).map(|k| fractions[k] * width(k)));
+        Self::new(Shape::Box, dim, |rng| {
+            let point = &coords[dim * rng.usize(..coords.len() / dim)..];
+            let lo = Vec::from_iter((0..dim).map(|k| point[k] - rng.f64() * sides[k]));
+            lo.iter().copied().chain((0..dim).map(|k| lo[k] + sides[k])).collect()
         })
     }
 

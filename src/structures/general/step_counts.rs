@@ -41,7 +41,7 @@ fn check(coords: &[f64], dim: usize, colors: Option<&[u32]>, options: &Options, 
         });
         assert_linear("within", count, || {
             let pairs = index.collect_pairs(range, reach, usize::MAX, false, &one_thread());
-            assert!(pairs.unwrap().len() >= 100);
+            assert!(pairs.unwrap().first.len() >= 100);
         });
     }
 }
@@ -105,7 +105,7 @@ fn colors_in_patches_under_a_third() {
 
 #[test]
 fn a_ball_in_a_shell() {
-    let [few, many] = SIZES.map(|count| {
+    for count in SIZES {
         let rng = &mut Rng::with_seed(5);
         let point = |at: usize| match at % 2 {
             0 => [1e-4 * rng.f64(), 1e-4 * rng.f64()],
@@ -127,10 +127,9 @@ fn a_ball_in_a_shell() {
             let pair = neighbors[at].unwrap();
             assert_eq!(pair.first + pair.second, at + nearest);
         }
-        steps
-    });
-    // Every nearest neighbour is the one query that takes more than linear time here.
-    assert!(many < 32 * few, "{few} steps, then {many} for 8 times the points");
+        // This is the one query that takes more than linear time here.
+        assert!(steps < 2 * count * count.isqrt(), "{steps} steps for {count} points");
+    }
 }
 
 #[test]
