@@ -152,7 +152,7 @@ fn main() {
         }
         if let Some((coords, colors)) = file.as_ref().filter(|_| structure.is_colored() && dim == 2)
         {
-            let ranges = match (structure, Ranges::boxes_on(coords, 0.01)) {
+            let ranges = match (structure, Ranges::boxes_on(coords, &[0.1; 2])) {
                 (ColoredTwoBox, boxes) => boxes.open_above(),
                 (ColoredSlab, boxes) => boxes.only_on(0),
                 (_, boxes) => boxes,
