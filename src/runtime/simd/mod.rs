@@ -49,7 +49,6 @@ pub(crate) trait Isa: Copy {
     fn least(self, values: Self::Floats) -> f32;
     fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
     fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask;
-    fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask;
     fn lanes(self, mask: Self::Mask) -> u32;
     /// The lanes whose integer is less than `limit`.
     fn lanes_below(self, values: &[u32; LANES], limit: u32) -> u32;

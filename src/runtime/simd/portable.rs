@@ -56,7 +56,6 @@ impl Isa for Portable {
     #[inline(always)] fn min(self, a: Self::Floats, b: Self::Floats) -> Self::Floats { zip(a, b, pick!(fast_min, simd_lt)) }
     #[inline(always)] fn at_most(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a.simd_le(b)) }
     #[inline(always)] fn below(self, a: Self::Floats, b: Self::Floats) -> Self::Mask { zip(a, b, |a, b| a.simd_lt(b)) }
-    #[inline(always)] fn both(self, a: Self::Mask, b: Self::Mask) -> Self::Mask { zip(a, b, |a, b| a & b) }
 
     #[inline(always)]
     fn lanes(self, mask: Self::Mask) -> u32 {

@@ -118,7 +118,6 @@ impl Isa for Avx2 {
         }}
         fn at_most(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LE_OQ>, a, b) }
         fn below(a: Self::Floats, b: Self::Floats) -> Self::Mask { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, a, b) }
-        fn both(a: Self::Mask, b: Self::Mask) -> Self::Mask { halves!(_mm256_and_ps, a, b) }
         fn lanes(mask: Self::Mask) -> u32 { opaque(_mm256_movemask_ps(mask[0])) | opaque(_mm256_movemask_ps(mask[1])) << 8 }
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {{
             // There is no unsigned compare: a value is not below the limit if it is their maximum.
@@ -214,7 +213,6 @@ impl Isa for Avx512 {
         fn least(values: __m512) -> f32 { Avx2(()).least(transmute::<__m512, [__m256; 2]>(values)) }
         fn at_most(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LE_OQ>(a, b) }
         fn below(a: __m512, b: __m512) -> __mmask16 { _mm512_cmp_ps_mask::<_CMP_LT_OQ>(a, b) }
-        fn both(a: __mmask16, b: __mmask16) -> __mmask16 { _kand_mask16(a, b) }
         fn lanes(mask: __mmask16) -> u32 { _cvtmask16_u32(mask) }
         fn lanes_below(values: &[u32; LANES], limit: u32) -> u32 {
             _mm512_cmplt_epu32_mask(transmute::<[u32; LANES], __m512i>(*values), _mm512_set1_epi32(limit as i32)).into()
