@@ -24,6 +24,7 @@ import rcp.dask
 COUNT, BOXES = int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000, 100_000
 TILES_BY_WORKERS = {1: (1, 8), 2: (2, 8, 32), 4: (4,)}
 SLICES_BY_WORKERS = {1: (1, 8), 2: (2, 8, 64)}
+CELLS = "s | CPU, s | driver, MB | between workers, MB"
 
 
 class CountingClient(Client):
@@ -46,12 +47,15 @@ def bytes_served(dask_worker: Worker) -> np.ndarray:
 
 
 def measure(client: CountingClient, work: Callable, *arguments: object, **options: object) -> tuple:
-    """The result, and three cells: seconds, the driver's megabytes, and those between workers."""
+    """The result, and four cells: seconds, the workers' CPU time, and the two kinds of bytes."""
+    cpu = sum(client.run(time.process_time).values())
     client.sent, start = 0, time.perf_counter()
     result = work(*arguments, **options)
     seconds = time.perf_counter() - start
+    cpu = sum(client.run(time.process_time).values()) - cpu
     between, fetched = sum(client.run(bytes_served).values())
-    return result, f"{seconds:.2f} | {(client.sent + fetched) / 1e6:.1f} | {between / 1e6:.1f}"
+    driver = client.sent + fetched
+    return result, f"{seconds:.2f} | {cpu:.2f} | {driver / 1e6:.1f} | {between / 1e6:.1f}"
 
 
 def local_client(workers: int) -> CountingClient:
@@ -68,10 +72,9 @@ def index_table() -> None:
     built = time.perf_counter()
     expected = index.closest_pair_batch(boxes, threads=1)
     queried = time.perf_counter()
-    cells = "s | driver, MB | between workers, MB"
-    print(f"| workers | tiles | build, {cells} | {BOXES:,} boxes, {cells} | one box, ms |")
-    print("| --- " * 9 + "|")
-    print(f"| one `rcp.Index` | | {built - start:.2f} | | | {queried - built:.2f} | | | |")
+    print(f"| workers | tiles | build, {CELLS} | {BOXES:,} boxes, {CELLS} | one box, ms |")
+    print("| --- " * 11 + "|")
+    print(f"| one `rcp.Index` | | {built - start:.2f} | | | | {queried - built:.2f} | | | | |")
     for workers, tilings in TILES_BY_WORKERS.items():
         with local_client(workers) as client:
             # The first task on a worker pays for its imports.
@@ -107,17 +110,15 @@ def encounters_table() -> None:
     expected = len(tracks.encounters(None, REACH_KM, threads=1).distance)
     seconds, cpu = time.perf_counter() - start, time.thread_time() - cpu
     del tracks, whole
-    print("| workers | slices | s | driver, MB | between workers, MB | workers' CPU time, s |")
-    print("| --- " * 6 + f"|\n| one `rcp.Tracks` | | {seconds:.2f} | | | {cpu:.1f} |")
+    print(f"| workers | slices | {CELLS} |")
+    print("| --- " * 6 + f"|\n| one `rcp.Tracks` | | {seconds:.2f} | {cpu:.2f} | | |")
     for workers, slicings in SLICES_BY_WORKERS.items():
         with local_client(workers) as client:
             measure(client, count_encounters, reports.partitions[:2], 2)
             for slices in slicings:
-                before = sum(client.run(time.process_time).values())
                 found, cells = measure(client, count_encounters, reports, slices)
-                cpu = sum(client.run(time.process_time).values()) - before
                 assert found == expected
-                print(f"| {workers} | {slices} | {cells} | {cpu:.1f} |", flush=True)
+                print(f"| {workers} | {slices} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -101,10 +101,12 @@ class Tile:
         # so it is never that axis.
         first = 1 if metric.radius else 0
         self.axis = first + int(np.argmax([np.ptp(along) for along in own.points.T[first:2]]))
-        self.own = own.take(np.argsort(own.points[:, self.axis]))
+        order = np.argsort(own.points[:, self.axis])
+        self.own = own.take(order)
         #: For each point of the index, its row in `own`, or -1 if it came in a halo.
         self.own_rows = np.full(len(merged), -1)
-        self.own_rows[np.searchsorted(self.ids, self.own.ids)] = np.arange(len(own))
+        # The ids are looked up while they are still in order, which is far faster.
+        self.own_rows[np.searchsorted(self.ids, own.ids)[order]] = np.arange(len(own))
 
     def __sizeof__(self) -> int:
         return self.index.nbytes + self.ids.nbytes + self.own_rows.nbytes + self.own.__sizeof__()
