@@ -1,6 +1,6 @@
 """rcp.dask on this machine, as Markdown tables of the index and of encounters: cluster.py [POINTS]
 
-It needs an optimised wheel, and takes about two minutes. Bytes are counted at the workers: what
+It needs an optimised wheel, and takes about three minutes. Bytes are counted at the workers: what
 they fetch from each other, and what the driver fetches from them. The driver's ranges are counted
 as pickled.
 """
@@ -10,6 +10,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import dask.array as da
 import dask.dataframe as dd
@@ -58,6 +59,12 @@ def measure(client: CountingClient, work: Callable, *arguments: object, **option
     return result, f"{seconds:.2f} | {cpu:.2f} | {driver / 1e6:.1f} | {between / 1e6:.1f}"
 
 
+def measure_here(work: Callable) -> tuple:
+    """As `measure`, for work on this thread, which sends no bytes."""
+    start, cpu = time.perf_counter(), time.thread_time()
+    return work(), f"{time.perf_counter() - start:.2f} | {time.thread_time() - cpu:.2f} | | "
+
+
 def local_client(workers: int) -> CountingClient:
     settings = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
     return CountingClient(host="127.0.0.1", silence_logs=logging.CRITICAL, **settings)
@@ -67,14 +74,11 @@ def index_table() -> None:
     points = da.random.default_rng(1).random((COUNT, 2), chunks=(COUNT // 16, 2))
     lows = np.random.default_rng(2).random((BOXES, 2)) * 0.9
     boxes, in_memory = rcp.Box(lows, lows + 0.1), points.compute()
-    start = time.perf_counter()
-    index = rcp.Index(in_memory, threads=1)
-    built = time.perf_counter()
-    expected = index.closest_pair_batch(boxes, threads=1)
-    queried = time.perf_counter()
+    index, building = measure_here(lambda: rcp.Index(in_memory, threads=1))
+    expected, querying = measure_here(lambda: index.closest_pair_batch(boxes, threads=1))
     print(f"| workers | tiles | build, {CELLS} | {BOXES:,} boxes, {CELLS} | one box, ms |")
     print("| --- " * 11 + "|")
-    print(f"| one `rcp.Index` | | {built - start:.2f} | | | | {queried - built:.2f} | | | | |")
+    print(f"| one `rcp.Index` | | {building} | {querying} | |")
     for workers, tilings in TILES_BY_WORKERS.items():
         with local_client(workers) as client:
             # The first task on a worker pays for its imports.
@@ -105,19 +109,16 @@ def count_encounters(reports: dd.DataFrame, slices: int) -> int:
 
 def encounters_table() -> None:
     reports, whole = dd.from_map(ferries_frame, range(16)), pd.concat(map(ferries_frame, range(16)))
-    start, cpu = time.perf_counter(), time.thread_time()
-    tracks = rcp.Tracks(whole.drop(columns="vessel"), whole.vessel, threads=1, **RULES)
-    expected = len(tracks.encounters(None, REACH_KM, threads=1).distance)
-    seconds, cpu = time.perf_counter() - start, time.thread_time() - cpu
-    del tracks, whole
+    build = partial(rcp.Tracks, whole.drop(columns="vessel"), whole.vessel, threads=1, **RULES)
+    expected, cells = measure_here(lambda: build().encounters(None, REACH_KM, threads=1))
     print(f"| workers | slices | {CELLS} |")
-    print("| --- " * 6 + f"|\n| one `rcp.Tracks` | | {seconds:.2f} | {cpu:.2f} | | |")
+    print("| --- " * 6 + f"|\n| one `rcp.Tracks` | | {cells} |")
     for workers, slicings in SLICES_BY_WORKERS.items():
         with local_client(workers) as client:
             measure(client, count_encounters, reports.partitions[:2], 2)
             for slices in slicings:
                 found, cells = measure(client, count_encounters, reports, slices)
-                assert found == expected
+                assert found == len(expected.distance)
                 print(f"| {workers} | {slices} | {cells} |", flush=True)
 
 
