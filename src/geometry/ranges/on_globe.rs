@@ -82,6 +82,20 @@ impl<D: Dim> WrappedBox<D> {
         AxisBox { lo: &self.lo.as_ref()[..self.dim.get()], hi: &self.hi.as_ref()[..self.dim.get()] }
     }
 
+    /// A plain box that holds the same points among those from longitude `west` to `east`. There is none
+    /// if both sides of the antimeridian may have some.
+    #[inline(always)]
+    pub fn plain_between(mut self, west: f64, east: f64) -> Option<Self> {
+        let (from, to) = (&mut self.lo.as_mut()[0], &mut self.hi.as_mut()[0]);
+        match *from > *to {
+            true if *from > east => *from = -OPEN,
+            true if *to < west => *to = OPEN,
+            true => return None,
+            false => {}
+        }
+        Some(self)
+    }
+
     /// Two plain boxes whose union it is.
     pub fn halves(&self) -> [Self; 2] {
         let mut halves = [*self; 2];

@@ -58,7 +58,7 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
                 }
                 traversal.collector.reset();
                 regions[slot] = index.box_region(range);
-                state[slot] = traversal.start(index, &regions[slot]);
+                state[slot] = traversal.start(isa, index, &regions[slot]);
                 active |= u32::from(state[slot] == TraversalState::Paused) << slot;
             }
             while active != 0 {

@@ -8,7 +8,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::on_globe::WrappedBox;
 use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::{AxisBox, Ball, Halfspace, Region, Simple};
+use crate::geometry::ranges::region::{AxisBox, Ball, Halfspace};
 use crate::runtime::error::Result;
 use crate::structures::general::dual_tree::budgeted::{Output, PairQuery};
 use crate::structures::general::region::filtered::{FilteredShape, KernelRegion};
@@ -93,6 +93,10 @@ impl<D: Dim> General<D> {
             best = traversal.collector.best(self);
             limit = self.finish_closest(traversal, state, range, &mut best);
         })?;
+        if limit == 0 {
+            // A copy of all fields at once would have to wait until their stores had finished.
+            return Ok(KeyedPair::new(best.key, best.first, best.second));
+        }
         finish_with_dual_tree(&[self], &[limit], range, best)
     }
 
@@ -128,19 +132,24 @@ impl<D: Dim> General<D> {
     /// Boxes have a compiled copy of the traversal, and so have balls and halfspaces in 2D and 3D.
     /// All other ranges use one copy through dynamic dispatch, which keeps the library small.
     fn traverse_range(&self, range: &Range, limit: u32, finish: Finish<D>) -> Result<()> {
-        let on_map;
-        let sides = match *range {
+        let (on_map, plain, given);
+        let (sides, region): (_, &dyn Selection<D>) = match *range {
             Range::Box { lo, hi } if self.metric.is_geographic() => {
+                let (west, east) = self.wide.frame().bounds();
                 on_map = WrappedBox::on_map(self.tree.dim(), lo, hi);
-                let Simple::Box(sides) = on_map.simple() else {
+                plain = on_map.plain_between(west[0], east[0]);
+                let Some(plain) = &plain else {
                     return self.traverse_other_range(range, limit, finish);
                 };
-                sides
+                (plain.sides(), &on_map)
             }
-            Range::Box { lo, hi } => AxisBox { lo, hi },
+            Range::Box { lo, hi } => {
+                given = AxisBox { lo, hi };
+                (given, &given)
+            }
             _ => return self.traverse_other_range(range, limit, finish),
         };
-        self.traverse_and_finish(&self.box_region(sides), &sides, limit, finish);
+        self.traverse_and_finish(&self.box_region(sides), region, limit, finish);
         Ok(())
     }
 
@@ -177,7 +186,7 @@ impl<D: Dim> General<D> {
         Ok(())
     }
 
-    /// `filtered` and `region` are the same range. The first is for inlined tests.
+    /// `filtered` is for inlined tests, and holds the same points of this index as `region`.
     #[inline(always)]
     fn traverse_and_finish(
         &self,

@@ -31,18 +31,21 @@ pub(crate) trait FilteredRegion<D: Dim>: Selection<D> {
 /// A [`FilteredRegion`] as a kernel sees it. The filter of a single shape becomes part of that kernel.
 pub(crate) trait KernelRegion<D: Dim>: FilteredRegion<D> {
     /// As [`FilteredRegion::filter_children`].
-    fn filter_with(
+    fn filter_children_with(
         &self,
         isa: impl Isa,
         points: &PointTree<D>,
         node: usize,
         lines: &[Line],
     ) -> FilterResult;
+
+    /// As [`FilteredRegion::filter_points`].
+    fn filter_points_with(&self, isa: impl Isa, dim: D, lines: &[Line]) -> u32;
 }
 
 impl<D: Dim> KernelRegion<D> for dyn FilteredRegion<D> + '_ {
     #[inline(always)]
-    fn filter_with(
+    fn filter_children_with(
         &self,
         isa: impl Isa,
         points: &PointTree<D>,
@@ -50,6 +53,11 @@ impl<D: Dim> KernelRegion<D> for dyn FilteredRegion<D> + '_ {
         lines: &[Line],
     ) -> FilterResult {
         self.filter_children(isa.cpu(), points, node, lines)
+    }
+
+    #[inline(always)]
+    fn filter_points_with(&self, isa: impl Isa, dim: D, lines: &[Line]) -> u32 {
+        self.filter_points(isa.cpu(), dim, lines)
     }
 }
 
@@ -123,7 +131,7 @@ impl<D: Dim, R: Region + Sync, F: Filter + Sync> FilteredRegion<D> for FilteredS
 
 impl<D: Dim, R: Region + Sync, F: Filter + Sync> KernelRegion<D> for FilteredShape<R, F> {
     #[inline(always)]
-    fn filter_with(
+    fn filter_children_with(
         &self,
         isa: impl Isa,
         points: &PointTree<D>,
@@ -131,6 +139,11 @@ impl<D: Dim, R: Region + Sync, F: Filter + Sync> KernelRegion<D> for FilteredSha
         lines: &[Line],
     ) -> FilterResult {
         RunFilter(&self.1, points.tree.dim(), lines).run(isa)
+    }
+
+    #[inline(always)]
+    fn filter_points_with(&self, isa: impl Isa, dim: D, lines: &[Line]) -> u32 {
+        FilterPoints(&self.1, dim, lines).run(isa)
     }
 }
 

@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use crate::blocks::kd::ranks::NO_RANK;
 use crate::blocks::kd::simd_metric::SimdMetric;
 use crate::geometry::bounds::{extent, greater};
 use crate::geometry::dim::Dim;
@@ -27,6 +28,8 @@ pub(crate) struct Candidates {
 
 impl Candidates {
     const ON_STACK: usize = 256;
+    /// Up to this many are paired without vector code.
+    const VERY_FEW: usize = 4;
     /// More than this many are sorted before they are paired.
     const FEW: usize = 3 * LANES;
     /// The capacity if an axis has weight 0. Such an axis makes many candidates, and makes the
@@ -112,7 +115,19 @@ impl Candidates {
         reach: f64,
         sink: &mut dyn Sink,
     ) {
-        self.drop_from(limit);
+        if limit != NO_RANK {
+            self.drop_from(limit);
+        }
+        if self.items.len() <= Self::VERY_FEW {
+            for (nth, a) in self.items.iter().map(|a| a.position as usize).enumerate() {
+                let earlier = self.items[..nth].iter().map(|b| b.position as usize);
+                let pairs =
+                    earlier.filter(|&b| index.labels.differ(a, b)).map(|b| index.pair(a, b));
+                // The key is NaN if a gap rules the pair out.
+                pairs.filter(|pair| pair.key <= reach).for_each(|pair| sink.offer(pair));
+            }
+            return;
+        }
         let Some((first, rest)) = self.items.split_first() else { return };
         if !rest
             .iter()

@@ -2,9 +2,10 @@
 
 use super::collectors::Collector;
 use crate::geometry::dim::Dim;
-use crate::runtime::simd::Lanes;
-use crate::structures::general::region::filtered::FilteredRegion;
+use crate::runtime::simd::{Isa, LANES, Lanes};
+use crate::structures::general::region::filtered::KernelRegion;
 use crate::structures::general::storage::index::General;
+use crate::structures::general::storage::least_points::COUNT;
 
 /// The scan gives up after this many exact tests, so a loose filter costs little.
 const MOST_TESTS: usize = 8;
@@ -15,11 +16,14 @@ impl<D: Dim> General<D> {
     #[inline(always)]
     pub(crate) fn scan_least_points(
         &self,
-        region: &(impl FilteredRegion<D> + ?Sized),
+        isa: impl Isa,
+        region: &(impl KernelRegion<D> + ?Sized),
         collector: &mut impl Collector,
     ) -> bool {
         let list = &self.least_points;
-        let passed = region.filter_points(self.cpu, self.tree.dim(), &list.lines);
+        let dim = self.tree.dim();
+        let Some(lines) = list.lines.get(..COUNT / LANES * dim.get()) else { return false };
+        let passed = region.filter_points_with(isa, dim, lines);
         for lane in Lanes(passed).take(MOST_TESTS) {
             let Some(&position) = list.positions.get(lane) else { break };
             // A point that was removed has no rank, and so is not below the limit.

@@ -15,7 +15,7 @@ use super::collectors::Collector;
 use super::exclusion_cache::ExclusionCache;
 use super::skipped_color::SkippedColor;
 use crate::geometry::dim::Dim;
-use crate::geometry::ranges::region::{AxisBox, Overlap, Simple};
+use crate::geometry::ranges::region::{Overlap, Simple};
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
@@ -106,15 +106,12 @@ impl<G: Collector> Traversal<G> {
     #[inline(always)]
     pub fn start<D: Dim>(
         &mut self,
+        isa: impl Isa,
         index: &General<D>,
-        region: &(impl FilteredRegion<D> + ?Sized),
+        region: &(impl KernelRegion<D> + ?Sized),
     ) -> TraversalState {
-        let as_box = match region.as_simple() {
-            Simple::Box(AxisBox { lo, hi }) => Some(AxisBox { lo, hi }),
-            _ => None,
-        };
         (self.skipped_color, self.exclusions) = (SkippedColor::Off, ExclusionCache::new());
-        if let Some(range) = as_box
+        if let Simple::Box(range) = region.as_simple()
             && let Some(slab) = index.slabs.narrow_enough(index.wide.frame(), range)
         {
             return if index.scan(slab, range, &mut self.collector) {
@@ -124,7 +121,7 @@ impl<G: Collector> Traversal<G> {
             };
         }
         if G::KEEPS_PAIRS {
-            if index.scan_least_points(region, &mut self.collector) {
+            if index.scan_least_points(isa, region, &mut self.collector) {
                 return TraversalState::Complete;
             }
             self.collector.reset();
@@ -246,8 +243,12 @@ impl<G: Collector> Traversal<G> {
         next: Ranked,
     ) -> bool {
         let (node, limit_before) = (&index.wide.node(next.item as usize), self.collector.limit());
-        let mut classified =
-            Classified::new(region.filter_with(isa, index, next.item as usize, node.corners()));
+        let mut classified = Classified::new(region.filter_children_with(
+            isa,
+            index,
+            next.item as usize,
+            node.corners(),
+        ));
         self.collector.take_children(node, classified.inside);
         if !region.is_tight() {
             self.classify_exactly(index, region, node, &mut classified);
@@ -423,12 +424,11 @@ impl<D: Dim, A: KernelRegion<D> + ?Sized, G: Collector> Kernel for RunToEnd<'_, 
     fn run<I: Isa>(self, isa: I) -> TraversalState {
         let Self(index, traversal, region) = self;
         let run_on = if index.tree.len() <= IN_CACHE { SHORT_QUEUE } else { 0 };
-        loop {
-            match traversal.round(isa, index, region, run_on) {
-                TraversalState::Paused => {}
-                ended => return ended,
-            }
+        let mut state = traversal.start(isa, index, region);
+        while state == TraversalState::Paused {
+            state = traversal.round(isa, index, region, run_on);
         }
+        state
     }
 }
 
@@ -440,10 +440,7 @@ impl<D: Dim> General<D> {
         traversal: &mut Traversal<impl Collector>,
         region: &A,
     ) -> TraversalState {
-        match traversal.start(self, region) {
-            TraversalState::Paused => self.cpu.run(RunToEnd(self, traversal, region)),
-            ended => ended,
-        }
+        self.cpu.run(RunToEnd(self, traversal, region))
     }
 
     #[inline(always)]

@@ -48,7 +48,7 @@ impl<D: Dim> PointTree<D> {
         Ok(())
     }
 
-    /// The pair of the points at two positions, which must meet the gaps.
+    /// The pair of the points at two positions. Its key is NaN unless they meet the gaps.
     #[inline(always)]
     pub fn pair(&self, a: usize, b: usize) -> KeyedPair {
         let (tree, ids) = (&self.tree, self.tree.ids());

@@ -3,7 +3,6 @@
 //! A thin box holds few points but cuts many leaves. Its points are a short run of one of these
 //! orders, whose ranks are scanned sixteen at a time.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use bytemuck::cast_slice;
@@ -69,6 +68,7 @@ impl<D: Dim> Key for Along<'_, D> {
 }
 
 pub(crate) struct AxisOrder {
+    pub axis: usize,
     quantizer: Quantizer,
     /// The greatest digit of the marked points so far.
     marks: Array<u32>,
@@ -104,6 +104,7 @@ impl Slabs {
             let rank = |nth: usize| positions.get(nth).map_or(NO_RANK, |&at| ranks[at as usize]);
             let ranks = job.part(0.8, 1.0).tabulate(tree.len() + LANES, rank)?;
             Ok(AxisOrder {
+                axis,
                 quantizer,
                 marks: marks.into(),
                 positions: positions.into(),
@@ -120,7 +121,7 @@ impl Slabs {
     }
 
     pub fn store(&self, put: WriteSection) -> Result<()> {
-        for AxisOrder { quantizer, marks, positions, ranks } in self.0.iter() {
+        for AxisOrder { quantizer, marks, positions, ranks, .. } in self.0.iter() {
             put(cast_slice(&[quantizer.origin, quantizer.scale]))?;
             [marks, positions, ranks].into_iter().try_for_each(|array| put(cast_slice(array)))?;
         }
@@ -129,9 +130,10 @@ impl Slabs {
 
     pub fn open(dim: usize, count: usize, file: &mut Reader) -> Result<Self> {
         let mut orders = file.job().buffer(ordered_axes(dim))?;
-        for _ in 0..ordered_axes(dim) {
+        for axis in 0..ordered_axes(dim) {
             let quantizer = file.take(2)?;
             orders.push(AxisOrder {
+                axis,
                 quantizer: Quantizer { origin: quantizer[0], scale: quantizer[1] },
                 marks: file.take(count.div_ceil(MARK_EVERY))?,
                 positions: file.take(count)?,
@@ -170,14 +172,9 @@ impl AxisOrder {
         let [from, to] = sides.map(|side| self.quantizer.digit(side));
         // A box that misses the points has negative widths, so the fraction can be any number.
         let most_marks = (fraction.clamp(0.0, 1.0) * (64 + self.marks.len() / 256) as f64) as usize;
-        // The two binary searches take their steps together, so their cache misses overlap.
-        let (all, mut first, mut last, mut len) = (&self.marks[..], 0, 0, self.marks.len() + 1);
-        while len > 1 {
-            let half = len / 2;
-            first = select_unpredictable(all[first + half - 1] < from, first + half, first);
-            last = select_unpredictable(all[last + half - 1] <= to, last + half, last);
-            len -= half;
-        }
+        // Neither search waits for the other, so their cache misses overlap.
+        let first = self.marks.partition_point(|&mark| mark < from);
+        let last = self.marks.partition_point(|&mark| mark <= to);
         let marks = last.saturating_sub(first);
         let run = (first * MARK_EVERY).saturating_sub(MARK_EVERY + DISORDER - 1)
             ..self.positions.len().min((first + marks) * MARK_EVERY + DISORDER);
