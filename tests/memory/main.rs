@@ -214,8 +214,8 @@ fn tracks() {
 /// A slow search asks for a scratch tree, and must answer without one too.
 fn refused_scratch_memory_is_no_error() {
     let rng = &mut Rng::with_seed(5);
-    let along = |at: usize| if at < 100 { at as f64 / 100.0 } else { at as f64 / 30_000.0 };
-    let lift = |at: usize, axis: usize| if at < 100 || axis == 0 { 0.0 } else { 1e-9 };
+    let along = |at: usize| if at < 600 { at as f64 / 600.0 } else { at as f64 / 30_000.0 };
+    let lift = |at: usize, axis: usize| if at < 600 || axis == 0 { 0.0 } else { 1e-9 };
     let points = Points::from_fn("under a layer", 30_000, 2, |at, axis| {
         along(at) + lift(at, axis) * (1.0 + rng.f64())
     });
