@@ -11,6 +11,8 @@ use crate::runtime::jobs::job::Job;
 /// How often a construction is tried before its input is refused.
 pub(crate) const ATTEMPTS: u32 = 6;
 
+type Attempt<'a, T> = &'a mut dyn FnMut(u32, u64, &Job) -> Result<Option<T>>;
+
 /// A hash of all coordinates of `count` points.
 pub(crate) fn seed_of<'a>(
     count: usize,
@@ -31,7 +33,7 @@ pub(crate) fn first_that_passes<T>(
     what: &str,
     seed: u64,
     job: &Job,
-    attempt: &mut dyn FnMut(u32, u64, &Job) -> Result<Option<T>>,
+    attempt: Attempt<T>,
 ) -> Result<T> {
     let mut seeds = SplitMix64(seed);
     for nth in 0..ATTEMPTS {

@@ -224,8 +224,8 @@ pub unsafe extern "C" fn rcp_options_set_error_buffer(
     buffer: *mut c_char,
     capacity: usize,
 ) -> rcp_status {
-    // SAFETY: the caller keeps the buffer for as long as calls are given the options.
     set(options, |all| {
+        // SAFETY: the caller keeps the buffer for as long as calls are given the options.
         unsafe { ErrorBuffer::new(buffer, capacity) }.map(|new| all.error_buffer = new)
     })
 }

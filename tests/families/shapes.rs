@@ -166,7 +166,8 @@ fn ring_around(count: usize, few: usize) -> Case {
 /// A thin box that holds one point in forty, between two dense layers of unequal size.
 fn sparse_layer(dim: usize, count: usize) -> Case {
     let rng = &mut Rng::with_seed(8);
-    let level = |nth: usize| if nth % 40 == 0 { 0.0 } else { [1e-9, 1e-9, -1e-9][nth % 3] };
+    let level =
+        |nth: usize| if nth.is_multiple_of(40) { 0.0 } else { [1e-9, 1e-9, -1e-9][nth % 3] };
     let coordinate = |at: usize| if at % dim + 1 < dim { rng.f64() } else { level(at / dim) };
     let side = |wide: f64, thin: f64| (1..=dim).map(move |k| if k < dim { wide } else { thin });
     let range = side(0.05, -5e-10).chain(side(0.95, 5e-10)).collect();

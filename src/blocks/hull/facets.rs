@@ -9,6 +9,7 @@ use super::space::{Point, Space};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::simd::prefetch;
 
 const NEVER: u32 = u32::MAX;
 
@@ -93,6 +94,12 @@ impl<'a> Facets<'a> {
             let Facet { across, removed_by, .. } = self.facets[facet as usize];
             if removed_by == NEVER {
                 break;
+            }
+            // The cache misses for the three neighbours and their corners are made to overlap.
+            for other in across {
+                for corner in self.facets[other as usize].corners {
+                    prefetch(self.vertices.as_ptr().wrapping_add(corner as usize));
+                }
             }
             for other in across {
                 if self.facets[other as usize].removed_by > removed_by
