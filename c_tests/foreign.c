@@ -54,6 +54,13 @@ static void tracks_from_columns(void) {
   OK(rcp_closest_approach(tracks, all.shape, all.values, all.len, &found));
   CHECK(fabs(found.distance - 3) < 1e-9 && fabs(found.time - 5) < 1e-6);
   rcp_tracks_free(tracks);
+
+  /* Both move at a speed of 1, so under this limit only the reports remain. */
+  OK(rcp_options_set_max_speed(options, 0.5));
+  OK(rcp_tracks_build(columns, 4, 3, (uint32_t[]){0, 0, 1, 1}, 2, 10, options, &tracks));
+  OK(rcp_closest_approach(tracks, all.shape, all.values, all.len, &found));
+  CHECK(fabs(found.distance - sqrt(109)) < 1e-9);
+  rcp_tracks_free(tracks);
   rcp_options_free(options);
 }
 

@@ -148,4 +148,19 @@ PIN_FUNCTION(rcp_status, rcp_index_to_bytes_with, (const rcp_index *, const rcp_
 PIN_FUNCTION(rcp_status, rcp_nearest_neighbors_with, (const rcp_index *, const rcp_options *, rcp_pair *, size_t));
 PIN_FUNCTION(rcp_status, rcp_pairs_within_with, (const rcp_index *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_pair_fn, void *));
 
+PIN(encounter_layout, offsetof(rcp_encounter, first) == 0 && offsetof(rcp_encounter, second) == 8 && offsetof(rcp_encounter, distance) == 16 &&
+                          offsetof(rcp_encounter, time) == 24 && offsetof(rcp_encounter, start) == 32 && offsetof(rcp_encounter, end) == 40 &&
+                          sizeof(rcp_encounter) == 48);
+PIN_FUNCTION(rcp_status, rcp_options_set_max_speed, (rcp_options *, double));
+PIN_FUNCTION(rcp_status, rcp_tracks_build, (const double *, size_t, size_t, const uint32_t *, size_t, double, const rcp_options *, rcp_tracks **));
+PIN_FUNCTION(void, rcp_tracks_free, (rcp_tracks *));
+PIN_FUNCTION(size_t, rcp_tracks_bytes, (const rcp_tracks *));
+PIN_FUNCTION(rcp_status, rcp_tracks_positions, (const rcp_tracks *, const uint64_t *, const double *, size_t, double *));
+PIN_FUNCTION(rcp_status, rcp_closest_approach, (const rcp_tracks *, rcp_shape, const double *, size_t, rcp_encounter *));
+PIN_FUNCTION(rcp_status, rcp_closest_approach_each, (const rcp_tracks *, const rcp_ranges *, size_t, const rcp_options *, rcp_encounter *));
+PIN_FUNCTION(rcp_status, rcp_find_encounters, (const rcp_tracks *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_encounters **));
+PIN_FUNCTION(size_t, rcp_encounters_count, (const rcp_encounters *));
+PIN_FUNCTION(const rcp_encounter *, rcp_encounters_items, (const rcp_encounters *));
+PIN_FUNCTION(void, rcp_encounters_free, (rcp_encounters *));
+
 int main(void) { return RCP_MAX_COORD != 1e150; }
