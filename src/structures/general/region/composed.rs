@@ -45,7 +45,7 @@ impl<D: Dim> PartTree<D> {
     fn new(dim: D, part_boxes: Buffer<Corners<D>>, all: Bounds, job: &Job) -> Result<Self> {
         let centre = |at: usize| {
             let ([lo, hi], k) = (&part_boxes[at / dim.get()], at % dim.get());
-            let clamped = |x: f64| x.max(all.0[k]).min(all.1[k]).max(-MAX_COORD).min(MAX_COORD);
+            let clamped = |x: f64| x.max(all.0[k]).min(all.1[k]).clamp(-MAX_COORD, MAX_COORD);
             clamped(lo.as_ref()[k]).midpoint(clamped(hi.as_ref()[k]))
         };
         let centres =
