@@ -1,6 +1,6 @@
-"""Pickles that release 0.2 wrote. The fixture is never regenerated.
+"""Pickles that releases wrote. The fixtures are never regenerated.
 
-Its indexes with times have points at x = 0, 10 and 30, a second apart from noon, in nanoseconds.
+0.2's indexes with times have points at x = 0, 10 and 30, a second apart from noon, in nanoseconds.
 """
 
 import datetime as dt
@@ -50,3 +50,13 @@ def test_answers_and_errors(old):
     assert (type(old["pairs"]), list(old["pairs"].distance)) == (rcp.Pairs, [10, 20])
     assert old["structure"] is rcp.Structure.STRIP
     assert type(old["error"]) is rcp.LimitError
+
+
+def test_labels_and_tracks_of_0_3():
+    old = pickle.loads(Path(__file__).with_name("release-0.3.pickle").read_bytes())
+    for index in (old["labelled"], rcp.Index.from_bytes(old["saved"])):
+        assert index.closest_pair(old["between"]) == (0, 1, 5)
+        assert index.closest_pair(rcp.Colors(["tug", "pilot"])) == (2, 3, 1)
+    assert old["tracks"].closest_approach(None) == old["approach"]
+    assert old["approach"].distance == pytest.approx(50 * 2**0.5)
+    assert list(old["encounters"].distance) == [old["approach"].distance]

@@ -94,6 +94,7 @@ fn files_of_earlier_releases_give_the_same_answers() {
             // Queries that came after the file was written work on it too.
             let both_sides = Range::Between(&[7.0, 0.0, 7.0, 0.0]);
             assert_eq!(index.k_closest_pairs(&both_sides, 20).unwrap(), pairs, "{path:?}");
+            assert_eq!(index.closest_pair(&ALL), Ok(Some(pairs[0])), "{path:?}");
             assert_eq!(index.count_in_range(&ALL), Ok(index.len()), "{path:?}");
             let colors =
                 Vec::from_iter(index.colors_in_range(&ALL).unwrap().into_iter().map(f64::from));
