@@ -1,7 +1,8 @@
 //! The search for the neighbours of all points of a leaf at once, in a [`Layout`].
 //!
 //! The points go through the tree together, four levels at a step. Each vector operation measures
-//! sixteen children, or the sixteen points of a leaf.
+//! sixteen children, or the sixteen points of a leaf. A *length* here is a squared distance in the layout.
+//! It is the pair's key, except on the globe, where it belongs to the chord and only filters.
 
 use super::Nearest;
 use super::all_leaves::LeafTask;
@@ -21,7 +22,7 @@ pub(super) struct Context<'a> {
     pub layout: &'a Layout,
     pub ids: &'a [u32],
     pub labels: &'a Labels,
-    /// By position, a position that does not count.
+    /// By position: one other position that may not be its neighbour.
     pub except: Option<&'a [u32]>,
     /// By node, or empty.
     pub oriented: &'a [OrientedBox],
@@ -111,6 +112,7 @@ impl<D: Dim> SearchState<'_, D> {
         )
     }
 
+    /// Stretches the lengths to nodes, so that a search which may be approximate skips more of them.
     #[inline(always)]
     fn relaxed<I: Isa>(&self, isa: I, keys: I::Doubles) -> I::Doubles {
         if self.budget.ratio() > 1.0 {
@@ -185,14 +187,14 @@ impl<D: Dim> SearchState<'_, D> {
         let mut least = isa.splat_doubles(f64::INFINITY);
         let (mut table, mut allowed) = ([Column([0.0; LANES]); LANES], [0; LANES]);
         for (row, column) in table[..count].iter_mut().enumerate() {
-            let (lengths, counting) = self.to_points(isa, row, self.points);
+            let (lengths, meets_gaps) = self.to_points(isa, row, self.points);
             let same_color = labels
                 .colors()
                 .map_or(1 << row, |colors| lanes_with(isa, &colors[start..], colors[start + row]));
             let excluding =
                 except.map_or(0, |except| lanes_with(isa, &except[start..], (start + row) as u32));
             (column.0, allowed[row]) =
-                (isa.store_doubles(lengths), counting & !same_color & !(!0 << count));
+                (isa.store_doubles(lengths), meets_gaps & !same_color & !(!0 << count));
             least = isa.min_doubles_in(allowed[row] & !excluding, least, lengths);
         }
         let least = isa.store_doubles(least);
@@ -223,9 +225,9 @@ impl<D: Dim> SearchState<'_, D> {
         let (start, others) = (layout.nodes.start_of(leaf), layout.points_of(self.dim.get(), leaf));
         let present = !(!0 << (layout.nodes.len() - start).min(LANES));
         for lane in Lanes(improvable).map(|lane| lane % LANES) {
-            let (lengths, counting) = self.to_points(isa, lane, others);
+            let (lengths, meets_gaps) = self.to_points(isa, lane, others);
             let near =
-                isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[lane])) & counting;
+                isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[lane])) & meets_gaps;
             if near != 0 {
                 let near = near & present & !self.context.excluded(isa, self.start + lane, start);
                 self.choose(lane, start, near, &isa.store_doubles(lengths));
@@ -233,7 +235,7 @@ impl<D: Dim> SearchState<'_, D> {
         }
     }
 
-    /// On the globe, those of some lanes whose neighbour so far is at the one place of all a node's points.
+    /// On the globe, if all points of a node coincide: the `lanes` whose neighbour so far lies there too.
     #[inline(always)]
     fn with_neighbor_at(&self, node: usize, lanes: u32) -> u32 {
         let (los, his) = self.context.layout.boxes_around(self.dim.get(), node);
@@ -260,12 +262,12 @@ impl<D: Dim> SearchState<'_, D> {
             }
             _ => ALL_LANES,
         };
-        let (mut lengths, counting) = self.to_boxes(isa, node, (own, own));
+        let (mut lengths, meets_gaps) = self.to_boxes(isa, node, (own, own));
         if let Some(oriented) = oriented.get(node) {
             lengths = isa.max_doubles(oriented.keys(isa, own), lengths);
         }
         let (lengths, reach) = (self.relaxed(isa, lengths), isa.load_doubles(&self.reach.0));
-        lanes &= counting & isa.doubles_at_most(lengths, reach);
+        lanes &= meets_gaps & isa.doubles_at_most(lengths, reach);
         // Only coincident points tie in large numbers. Any other tie with a leaf is as quick to
         // search as to break.
         let mut tied = lanes
@@ -293,7 +295,7 @@ impl<D: Dim> SearchState<'_, D> {
     #[inline(always)]
     fn near_nodes<I: Isa>(&self, isa: I, first: usize) -> (I::Doubles, u32) {
         let boxes = self.context.layout.boxes_around(self.dim.get(), first);
-        let (lengths, counting) = self.to_boxes(isa, self.leaf, boxes);
+        let (lengths, meets_gaps) = self.to_boxes(isa, self.leaf, boxes);
         // Reaches are not NaN, so their bits sort as they do, in any order.
         let mut reach = 0;
         for each in self.reach.0 {
@@ -303,7 +305,7 @@ impl<D: Dim> SearchState<'_, D> {
         let reach = f64::from_bits((reach as u64).min(f64::MAX.to_bits()));
         (
             lengths,
-            counting & isa.doubles_at_most(self.relaxed(isa, lengths), isa.splat_doubles(reach)),
+            meets_gaps & isa.doubles_at_most(self.relaxed(isa, lengths), isa.splat_doubles(reach)),
         )
     }
 

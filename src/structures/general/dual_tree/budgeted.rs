@@ -52,8 +52,8 @@ const FREE_STEPS: i64 = 2048;
 /// About what indexing one point costs, in steps.
 const INDEXING_STEPS: i64 = 24;
 
-/// A task for one thread is a subtree of this many levels, which has 4,096 points.
-const TASK_LEVELS: u32 = 8;
+/// A task for one thread is a subtree of this height, which has 4,096 points.
+const TASK_HEIGHT: u32 = 8;
 
 /// Where the pairs go.
 pub(crate) enum Output<'a> {
@@ -102,7 +102,7 @@ impl<D: Dim> PairQuery<'_, D> {
             .map(|(level, &limit)| Operand::with_lower_bounds(level, limit))
             .collect();
         self.levels[0].with_pair_range(self.range, &mut |range| {
-            self.search(Problem { levels: &levels, range, filter: None }, output)
+            self.search(Problem { levels: &levels, range, is_wanted: None }, output)
         })
     }
 
@@ -151,7 +151,7 @@ impl<D: Dim> PairQuery<'_, D> {
     }
 
     /// The points of a thin range, from the slabs of a general index. It saves the scan of a tree that is
-    /// known to be ill cut.
+    /// not cut for pairs.
     fn list_slab(&self, stored: Problem<D>, job: &Job) -> Result<Option<Buffer<Place>>> {
         let &[index] = self.levels else { return Ok(None) };
         let [lo, hi] = bounding_box(self.range, index.tree.dim(), &index.metric.norm);
@@ -198,10 +198,10 @@ impl<D: Dim> PairQuery<'_, D> {
         list: &dyn Fn(&Job) -> Result<Option<Buffer<Place>>>,
     ) -> Result<Option<Scratch<D>>> {
         self.optional(output, &mut |job| {
-            // Most of a memory limit is left for the pairs themselves.
-            let fits = |places: &Buffer<Place>| {
-                8 * places.len() * (16 * self.levels[0].tree.dim().get() + 64) < job.memory_left()
-            };
+            // The tree may take an eighth of the memory, which leaves most for the pairs themselves.
+            let bytes_per_point = 16 * self.levels[0].tree.dim().get() + 64;
+            let fits =
+                |places: &Buffer<Place>| places.len() * bytes_per_point < job.memory_left() / 8;
             let Some(places) = list(job)?.filter(fits) else { return Ok(None) };
             let tree = ScratchTree::build(stored.levels, &places, &job.for_points(places.len()))?;
             let side = |side: &dyn Selection<D>| {
@@ -245,7 +245,7 @@ impl<D: Dim> PairQuery<'_, D> {
         let problem = Problem {
             levels: &[Operand::plain(points)],
             range,
-            filter: covers.as_ref().map(|covers| covers as _),
+            is_wanted: covers.as_ref().map(|covers| covers as _),
         };
         let budget = &mut StepBudget {
             left: FREE_STEPS + INDEXING_STEPS * places.len() as i64,
@@ -339,7 +339,7 @@ fn first_work<D: Dim>(problem: Problem<D>, output: &Output) -> Result<WorkList> 
                 || problem.range.overlap_node(source.points, node) == Overlap::Outside
             {
             } else if matches!(output, Output::Serial(_))
-                || tree.depth() - node.ilog2() <= TASK_LEVELS
+                || tree.depth() - node.ilog2() <= TASK_HEIGHT
             {
                 add_work(&mut work, NodePair::onwards(level, node))?;
             } else {

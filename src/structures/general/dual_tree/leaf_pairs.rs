@@ -21,7 +21,7 @@ pub(super) struct LeafLanes<'a, D> {
 }
 
 /// Says whether the pair of two positions is wanted.
-pub(crate) type PairFilter<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
+pub(crate) type PairTest<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
 
 /// Scratch space that one search uses for all its leaves.
 pub(crate) struct LeafScratch<D: Dim> {
@@ -77,7 +77,7 @@ impl<D: Dim> LeafScratch<D> {
 pub(super) struct LeafPairs<'a, D: Dim> {
     pub leaves: [LeafLanes<'a, D>; 2],
     pub bound: f64,
-    pub filter: Option<PairFilter<'a>>,
+    pub is_wanted: Option<PairTest<'a>>,
     pub scratch: &'a mut LeafScratch<D>,
     pub sink: &'a mut dyn Sink,
 }
@@ -87,7 +87,7 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> usize {
-        let Self { leaves: [mut own, mut others], bound, filter, scratch, sink } = self;
+        let Self { leaves: [mut own, mut others], bound, is_wanted, scratch, sink } = self;
         steps::count(1);
         // The points of `own` fill the lanes, and each point of `others` is a row of the table of lengths.
         if scratch.laid_out == others.name() {
@@ -133,7 +133,7 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
         let (ids, is_euclidean) = (&tree.ids()[start..], matches!(metric.norm, Norm::Euclidean));
         let colors = labels.colors().filter(|_| near.len() > 0 && sink.wants_colors());
         let (is_plain, own_start) = (
-            is_euclidean && filter.is_none() && colors.is_none(),
+            is_euclidean && is_wanted.is_none() && colors.is_none(),
             own.points.tree.start_of(own.leaf),
         );
         scratch.pairs.clear();
@@ -147,7 +147,7 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
                         .key(own.points.tree.point(own_start + lane), tree.point(start + row));
                 }
                 if !(pair.key <= bound
-                    && filter.is_none_or(|wanted| wanted(own_start + lane, start + row)))
+                    && is_wanted.is_none_or(|test| test(own_start + lane, start + row)))
                 {
                     continue;
                 }

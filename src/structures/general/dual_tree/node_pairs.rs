@@ -3,11 +3,11 @@
 //! It finds each pair in a range that is less than a sink's bound, once, and allocates nothing. The pairs
 //! within a node are those within each child and those between the two. A node is skipped if it misses the
 //! range or its least lower bound is not below the sink's bound. Two nodes are skipped if they are too far
-//! apart, have the same single colour, or have no points on opposite sides of the range.
+//! apart, have the same single colour, or cannot give one end to each side of the [`PairRange`].
 //!
 //! The search counts its steps against a budget. Once that is spent, it defers all work that is left.
 
-use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch, PairFilter};
+use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch, PairTest};
 use super::leaf_screen::{self, Columns, PointBounds, near_leaves, new_columns};
 use super::work::{NodePair, StepBudget};
 use crate::blocks::kd::nodes::ROOT;
@@ -64,7 +64,7 @@ struct Summary {
     touches: u8,
     /// Their colour, if they are known to have only one.
     color: Option<u32>,
-    /// A box around them, if the screen has made one.
+    /// A box around them, if [`leaf_screen`] has made one.
     bounds: Option<PointBounds>,
 }
 
@@ -74,7 +74,7 @@ pub(crate) struct Problem<'a, D: Dim> {
     /// The oldest comes first.
     pub levels: &'a [Operand<'a, D>],
     pub range: PairRange<'a, D>,
-    pub filter: Option<PairFilter<'a>>,
+    pub is_wanted: Option<PairTest<'a>>,
 }
 
 pub(crate) struct DualTreeSearch<'a, D: Dim> {
@@ -83,7 +83,7 @@ pub(crate) struct DualTreeSearch<'a, D: Dim> {
     as_box: Option<AxisBox<'a>>,
     /// The two trees of the current work, and their levels. For the pairs within a level they are the same.
     trees: [Operand<'a, D>; 2],
-    levels: [u8; 2],
+    level_numbers: [u8; 2],
     sink: &'a mut dyn Sink,
     /// The sink's bound, which is read far more often than it changes.
     bound: KeyedPair,
@@ -104,7 +104,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         scratch: &'a mut LeafScratch<D>,
     ) -> Self {
         let as_box = match problem.range.sides[0].as_simple() {
-            Simple::Box(sides) if !problem.range.is_between => Some(sides),
+            Simple::Box(only) if !problem.range.is_between => Some(only),
             _ => None,
         };
         let (trees, bound) = ([problem.levels[0]; 2], sink.bound());
@@ -112,7 +112,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             problem,
             as_box,
             trees,
-            levels: [0; 2],
+            level_numbers: [0; 2],
             sink,
             bound,
             budget,
@@ -122,6 +122,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         }
     }
 
+    /// Finds the pairs of one item: those between two nodes, those within one, or [`NodePair::onwards`].
     #[inline(never)]
     pub fn run(&mut self, work: NodePair) {
         let (top, other) = (work.node as usize, work.other as usize);
@@ -130,11 +131,11 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             return;
         }
         let Some(mut own) = self.enter(0, top, Node::UNKNOWN) else { return };
-        if other != 0 && (other, work.other_level) != (top, work.level) {
+        if !work.is_onwards() && (other, work.other_level) != (top, work.level) {
             return self.between_with(own, other);
         }
         own.touches &= self.within(own).touches;
-        if other != 0 || own.touches == 0 {
+        if !work.is_onwards() || own.touches == 0 {
             return;
         }
         let ancestors = std::iter::successors(Some(top), |node| Some(node / 2))
@@ -154,7 +155,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         let [own, other] =
             [level, other_level].map(|level| self.problem.levels[usize::from(level)]);
         self.trees = [own, if level == other_level { own } else { Operand::plain(other.points) }];
-        self.levels = [level, other_level];
+        self.level_numbers = [level, other_level];
     }
 
     /// Counts a step for the pairs of two nodes. It returns `false` if it has deferred them instead.
@@ -162,7 +163,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
     fn step(&mut self, node: usize, other: usize) -> bool {
         steps::count(1);
         (self.budget.left, self.budget.spent) = (self.budget.left - 1, self.budget.spent + 1);
-        let [level, other_level] = self.levels;
+        let [level, other_level] = self.level_numbers;
         self.budget.left >= 0
             || !(self.defer)(NodePair {
                 level,
@@ -241,12 +242,12 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             leaf: node.number,
             sides: node.lanes.map(u32::from),
         };
-        let (leaves, filter, bound) =
-            ([leaf(0, a), leaf(1, b)], self.problem.filter, self.bound.key);
+        let (leaves, is_wanted, bound) =
+            ([leaf(0, a), leaf(1, b)], self.problem.is_wanted, self.bound.key);
         let found = leaves[0].points.cpu.run(LeafPairs {
             leaves,
             bound,
-            filter,
+            is_wanted,
             scratch: self.scratch,
             sink: self.sink,
         }) as i64;
@@ -256,7 +257,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         self.budget.left += STEPS_PER_PAIR * found - LEAF_PAIR_STEPS;
     }
 
-    /// A lower bound on the pairs within a node. Among coincident points only the indices can give one.
+    /// A lower bound on the pairs within a node. At distance 0, pairs sort by their ids, which give one.
     #[inline(always)]
     fn lower_bound_within(&self, node: usize) -> KeyedPair {
         match self.trees[0].lower_bound(node) {
@@ -337,7 +338,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
     #[inline(never)]
     fn within_leaf(&mut self, leaf: Node) -> Option<u32> {
         let (points, lanes) = (self.trees[0].points, u32::from(leaf.lanes[0] | leaf.lanes[1]));
-        // The emptier the leaves are, the more a scratch tree gains, and the less their points add.
+        // Each point adds to the budget by how full its leaf is, as a scratch tree gains most on sparse leaves.
         self.budget.left +=
             self.budget.per_point * i64::from(lanes.count_ones().pow(2)) / LANES as i64;
         let color = points.labels.colors().and_then(|colors| {
@@ -426,7 +427,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         }
     }
 
-    /// The longest weighted side of a node's box.
+    /// The longest weighted edge of a node's box.
     #[inline(always)]
     fn width(&self, tree: usize, node: Node) -> f64 {
         let points = self.trees[tree].points;

@@ -16,11 +16,15 @@ pub(crate) struct NodePair {
     pub node: u32,
     /// This is the same level or an older one.
     pub other_level: u8,
-    /// For the pairs within `node`, it is that node. For [`NodePair::onwards`] it is 0.
+    /// For the pairs within `node`, it is that node. For [`NodePair::onwards`] it is no node.
     pub other: u32,
 }
 
 impl NodePair {
+    pub fn is_onwards(self) -> bool {
+        self.other == 0
+    }
+
     /// The pairs of a node's points with each other, with the later positions of their level, and with
     /// all older levels. Any subtrees that partition the levels thus partition their pairs.
     pub fn onwards(level: usize, node: usize) -> Self {

@@ -245,7 +245,7 @@ impl<D: Dim> ColorSubtrees<D> {
     ) -> Result<bool> {
         let (points, spent) = (&self.points, AtomicUsize::new(0));
         let range = if range.is_between { range } else { PairRange::within(&EVERYWHERE) };
-        let problem = Problem { levels: &[Operand::plain(points)], range, filter: None };
+        let problem = Problem { levels: &[Operand::plain(points)], range, is_wanted: None };
         job.spread(threads, self.unfinished.iter_mut(), |root, job| {
             let (own, scratch) = (*root as usize, &mut LeafScratch::new(points.tree.dim()));
             if own == 0 || spent.load(Relaxed) > steps {

@@ -32,13 +32,14 @@ pub(crate) fn closest_in_levels<D: Dim>(
     range: &Range,
 ) -> Result<KeyedPair> {
     const MAX_TIES: usize = 8;
-    let (mut best, mut limits, mut oldest) = (KeyedPair::NONE, [0; MAX_LEVELS], NO_POINT);
+    let (mut best, mut limits, mut least_id) = (KeyedPair::NONE, [0; MAX_LEVELS], NO_POINT);
     for (nth, level) in levels.iter().enumerate() {
-        // The indices bound the pairs of coincident points, even after their neighbours are removed.
+        // Pairs at distance 0 sort by their ids. So the least ids bound them, even after removals.
         let least = level.labels.of_node(ROOT).least;
-        oldest = oldest.min(least);
+        least_id = least_id.min(least);
         // The first level is always searched, since that reports a malformed range.
-        if nth > 0 && level.node_lower_bounds[ROOT].max(KeyedPair::new(0.0, oldest, least)) >= best
+        if nth > 0
+            && level.node_lower_bounds[ROOT].max(KeyedPair::new(0.0, least_id, least)) >= best
         {
             continue;
         }
@@ -52,7 +53,7 @@ pub(crate) fn closest_in_levels<D: Dim>(
                     level.is_beaten(at, best) || older.improve_from(level, at, range, &mut best)
                 })
             };
-            // Coincident points tie, and only the dual-tree search prunes ties by their indices.
+            // Coincident points tie, and only the dual-tree search prunes ties by their ids.
             let has_many_ties =
                 is_zero && collector.candidates.below(limit).nth(MAX_TIES).is_some();
             let is_done = state == TraversalState::Complete

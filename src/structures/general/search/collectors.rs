@@ -12,9 +12,9 @@ use crate::structures::general::storage::wide_tree::WideNode;
 /// Receives the pairs and points that a traversal finds in the range, and says which ranks still
 /// matter.
 pub(crate) trait Collector {
-    /// Whether the collector keeps the pairs that it is given. If not, it needs both ends of each
-    /// as candidates.
-    const KEEPS_PAIRS: bool;
+    /// Whether only the least pair is wanted, which the collector then keeps itself. One that wants
+    /// several keeps only ranks, and needs both ends of each pair as candidates.
+    const WANTS_ONE_PAIR: bool;
 
     /// Points of this rank or above cannot be an end of a pair in the answer.
     fn limit(&self) -> u32;
@@ -75,7 +75,7 @@ impl Closest {
 }
 
 impl Collector for Closest {
-    const KEEPS_PAIRS: bool = true;
+    const WANTS_ONE_PAIR: bool = true;
 
     #[inline(always)]
     fn prefetch(&self, lower_bounds: &[KeyedPair]) {
@@ -166,7 +166,7 @@ impl FewClosest {
 }
 
 impl Collector for FewClosest {
-    const KEEPS_PAIRS: bool = false;
+    const WANTS_ONE_PAIR: bool = false;
 
     #[inline(always)]
     fn limit(&self) -> u32 {

@@ -57,7 +57,7 @@ impl<D: Dim, G: Collector> Kernel for SlabScan<'_, D, G> {
             }
         }
         // In a long run, the point of least rank often rules out nearly all others.
-        if G::KEEPS_PAIRS && run.len() > SHORT_RUN {
+        if G::WANTS_ONE_PAIR && run.len() > SHORT_RUN {
             let whole = &ranks[..run.len() / LANES * LANES];
             let least = whole.iter().fold(u32::MAX, |least, &rank| least.min(rank));
             let (start, lanes) = isa.cpu().next_below(whole, 0, least.saturating_add(1));

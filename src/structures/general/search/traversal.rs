@@ -26,7 +26,8 @@ use crate::structures::general::storage::wide_tree::WideNode;
 
 /// The traversal goes depth first while more nodes than this are pending.
 const BREADTH: usize = 768;
-/// The room for pending nodes. Going depth first adds at most sixteen on each of seven levels.
+/// The room for pending nodes. Going depth first adds at most sixteen on each of seven levels, and the
+/// list needs two groups of lanes to spare.
 const PENDING: usize = BREADTH + 9 * LANES;
 /// A lone traversal of a tree with at most this many points, which is likely to be in the cache, does
 /// not pause while at most [`SHORT_QUEUE`] nodes have been queued.
@@ -120,7 +121,7 @@ impl<G: Collector> Traversal<G> {
                 TraversalState::Overflowed
             };
         }
-        if G::KEEPS_PAIRS {
+        if G::WANTS_ONE_PAIR {
             if index.scan_least_points(isa, region, &mut self.collector) {
                 return TraversalState::Complete;
             }
@@ -132,7 +133,7 @@ impl<G: Collector> Traversal<G> {
     }
 
     /// Visits the pending nodes. The children that this queues are prefetched, and left for the
-    /// next round, except for the first `run_on` nodes.
+    /// next round. But the round goes straight on to those among the first `run_on` places of the queue.
     #[inline(always)]
     pub fn round<D: Dim, A: KernelRegion<D> + ?Sized>(
         &mut self,
@@ -273,7 +274,7 @@ impl<G: Collector> Traversal<G> {
     ) -> Children {
         // Children are sorted by rank. For the closest pair only those before the first inside
         // child matter, and selecting them this way does not wait for the new limit.
-        let (limit, first) = match G::KEEPS_PAIRS {
+        let (limit, first) = match G::WANTS_ONE_PAIR {
             true => (limit_before, classified.inside.wrapping_sub(1) & !classified.inside),
             false => (self.collector.limit(), !0),
         };
@@ -295,7 +296,7 @@ impl<G: Collector> Traversal<G> {
         classified: Classified,
         children: &mut Children,
     ) -> bool {
-        let whole = if G::KEEPS_PAIRS { 0 } else { classified.inside & !children.have_more };
+        let whole = if G::WANTS_ONE_PAIR { 0 } else { classified.inside & !children.have_more };
         let taken = children.lanes & !children.handled & (classified.one_end_inside | whole);
         children.handled |= classified.one_end_inside | whole;
         for lane in Lanes(taken).map(|lane| lane % LANES) {
