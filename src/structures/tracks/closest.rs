@@ -1,7 +1,7 @@
 //! The closest approach in a range.
 //!
 //! The pieces of the range are taken in the order of their lower bounds. Each is measured against the
-//! partner that gave its bound, which most often ends the search. A closer approach can only join two
+//! neighbour that gave its bound, which most often ends the search. A closer approach can only join two
 //! pieces that were taken, so those are paired with each other: at the end, and each time that their
 //! number has grown fourfold. A query thus takes at most about four times the pieces that it must.
 //!
@@ -243,12 +243,12 @@ impl<'a> ClosestApproach<'a> {
     /// Takes an entry if its piece is in the range, and returns the rest of its leaf.
     fn take(&mut self, item: Pending, parts: &Parts, best: &mut Best) -> Result<Option<Pending>> {
         let (entries, after) = (&self.index.entries, item.number() + 1);
-        let Entry { piece, partner, .. } = entries[item.number()];
-        if self.selection.add(piece, parts)? && partner != NO_POINT {
+        let Entry { piece, neighbor, .. } = entries[item.number()];
+        if self.selection.add(piece, parts)? && neighbor != NO_POINT {
             let count = self.selection.chosen.len();
-            // A partner that was just taken is left to the pairing.
-            let is_taken = count > 1 && self.selection.chosen[count - 2].member.piece == partner;
-            if !(is_taken && best.found.is_some()) && self.selection.add(partner, parts)? {
+            // A neighbour that was just taken is left to the pairing.
+            let is_taken = count > 1 && self.selection.chosen[count - 2].member.piece == neighbor;
+            if !(is_taken && best.found.is_some()) && self.selection.add(neighbor, parts)? {
                 best.measure(&self.selection, [count - 1, count])?;
                 self.selection.truncate(count);
             }

@@ -32,7 +32,7 @@ pub(super) struct Entry {
     pub lower_bound: f64,
     pub piece: u32,
     /// The piece that gave the bound, or [`NO_POINT`].
-    pub partner: u32,
+    pub neighbor: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -78,11 +78,11 @@ fn lower_bounds(legs: &Legs, job: &Job) -> Result<Buffer<Entry>> {
     let mut entries = job.part(0.3, 0.3).tabulate(pieces.len(), |position| Entry {
         lower_bound: f64::INFINITY,
         piece: pieces[tree.members[position] as usize],
-        partner: NO_POINT,
+        neighbor: NO_POINT,
     })?;
     job.part(0.3, 1.0).for_each(entries.chunks_mut(RUN).enumerate(), |(nth, run), _| {
         for (entry, position) in run.iter_mut().zip(nth * RUN..) {
-            let (mut chord, mut partner) = (f64::INFINITY, None);
+            let (mut chord, mut neighbor) = (f64::INFINITY, None);
             tree.search(position, Wanted::AllWithin(BUDGET), chord, &mut |near| {
                 let is_loose = legs.space.radius.is_some() && near.margin > near.least / 16.0;
                 let least = match near.member.filter(|_| is_loose) {
@@ -92,12 +92,12 @@ fn lower_bounds(legs: &Legs, job: &Job) -> Result<Buffer<Entry>> {
                     None => near.least,
                 };
                 if least < chord {
-                    (chord, partner) = (least, near.member.or(partner));
+                    (chord, neighbor) = (least, near.member.or(neighbor));
                 }
                 Ok(chord)
             })?;
             entry.lower_bound = legs.space.distance_of(chord);
-            entry.partner = partner.map_or(NO_POINT, |nth| pieces[nth]);
+            entry.neighbor = neighbor.map_or(NO_POINT, |nth| pieces[nth]);
         }
         Ok(())
     })?;
