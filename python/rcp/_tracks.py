@@ -127,7 +127,7 @@ def _find_time_axis(time_axis: int | str | None, table: Table) -> int:
                 f"points has {len(table.times)} columns of datetimes, so time_axis must say which "
                 "column is time"
             )
-        return next(iter(table.times))
+        return int(next(iter(table.times)))
     if not isinstance(time_axis, str):
         return size("time_axis", time_axis)
     if names.count(time_axis) != 1:

@@ -152,7 +152,7 @@ def _split(
             assert reports.labels is not None
             codes = factorize(reports.labels[near])[1]
             # The sort is stable, so of two reports with one time the first row is taken.
-            order = np.lexsort([times[near] * np.where(times[near] < start, -1, 1), codes])
+            order = np.lexsort((times[near] * np.where(times[near] < start, -1, 1), codes))
             chosen[near[order[np.unique(codes[order], return_index=True)[1]]]] = True
         parts.append(reports.take(chosen))
     return parts
