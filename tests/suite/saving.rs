@@ -108,6 +108,18 @@ fn files_of_earlier_releases_give_the_same_answers() {
 }
 
 #[test]
+fn an_index_with_few_pairs_or_none_opens() {
+    let coords = Vec::from_iter((0..600).map(f64::from));
+    for others in [0, 1, 40] {
+        let colors = Vec::from_iter((0..300).map(|at| u32::from(at < others)));
+        let index = Index::new(General, &coords, 2, Some(&colors), &Options::new()).unwrap();
+        for opened in each_way("few pairs", &index.to_bytes().unwrap(), &Options::new()) {
+            assert_eq!(opened.unwrap().closest_pair(&ALL), index.closest_pair(&ALL));
+        }
+    }
+}
+
+#[test]
 fn ids_pass_two_to_the_32() {
     let mut bytes =
         Index::new(Dynamic, &[0.0, 10.0], 1, None, &Options::new()).unwrap().to_bytes().unwrap();

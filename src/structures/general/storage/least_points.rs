@@ -34,10 +34,10 @@ impl LeastPoints {
         ranks: &[u32],
         job: &Job,
     ) -> Result<Self> {
-        if tree.len() < MIN_POINTS {
+        let positions = least_ranked(if tree.len() < MIN_POINTS { &[] } else { ranks }, job)?;
+        if positions.is_empty() {
             return Ok(Self::default());
         }
-        let positions = least_ranked(ranks, job)?;
         let dim = tree.dim().get();
         let mut lines = job.filled(COUNT / LANES * dim, Line([f32::NAN.to_bits(); LANES]))?;
         for (nth, &position) in positions.iter().enumerate() {
