@@ -204,8 +204,8 @@ unsafe fn build(input: &mut Unstructured, options: Handle, index: &mut Handle) -
 /// A shape and its values, which mostly fit it.
 fn range(input: &mut Unstructured, dim: usize, depth: usize) -> Result<(u32, Vec<f64>)> {
     let shape = input.int_in_range(0..=11)?;
-    let fitting =
-        [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 3, 0, 0, 3, 0, 0][shape as usize];
+    let fitting = [2 * dim, dim + 1, dim + 1, 3 * (dim + 1), dim * (dim + 1), 12, 3, 0, 0, 3, 0, 0]
+        [shape as usize];
     let odd = input.int_in_range(0..=70)?;
     let len = mostly(input, fitting, odd)?;
     let mut values = numbers(input, len)?;
@@ -335,19 +335,59 @@ unsafe fn query(input: &mut Unstructured, index: Handle) -> Result<()> {
             8 => return change(input, index),
             9 => {
                 let mut table = null_mut();
-                let status = rcp_closest_by_colors(index, shape, range, len, value, null_mut(), &raw mut table);
+                let status = rcp_closest_by_colors(
+                    index,
+                    shape,
+                    range,
+                    len,
+                    value,
+                    null_mut(),
+                    &raw mut table,
+                );
                 rcp_pairs_free(table);
                 status
             }
             10 => {
                 let (count, colors) = (size % 18, [1; 18]);
-                let (probes, k) = (numbers(input, count * dim)?, mostly(input, size % 5, usize::MAX)?);
-                let (probes, colors) = (mostly(input, probes.as_ptr(), null())?, *input.choose(&[null(), colors.as_ptr()])?);
+                let (probes, k) =
+                    (numbers(input, count * dim)?, mostly(input, size % 5, usize::MAX)?);
+                let (probes, colors) = (
+                    mostly(input, probes.as_ptr(), null())?,
+                    *input.choose(&[null(), colors.as_ptr()])?,
+                );
                 let mut nearest = [[0; 3]; 18 * 4];
-                rcp_nearest_points(index, shape, range, len, probes, count, colors, k, value, null_mut(), nearest.as_mut_ptr())
+                rcp_nearest_points(
+                    index,
+                    shape,
+                    range,
+                    len,
+                    probes,
+                    count,
+                    colors,
+                    k,
+                    value,
+                    null_mut(),
+                    nearest.as_mut_ptr(),
+                )
             }
-            11 => rcp_points_in_range(index, shape, range, len, [0; 70].as_mut_ptr(), size, &raw mut found),
-            12 => rcp_colors_in_range(index, shape, range, len, [0; 70].as_mut_ptr(), size, &raw mut found),
+            11 => rcp_points_in_range(
+                index,
+                shape,
+                range,
+                len,
+                [0; 70].as_mut_ptr(),
+                size,
+                &raw mut found,
+            ),
+            12 => rcp_colors_in_range(
+                index,
+                shape,
+                range,
+                len,
+                [0; 70].as_mut_ptr(),
+                size,
+                &raw mut found,
+            ),
             _ => rcp_closest_pair(index, shape, range, len, out),
         }
     });
