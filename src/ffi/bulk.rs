@@ -3,9 +3,9 @@
 use std::mem::MaybeUninit;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, guard_with, outputs, slice};
+use super::guard::{guard, outputs, slice};
 use super::index::{create, rcp_index};
-use super::options::rcp_options;
+use super::options::{guard_with, rcp_options};
 use super::query::{read_range, require};
 use crate::index::{NearestQuery, Packed, check_size};
 use crate::runtime::error::{Result, refuse};

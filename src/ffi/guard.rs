@@ -6,7 +6,6 @@ use std::io::Write;
 use std::sync::OnceLock;
 
 use super::constants::*;
-use super::options::rcp_options;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
 use crate::runtime::os::per_thread::Word;
 
@@ -16,29 +15,6 @@ const MESSAGE_BYTES: usize = 1024;
 #[inline(always)]
 pub(super) fn guard(body: impl FnOnce() -> Result<()>) -> rcp_status {
     catch_panic(body).map_or_else(|error| report(error, ErrorBuffer::default()), |()| RCP_OK)
-}
-
-/// Runs the body of an entry point that takes options, and writes their error buffer. The body gets a
-/// copy of them, since a callback may free them, or the defaults for NULL.
-///
-/// # Safety
-/// `options` is NULL or live.
-pub(super) unsafe fn guard_with(
-    options: *const rcp_options,
-    body: impl FnOnce(&rcp_options) -> Result<()>,
-) -> rcp_status {
-    #[inline(never)]
-    unsafe fn run(
-        options: *const rcp_options,
-        body: &mut dyn FnMut(&rcp_options) -> Result<()>,
-    ) -> rcp_status {
-        // SAFETY: the caller vouches for the pointer.
-        let settings = unsafe { options.as_ref() }.cloned().unwrap_or_default();
-        settings.error_buffer.conclude(catch_panic(|| body(&settings)))
-    }
-    let mut body = Some(body);
-    // SAFETY: the pointer passes through unchanged.
-    unsafe { run(options, &mut |settings| body.take().expect("the body runs once")(settings)) }
 }
 
 /// The caller's own room for a message. The default has none.

@@ -1,8 +1,8 @@
 //! Building, describing and freeing an `rcp_index`.
 
 use super::constants::{rcp_status, rcp_structure, to_structure};
-use super::guard::{guard_with, outputs, silence_panics, slice};
-use super::options::rcp_options;
+use super::guard::{outputs, silence_panics, slice};
+use super::options::{guard_with, rcp_options};
 use crate::Index;
 use crate::index::check_size;
 use crate::runtime::error::{Error, Result, refuse};

@@ -56,6 +56,29 @@ fn set(
     options.error_buffer.conclude(outcome)
 }
 
+/// Runs the body of an entry point that takes options, and writes their error buffer. The body gets a
+/// copy of them, since a callback may free them, or the defaults for NULL.
+///
+/// # Safety
+/// `options` is NULL or live.
+pub(super) unsafe fn guard_with(
+    options: *const rcp_options,
+    body: impl FnOnce(&rcp_options) -> Result<()>,
+) -> rcp_status {
+    #[inline(never)]
+    unsafe fn run(
+        options: *const rcp_options,
+        body: &mut dyn FnMut(&rcp_options) -> Result<()>,
+    ) -> rcp_status {
+        // SAFETY: the caller vouches for the pointer.
+        let settings = unsafe { options.as_ref() }.cloned().unwrap_or_default();
+        settings.error_buffer.conclude(catch_panic(|| body(&settings)))
+    }
+    let mut body = Some(body);
+    // SAFETY: the pointer passes through unchanged.
+    unsafe { run(options, &mut |settings| body.take().expect("the body runs once")(settings)) }
+}
+
 /// New options with the defaults, or NULL if memory ran out. Free them with `rcp_options_free`.
 /// Since 0.1.
 #[unsafe(no_mangle)]

@@ -4,9 +4,9 @@ use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, guard_with, outputs, slice};
+use super::guard::{guard, outputs, slice};
 use super::index::rcp_index;
-use super::options::rcp_options;
+use super::options::{guard_with, rcp_options};
 use crate::runtime::error::{Error, Result};
 use crate::{Index, Pair, Range, Shape};
 

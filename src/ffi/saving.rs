@@ -6,9 +6,9 @@ use std::mem::MaybeUninit;
 use std::path::Path;
 
 use super::constants::rcp_status;
-use super::guard::{guard, guard_with, outputs, slice};
+use super::guard::{guard, outputs, slice};
 use super::index::{create, rcp_index};
-use super::options::rcp_options;
+use super::options::{guard_with, rcp_options};
 use super::query::require;
 use crate::Index;
 use crate::index::write_to_memory;

@@ -4,9 +4,9 @@ use std::mem::MaybeUninit;
 
 use super::bulk::{number_runs, rcp_ranges};
 use super::constants::{RCP_NONE, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, guard_with, outputs, slice};
+use super::guard::{guard, outputs, slice};
 use super::index::{create, strided_reader};
-use super::options::rcp_options;
+use super::options::{guard_with, rcp_options};
 use crate::index::Packed;
 use crate::runtime::error::{Error, Result};
 use crate::{Encounter, Range, Tracks};
