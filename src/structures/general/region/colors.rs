@@ -5,8 +5,14 @@ use super::selection::Selection;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::color_set::ColorSet;
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::simd::{ALL_LANES, Cpu, Lanes, Line};
+use crate::runtime::simd::{ALL_LANES, Cpu, LANES, Lanes, Line};
 use crate::structures::general::storage::point_tree::PointTree;
+
+/// Up to this many chosen colours are compared with the colours of many points at once.
+const FEW: usize = 6;
+/// The mask of a node with several leaves is nearly full where colours are mixed. So the colours of a node
+/// with up to this many points are read, which is quicker than visiting its leaves.
+const SMALL_NODE: usize = 4 * LANES;
 
 impl<D: Dim> Selection<D> for ColorSet {
     fn contains_point(&self, points: &PointTree<D>, position: usize) -> bool {
@@ -19,13 +25,18 @@ impl<D: Dim> Selection<D> for ColorSet {
         }
         match points.labels.of_node(node) {
             label if label.is_one_color() => Overlap::new(!self.contains(label.color), true),
-            _ => Overlap::Partial,
+            _ => {
+                let colors = &points.labels.colors().unwrap_or_default()[points.tree.span(node)];
+                let is_absent =
+                    |&chosen: &u32| colors.iter().fold(true, |all, &color| all & (color != chosen));
+                let is_worth_reading =
+                    (LANES + 1..=SMALL_NODE).contains(&colors.len()) && self.colors().len() <= FEW;
+                Overlap::new(is_worth_reading && self.colors().iter().all(is_absent), false)
+            }
         }
     }
 
     fn leaf_lanes(&self, points: &PointTree<D>, leaf: usize, lanes: u32) -> u32 {
-        /// Up to this many chosen colours are compared with all lanes at once.
-        const FEW: usize = 6;
         let colors = &points.labels.colors().unwrap_or_default()[points.tree.span(leaf)];
         match (colors.first_chunk(), self.colors()) {
             (Some(all), chosen) if chosen.len() <= FEW => {
