@@ -57,13 +57,21 @@ impl<D: Dim> Dynamic<D> {
         Ok(())
     }
 
-    /// Prefetches what the next removals will read.
+    /// Prefetches what the next removals will read, of their points and of the first orphan of each.
     fn prefetch_ahead(&self, ids: &[u64]) {
-        let entry = ids.get(AHEAD).and_then(|&id| self.entries.get(self.ids().serial_of(id)?));
-        if let Some(entry) = entry.filter(|entry| entry.place != NO_POINT) {
+        let entry_at = |nth: usize| self.entries.get(self.ids().serial_of(*ids.get(nth)?)?);
+        let far = entry_at(2 * AHEAD);
+        if let Some(entry) = far {
+            prefetch(self.entries.as_ptr().wrapping_add(entry.first_reverse_neighbor as usize));
+        }
+        let orphan = entry_at(AHEAD)
+            .and_then(|entry| self.entries.get(entry.first_reverse_neighbor as usize));
+        if let Some(entry) = orphan {
+            prefetch(self.entries.as_ptr().wrapping_add(entry.next_reverse_neighbor as usize));
+        }
+        for entry in [far, orphan].into_iter().flatten().filter(|entry| entry.place != NO_POINT) {
             let (level, position) = self.locate(entry.place);
             self.levels[level].prefetch(position);
-            prefetch(self.entries.as_ptr().wrapping_add(entry.first_reverse_neighbor as usize));
         }
     }
 

@@ -10,8 +10,8 @@ use crate::structures::general::storage::point_tree::PointTree;
 
 /// Up to this many chosen colours are compared with the colours of many points at once.
 const FEW: usize = 6;
-/// The mask of a node with several leaves is nearly full where colours are mixed. So the colours of a node
-/// with up to this many points are read, which is quicker than visiting its leaves.
+/// Where colours are mixed, a mask rules out few nodes. So the colours of a node with up to this many points
+/// are read, which is quicker than visiting its leaves.
 const SMALL_NODE: usize = 4 * LANES;
 
 impl<D: Dim> Selection<D> for ColorSet {
@@ -23,16 +23,15 @@ impl<D: Dim> Selection<D> for ColorSet {
         if points.color_masks.get(node).is_some_and(|mask| mask & self.mask() == 0) {
             return Overlap::Outside;
         }
+        let colors = &points.labels.colors().unwrap_or_default()[points.tree.span(node)];
+        if colors.len() <= SMALL_NODE && self.colors().len() <= FEW {
+            let is_absent =
+                |&chosen: &u32| colors.iter().fold(true, |all, &color| all & (color != chosen));
+            return Overlap::new(self.colors().iter().all(is_absent), false);
+        }
         match points.labels.of_node(node) {
             label if label.is_one_color() => Overlap::new(!self.contains(label.color), true),
-            _ => {
-                let colors = &points.labels.colors().unwrap_or_default()[points.tree.span(node)];
-                let is_absent =
-                    |&chosen: &u32| colors.iter().fold(true, |all, &color| all & (color != chosen));
-                let is_worth_reading =
-                    (LANES + 1..=SMALL_NODE).contains(&colors.len()) && self.colors().len() <= FEW;
-                Overlap::new(is_worth_reading && self.colors().iter().all(is_absent), false)
-            }
+            _ => Overlap::Partial,
         }
     }
 

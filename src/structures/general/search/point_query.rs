@@ -150,7 +150,7 @@ impl<D: Dim> PointTree<D> {
         }
         // Under any other metric the descent gives no bounds, and only picks a good leaf to start from.
         let (is_bounded, weights) = (self.metric.is_weighted_euclidean(), self.weights());
-        for ((query, leaf), above) in queries.iter_mut().zip(descents).zip(above) {
+        for ((query, leaf), above) in queries.iter_mut().zip(&descents).zip(&above) {
             let point = &query.point[..dim];
             let is_near = |row: &[f64]| {
                 let terms = (0..dim).map(|k| ((row[k] - point[k]) * weights.as_ref()[k]).powi(2));
@@ -161,6 +161,14 @@ impl<D: Dim> PointTree<D> {
             {
                 self.search_below(leaf.node, query, range);
             }
+            if leaf.outside <= query.best.key {
+                let boxes = &tree.all_bounds()[2 * dim * (above.node << last_levels)..];
+                (0..4 * dim.min(4))
+                    .for_each(|line| prefetch(boxes.as_ptr().wrapping_add(8 * line)));
+                self.labels.prefetch(above.node);
+            }
+        }
+        for ((query, leaf), above) in queries.iter_mut().zip(&descents).zip(&above) {
             if !is_bounded || above.outside <= query.best.key {
                 self.search_below(ROOT, query, range);
             } else if leaf.outside <= query.best.key {
