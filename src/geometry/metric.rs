@@ -94,6 +94,11 @@ impl Metric {
         self.weights.iter().flatten().skip(2).any(|&weight| weight > 0.0)
     }
 
+    /// Whether two points agree on all axes that matter, and so have the same key from any point.
+    pub fn coincide(&self, a: &[f64], b: &[f64]) -> bool {
+        (0..a.len()).all(|k| a[k] == b[k] || (self.weight(k) == 0.0 && !self.rule(k).has_gap()))
+    }
+
     /// The key of two points.
     #[inline(always)]
     pub fn key(&self, a: &[f64], b: &[f64]) -> f64 {

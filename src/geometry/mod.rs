@@ -1,5 +1,6 @@
 //! Points, the pair order, metrics, ranges and exact membership. A point is a `&[f64]`.
 
+pub(crate) mod axes;
 pub(crate) mod bounds;
 pub(crate) mod dim;
 pub(crate) mod exact;

@@ -85,6 +85,14 @@ macro_rules! refuse {
 }
 pub(crate) use refuse;
 
+/// The outcome of a step that only speeds a search up. It is `None` if memory was refused.
+pub(crate) fn unless_out_of_room<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::OutOfMemory(_) | Error::Limit(_)) => Ok(None),
+        outcome => outcome,
+    }
+}
+
 /// Runs `work`, and turns a panic into [`Error::Internal`].
 #[inline]
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {

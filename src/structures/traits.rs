@@ -65,6 +65,24 @@ impl Found {
     pub fn order(&self) -> u128 {
         u128::from(self.key.to_bits()) << 32 | u128::from(self.id)
     }
+
+    /// Takes the place of the farthest point in a binary heap that has it first, if this one is nearer.
+    #[inline(always)]
+    pub fn replace_farthest(self, heap: &mut [Self]) {
+        if self.order() >= heap[0].order() {
+            return;
+        }
+        let mut at = 0;
+        while let Some(left) = heap.get(2 * at + 1) {
+            let is_right = heap.get(2 * at + 2).is_some_and(|right| right.order() > left.order());
+            let child = 2 * at + 1 + usize::from(is_right);
+            if heap[child].order() <= self.order() {
+                break;
+            }
+            (heap[at], at) = (heap[child], child);
+        }
+        heap[at] = self;
+    }
 }
 
 /// The answer for some [`Probes`]: rows of `k` points each, nearest first.

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 
 use fastrand::Rng;
 
+use crate::geometry::metric::squared_distance;
 use crate::runtime::steps::taken_by;
 use crate::{Index, Options, Range, Structure};
 
@@ -114,21 +115,113 @@ fn a_ball_in_a_shell() {
         let coords = Vec::from_iter((0..count).flat_map(point));
         let colors = Vec::from_iter((0..count as u32).map(|at| at % 2));
         check(&coords, 2, Some(&colors), &one_thread(), &EVERYWHERE);
+    }
+}
 
-        let index = Index::new(Structure::General, &coords, 2, Some(&colors), &one_thread());
-        let (neighbors, steps) = taken_by(|| index.unwrap().nearest_neighbors().unwrap());
-        let key = |a: usize, b: usize| {
-            (coords[2 * a] - coords[2 * b]).powi(2)
-                + (coords[2 * a + 1] - coords[2 * b + 1]).powi(2)
-        };
-        for at in (0..count).step_by(count / 100 + 1) {
-            let others = (1 - at % 2..count).step_by(2);
-            let nearest = others.min_by(|&a, &b| key(at, a).total_cmp(&key(at, b))).unwrap();
-            let pair = neighbors[at].unwrap();
-            assert_eq!(pair.first + pair.second, at + nearest);
+/// Even points lie in a small ball, and odd ones on the unit sphere around it, each within `roughness`.
+fn ball_and_shell(count: usize, dim: usize, roughness: f64, rng: &mut Rng) -> Vec<Vec<f64>> {
+    let point = |at: usize| {
+        let point = Vec::from_iter((0..dim).map(|_| rng.f64() - 0.5));
+        let length = point.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let scale = if at % 2 == 0 { 1e-4 } else { (1.0 + roughness * rng.f64()) / length };
+        point.iter().map(|x| scale * x).collect()
+    };
+    (0..count).map(point).collect()
+}
+
+/// The longitude and latitude that lie at an offset from one place, in hundredths of a radian.
+fn on_the_globe(offset: &[f64]) -> Vec<f64> {
+    let (arc, bearing) = (0.01 * offset[0].hypot(offset[1]), offset[0].atan2(offset[1]));
+    let ((sine, cosine), (across, along)) = (0.9f64.sin_cos(), arc.sin_cos());
+    let height = sine * along + cosine * across * bearing.cos();
+    let longitude = (bearing.sin() * across * cosine).atan2(along - sine * height);
+    vec![longitude.to_degrees(), height.asin().to_degrees()]
+}
+
+/// With boxes alone, each point of the ball measures the whole shell.
+#[test]
+fn the_neighbors_of_a_ball_in_a_shell() {
+    type Change = fn(&[f64], &mut Rng, &mut Options) -> Vec<f64>;
+    let same: Change = |point, _, _| point.to_vec();
+    let kinds: [(&str, usize, f64, Change); 8] = [
+        ("circle", 2, 0.0, same),
+        ("rough circle", 2, 1e-6, same),
+        ("sphere", 3, 0.0, same),
+        ("one place", 2, 0.0, |point, _, _| {
+            Vec::from_iter(point.iter().map(|&x| if x.abs() < 1e-4 { 0.0 } else { x }))
+        }),
+        ("weights", 2, 0.0, |point, _, options| {
+            options.set_weights(&[4.0, 0.3]).unwrap();
+            vec![1000.0 + point[0] / 4.0, point[1] / 0.3]
+        }),
+        ("periods", 2, 0.0, |point, _, options| {
+            options.set_period(0, 5.0).unwrap().set_period(1, 7.0).unwrap();
+            vec![point[0].rem_euclid(5.0), point[1].rem_euclid(7.0)]
+        }),
+        ("gap", 2, 0.0, |point, rng, options| {
+            options.set_weights(&[1.0, 1.0, 0.0]).unwrap().set_gap(2, 0.0, 0.2).unwrap();
+            vec![point[0], point[1], rng.f64()]
+        }),
+        ("globe", 2, 0.0, |point, _, options| {
+            options.set_geographic(1.0).unwrap();
+            on_the_globe(point)
+        }),
+    ];
+    for (name, dim, roughness, change) in kinds {
+        let steps_per_point = [8000, 64_000].map(|count| {
+            let (rng, mut options) = (&mut Rng::with_seed(5), one_thread());
+            let points = ball_and_shell(count, dim, roughness, rng);
+            let points =
+                Vec::from_iter(points.iter().map(|point| change(point, rng, &mut options)));
+            let (dim, colors) =
+                (points[0].len(), Vec::from_iter((0..count as u32).map(|at| at % 2)));
+            let index =
+                Index::new(Structure::General, &points.concat(), dim, Some(&colors), &options);
+            let (index, metric) = (index.unwrap(), options.metric(dim).unwrap());
+            let (neighbors, steps) = taken_by(|| index.nearest_neighbors().unwrap());
+            for at in (0..count).step_by(count / 20 + 1) {
+                let key = |other: usize| metric.key(&points[at], &points[other]);
+                let others = (1 - at % 2..count).step_by(2).filter(|&other| !key(other).is_nan());
+                let nearest = others.min_by(|&a, &b| key(a).total_cmp(&key(b)));
+                assert_eq!(neighbors[at].map(|pair| pair.second), nearest, "{name}");
+            }
+            steps / count
+        });
+        let [small, large] = steps_per_point;
+        assert!(large <= 2 * small + BUILD_STEPS, "{name}: {steps_per_point:?} steps a point");
+        assert!(large < (BUILD_STEPS * 2) << dim, "{name}: {large} steps a point");
+    }
+}
+
+#[test]
+fn probes_at_the_centre_of_a_shell() {
+    for (count, structure) in SIZES.into_iter().zip([Structure::Dynamic, Structure::General]) {
+        let points = ball_and_shell(2 * count, 2, 0.0, &mut Rng::with_seed(7));
+        let [probes, shell] = [0, 1]
+            .map(|first| Vec::from_iter(points[first..].iter().step_by(2).flatten().copied()));
+        let colors = Vec::from_iter((0..count as u32).map(|at| u32::MAX - at % 3));
+        let index = Index::new(structure, &shell, 2, Some(&colors), &one_thread()).unwrap();
+        for own_colors in [None, Some(&colors[..])] {
+            let (found, steps) = taken_by(|| {
+                index.nearest_points(
+                    &EVERYWHERE,
+                    &probes,
+                    own_colors,
+                    3,
+                    f64::INFINITY,
+                    &one_thread(),
+                )
+            });
+            assert!(steps < 8 * BUILD_STEPS * count, "{} steps a probe of {count}", steps / count);
+            for (at, row) in found.unwrap().chunks(3).enumerate().step_by(count / 20 + 1) {
+                let counts = |&other: &usize| own_colors.is_none() || colors[other] != colors[at];
+                let mut others = Vec::from_iter((0..count).filter(counts));
+                others.sort_by_key(|&other| {
+                    squared_distance(&points[2 * at], &points[2 * other + 1]).to_bits()
+                });
+                assert!(row.iter().map(|pair| pair.unwrap().second).eq(others.into_iter().take(3)));
+            }
         }
-        // This is the one query that takes more than linear time here.
-        assert!(steps < 2 * count * count.isqrt(), "{steps} steps for {count} points");
     }
 }
 

@@ -13,8 +13,17 @@ use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, doubles_at_most, pref
 
 /// Receives the neighbours that a search finds, and tells it which ones are still wanted.
 pub(crate) trait NeighborVisitor {
+    /// Whether it has [`NeighborVisitor::least_key`].
+    const HAS_KEYS: bool = false;
+
     /// Only pairs less than this are wanted.
     fn bound(&self) -> KeyedPair;
+
+    /// A lower bound on the keys in a node that is not empty. It may be sharper than that of the node's box.
+    #[inline(always)]
+    fn least_key(&self, _node: usize) -> f64 {
+        f64::NEG_INFINITY
+    }
 
     /// Whether a node may hold a wanted point.
     #[inline(always)]
@@ -84,25 +93,29 @@ impl<'a, D: Dim> PointSearch<'a, D> {
     pub fn climb_from(&mut self, mut node: usize, visitor: &mut impl NeighborVisitor) {
         self.visit(node, visitor);
         while node != ROOT && !visitor.stops_at(node) {
-            self.enter(node ^ 1, self.lower_bound(node ^ 1), visitor);
+            self.enter(node ^ 1, self.lower_bound(node ^ 1, visitor), visitor);
             node /= 2;
         }
     }
 
     /// Searches below a node.
     pub fn run(&mut self, node: usize, visitor: &mut impl NeighborVisitor) {
-        self.enter(node, self.lower_bound(node), visitor);
+        self.enter(node, self.lower_bound(node, visitor), visitor);
     }
 
     #[inline(always)]
-    fn lower_bound(&self, node: usize) -> KeyedPair {
+    fn lower_bound<V: NeighborVisitor>(&self, node: usize, visitor: &V) -> KeyedPair {
         let (label, point) = (self.labels.of_node(node), &self.point[..self.tree.dim().get()]);
         if label.least == NO_POINT {
             return KeyedPair::NONE;
         }
+        let least = visitor.least_key(node);
+        if V::HAS_KEYS && least > visitor.bound().key {
+            return KeyedPair::NONE;
+        }
         match self.metric.box_key((point, point), self.tree.bounds(node)) * self.budget.ratio() {
             key if key.is_nan() => KeyedPair::NONE,
-            key => self.label.least_pair(label, key),
+            key => self.label.least_pair(label, if V::HAS_KEYS { key.max(least) } else { key }),
         }
     }
 
@@ -113,13 +126,14 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         }
     }
 
-    fn visit(&mut self, node: usize, visitor: &mut impl NeighborVisitor) {
+    fn visit<V: NeighborVisitor>(&mut self, node: usize, visitor: &mut V) {
         if self.tree.is_leaf(node) {
             self.scan(node, visitor);
-        } else if self.metric.is_plain_euclidean() {
+        } else if !V::HAS_KEYS && self.metric.is_plain_euclidean() {
             self.visit_sixteen(node, visitor);
         } else {
-            let bounds = [self.lower_bound(2 * node), self.lower_bound(2 * node + 1)];
+            let bounds =
+                [self.lower_bound(2 * node, visitor), self.lower_bound(2 * node + 1, visitor)];
             let first = usize::from(bounds[1] < bounds[0]);
             self.enter(2 * node + first, bounds[first], visitor);
             self.enter(2 * node + 1 - first, bounds[1 - first], visitor);

@@ -35,10 +35,19 @@ pub(super) struct Layout {
 #[derive(Clone, Copy)]
 pub(super) struct Chords {
     has_heights: bool,
-    radius: f64,
+    /// What unit vectors are multiplied by.
+    pub radius: f64,
 }
 
 impl Chords {
+    /// `None` off the globe.
+    pub fn of(metric: &Metric) -> Option<Self> {
+        let (Norm::Sphere(radius), has_heights) = (&metric.norm, metric.has_heights()) else {
+            return None;
+        };
+        Some(Self { has_heights, radius: if has_heights { *radius } else { 1.0 } })
+    }
+
     /// No pair with at most this key has a greater squared length.
     #[inline(always)]
     pub fn reach(self, key: f64) -> f64 {
@@ -61,12 +70,9 @@ impl Chords {
 impl Layout {
     /// The layout for a Euclidean or geographic metric.
     pub fn new<D: Dim>(tree: &KdTree<D>, metric: &Metric, job: &Job) -> Result<Option<Self>> {
-        let has_heights = metric.has_heights();
         let (chords, first, units) = match metric.norm {
             Norm::Euclidean => (None, 0, 0),
-            Norm::Sphere(radius) => {
-                (Some(Chords { has_heights, radius: if has_heights { radius } else { 1.0 } }), 2, 3)
-            }
+            Norm::Sphere(_) => (Chords::of(metric), 2, 3),
             _ => return Ok(None),
         };
         let axis = |k: usize| (metric.weight(k), metric.rule(k));

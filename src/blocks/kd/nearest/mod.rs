@@ -5,8 +5,10 @@ mod all_leaves;
 pub(crate) mod budget;
 mod by_leaf;
 pub(crate) mod by_point;
+mod embedding;
 mod layout;
 mod oriented_box;
+pub(crate) mod sphere_bounds;
 
 use self::all_leaves::{AllLeaves, LeafTask};
 use self::budget::Budget;

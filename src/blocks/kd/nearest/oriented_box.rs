@@ -6,6 +6,7 @@
 //! colours.
 
 use super::layout::Layout;
+use crate::geometry::axes::{axes_along, dot};
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -19,43 +20,12 @@ type Vector = [f64; MAX_AXES];
 /// A bound on the relative error of a length that is measured along the box's axes.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
-const STANDARD_AXES: [Vector; MAX_AXES] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-
 #[derive(Clone, Copy, Default)]
 pub(super) struct OrientedBox {
     origin: Vector,
     axes: [Vector; MAX_AXES],
     lo: Vector,
     hi: Vector,
-}
-
-fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-/// `a` less `times` times `b`.
-fn less(a: Vector, times: f64, b: Vector) -> Vector {
-    [0, 1, 2].map(|k| a[k] - times * b[k])
-}
-
-/// Orthonormal axes, each towards the offset that the earlier ones leave longest.
-fn axes_along(offsets: &[Vector], dim: usize) -> [Vector; MAX_AXES] {
-    let mut axes = STANDARD_AXES;
-    for nth in 0..dim {
-        let rest = |&offset: &Vector| {
-            axes[..nth].iter().fold(offset, |rest, &axis| less(rest, dot(rest, axis), axis))
-        };
-        let longest = |all: &[Vector]| {
-            let sized = all.iter().map(rest).map(|rest| (dot(rest, rest), rest));
-            sized.fold((0.0, [0.0; 3]), |a, b| if b.0 > a.0 { b } else { a })
-        };
-        let unit = |(size, along): (f64, Vector)| along.map(|x| x / size.sqrt());
-        let wanted = if nth + 1 < dim { unit(longest(offsets)) } else { [0.0; 3] };
-        // Projecting a second time restores the right angles. If little is left, any direction will do.
-        let again = Some(longest(&[wanted])).filter(|&(size, _)| size > 0.25 && size < 4.0);
-        axes[nth] = unit(again.unwrap_or_else(|| longest(&STANDARD_AXES[..dim])));
-    }
-    axes
 }
 
 impl OrientedBox {
@@ -81,10 +51,11 @@ impl OrientedBox {
         };
         let sample: [Vector; LANES] =
             std::array::from_fn(|nth| point(span.start + nth * span.len() / LANES));
-        let away =
-            |&from: &Vector| dot(less(from, 1.0, sample[0]), less(from, 1.0, sample[0])).to_bits();
-        let origin = sample.into_iter().max_by_key(away).unwrap_or_default();
-        let axes = axes_along(&sample.map(|point| less(point, 1.0, origin)), dim);
+        let offset = |from: Vector, to: Vector| [0, 1, 2].map(|k| to[k] - from[k]);
+        let away = |&to: &Vector| dot(&offset(sample[0], to), &offset(sample[0], to)).to_bits();
+        let (origin, mut axes) =
+            (sample.into_iter().max_by_key(away).unwrap_or_default(), [[0.0; MAX_AXES]; MAX_AXES]);
+        axes_along(&mut sample.map(|point| offset(origin, point)), &mut axes[..dim]);
 
         let mut sides = [[[f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]]; MAX_AXES];
         for columns in layout.points[span.start / LANES * dim..span.end.div_ceil(LANES) * dim]

@@ -29,7 +29,7 @@ use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::bounding_box::bounding_box;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Overlap};
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::{Result, unless_out_of_room};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::locks::{Mutex, lock};
@@ -184,10 +184,7 @@ impl<D: Dim> PairQuery<'_, D> {
                 MemoryTracker::new(usize::MAX).and_then(|tracker| Job::run(&tracker, 1, None, step))
             }
         };
-        match outcome {
-            Err(Error::OutOfMemory(_) | Error::Limit(_)) => Ok(None),
-            outcome => outcome,
-        }
+        unless_out_of_room(outcome)
     }
 
     /// The scratch tree of the points that `list` gives.

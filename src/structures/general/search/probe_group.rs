@@ -19,6 +19,9 @@ use crate::structures::general::region::selection::Selection;
 use crate::structures::general::storage::point_tree::{PointTree, transpose};
 use crate::structures::traits::Found;
 
+/// The keys of another norm than the Euclidean one that count as a step.
+const KEYS_PER_STEP: usize = 4;
+
 /// A search for the probes in some lanes of one leaf of a tree of probes.
 pub(crate) struct ProbeGroup<'a, D: Dim> {
     pub probes: &'a KdTree<D>,
@@ -55,7 +58,7 @@ struct Pending {
 }
 
 impl<D: Dim> ProbeGroup<'_, D> {
-    /// Runs the search, and returns the nodes that it visited. It returns `None` if `max_steps` were too few.
+    /// Runs the search, and returns its steps, which are mostly nodes. It returns `None` if `max_steps` were too few.
     #[inline(never)]
     pub fn search(self) -> Option<usize> {
         self.points.cpu.run(self)
@@ -156,25 +159,13 @@ impl<D: Dim> ProbeGroup<'_, D> {
     /// Replaces the farthest point of a lane, if the new one is nearer. It returns the lane's greatest key.
     #[inline(always)]
     fn insert(&mut self, lane: usize, new: Found) -> f64 {
-        let (heap, mut at) = (&mut self.found[lane * self.k..][..self.k], 0);
-        if new.order() < heap[0].order() {
-            while let Some(left) = heap.get(2 * at + 1) {
-                let child = 2 * at
-                    + 1
-                    + usize::from(
-                        heap.get(2 * at + 2).is_some_and(|right| right.order() > left.order()),
-                    );
-                if heap[child].order() <= new.order() {
-                    break;
-                }
-                (heap[at], at) = (heap[child], child);
-            }
-            heap[at] = new;
-        }
+        let heap = &mut self.found[lane * self.k..][..self.k];
+        new.replace_farthest(heap);
         heap[0].key
     }
 
-    /// Measures the points in `rows` of a leaf against the probes in `lanes`.
+    /// Measures the points in `rows` of a leaf against the probes in `lanes`. It returns the number of keys
+    /// that it had to compute one by one.
     #[inline(always)]
     fn scan_leaf<I: Isa>(
         &mut self,
@@ -184,7 +175,7 @@ impl<D: Dim> ProbeGroup<'_, D> {
         leaf: usize,
         rows: u32,
         lanes: u32,
-    ) {
+    ) -> usize {
         let PointTree { tree, labels, metric, simd_metric, .. } = self.points;
         let (start, mut allowed) = (tree.start_of(leaf), [0; LANES]);
         let mut limit = isa.load_doubles(&state.reach.0);
@@ -211,7 +202,7 @@ impl<D: Dim> ProbeGroup<'_, D> {
                 };
             }
         }
-        let mut near_rows = 0;
+        let (mut near_rows, mut keys) = (0, 0);
         for row in Lanes(rows).map(|row| row % LANES) {
             allowed[row] &= isa.doubles_at_most(isa.load_doubles(&table[row].0), limit);
             near_rows |= u32::from(allowed[row] != 0) << row;
@@ -229,12 +220,14 @@ impl<D: Dim> ProbeGroup<'_, D> {
                 } else {
                     let key = metric.key(self.probe(lane), tree.point(start + row));
                     self.insert(lane, Found { key, id });
+                    keys += 1;
                 }
             }
             if !self.is_euclidean() && near != 0 {
                 self.set_loose_reach(state, near);
             }
         }
+        keys
     }
 }
 
@@ -294,9 +287,9 @@ impl<D: Dim> Kernel for ProbeGroup<'_, D> {
                 if let Some(range) = range.filter(|_| overlap == Overlap::Partial) {
                     rows = range.leaf_lanes(self.points, next.node, rows);
                 }
-                self.scan_leaf(isa, state, table, next.node, rows, lanes);
+                steps += self.scan_leaf(isa, state, table, next.node, rows, lanes) / KEYS_PER_STEP;
             }
-            let Some(later) = pending.pop() else { return Some(steps) };
+            let Some(later) = pending.pop() else { return Some(steps.min(self.max_steps)) };
             next = later;
         }
     }

@@ -1,0 +1,55 @@
+//! The search of a tree for the k nearest points to one probe, with [`SphereBounds`] beside the boxes.
+
+use crate::blocks::kd::labels::Label;
+use crate::blocks::kd::nearest::Nearest;
+use crate::blocks::kd::nearest::budget::Budget;
+use crate::blocks::kd::nearest::by_point::{NeighborVisitor, PointSearch};
+use crate::blocks::kd::nearest::sphere_bounds::{Image, SphereBounds};
+use crate::blocks::kd::nodes::ROOT;
+use crate::geometry::dim::Dim;
+use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::structures::general::storage::point_tree::PointTree;
+use crate::structures::traits::Found;
+
+struct NearestSoFar<'a> {
+    spheres: &'a SphereBounds<'a>,
+    image: Image,
+    heap: &'a mut [Found],
+}
+
+/// The probe counts as index 0, so that its pairs sort as their other ends do.
+impl NeighborVisitor for NearestSoFar<'_> {
+    const HAS_KEYS: bool = true;
+
+    #[inline(always)]
+    fn bound(&self) -> KeyedPair {
+        KeyedPair::new(self.heap[0].key, 0, self.heap[0].id)
+    }
+
+    #[inline(always)]
+    fn least_key(&self, node: usize) -> f64 {
+        self.spheres.least_key(node, &self.image)
+    }
+
+    #[inline(always)]
+    fn consider(&mut self, _: KeyedPair, Nearest { key, id, .. }: Nearest) {
+        Found { key, id }.replace_farthest(self.heap);
+    }
+}
+
+/// Fills a heap with a probe's nearest points, and returns the steps taken. The probe has a colour just if the
+/// points have.
+pub(crate) fn search_alone<D: Dim>(
+    points: &PointTree<D>,
+    spheres: &SphereBounds,
+    point: &[f64],
+    color: Option<u32>,
+    heap: &mut [Found],
+) -> usize {
+    let PointTree { tree, labels, metric, cpu, .. } = points;
+    let label = Label { least: 0, color: color.unwrap_or(NO_POINT), other: NO_POINT };
+    let mut search =
+        PointSearch { tree, labels, metric, point, label, budget: Budget::UNLIMITED, cpu: *cpu };
+    search.run(ROOT, &mut NearestSoFar { spheres, image: spheres.image(point), heap });
+    search.budget.spent_since(Budget::UNLIMITED)
+}
