@@ -91,6 +91,11 @@ pub(crate) trait Sink {
     /// Only pairs less than this are wanted. It never rises.
     fn bound(&self) -> KeyedPair;
 
+    /// Whether the bound stays as it is for as long as the search goes on.
+    fn has_fixed_bound(&self) -> bool {
+        false
+    }
+
     /// Takes a pair that is less than the bound.
     fn take(&mut self, pair: KeyedPair);
 

@@ -179,6 +179,10 @@ impl<'a> BufferedSink<'a> {
 }
 
 impl Sink for BufferedSink<'_> {
+    fn has_fixed_bound(&self) -> bool {
+        true
+    }
+
     fn bound(&self) -> KeyedPair {
         self.state.bound
     }
@@ -214,6 +218,10 @@ impl<'a, F: FnMut(KeyedPair) -> ControlFlow<()>> VisitorSink<'a, F> {
 }
 
 impl<F: FnMut(KeyedPair) -> ControlFlow<()>> Sink for VisitorSink<'_, F> {
+    fn has_fixed_bound(&self) -> bool {
+        true
+    }
+
     fn bound(&self) -> KeyedPair {
         self.state.bound
     }

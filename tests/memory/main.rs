@@ -137,6 +137,18 @@ fn rules_and_bulk_queries() {
         Index::new(Structure::General, &rows.coords, 2, Some(&colors), &Options::new())
             .map(|index| index.bytes())
     });
+    let shell = Points::from_fn("ball in a shell", 6000, 2, |at, k| match at % 2 {
+        0 => 1e-6 * points.get(at)[k],
+        _ => (at as f64 + k as f64 * std::f64::consts::FRAC_PI_2).cos(),
+    });
+    let index = Index::new(Structure::General, &shell.coords, 2, Some(&colors), &Options::new());
+    let (index, mut one_thread) = (index.unwrap(), Options::new());
+    fail_each("the neighbours of a ball in a shell", 1, || index.nearest_neighbors());
+    let ball = Vec::from_iter((0..600).flat_map(|at| shell.get(2 * at)).copied());
+    one_thread.set_threads(1);
+    fail_each("probes in a shell", 1, || {
+        index.nearest_points(&Range::Colors(&[1.0]), &ball, None, 2, f64::INFINITY, &one_thread)
+    });
 
     let index = Index::new(Structure::General, &points.coords, 3, None, &options).unwrap();
     Range::Disk { centre: [0.5, 0.5], radius: 0.007 }.append_to(&mut parts);

@@ -6,7 +6,7 @@
 use arrayvec::ArrayVec;
 
 use crate::geometry::MAX_DIM;
-use crate::geometry::bounds::lesser;
+use crate::geometry::bounds::{Bounds, lesser};
 use crate::geometry::great_circle::parallel_radius;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
@@ -54,7 +54,22 @@ impl SimdMetric {
     pub fn reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
         match metric.norm {
             Norm::Euclidean => Reach { squared: key, narrowing: 1.0 },
-            _ => Self::loose_reach(metric, key, columns),
+            _ => Self::loose_reach(
+                metric,
+                key,
+                columns.len(),
+                columns.get(1).map_or(&[], |lats| &lats.0),
+            ),
+        }
+    }
+
+    /// As [`SimdMetric::reach`], where one end lies in a box.
+    #[inline(always)]
+    pub fn reach_from_box(metric: &Metric, key: f64, (lo, hi): Bounds) -> Reach {
+        match metric.norm {
+            Norm::Euclidean => Reach { squared: key, narrowing: 1.0 },
+            Norm::Sphere(_) => Self::loose_reach(metric, key, lo.len(), &[lo[1], hi[1]]),
+            _ => Self::loose_reach(metric, key, lo.len(), &[]),
         }
     }
 
@@ -70,12 +85,12 @@ impl SimdMetric {
     }
 
     #[inline(never)]
-    fn loose_reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
-        let squared = Self::loose_squared(metric, key, columns.len());
+    fn loose_reach(metric: &Metric, key: f64, dim: usize, latitudes: &[f64]) -> Reach {
+        let squared = Self::loose_squared(metric, key, dim);
         let Norm::Sphere(radius) = metric.norm else { return Reach { squared, narrowing: 1.0 } };
         // An arc comes no nearer to a pole than its length allows, and is at least as long as it would be on
         // a cylinder as narrow as that parallel.
-        let latitude = columns[1].0.iter().fold(0.0, |most, lat| lat.abs().max(most));
+        let latitude = latitudes.iter().fold(0.0, |most, lat| lat.abs().max(most));
         let farthest = lesser(latitude + (squared.sqrt() / radius).to_degrees(), 90.0);
         Reach { squared, narrowing: parallel_radius(farthest) }
     }
@@ -175,6 +190,25 @@ impl SimdMetric {
             keys = isa.add_square(false, keys, isa.mul_doubles(near, weight));
         }
         (keys, lanes)
+    }
+
+    /// As [`SimdMetric::to_boxes`], with only the lanes that are within reach.
+    #[inline(always)]
+    pub fn boxes_within<I: Isa>(
+        &self,
+        isa: I,
+        (lo, hi): Bounds,
+        boxes: (&[Column], &[Column]),
+        reach: Reach,
+    ) -> (I::Doubles, u32) {
+        let (lengths, lanes) = self.to_boxes(
+            isa,
+            #[inline(always)]
+            |k| (lo[k], hi[k]),
+            boxes,
+            reach.narrowing,
+        );
+        (lengths, lanes & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared)))
     }
 }
 

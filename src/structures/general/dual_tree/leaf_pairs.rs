@@ -33,6 +33,8 @@ pub(crate) struct LeafScratch<D: Dim> {
     lengths: [Column; LANES],
     pairs: ArrayVec<KeyedPair, { LANES * LANES }>,
     pair_colors: ArrayVec<[u32; 2], { LANES * LANES }>,
+    /// The least and the greatest corners of sixteen boxes.
+    pub(super) sides: [D::Array<Column>; 2],
 }
 
 impl<D: Dim> LeafLanes<'_, D> {
@@ -54,6 +56,7 @@ impl<D: Dim> LeafScratch<D> {
             lengths: [blank; LANES],
             pairs: ArrayVec::new(),
             pair_colors: ArrayVec::new(),
+            sides: [dim.array(blank); 2],
         }
     }
 
@@ -101,9 +104,18 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
             (&scratch.columns.as_ref()[..tree.dim().get()], tree.start_of(others.leaf));
         let reach = SimdMetric::reach(metric, bound, columns);
 
+        // Most points of a leaf are out of reach of the next one's box.
+        let mut rows = others.sides[0] | others.sides[1];
+        if !is_one_leaf {
+            let points = &mut scratch.sides[0].as_mut()[..columns.len()];
+            transpose(tree, others.leaf, points);
+            let bounds = own.points.tree.bounds(own.leaf);
+            rows &= simd_metric.boxes_within(isa, bounds, (points, points), reach).1;
+        }
+
         // The near pairs are marked and then listed, with no branch on a length.
         let (mut marks, mut marked) = ([0; LANES], 0);
-        for row in Lanes(others.sides[0] | others.sides[1]).map(|row| row % LANES) {
+        for row in Lanes(rows).map(|row| row % LANES) {
             let point = tree.point(start + row);
             let (lengths, mut lanes) = simd_metric.to_points(
                 isa,

@@ -1,5 +1,6 @@
 //! The search of kd-trees against each other: node against node, then leaf against leaf.
 
+mod between;
 pub(crate) mod budgeted;
 pub(crate) mod leaf_pairs;
 mod leaf_screen;

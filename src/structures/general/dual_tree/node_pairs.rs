@@ -11,7 +11,6 @@ use super::leaf_pairs::{LeafLanes, LeafPairs, LeafScratch, PairTest};
 use super::leaf_screen::{self, Columns, PointBounds, near_leaves, new_columns};
 use super::work::{NodePair, StepBudget};
 use crate::blocks::kd::nodes::ROOT;
-use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::{AxisBox, Overlap, Simple};
@@ -31,28 +30,28 @@ const BOTH_SIDES: u8 = 0b11;
 
 /// A node that may touch the range.
 #[derive(Clone, Copy)]
-struct Node {
-    number: usize,
+pub(super) struct Node {
+    pub number: usize,
     /// One bit for each side of the range: those that some of its points may be on, and those that all are on.
-    touches: u8,
+    pub touches: u8,
     inside: u8,
     /// For a leaf, the lanes of the points on each side.
-    lanes: [u16; 2],
+    pub lanes: [u16; 2],
 }
 
 impl Node {
     /// Stands for the parent of a node of which nothing is known.
-    const UNKNOWN: Self = Self { number: 0, touches: BOTH_SIDES, inside: 0, lanes: [0; 2] };
+    pub const UNKNOWN: Self = Self { number: 0, touches: BOTH_SIDES, inside: 0, lanes: [0; 2] };
 
     #[inline(always)]
-    fn with_lanes(self, lanes: [u32; 2]) -> Self {
+    pub fn with_lanes(self, lanes: [u32; 2]) -> Self {
         let touches = u8::from(lanes[0] != 0) | u8::from(lanes[1] != 0) << 1;
         Self { touches, lanes: lanes.map(|lanes| lanes as u16), ..self }
     }
 
     /// Whether one node may have a point on one side of the range while the other has one on the other.
     #[inline(always)]
-    fn faces(self, other: Self) -> bool {
+    pub fn faces(self, other: Self) -> bool {
         (self.touches & other.touches >> 1 | self.touches >> 1 & other.touches) & 1 == 1
     }
 }
@@ -82,15 +81,16 @@ pub(crate) struct DualTreeSearch<'a, D: Dim> {
     /// The range, if it is a box. Its tests are then inlined.
     as_box: Option<AxisBox<'a>>,
     /// The two trees of the current work, and their levels. For the pairs within a level they are the same.
-    trees: [Operand<'a, D>; 2],
+    pub(super) trees: [Operand<'a, D>; 2],
     level_numbers: [u8; 2],
     sink: &'a mut dyn Sink,
     /// The sink's bound, which is read far more often than it changes.
-    bound: KeyedPair,
+    pub(super) bound: KeyedPair,
+    pub(super) has_fixed_bound: bool,
     pub budget: StepBudget,
     /// Takes work for later, and returns `false` if it has no room.
     defer: &'a dyn Fn(NodePair) -> bool,
-    scratch: &'a mut LeafScratch<D>,
+    pub(super) scratch: &'a mut LeafScratch<D>,
     columns: Option<Columns>,
 }
 
@@ -112,6 +112,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             problem,
             as_box,
             trees,
+            has_fixed_bound: sink.has_fixed_bound(),
             level_numbers: [0; 2],
             sink,
             bound,
@@ -160,7 +161,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
 
     /// Counts a step for the pairs of two nodes. It returns `false` if it has deferred them instead.
     #[inline(always)]
-    fn step(&mut self, node: usize, other: usize) -> bool {
+    pub(super) fn step(&mut self, node: usize, other: usize) -> bool {
         steps::count(1);
         (self.budget.left, self.budget.spent) = (self.budget.left - 1, self.budget.spent + 1);
         let [level, other_level] = self.level_numbers;
@@ -175,7 +176,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
 
     /// Tests a node of `trees[tree]` against the bound and the range. `None` if it has no point that counts.
     #[inline(always)]
-    fn enter(&self, tree: usize, number: usize, parent: Node) -> Option<Node> {
+    pub(super) fn enter(&self, tree: usize, number: usize, parent: Node) -> Option<Node> {
         let (source, mut node) = (&self.trees[tree], Node { number, ..parent });
         if source.lower_bound(number) >= self.bound {
             return None;
@@ -236,7 +237,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
 
     /// Finds the pairs of a leaf of the first tree with one of the second.
     #[inline(always)]
-    fn pair_leaves(&mut self, a: Node, b: Node) {
+    pub(super) fn pair_leaves(&mut self, a: Node, b: Node) {
         let leaf = |tree: usize, node: Node| LeafLanes {
             points: self.trees[tree].points,
             leaf: node.number,
@@ -303,15 +304,7 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         );
         let in_order = left <= right || (4.0 * left.key < self.bound.key && !self.bound.is_none());
         let first = 2 * node.number + usize::from(!in_order);
-        let mut search = |number: usize| {
-            let child = self.enter(0, number, node)?;
-            let summary = self.within(child);
-            (summary.touches != 0).then_some((
-                Node { touches: summary.touches, inside: child.inside & summary.touches, ..child },
-                summary,
-            ))
-        };
-        match (search(first), search(first ^ 1)) {
+        match (self.within_child(node, first), self.within_child(node, first ^ 1)) {
             (Some((a, in_a)), Some((b, in_b))) => {
                 let (color, boxes) =
                     (in_a.color.filter(|_| in_a.color == in_b.color), in_a.bounds.zip(in_b.bounds));
@@ -332,6 +325,15 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             }
             (a, b) => a.or(b).map_or(Summary { touches: 0, ..unknown }, |(_, only)| only),
         }
+    }
+
+    /// Finds the pairs within a child. `None` if it turns out to have no point that counts.
+    #[inline(always)]
+    fn within_child(&mut self, parent: Node, number: usize) -> Option<(Node, Summary)> {
+        let child = self.enter(0, number, parent)?;
+        let summary @ Summary { touches, .. } = self.within(child);
+        (touches != 0)
+            .then_some((Node { touches, inside: child.inside & touches, ..child }, summary))
     }
 
     /// Finds the pairs within a leaf. It returns the colour of its points that count, if they have only one.
@@ -397,103 +399,5 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             }
         }
         Some(bounds)
-    }
-
-    /// A lower bound on the pairs of a node of the first tree with one of the second.
-    #[inline(always)]
-    fn lower_bound(&self, a: usize, b: usize) -> KeyedPair {
-        let [own, other] = self.trees.each_ref().map(|tree| tree.points);
-        let stored = self.trees[0].lower_bound(a).max(self.trees[1].lower_bound(b));
-        if stored >= self.bound {
-            return KeyedPair::NONE;
-        }
-        let key = own.metric.box_key(own.tree.bounds(a), other.tree.bounds(b));
-        // Without colours, the labels matter only for ties.
-        if key < self.bound.key && own.labels.colors().is_none() {
-            KeyedPair::new(key, 0, 0).max(stored)
-        } else if key <= self.bound.key {
-            own.labels.of_node(a).least_pair(other.labels.of_node(b), key).max(stored)
-        } else {
-            KeyedPair::NONE
-        }
-    }
-
-    fn between_with(&mut self, own: Node, other: usize) {
-        if self.lower_bound(own.number, other) < self.bound
-            && let Some(other) =
-                self.enter(1, other, Node::UNKNOWN).filter(|&other| own.faces(other))
-        {
-            self.between(own, other);
-        }
-    }
-
-    /// The longest weighted edge of a node's box.
-    #[inline(always)]
-    fn width(&self, tree: usize, node: Node) -> f64 {
-        let points = self.trees[tree].points;
-        let (lo, hi) = points.tree.bounds(node.number);
-        (0..lo.len()).map(|k| (hi[k] - lo[k]) * points.simd_metric.weight(k)).fold(0.0, greater)
-    }
-
-    /// Finds the pairs of a node of the first tree with one of the second. It splits the wider node.
-    fn between(&mut self, a: Node, b: Node) {
-        if !self.step(a.number, b.number) {
-            return;
-        }
-        let are_leaves = [
-            self.trees[0].points.tree.is_leaf(a.number),
-            self.trees[1].points.tree.is_leaf(b.number),
-        ];
-        if are_leaves == [true; 2] {
-            return self.pair_leaves(a, b);
-        }
-        let (widths, mut nodes) = ([self.width(0, a), self.width(1, b)], [a, b]);
-        let split = usize::from(
-            are_leaves[0] || (!are_leaves[1] && (widths[1], a.number) > (widths[0], b.number)),
-        );
-        let kept = 1 - split;
-        if are_leaves[kept] && widths[kept] > 2.0 * widths[split] {
-            nodes[kept] = self.narrow(kept, nodes[kept], nodes[split].number);
-        }
-        let child = |nth: usize| {
-            let number = 2 * nodes[split].number + nth;
-            (
-                if split == 0 {
-                    self.lower_bound(number, b.number)
-                } else {
-                    self.lower_bound(a.number, number)
-                },
-                number,
-            )
-        };
-        let (left, right) = (child(0), child(1));
-        for (lower_bound, number) in if left <= right { [left, right] } else { [right, left] } {
-            if lower_bound < self.bound
-                && nodes[kept].touches != 0
-                && let Some(child) =
-                    self.enter(split, number, nodes[split]).filter(|child| child.faces(nodes[kept]))
-            {
-                if split == 0 {
-                    self.between(child, nodes[1])
-                } else {
-                    self.between(nodes[0], child)
-                }
-            }
-        }
-    }
-
-    /// Drops the points of a leaf that are too far from a much smaller node of the other tree. The box of
-    /// such a leaf is far nearer than most of its points, and would prune little.
-    #[inline(never)]
-    fn narrow(&mut self, tree: usize, leaf: Node, other: usize) -> Node {
-        let (points, bounds) =
-            (self.trees[tree].points, self.trees[1 - tree].points.tree.bounds(other));
-        let (start, mut near) = (points.tree.start_of(leaf.number), 0);
-        for lane in Lanes((leaf.lanes[0] | leaf.lanes[1]).into()) {
-            let point = points.tree.point(start + lane);
-            near |=
-                u32::from(points.metric.box_key((point, point), bounds) <= self.bound.key) << lane;
-        }
-        leaf.with_lanes(leaf.lanes.map(|lanes| u32::from(lanes) & near))
     }
 }
