@@ -809,7 +809,7 @@ rcp_status rcp_closest_pair_each(const struct rcp_index *index,
  * "no pair". `count` must be the index's. It needs `RCP_STRUCTURE_GENERAL`.
  *
  * The index knows nearly all of them. It leaves out only those that are very hard to find, as for a
- * cluster amid a ring of another colour, and each of these may take linear time here. Since 0.2.
+ * cluster amid a ring of another colour, and these are searched for here. Since 0.2.
  */
 rcp_status rcp_nearest_neighbors(const struct rcp_index *index,
                                  struct rcp_pair *out,

@@ -140,7 +140,7 @@ pub unsafe extern "C" fn rcp_closest_pair_each(
 /// "no pair". `count` must be the index's. It needs `RCP_STRUCTURE_GENERAL`.
 ///
 /// The index knows nearly all of them. It leaves out only those that are very hard to find, as for a
-/// cluster amid a ring of another colour, and each of these may take linear time here. Since 0.2.
+/// cluster amid a ring of another colour, and these are searched for here. Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_nearest_neighbors(
     index: Option<&rcp_index>,
