@@ -14,7 +14,7 @@ fn remove_part(vector: &mut [f64], unit: &[f64]) {
 
 /// Writes orthonormal axes, each towards the vector that the earlier ones leave longest, and returns those
 /// lengths. The dimension is the number of axes, and the vectors are overwritten.
-#[inline(always)]
+#[inline]
 pub(crate) fn axes_along<V>(vectors: &mut [V], axes: &mut [V]) -> V
 where
     V: AsRef<[f64]> + AsMut<[f64]> + Copy,

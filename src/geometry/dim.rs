@@ -17,6 +17,15 @@ pub(crate) trait Dim: Copy + Send + Sync + 'static {
     fn point(self, coords: &[f64], index: usize) -> &[f64] {
         &coords[index * self.get()..][..self.get()]
     }
+
+    /// Swaps two points of packed coordinates.
+    #[inline(always)]
+    fn swap(self, coords: &mut [f64], a: usize, b: usize) {
+        let [a, b] = [a, b].map(|index| index * self.get()..(index + 1) * self.get());
+        if let Ok([a, b]) = coords.get_disjoint_mut([a, b]) {
+            a.swap_with_slice(b);
+        }
+    }
 }
 
 /// A dimension fixed at compile time.
@@ -36,6 +45,11 @@ impl<const N: usize> Dim for Fixed<N> {
     #[inline(always)]
     fn get(self) -> usize {
         N
+    }
+
+    #[inline(always)]
+    fn swap(self, coords: &mut [f64], a: usize, b: usize) {
+        coords.as_chunks_mut::<N>().0.swap(a, b);
     }
 }
 

@@ -7,6 +7,7 @@
 
 use super::nodes::{Nodes, ROOT};
 use super::select::{Rows, Select};
+use super::threshold::Values;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
@@ -35,6 +36,9 @@ pub(super) fn corners_of<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D>
 /// Without a `width`, the levels take the axes in turn.
 pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Option<Width>, job: &Job) -> Result<()> {
     let cuts = Cuts { nodes: Nodes::new(rows.ids.len()), width, cpu: Cpu::detect() };
+    if cuts.nodes.is_leaf(ROOT) {
+        return Ok(());
+    }
     let cell = corners_of(rows.dim, rows.coords, 1);
     cuts.cut_in_parallel(rows, ROOT, cell, job)
 }
@@ -59,10 +63,12 @@ impl Cuts<'_> {
         job: &Job,
     ) -> Result<()> {
         let start = self.nodes.span(node).start;
+        let mut values = Values::new(rows.ids.len(), job)?;
         if rows.ids.len() <= Self::JOB_SIZE {
-            return self.cut_below(&mut rows, start, node, &cell, job);
+            return self.cut_below(&mut rows, start, node, &cell, &mut values, job);
         }
-        let cells = self.cut(&mut rows, start, node, &cell, job)?;
+        let cells = self.cut(&mut rows, start, node, &cell, &mut values, job)?;
+        drop(values);
         let halves = rows.split_at(self.nodes.span(2 * node).len());
         job.for_each(halves.into_iter().enumerate(), |(side, half), job| {
             self.cut_in_parallel(half, 2 * node + side, cells[side], job)
@@ -76,14 +82,15 @@ impl Cuts<'_> {
         start: usize,
         node: usize,
         cell: &Cell<D>,
+        values: &mut Values,
         job: &Job,
     ) -> Result<()> {
         if self.nodes.is_leaf(node) || self.nodes.span(node).is_empty() {
             return Ok(());
         }
-        let [left, right] = &self.cut(rows, start, node, cell, job)?;
-        self.cut_below(rows, start, 2 * node, left, job)?;
-        self.cut_below(rows, start, 2 * node + 1, right, job)
+        let [left, right] = &self.cut(rows, start, node, cell, values, job)?;
+        self.cut_below(rows, start, 2 * node, left, values, job)?;
+        self.cut_below(rows, start, 2 * node + 1, right, values, job)
     }
 
     /// The greatest width of a node's box among the axes that it may be cut across, and that axis.
@@ -105,6 +112,7 @@ impl Cuts<'_> {
         start: usize,
         node: usize,
         cell: &Cell<D>,
+        values: &mut Values,
         job: &Job,
     ) -> Result<[Cell<D>; 2]> {
         let (own, dim, mut cell) = (self.nodes.span(node), rows.dim, *cell);
@@ -123,12 +131,11 @@ impl Cuts<'_> {
             seen = corners_of(dim, coords, 1);
             (cell, axis) = (seen, self.widest(dim, node, &seen).1);
         }
-        let along = |[lo, hi]: &Cell<D>| (lo.as_ref()[axis], hi.as_ref()[axis]);
+        let extent = (seen[0].as_ref()[axis], seen[1].as_ref()[axis]);
         let rows = Rows { dim, coords: &mut *rows.coords, ids: &mut *rows.ids };
-        let select =
-            Select { rows, span, middle, axis, extent: along(&seen), around: along(&cell), job };
+        let threshold = self.cpu.run(Select { rows, span, middle, axis, extent, values, job })?;
         let (mut left, mut right) = (cell, cell);
-        (right[0].as_mut()[axis], left[1].as_mut()[axis]) = self.cpu.run(select)?;
+        (right[0].as_mut()[axis], left[1].as_mut()[axis]) = (threshold, threshold);
         Ok([left, right])
     }
 }

@@ -9,4 +9,5 @@ pub(crate) mod nodes;
 pub(crate) mod ranks;
 mod select;
 pub(crate) mod simd_metric;
+mod threshold;
 pub(crate) mod tree;

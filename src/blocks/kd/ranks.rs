@@ -3,6 +3,7 @@
 //! Comparing ranks is exact and takes one instruction for sixteen points. A rounded distance would
 //! tie on a lattice, where nothing could then be pruned.
 
+use std::hint::select_unpredictable;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::nearest::Nearest;
@@ -12,12 +13,13 @@ use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::simd::LANES;
+use crate::runtime::simd::{Cpu, LANES};
 
 /// The rank of a point that is in no pair. No limit is above it.
 pub(crate) const NO_RANK: u32 = u32::MAX;
 
 /// The order of the positions' lower bounds.
+#[derive(Clone, Copy)]
 struct PairOrder<'a> {
     nearest: &'a [Nearest],
     ids: &'a [u32],
@@ -95,19 +97,19 @@ pub(crate) fn rank_pairs(
     job: &Job,
 ) -> Result<Buffer<u32>> {
     let count = nearest.len();
-    // Of two points that have the same pair, the earlier one stands for it in the sort.
-    let owner = |at: usize| {
-        let neighbor = neighbors[at] as usize;
-        let yields =
-            neighbors.get(neighbor).is_some_and(|&back| back as usize == at) & (neighbor < at);
-        std::hint::select_unpredictable(yields, neighbor, at)
-    };
-    let (mut owners, mut kept) = (job.part(0.0, 0.0).tabulate(count, |_| 0)?, 0);
-    for start in (0..count).step_by(Job::CHECK_INTERVAL) {
+    // Of two points that have the same pair, the earlier one owns it, and stands for it in the sort.
+    let owner_of = job.part(0.0, 0.0).tabulate(count, move |at| {
+        let (own, neighbor) = (at as u32, neighbors[at]);
+        let back = neighbors[(neighbor as usize).min(count - 1)];
+        let owner = select_unpredictable(back == own, neighbor, own).min(own);
+        if nearest[at].id == NO_POINT { NO_POINT } else { owner }
+    })?;
+    let (mut owners, mut kept) = (job.filled(count, 0)?, 0);
+    for (nth, run) in owner_of.chunks(Job::CHECK_INTERVAL).enumerate() {
         job.check()?;
-        for (at, neighbor) in (start..start + Job::CHECK_INTERVAL).zip(&nearest[start..]) {
-            owners[kept] = at as u32;
-            kept += usize::from((owner(at) == at) & (neighbor.id != NO_POINT));
+        for (&owner, at) in run.iter().zip((nth * Job::CHECK_INTERVAL) as u32..) {
+            owners[kept] = at;
+            kept += usize::from(owner == at);
         }
     }
     radix::sort(
@@ -126,7 +128,11 @@ pub(crate) fn rank_pairs(
         },
     )?;
     drop(owners);
-    let rank = |at: usize| if at < count { owned[owner(at)].load(Relaxed) } else { NO_RANK };
+    let (owner_of, owned) = (&owner_of[..], &owned[..]);
+    let rank = move |at: usize| {
+        let owned = owner_of.get(at).and_then(|&owner| owned.get(owner as usize));
+        owned.map_or(NO_RANK, |rank| rank.load(Relaxed))
+    };
     job.part(0.9, 1.0).tabulate(count + LANES, rank)
 }
 
@@ -143,7 +149,14 @@ impl LeastRanks {
 
     /// By node. `ranks` is by position.
     pub fn of_nodes(tree: &Nodes, ranks: &[u32], job: &Job) -> Result<Buffer<Self>> {
-        tree.fold_nodes(Self::NONE, |leaf| Self::of_leaf(tree, ranks, leaf), Self::merge, job)
+        let cpu = Cpu::detect();
+        let of_leaf = |leaf| {
+            cpu.inlining(
+                #[inline(always)]
+                || Self::of_leaf(tree, ranks, leaf),
+            )
+        };
+        tree.fold_nodes(Self::NONE, of_leaf, Self::merge, job)
     }
 
     #[inline(always)]
@@ -162,8 +175,7 @@ impl LeastRanks {
     #[inline(always)]
     pub fn merge(self, other: Self) -> Self {
         let greater = if self.rank == other.rank { NO_RANK } else { self.rank.max(other.rank) };
-        let position =
-            std::hint::select_unpredictable(self.rank <= other.rank, self.position, other.position);
+        let position = select_unpredictable(self.rank <= other.rank, self.position, other.position);
         Self {
             rank: self.rank.min(other.rank),
             position,

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::threshold::{MAX_VALUES, Values, WORD};
 use crate::blocks::sort::ordered;
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::Dim;
@@ -10,16 +11,13 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
 use crate::runtime::steps;
 
-/// Points beyond this many take their pivot from a sample, and fewer by interpolation.
-const LARGE: usize = 2048;
+/// The points that a pivot is chosen from.
 const SAMPLE: usize = 255;
 /// After this many passes, every second pivot halves the doubles that are left. That bounds the
 /// time.
 const GUESSING_PASSES: usize = 7;
 /// With more points than this left in a pass, later ones are prefetched.
 const BEYOND_CACHE: usize = 1 << 13;
-/// The packed coordinates that are compared at once, one for each bit of a word.
-const WORD: usize = 64;
 
 /// Packed points and their indices, which move together.
 pub(crate) struct Rows<'a, D> {
@@ -35,12 +33,9 @@ impl<D: Dim> Rows<'_, D> {
         [(coords.0, ids.0), (coords.1, ids.1)].map(|(coords, ids)| Self { coords, ids, ..self })
     }
 
-    /// Swaps two points, of which `a` comes first.
     #[inline(always)]
     fn swap(&mut self, a: usize, b: usize) {
-        let dim = self.dim.get();
-        let (front, back) = self.coords[a * dim..(b + 1) * dim].split_at_mut((b - a) * dim);
-        front[..dim].swap_with_slice(&mut back[..dim]);
+        self.dim.swap(self.coords, a, b);
         self.ids.swap(a, b);
     }
 }
@@ -48,7 +43,8 @@ impl<D: Dim> Rows<'_, D> {
 /// Reorders the points of a span so that none before `middle` lies further along the axis than any
 /// from there on.
 ///
-/// Each pass aims just past `middle`, so that the next has few points.
+/// Each pass aims just past `middle`, so that the next has few points. A short span is settled at once, with
+/// [`Values::mark_least`].
 pub(crate) struct Select<'a, D> {
     pub rows: Rows<'a, D>,
     pub span: Range<usize>,
@@ -56,35 +52,31 @@ pub(crate) struct Select<'a, D> {
     pub axis: usize,
     /// Roughly where the points lie on the axis.
     pub extent: (f64, f64),
-    /// Values that the cut is certain to lie between.
-    pub around: (f64, f64),
+    pub values: &'a mut Values,
     pub job: &'a Job<'a>,
 }
 
 impl<D: Dim> Kernel for Select<'_, D> {
-    /// A value that no later point is below, and one that no earlier point is above.
-    type Output = Result<(f64, f64)>;
+    /// A value that no earlier point is above and no later point is below.
+    type Output = Result<f64>;
 
     #[inline(always)]
     fn run<I: Isa>(mut self, isa: I) -> Self::Output {
         let (mut pass, mut stalled) = (0, false);
         loop {
             let len = self.span.len();
-            if len <= LANES {
-                self.finish(isa);
-                return Ok(self.around);
-            }
             steps::count(len);
+            if len <= MAX_VALUES {
+                return Ok(self.finish(isa));
+            }
             let needs_safe_pivot = stalled || pass >= GUESSING_PASSES;
             let pivot =
                 if needs_safe_pivot { self.safe_pivot(pass) } else { Some(self.pivot(pass)) };
-            let Some(pivot) = pivot else { return Ok(self.extent) };
+            let Some(pivot) = pivot else { return Ok(self.extent.0) };
             match self.partition(isa, pivot)? {
-                cut if cut == self.middle => return Ok((pivot, pivot)),
-                cut if cut < self.middle => {
-                    (self.span.start, self.extent.0, self.around.0) = (cut, pivot, pivot)
-                }
-                cut => (self.span.end, self.extent.1, self.around.1) = (cut, pivot, pivot),
+                cut if cut == self.middle => return Ok(pivot),
+                cut if cut < self.middle => (self.span.start, self.extent.0) = (cut, pivot),
+                cut => (self.span.end, self.extent.1) = (cut, pivot),
             }
             (pass, stalled) = (pass + 1, self.span.len() == len);
         }
@@ -98,22 +90,12 @@ impl<D: Dim> Select<'_, D> {
     }
 
     /// The first pass aims at the middle itself. Later ones leave a margin on its inner side.
-    #[inline(always)]
-    fn pivot(&self, pass: usize) -> f64 {
-        let len = self.span.len() as i64 as f64;
-        let mut aim = (self.middle - self.span.start) as i64 as f64 / len;
-        if pass > 0 {
-            let known = if self.span.len() > LARGE { SAMPLE as f64 } else { len };
-            aim += (aim * (1.0 - aim) / known).sqrt().copysign(0.5 - aim);
-        }
-        if self.span.len() > LARGE {
-            return self.sampled(aim);
-        }
-        self.extent.0 + (self.extent.1 - self.extent.0) * aim
-    }
-
     #[inline(never)]
-    fn sampled(&self, aim: f64) -> f64 {
+    fn pivot(&self, pass: usize) -> f64 {
+        let mut aim = (self.middle - self.span.start) as f64 / self.span.len() as f64;
+        if pass > 0 {
+            aim += (aim * (1.0 - aim) / SAMPLE as f64).sqrt().copysign(0.5 - aim);
+        }
         let step = self.span.len() / SAMPLE;
         let mut sample: [f64; SAMPLE] =
             std::array::from_fn(|nth| self.value(self.span.start + nth * step));
@@ -188,7 +170,7 @@ impl<D: Dim> Select<'_, D> {
             if misplaced[1] == 0 {
                 misplaced[1] = self.passing(isa, back - block, pivot) & firsts;
             }
-            while misplaced[0] != 0 && misplaced[1] != 0 {
+            for _ in 0..misplaced[0].count_ones().min(misplaced[1].count_ones()) {
                 let [a, b] = misplaced.map(|set| set.trailing_zeros() as usize / dim);
                 self.rows.swap(front + a, back - block + b);
                 misplaced = misplaced.map(|set| set & (set - 1));
@@ -196,45 +178,40 @@ impl<D: Dim> Select<'_, D> {
             front += block * usize::from(misplaced[0] == 0);
             back -= block * usize::from(misplaced[1] == 0);
         }
-        let first = |points: usize| !u128::MAX.unbounded_shl((points * dim) as u32);
-        let both = |low: u64, high: u64| u128::from(low) | u128::from(high) << (block * dim);
-        let [low, high] =
-            [self.passing(isa, front, pivot), self.passing(isa, front + block, pivot)];
-        let passed = both(low & firsts, high & firsts) & first(back - front);
-        let count = passed.count_ones() as usize;
-        let (mut late, mut early) =
-            (!passed & both(firsts, firsts) & first(count), passed & !first(count));
-        while late != 0 {
-            let [a, b] = [late, early].map(|set| set.trailing_zeros() as usize / dim);
-            self.rows.swap(front + a, front + b);
-            (late, early) = (late & (late - 1), early & (early - 1));
+        let mut cut = front;
+        for at in front..back {
+            if self.value(at) <= pivot {
+                self.rows.swap(cut, at);
+                cut += 1;
+            }
         }
-        Ok(front + count)
+        Ok(cut)
     }
 
-    /// Settles the last few points by counting, for each, those that are no further.
+    /// Settles a short span with one round of swaps.
     #[inline(always)]
-    fn finish<I: Isa>(&mut self, isa: I) {
-        let (start, len) = (self.span.start, self.span.len().min(LANES));
-        let wanted = (self.middle - start) as u32;
-        let mut values = [f64::INFINITY; LANES];
-        (0..len).for_each(|lane| values[lane] = self.value(start + lane));
-        let (all, mut short, mut enough) = (isa.load_doubles(&values), 0, u32::MAX);
-        for &value in &values[..len] {
-            let lanes = isa.doubles_at_most(all, isa.splat_doubles(value));
-            let is_short = 0u32.wrapping_sub(u32::from(lanes.count_ones() <= wanted));
-            (short, enough) = (short | lanes & is_short, enough & (lanes | is_short));
+    fn finish<I: Isa>(&mut self, isa: I) -> f64 {
+        let (dim, Range { start, end }) = (self.rows.dim, self.span.clone());
+        let coords = &mut self.rows.coords[start * dim.get()..end * dim.get()];
+        let (mut rows, wanted) =
+            (Rows { dim, coords, ids: &mut self.rows.ids[start..end] }, self.middle - start);
+        self.values.copy_axis(dim.get(), rows.coords, self.axis);
+        let threshold = self.values.mark_least(isa, wanted, self.extent);
+        // Each unmarked point before the middle changes places with a marked one from there on.
+        let (marks, mut next) = (&self.values.marks, wanted / WORD);
+        let mut marked = marks[next] & !0 << (wanted % WORD);
+        for (word, first) in marks.iter().zip((0..wanted).step_by(WORD)) {
+            let mut unmarked = !word & !u64::MAX.unbounded_shl((wanted - first) as u32);
+            while unmarked != 0 {
+                while marked == 0 {
+                    next += 1;
+                    marked = marks[next];
+                }
+                let [a, b] = [unmarked, marked].map(|set| set.trailing_zeros() as usize);
+                rows.swap(first + a, WORD * next + b);
+                (unmarked, marked) = (unmarked & (unmarked - 1), marked & (marked - 1));
+            }
         }
-        // Points that tie at the cut make up the number.
-        while short.count_ones() < wanted {
-            short |= 1 << (enough & !short).trailing_zeros();
-        }
-        let low = !(u32::MAX << wanted);
-        let (mut late, mut early) = (!short & low, short & !low);
-        while late != 0 {
-            let [a, b] = [late, early].map(|set| start + set.trailing_zeros() as usize);
-            self.rows.swap(a, b);
-            (late, early) = (late & (late - 1), early & (early - 1));
-        }
+        threshold
     }
 }

@@ -10,7 +10,7 @@ use crate::geometry::bounds::{Bounds, lesser};
 use crate::geometry::great_circle::parallel_radius;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
-use crate::runtime::simd::{ALL_LANES, Column, Isa, LANES};
+use crate::runtime::simd::{ALL_LANES, Column, Cpu, Isa, Kernel, LANES};
 
 pub(crate) struct SimdMetric {
     /// The weight and the rule of each axis. A unit vector takes one more axis than a place.
@@ -114,15 +114,10 @@ impl SimdMetric {
         columns: &[Column],
         narrowing: f64,
     ) -> (I::Doubles, u32) {
-        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
         if self.is_plain {
-            for (k, column) in columns.iter().enumerate() {
-                let delta =
-                    isa.sub_doubles(isa.load_doubles(&column.0), isa.splat_doubles(point(k)));
-                keys = isa.add_square(k == 0, keys, delta);
-            }
-            return (keys, lanes);
+            return (plain_to_points(isa, point, columns), ALL_LANES);
         }
+        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
         for (k, (column, &(weight, rule))) in
             columns.iter().zip(&self.axes[..self.used]).enumerate()
         {
@@ -155,16 +150,83 @@ impl SimdMetric {
         (los, his): (&[Column], &[Column]),
         narrowing: f64,
     ) -> (I::Doubles, u32) {
-        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
         if self.is_plain {
+            let mut keys = isa.splat_doubles(0.0);
             for k in 0..los.len() {
                 let (lo, hi) = sides(k);
                 keys = isa.add_square(k == 0, keys, isa.apart((&los[k].0, &his[k].0), lo, hi));
             }
-            return (keys, lanes);
+            return (keys, ALL_LANES);
         }
-        for (k, &(weight, rule)) in self.axes[..los.len().min(self.used)].iter().enumerate() {
-            let (lo, hi) = sides(k);
+        let sides: ArrayVec<_, { MAX_DIM + 1 }> =
+            (0..los.len().min(self.used)).map(sides).collect();
+        let mut keys = Column([0.0; LANES]);
+        let lanes =
+            RuledBoxes { axes: &self.axes, sides: &sides, los, his, narrowing, keys: &mut keys }
+                .run_on(isa.cpu());
+        (isa.load_doubles(&keys.0), lanes)
+    }
+
+    /// As [`SimdMetric::to_boxes`], with only the lanes that are within reach.
+    #[inline(always)]
+    pub fn boxes_within<I: Isa>(
+        &self,
+        isa: I,
+        (lo, hi): Bounds,
+        boxes: (&[Column], &[Column]),
+        reach: Reach,
+    ) -> (I::Doubles, u32) {
+        let (lengths, lanes) = self.to_boxes(
+            isa,
+            #[inline(always)]
+            |k| (lo[k], hi[k]),
+            boxes,
+            reach.narrowing,
+        );
+        (lengths, lanes & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared)))
+    }
+}
+
+/// [`SimdMetric::to_points`] with no weights or rules.
+#[inline(always)]
+pub(crate) fn plain_to_points<I: Isa>(
+    isa: I,
+    point: impl Fn(usize) -> f64,
+    columns: &[Column],
+) -> I::Doubles {
+    let mut keys = isa.splat_doubles(0.0);
+    for (k, column) in columns.iter().enumerate() {
+        let delta = isa.sub_doubles(isa.load_doubles(&column.0), isa.splat_doubles(point(k)));
+        keys = isa.add_square(k == 0, keys, delta);
+    }
+    keys
+}
+
+/// [`SimdMetric::to_boxes`] with weights or rules. It is large, so all kernels share one copy.
+struct RuledBoxes<'a> {
+    axes: &'a [(f64, Rule)],
+    sides: &'a [(f64, f64)],
+    los: &'a [Column],
+    his: &'a [Column],
+    narrowing: f64,
+    keys: &'a mut Column,
+}
+
+impl RuledBoxes<'_> {
+    #[inline(never)]
+    fn run_on(self, cpu: Cpu) -> u32 {
+        cpu.run(self)
+    }
+}
+
+impl Kernel for RuledBoxes<'_> {
+    type Output = u32;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> u32 {
+        let Self { axes, sides, los, his, narrowing, .. } = self;
+        let (mut keys, mut lanes) = (isa.splat_doubles(0.0), ALL_LANES);
+        for (k, (&(weight, rule), &(lo, hi))) in axes.iter().zip(sides).enumerate() {
             let mut near = isa.apart((&los[k].0, &his[k].0), lo, hi);
             if rule.wraps() | rule.has_gap() {
                 let above = isa.sub_doubles(isa.load_doubles(&his[k].0), isa.splat_doubles(lo));
@@ -189,26 +251,8 @@ impl SimdMetric {
             let weight = isa.splat_doubles(if k == 0 { weight * narrowing } else { weight });
             keys = isa.add_square(false, keys, isa.mul_doubles(near, weight));
         }
-        (keys, lanes)
-    }
-
-    /// As [`SimdMetric::to_boxes`], with only the lanes that are within reach.
-    #[inline(always)]
-    pub fn boxes_within<I: Isa>(
-        &self,
-        isa: I,
-        (lo, hi): Bounds,
-        boxes: (&[Column], &[Column]),
-        reach: Reach,
-    ) -> (I::Doubles, u32) {
-        let (lengths, lanes) = self.to_boxes(
-            isa,
-            #[inline(always)]
-            |k| (lo[k], hi[k]),
-            boxes,
-            reach.narrowing,
-        );
-        (lengths, lanes & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared)))
+        self.keys.0 = isa.store_doubles(keys);
+        lanes
     }
 }
 

@@ -110,9 +110,7 @@ impl<D: Dim> KdTree<D> {
         job.part(0.2, 0.8).for_each(runs, |(nth, run), _| {
             let dim = self.dim.get();
             for (sides, leaf) in run.chunks_exact_mut(2 * dim).zip(first + nth * RUN..) {
-                let span = self.span(leaf);
-                let [lo, hi] =
-                    corners_of(self.dim, &self.coords[span.start * dim..span.end * dim], 1);
+                let [lo, hi] = corners_of(self.dim, self.points_of(leaf), 1);
                 sides[..dim].copy_from_slice(&lo.as_ref()[..dim]);
                 sides[dim..].copy_from_slice(&hi.as_ref()[..dim]);
             }
@@ -151,6 +149,13 @@ impl<D: Dim> KdTree<D> {
     #[inline(always)]
     pub fn point(&self, position: usize) -> &[f64] {
         self.dim.point(&self.coords, position)
+    }
+
+    /// The packed coordinates of a node's points.
+    #[inline(always)]
+    pub fn points_of(&self, node: usize) -> &[f64] {
+        let (span, dim) = (self.span(node), self.dim.get());
+        &self.coords[span.start * dim..span.end * dim]
     }
 
     /// The packed coordinates in tree order.

@@ -73,9 +73,10 @@ fn word(number: f64) -> u64 {
     ordered((number + 0.0).to_bits() as i64) as u64 ^ 1 << 63
 }
 
-struct Words(Buffer<u64>);
+#[derive(Clone, Copy)]
+struct Words<'a>(&'a [u64]);
 
-impl Key for Words {
+impl Key for Words<'_> {
     const LEVELS: usize = 2;
     const SLACK: usize = 1;
 
@@ -96,7 +97,7 @@ pub(crate) fn order_by(
 
 fn order_of(words: Buffer<u64>, job: &Job) -> Result<Buffer<u32>> {
     let mut places = job.part(0.0, 0.0).identity(words.len())?;
-    radix::sort(&mut places, &Words(words), &mut Scratch::default(), job)?;
+    radix::sort(&mut places, &Words(&words), &mut Scratch::default(), job)?;
     Ok(places)
 }
 

@@ -8,16 +8,16 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
-/// Up to this many items are sorted in one go.
-const IN_CACHE: usize = 1 << 18;
+/// Up to this many items are sorted in one go, on one thread.
+pub(crate) const IN_CACHE: usize = 1 << 18;
 /// Longer inputs are distributed in pieces of this many items, into buckets of about half as many.
 const PIECE: usize = 1 << 15;
 const MAX_BUCKETS: usize = 2048;
 /// Up to this many items are sorted by insertion.
 const FEW: usize = 24;
 
-/// What positions are sorted by.
-pub(crate) trait Key: Sync {
+/// What positions are sorted by. It holds plain slices, which a loop can keep in registers.
+pub(crate) trait Key: Copy + Sync {
     /// The digits in a key.
     const LEVELS: usize;
     /// Runs of this many positions may stay in any order. It must be 1 if there are several levels.
@@ -34,8 +34,8 @@ fn tagged(key: &impl Key, position: u32, level: usize) -> u64 {
 
 /// The items of positions that are too few to need a check for cancelling.
 fn tag_all<K: Key>(positions: &[u32], key: &K, level: usize, job: &Job) -> Result<Buffer<u64>> {
-    let mut items = job.buffer(positions.len())?;
-    items.extend(positions.iter().map(|&at| tagged(key, at, level)))?;
+    let (mut items, key) = (job.buffer(positions.len())?, *key);
+    items.extend(positions.iter().map(move |&at| tagged(&key, at, level)))?;
     Ok(items)
 }
 
@@ -234,7 +234,8 @@ fn distribute_pieces(
     if span.0 == span.1 {
         return Ok(());
     }
-    let buckets = Buckets::new(span, items.len() / slack.div_ceil(2));
+    // With fewer buckets, clustered digits would crowd too many of them.
+    let buckets = Buckets::new(span, 2 * items.len() / slack.div_ceil(2));
     let mut ends = job.filled(buckets.count, 0)?;
     spare.copy_from_slice(items);
     buckets.distribute(spare, items, &mut ends);
@@ -268,9 +269,10 @@ fn insert_each(items: &mut [u64]) {
 mod tests {
     use super::*;
 
-    struct Words<const SLACK: usize>(Vec<u64>);
+    #[derive(Clone, Copy)]
+    struct Words<'a, const SLACK: usize>(&'a [u64]);
 
-    impl<const SLACK: usize> Key for Words<SLACK> {
+    impl<const SLACK: usize> Key for Words<'_, SLACK> {
         const LEVELS: usize = if SLACK == 1 { 2 } else { 1 };
         const SLACK: usize = SLACK;
 
@@ -282,7 +284,7 @@ mod tests {
     fn sorted<const SLACK: usize>(words: &[u64]) -> Vec<u64> {
         let mut positions = Vec::from_iter(0..words.len() as u32);
         Job::for_test(|job| {
-            sort(&mut positions, &Words::<SLACK>(words.to_vec()), &mut Scratch::default(), job)
+            sort(&mut positions, &Words::<SLACK>(words), &mut Scratch::default(), job)
         });
         positions.iter().map(|&at| words[at as usize]).collect()
     }

@@ -20,6 +20,8 @@ type WriteRun<'a, T> = &'a (dyn Fn(usize, &mut [MaybeUninit<T>]) + Sync);
 
 type TakeStep<'a> = &'a (dyn Fn(&Job) -> Step + Sync);
 
+type Piece<'a> = &'a mut (dyn FnMut(&Job) -> Result<()> + Send);
+
 type MakeItem<'a, T> = &'a (dyn Fn(usize, &Job) -> Result<T> + Sync);
 
 /// The callback is called at every further hundredth of progress, and at least this often.
@@ -178,7 +180,7 @@ impl Job<'_> {
         value: impl Fn(usize) -> T + Sync,
     ) -> Result<Buffer<T>> {
         let write_run = |start: usize, slots: &mut [MaybeUninit<T>]| {
-            slots.iter_mut().zip(start..).for_each(|(slot, at)| _ = slot.write(value(at)));
+            write_values(&value, start, slots);
         };
         // SAFETY: `write_run` writes every slot that it gets.
         unsafe { self.tabulate_runs(len, &write_run) }
@@ -221,7 +223,7 @@ impl Job<'_> {
 
     /// The values at some places.
     pub fn permuted(&self, values: &[u32], places: &[u32]) -> Result<Buffer<u32>> {
-        self.tabulate(places.len(), |nth| values[places[nth] as usize])
+        self.tabulate(places.len(), move |nth| values[places[nth] as usize])
     }
 
     /// Handles the items in parallel, in equal parts of this job's progress. An item should be
@@ -236,6 +238,21 @@ impl Job<'_> {
     {
         let (count, queue) = (items.len(), Queue::new(items));
         self.take_steps(count, &|job| queue.step(|item| work(item, job)))
+    }
+
+    /// Runs two pieces of work in parallel, each on half the threads.
+    pub fn both<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce(&Job) -> Result<A> + Send,
+        second: impl FnOnce(&Job) -> Result<B> + Send,
+    ) -> Result<(A, B)> {
+        let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
+        let pieces: [Piece; 2] = [
+            &mut |job| first.take().map(|work| work(job)).transpose().map(|made| a = made),
+            &mut |job| second.take().map(|work| work(job)).transpose().map(|made| b = made),
+        ];
+        self.for_each(pieces.into_iter(), run_piece)?;
+        Ok(a.zip(b).expect("both pieces ran"))
     }
 
     /// As [`Job::for_each`], for a query. It runs on `threads` threads. For 0 it starts on this
@@ -321,4 +338,15 @@ impl Job<'_> {
         })?;
         self.collect(slots.drain().map(|slot| slot.expect("every item ran")))
     }
+}
+
+/// As a function of its own, it tells the compiler that writing changes nothing that `value` holds. So a
+/// closure that has slices by value keeps them in registers.
+#[inline(never)]
+fn write_values<T>(value: &impl Fn(usize) -> T, start: usize, slots: &mut [MaybeUninit<T>]) {
+    slots.iter_mut().zip(start..).for_each(|(slot, at)| _ = slot.write(value(at)));
+}
+
+fn run_piece(piece: Piece, job: &Job) -> Result<()> {
+    piece(job)
 }

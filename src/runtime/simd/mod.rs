@@ -25,6 +25,23 @@ pub(crate) struct Line(pub [u32; LANES]);
 #[repr(C, align(64))]
 pub(crate) struct Column(pub [f64; LANES]);
 
+impl Column {
+    /// Takes one coordinate of the first sixteen packed points. Spare lanes become NaN.
+    #[inline(always)]
+    pub fn copy_axis(&mut self, dim: usize, points: &[f64], axis: usize) {
+        // A known length turns the copy into a few shuffles.
+        if let Some(values) = points.get(axis..axis + (LANES - 1) * dim + 1) {
+            for lane in 0..LANES {
+                self.0[lane] = values[lane * dim];
+            }
+        } else {
+            for lane in 0..LANES {
+                self.0[lane] = points.get(lane * dim + axis).copied().unwrap_or(f64::NAN);
+            }
+        }
+    }
+}
+
 /// Lane-wise operations. A set of lanes is a `u32` with bit `i` for lane `i`.
 pub(crate) trait Isa: Copy {
     type Floats: Copy;
@@ -69,6 +86,29 @@ pub(crate) trait Isa: Copy {
     fn min_doubles_in(self, lanes: u32, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles;
     fn doubles_at_most(self, a: Self::Doubles, b: Self::Doubles) -> u32;
 
+    /// The least of the lanes, none of which is NaN.
+    #[inline(always)]
+    fn least_double(self, values: Self::Doubles) -> f64 {
+        fold_halves(self.store_doubles(values), |a, b| if a < b { a } else { b })
+    }
+
+    /// The greatest of the lanes, none of which is NaN.
+    #[inline(always)]
+    fn greatest_double(self, values: Self::Doubles) -> f64 {
+        fold_halves(self.store_doubles(values), |a, b| if a > b { a } else { b })
+    }
+
+    /// How many values of some columns are at most `limit`.
+    #[inline(always)]
+    fn count_at_most(self, columns: &[Column], limit: f64) -> usize {
+        let (limit, mut count) = (self.splat_doubles(limit), 0);
+        for column in columns {
+            count +=
+                self.doubles_at_most(self.load_doubles(&column.0), limit).count_ones() as usize;
+        }
+        count
+    }
+
     /// `b` where either is NaN.
     #[inline(always)]
     fn min_doubles(self, a: Self::Doubles, b: Self::Doubles) -> Self::Doubles {
@@ -89,6 +129,17 @@ pub(crate) trait Isa: Copy {
         let square = self.mul_doubles(term, term);
         if first { square } else { self.add_doubles(sum, square) }
     }
+}
+
+/// Combines all lanes in an order that compiles to vector code.
+#[inline(always)]
+fn fold_halves(mut values: [f64; LANES], combine: impl Fn(f64, f64) -> f64) -> f64 {
+    for half in [8, 4, 2, 1] {
+        for lane in 0..half {
+            values[lane] = combine(values[lane], values[half + lane]);
+        }
+    }
+    values[0]
 }
 
 /// Work to run on one [`Isa`]. `run`, and what it calls, must be `#[inline(always)]`: only
@@ -132,6 +183,21 @@ impl Cpu {
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(isa) => isa.run(kernel),
         }
+    }
+
+    /// Runs a closure that the compiler can turn into vector code by itself. It must be `#[inline(always)]`.
+    #[inline(always)]
+    pub fn inlining<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Plain<F>(F);
+        impl<T, F: FnOnce() -> T> Kernel for Plain<F> {
+            type Output = T;
+
+            #[inline(always)]
+            fn run<I: Isa>(self, _: I) -> T {
+                (self.0)()
+            }
+        }
+        self.run(Plain(work))
     }
 
     /// The lanes whose integer is less than `limit`.

@@ -4,7 +4,7 @@
 use std::arch::x86_64::*;
 use std::mem::{MaybeUninit, transmute};
 
-use super::{Cpu, Isa, Kernel, LANES, Line};
+use super::{Column, Cpu, Isa, Kernel, LANES, Line};
 
 #[inline(always)]
 pub(super) fn prefetch(address: *const i8) {
@@ -162,6 +162,16 @@ impl Isa for Avx2 {
         fn doubles_at_most(a: Self::Doubles, b: Self::Doubles) -> u32 {{
             let [w, x, y, z] = quarters!(_mm256_cmp_pd::<_CMP_LE_OQ>, a, b);
             opaque(_mm256_movemask_pd(w)) | opaque(_mm256_movemask_pd(x)) << 4 | opaque(_mm256_movemask_pd(y)) << 8 | opaque(_mm256_movemask_pd(z)) << 12
+        }}
+        fn count_at_most(columns: &[Column], limit: f64) -> usize {{
+            // A lane that passes is -1.
+            let mut counts = _mm256_setzero_si256();
+            for column in columns {
+                let passed = quarters!(_mm256_cmp_pd::<_CMP_LE_OQ>, transmute::<Column, Self::Doubles>(*column), [_mm256_set1_pd(limit); 4]);
+                let [w, x, y, z] = transmute::<Self::Doubles, [__m256i; 4]>(passed);
+                counts = _mm256_sub_epi64(counts, _mm256_add_epi64(_mm256_add_epi64(w, x), _mm256_add_epi64(y, z)));
+            }
+            transmute::<__m256i, [usize; 4]>(counts).iter().sum()
         }}
     }
 }

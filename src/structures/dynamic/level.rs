@@ -19,16 +19,17 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 use crate::runtime::steps;
 use crate::structures::general::region::selection::Selection;
-use crate::structures::general::storage::build::{NeighborTree, PairTree, node_lower_bound};
+use crate::structures::general::storage::build::{NeighborTree, PairTree};
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::point_tree::PointTree;
+use crate::structures::general::storage::ranking::{Ranking, node_lower_bound};
 use crate::structures::input::Input;
 
 pub(crate) struct Level<D: Dim> {
     pub index: General<D>,
     /// By position: the nearest neighbour at the time of the build.
     lower_bounds: Buffer<Nearest>,
-    /// The same points, if the tree of `index` is ill cut for the searches of newer levels.
+    /// The same points for the searches of newer levels, if the tree of `index` is not cut for pairs.
     pair_tree: Option<PairTree<D>>,
     /// By node.
     lowest: Buffer<LeastRanks>,
@@ -98,9 +99,9 @@ impl<D: Dim> Level<D> {
         let NeighborTree { tree, labels, nearest: lower_bounds } = built;
         let present =
             job.collect(tree.leaves().map(|leaf| !(!0u32 << tree.span(leaf).len()) as u16))?;
-        let (mut index, lowest) =
-            General::rank(tree, labels, metric, &lower_bounds, &job.part(0.85, 1.0))?;
-        index.points.present = present;
+        let ranking = Ranking::new(&tree, &lower_bounds, &job.part(0.85, 1.0))?;
+        let points = PointTree { present, ..PointTree::new(tree, labels, metric) };
+        let (index, lowest) = ranking.into_index(points, &job.part(1.0, 1.0))?;
         let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
         let mut keys_of_ranks = [f64::NAN; u32::BITS as usize];
         for (rank, bound) in index.ranks.iter().zip(lower_bounds.iter()) {
@@ -181,6 +182,13 @@ impl<D: Dim> Level<D> {
     /// A point's nearest neighbour at the time of the build.
     pub fn lower_bound(&self, position: usize) -> Nearest {
         self.lower_bounds[position]
+    }
+
+    /// Prefetches what [`Copies::add`] reads.
+    #[inline(always)]
+    pub fn prefetch_point(&self, position: usize) {
+        prefetch(self.point(position).as_ptr());
+        prefetch(self.index.tree.ids().as_ptr().wrapping_add(position));
     }
 
     /// Prefetches what [`Level::lower_bound`] and [`Level::neighbor`] read.

@@ -123,7 +123,8 @@ fn ball_and_shell(count: usize, dim: usize, roughness: f64, rng: &mut Rng) -> Ve
     let point = |at: usize| {
         let point = Vec::from_iter((0..dim).map(|_| rng.f64() - 0.5));
         let length = point.iter().map(|x| x * x).sum::<f64>().sqrt();
-        let scale = if at % 2 == 0 { 1e-4 } else { (1.0 + roughness * rng.f64()) / length };
+        let scale =
+            if at.is_multiple_of(2) { 1e-4 } else { (1.0 + roughness * rng.f64()) / length };
         point.iter().map(|x| scale * x).collect()
     };
     (0..count).map(point).collect()

@@ -76,6 +76,11 @@ impl Budget {
         self.ratio
     }
 
+    #[inline(always)]
+    pub fn is_exact(&self) -> bool {
+        self.is_exact
+    }
+
     /// `None` if the search kept to its budget, and so is exact. Otherwise a lower bound on the
     /// least key, given the `best` that it found.
     #[inline(always)]

@@ -11,6 +11,7 @@ use super::layout::Layout;
 use super::oriented_box::OrientedBox;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nodes::ROOT;
+use crate::geometry::bounds::lesser;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
 use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, lanes_with};
@@ -18,6 +19,7 @@ use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, lanes_w
 const LEVELS: u32 = LANES.ilog2();
 
 /// The data that the searches of all leaves read.
+#[derive(Clone, Copy)]
 pub(super) struct Context<'a> {
     pub layout: &'a Layout,
     pub ids: &'a [u32],
@@ -40,20 +42,6 @@ pub(super) enum Target {
     Node(usize),
 }
 
-impl Context<'_> {
-    /// The lanes of the leaf from position `start` on that cannot be the neighbour of the point at
-    /// `position`.
-    #[inline(always)]
-    fn excluded<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
-        let lane_of = |other: u32| 1u32.unbounded_shl(other.wrapping_sub(start as u32));
-        let same_color = match self.labels.colors() {
-            Some(colors) => lanes_with(isa, &colors[start..], colors[position]),
-            None => lane_of(position as u32),
-        };
-        same_color | self.except.map_or(0, |except| lane_of(except[position]))
-    }
-}
-
 pub(super) struct LeafSearch<'a, D> {
     pub context: &'a Context<'a>,
     /// The dimension of the layout.
@@ -64,7 +52,8 @@ pub(super) struct LeafSearch<'a, D> {
 
 /// A search under way, with one of the leaf's points in each lane.
 struct SearchState<'a, D> {
-    context: &'a Context<'a>,
+    context: Context<'a>,
+    colors: Option<&'a [u32]>,
     dim: D,
     leaf: usize,
     start: usize,
@@ -77,9 +66,25 @@ struct SearchState<'a, D> {
     keys: Column,
     /// That neighbour's index in the high half, and its position in the low.
     neighbors: [u64; LANES],
+    /// A leaf that was searched first, and for which lanes.
+    hinted: (usize, u32),
+    /// Rows of lengths, each from one of the points to a leaf.
+    table: &'a mut [Column; LANES],
 }
 
 impl<D: Dim> SearchState<'_, D> {
+    /// The lanes of the leaf from position `start` on that cannot be the neighbour of the point at
+    /// `position`.
+    #[inline(always)]
+    fn excluded<I: Isa>(&self, isa: I, position: usize, start: usize) -> u32 {
+        let lane_of = |other: u32| 1u32.unbounded_shl(other.wrapping_sub(start as u32));
+        let same_color = match self.colors {
+            Some(colors) => lanes_with(isa, &colors[start..], colors[position]),
+            None => lane_of(position as u32),
+        };
+        same_color | self.context.except.map_or(0, |except| lane_of(except[position]))
+    }
+
     /// The lengths from the point in a lane to the points of a leaf, and the lanes whose pair counts.
     #[inline(always)]
     fn to_points<I: Isa>(&self, isa: I, lane: usize, others: &[Column]) -> (I::Doubles, u32) {
@@ -130,10 +135,11 @@ impl<D: Dim> SearchState<'_, D> {
 
     /// Updates a lane's neighbour from the `near` points of the leaf that starts at `start`.
     #[inline(always)]
-    fn choose(&mut self, lane: usize, start: usize, near: u32, lengths: &[f64; LANES]) {
+    fn choose(&mut self, lane: usize, start: usize, near: u32, row: usize) {
         if self.context.layout.chords.is_some() {
-            return self.choose_on_globe(lane, start, near, lengths);
+            return self.choose_on_globe(lane, start, near, row);
         }
+        let lengths = &self.table[row].0;
         // Keys are not negative, so their bits sort as they do.
         let order =
             |key: f64, neighbor: u64| u128::from(key.to_bits()) << 64 | u128::from(neighbor);
@@ -147,13 +153,8 @@ impl<D: Dim> SearchState<'_, D> {
 
     /// An arc is costly to measure, so the shortest chords go first and rule out the others.
     #[inline(never)]
-    fn choose_on_globe(
-        &mut self,
-        lane: usize,
-        start: usize,
-        mut near: u32,
-        lengths: &[f64; LANES],
-    ) {
+    fn choose_on_globe(&mut self, lane: usize, start: usize, mut near: u32, row: usize) {
+        let lengths = &self.table[row].0;
         let order =
             |other: &usize| (lengths[other % LANES].to_bits(), self.context.ids[start + other]);
         while let Some(other) = Lanes(near).min_by_key(order)
@@ -184,33 +185,36 @@ impl<D: Dim> SearchState<'_, D> {
     #[inline(always)]
     fn search_own_leaf<I: Isa>(&mut self, isa: I, count: usize) {
         let (start, Context { labels, except, layout, .. }) = (self.start, self.context);
+        if self.colors.is_some() && labels.of_node(self.leaf).is_one_color() {
+            return self.reach.0[..count].fill(f64::INFINITY);
+        }
         let mut least = isa.splat_doubles(f64::INFINITY);
-        let (mut table, mut allowed) = ([Column([0.0; LANES]); LANES], [0; LANES]);
-        for (row, column) in table[..count].iter_mut().enumerate() {
+        let mut allowed = [0; LANES];
+        for row in 0..count {
             let (lengths, meets_gaps) = self.to_points(isa, row, self.points);
-            let same_color = labels
-                .colors()
+            let same_color = self
+                .colors
                 .map_or(1 << row, |colors| lanes_with(isa, &colors[start..], colors[start + row]));
             let excluding =
                 except.map_or(0, |except| lanes_with(isa, &except[start..], (start + row) as u32));
-            (column.0, allowed[row]) =
+            (self.table[row].0, allowed[row]) =
                 (isa.store_doubles(lengths), meets_gaps & !same_color & !(!0 << count));
             least = isa.min_doubles_in(allowed[row] & !excluding, least, lengths);
         }
         let least = isa.store_doubles(least);
         for row in 0..count {
-            let lengths = isa.load_doubles(&table[row].0);
+            let lengths = isa.load_doubles(&self.table[row].0);
             if except.is_some() {
-                allowed[row] &= !self.context.excluded(isa, start + row, start);
+                allowed[row] &= !self.excluded(isa, start + row, start);
             }
             let mut near =
                 isa.doubles_at_most(lengths, isa.splat_doubles(least[row])) & allowed[row];
             self.reach.0[row] = least[row];
             if layout.chords.is_some() {
-                self.choose_on_globe(row, start, near, &table[row].0);
+                self.choose_on_globe(row, start, near, row);
                 near ^= isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[row]))
                     & allowed[row];
-                self.choose_on_globe(row, start, near & allowed[row], &table[row].0);
+                self.choose_on_globe(row, start, near & allowed[row], row);
                 continue;
             }
             for other in Lanes(near) {
@@ -219,18 +223,39 @@ impl<D: Dim> SearchState<'_, D> {
         }
     }
 
+    /// Searches some of the sixteen leaves from `first` on, each for its `improvable` lanes. Up to sixteen
+    /// rows of lengths are measured before any is acted on, which saves a branch on each.
     #[inline(always)]
-    fn search_leaf<I: Isa>(&mut self, isa: I, leaf: usize, improvable: u32) {
+    fn search_leaves<I: Isa>(
+        &mut self,
+        isa: I,
+        first: usize,
+        mut leaves: u32,
+        improvable: &mut [u32; LANES],
+    ) {
         let layout = self.context.layout;
-        let (start, others) = (layout.nodes.start_of(leaf), layout.points_of(self.dim.get(), leaf));
-        let present = !(!0 << (layout.nodes.len() - start).min(LANES));
-        for lane in Lanes(improvable).map(|lane| lane % LANES) {
-            let (lengths, meets_gaps) = self.to_points(isa, lane, others);
-            let near =
-                isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[lane])) & meets_gaps;
-            if near != 0 {
-                let near = near & present & !self.context.excluded(isa, self.start + lane, start);
-                self.choose(lane, start, near, &isa.store_doubles(lengths));
+        while leaves != 0 {
+            let (mut hits, mut count) = ([(0u32, 0u16, 0u16); LANES], 0);
+            while leaves != 0 && count < LANES {
+                let nth = leaves.trailing_zeros() as usize % LANES;
+                let lane = improvable[nth].trailing_zeros() as usize % LANES;
+                improvable[nth] &= improvable[nth] - 1;
+                leaves ^= u32::from(improvable[nth] == 0) << nth;
+                let (lengths, meets_gaps) =
+                    self.to_points(isa, lane, layout.points_of(self.dim.get(), first + nth));
+                let near = isa.doubles_at_most(lengths, isa.splat_doubles(self.reach.0[lane]))
+                    & meets_gaps;
+                (self.table[count].0, hits[count]) =
+                    (isa.store_doubles(lengths), (nth as u32, lane as u16, near as u16));
+                count += usize::from(near != 0);
+            }
+            for (row, &(nth, lane, near)) in hits[..count].iter().enumerate() {
+                let (start, lane) =
+                    (layout.nodes.start_of(first + nth as usize), usize::from(lane) % LANES);
+                let present = !(!0 << (layout.nodes.len() - start).min(LANES));
+                let near =
+                    u32::from(near) & present & !self.excluded(isa, self.start + lane, start);
+                self.choose(lane, start, near, row);
             }
         }
     }
@@ -255,7 +280,7 @@ impl<D: Dim> SearchState<'_, D> {
         let (Context { layout, labels, oriented, .. }, own) =
             (self.context, &self.points[..self.dim.get()]);
         let label = labels.of_node(node);
-        let mut lanes = match labels.colors() {
+        let mut lanes = match self.colors {
             _ if label.least == NO_POINT => return 0,
             Some(colors) if label.is_one_color() => {
                 !lanes_with(isa, &colors[self.start..], label.color)
@@ -268,6 +293,7 @@ impl<D: Dim> SearchState<'_, D> {
         }
         let (lengths, reach) = (self.relaxed(isa, lengths), isa.load_doubles(&self.reach.0));
         lanes &= meets_gaps & isa.doubles_at_most(lengths, reach);
+        lanes &= !(if node == self.hinted.0 { self.hinted.1 } else { 0 });
         // Only coincident points tie in large numbers. Any other tie with a leaf is as quick to
         // search as to break.
         let mut tied = lanes
@@ -282,8 +308,8 @@ impl<D: Dim> SearchState<'_, D> {
                 None => isa.doubles_at_most(reach, lengths),
             };
         while let Some(lane) = Lanes(tied).next().map(|lane| lane % LANES) {
-            let least = labels
-                .colors()
+            let least = self
+                .colors
                 .map_or(label.least, |colors| label.least_unlike(colors[self.start + lane]));
             lanes ^= u32::from((self.neighbors[lane] >> 32) as u32 <= least) << lane;
             tied &= tied - 1;
@@ -296,13 +322,8 @@ impl<D: Dim> SearchState<'_, D> {
     fn near_nodes<I: Isa>(&self, isa: I, first: usize) -> (I::Doubles, u32) {
         let boxes = self.context.layout.boxes_around(self.dim.get(), first);
         let (lengths, meets_gaps) = self.to_boxes(isa, self.leaf, boxes);
-        // Reaches are not NaN, so their bits sort as they do, in any order.
-        let mut reach = 0;
-        for each in self.reach.0 {
-            reach = i64::max(reach, each.to_bits() as i64);
-        }
         // Empty nodes are infinitely far, and stay out of reach.
-        let reach = f64::from_bits((reach as u64).min(f64::MAX.to_bits()));
+        let reach = lesser(isa.greatest_double(isa.load_doubles(&self.reach.0)), f64::MAX);
         (
             lengths,
             meets_gaps & isa.doubles_at_most(self.relaxed(isa, lengths), isa.splat_doubles(reach)),
@@ -324,7 +345,7 @@ impl<D: Dim> SearchState<'_, D> {
     fn same_color(&self, first: usize, lanes: u32) -> u32 {
         let (labels, mut same_color) = (self.context.labels, 0);
         let own = labels.of_node(self.leaf);
-        for lane in Lanes(if labels.colors().is_some() && own.is_one_color() { lanes } else { 0 }) {
+        for lane in Lanes(if self.colors.is_some() && own.is_one_color() { lanes } else { 0 }) {
             let label = labels.of_node(first + lane);
             same_color |= u32::from(label.is_one_color() & (label.color == own.color)) << lane;
         }
@@ -334,14 +355,14 @@ impl<D: Dim> SearchState<'_, D> {
     /// Searches below those of the sixteen nodes from `first` on that are in `lanes`.
     #[inline(always)]
     fn descend<I: Isa>(&mut self, isa: I, mut first: usize, mut lanes: u32) {
-        let Context { layout, labels, .. } = self.context;
+        let layout = self.context.layout;
         let (mut above, mut depth, mut fresh, mut searched) = ([0; 8], 0, true, false);
+        let mut improvable = [0; LANES];
         loop {
             let mut lane = lanes.trailing_zeros() as usize;
             // The order of leaves matters little, unless their colours keep neighbours far away.
             let is_worth_ordering = |lanes: u32| {
-                lanes.count_ones() > 4
-                    && (labels.colors().is_some() || !layout.nodes.is_leaf(first))
+                lanes.count_ones() > 4 && (self.colors.is_some() || !layout.nodes.is_leaf(first))
             };
             if fresh || (searched && is_worth_ordering(lanes)) {
                 let (lengths, near) = self.near_nodes(isa, first);
@@ -360,31 +381,43 @@ impl<D: Dim> SearchState<'_, D> {
                 (first, lanes, depth) = (first / LANES / LANES * LANES, above[up], up);
                 continue;
             }
-            if !self.budget.step() {
-                return;
+            // Leaves whose order does not matter are all tested before any is searched.
+            let is_leaf = layout.nodes.is_leaf(first + lane);
+            let chosen = if is_leaf && !is_worth_ordering(lanes) { lanes } else { 1 << lane };
+            let mut open = 0;
+            for lane in Lanes(chosen).map(|lane| lane % LANES) {
+                if !self.budget.step() {
+                    return;
+                }
+                improvable[lane] = self.improvable(isa, first + lane);
+                open |= u32::from(improvable[lane] != 0) << lane;
             }
-            lanes ^= 1 << lane;
-            match (first + lane, self.improvable(isa, first + lane)) {
-                (_, 0) => searched = false,
-                (leaf, improvable) if layout.nodes.is_leaf(leaf) => {
-                    self.search_leaf(isa, leaf, improvable)
-                }
-                (node, _) => {
-                    above[depth] = lanes;
-                    (first, lanes, depth, fresh) = (node * LANES, ALL_LANES, depth + 1, true);
-                }
+            (lanes, searched) = (lanes ^ chosen, open != 0);
+            if is_leaf {
+                self.search_leaves(isa, first, open, &mut improvable);
+            } else if open != 0 {
+                above[depth] = lanes;
+                (first, lanes, depth, fresh) = ((first + lane) * LANES, ALL_LANES, depth + 1, true);
             }
         }
     }
 
-    fn result(&self, lane: usize) -> Nearest {
-        let (chords, neighbor) = (self.context.layout.chords, self.neighbors[lane]);
-        let key = if chords.is_some() { self.keys.0[lane] } else { self.reach.0[lane] };
-        match self.budget.lower_bound(self.reach.0[lane]) {
-            Some(least) => {
-                Nearest::at_least(chords.map_or(least, |chords| chords.least_key(least).min(key)))
-            }
-            None => Nearest { key, position: neighbor as u32, id: (neighbor >> 32) as u32 },
+    #[inline(always)]
+    fn write_results(&self, lanes: u32, found: &mut [Nearest]) {
+        let chords = self.context.layout.chords;
+        let keys = if chords.is_some() { &self.keys.0 } else { &self.reach.0 };
+        for (lane, found) in
+            found.iter_mut().enumerate().take(LANES).filter(|(lane, _)| lanes >> lane & 1 == 1)
+        {
+            let neighbor = self.neighbors[lane];
+            *found =
+                Nearest { key: keys[lane], position: neighbor as u32, id: (neighbor >> 32) as u32 };
+        }
+        for lane in Lanes(if self.budget.is_exact() { 0 } else { lanes }) {
+            let least = self.budget.lower_bound(self.reach.0[lane]).unwrap_or(0.0);
+            found[lane] = Nearest::at_least(
+                chords.map_or(least, |chords| chords.least_key(least).min(keys[lane])),
+            );
         }
     }
 }
@@ -398,7 +431,8 @@ impl<D: Dim> Kernel for LeafSearch<'_, D> {
         let Self { context, dim, task: LeafTask { leaf, lanes, hint, budget }, found } = self;
         let layout = context.layout;
         let mut state = SearchState {
-            context,
+            context: *context,
+            colors: context.labels.colors(),
             dim,
             leaf,
             start: layout.nodes.span(leaf).start,
@@ -407,13 +441,16 @@ impl<D: Dim> Kernel for LeafSearch<'_, D> {
             reach: Column([-1.0; LANES]),
             keys: Column([f64::INFINITY; LANES]),
             neighbors: [u64::MAX; LANES],
+            hinted: (0, 0),
+            table: &mut [Column([0.0; LANES]); LANES],
         };
         state.search_own_leaf(isa, found.len().min(LANES));
         Lanes(ALL_LANES ^ lanes).for_each(|lane| state.reach.0[lane % LANES] = -1.0);
         let alone =
             isa.doubles_at_most(isa.splat_doubles(f64::INFINITY), isa.load_doubles(&state.reach.0));
         if alone != 0 && hint != NO_POINT {
-            state.search_leaf(isa, layout.nodes.leaf_of(hint as usize), alone);
+            state.hinted = (layout.nodes.leaf_of(hint as usize), alone);
+            state.search_leaves(isa, state.hinted.0, 1, &mut [alone; LANES]);
         }
         let mut done = leaf;
         while done != ROOT {
@@ -423,7 +460,7 @@ impl<D: Dim> Kernel for LeafSearch<'_, D> {
             state.descend(isa, done / LANES * LANES, siblings ^ 1 << (done % LANES));
             done >>= levels;
         }
-        Lanes(lanes).for_each(|lane| found[lane] = state.result(lane % LANES));
+        state.write_results(lanes, found);
         state.budget.spent_since(budget)
     }
 }

@@ -85,29 +85,27 @@ impl Layout {
         let simd_metric = SimdMetric::new(of_units.chain(kept.iter().map(|&k| axis(k))));
         let (dim, leaves) = (units + kept.len(), tree.leaves());
 
-        let mut points =
-            job.part(0.0, 0.2).tabulate(leaves.len() * dim, |_| Column([f64::NAN; LANES]))?;
+        let mut points = job.part(0.0, 0.3).tabulate(leaves.len() * dim, |at| {
+            let (nth, k, mut column) = (at / dim, at % dim, Column([f64::NAN; LANES]));
+            if let Some(&axis) = kept.get(k.wrapping_sub(units)) {
+                column.copy_axis(tree.dim().get(), tree.points_of(leaves.start + nth), axis);
+            }
+            column
+        })?;
+        // On the globe, the first three columns of each leaf are still to be filled.
         const RUN: usize = 512;
-        job.part(0.2, 0.7).for_each(
-            points.chunks_mut(RUN * dim).enumerate(),
-            |(nth, run), _| {
-                for (columns, leaf) in run.chunks_exact_mut(dim).zip(leaves.start + nth * RUN..) {
-                    let (span, stride) = (tree.span(leaf), tree.dim().get());
-                    let rows =
-                        tree.coords()[span.start * stride..span.end * stride].chunks_exact(stride);
-                    for (column, &k) in columns[units..].iter_mut().zip(&kept) {
-                        column.0.iter_mut().zip(rows.clone()).for_each(|(x, row)| *x = row[k]);
-                    }
-                    for (lane, row) in rows.enumerate().filter(|_| units > 0) {
-                        columns
-                            .iter_mut()
-                            .zip(unit_vector(row))
-                            .for_each(|(column, x)| column.0[lane] = x);
-                    }
+        let runs = points[..if units > 0 { leaves.len() * dim } else { 0 }].chunks_mut(RUN * dim);
+        job.part(0.3, 0.7).for_each(runs.enumerate(), |(nth, run), _| {
+            for (columns, leaf) in run.chunks_exact_mut(dim).zip(leaves.start + nth * RUN..) {
+                for (lane, row) in tree.points_of(leaf).chunks_exact(tree.dim().get()).enumerate() {
+                    columns
+                        .iter_mut()
+                        .zip(unit_vector(row))
+                        .for_each(|(column, x)| column.0[lane] = x);
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        })?;
 
         let unit_boxes = if units > 0 {
             unit_boxes(tree, &points, dim, &job.part(0.7, 0.8))?

@@ -147,6 +147,7 @@ fn offset(from: &[f64], to: &[f64], periods: &Vector) -> Vector {
 }
 
 /// The centre of a sphere that is close to a sample of offsets, along the axes that were fitted to it.
+#[inline(never)]
 fn center_of(
     sample: &[Vector],
     axes: &[Vector],

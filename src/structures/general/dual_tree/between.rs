@@ -12,7 +12,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::Norm;
 use crate::geometry::pair::KeyedPair;
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
-use crate::structures::general::storage::point_tree::PointTree;
+use crate::structures::general::storage::point_tree::{PointTree, transpose_rows};
 
 impl<D: Dim> DualTreeSearch<'_, D> {
     /// A lower bound on the pairs of a node of the first tree with one of the second.
@@ -120,7 +120,7 @@ impl<D: Dim> DualTreeSearch<'_, D> {
             nodes: node << levels..(node + 1) << levels,
             other,
             bound: self.bound.key,
-            sides: &mut self.scratch.sides,
+            sides: self.scratch.sides.as_mut().as_flattened_mut(),
         });
         (node << levels, lanes, lengths)
     }
@@ -149,7 +149,7 @@ struct NearBoxes<'a, D: Dim> {
     other: Bounds<'a>,
     bound: f64,
     /// Scratch space for the nodes' least and greatest corners.
-    sides: &'a mut [D::Array<Column>; 2],
+    sides: &'a mut [Column],
 }
 
 impl<D: Dim> Kernel for NearBoxes<'_, D> {
@@ -157,27 +157,12 @@ impl<D: Dim> Kernel for NearBoxes<'_, D> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Self::Output {
-        let Self { points, nodes, other, bound, sides: [los, his] } = self;
+        let Self { points, nodes, other, bound, sides } = self;
         let (PointTree { tree, metric, simd_metric, .. }, dim) = (points, points.tree.dim().get());
-        let (los, his) = (&mut los.as_mut()[..dim], &mut his.as_mut()[..dim]);
-        let boxes = &tree.all_bounds()[2 * dim * nodes.start..2 * dim * nodes.end];
-        // A known length turns the copy into a few shuffles.
-        match boxes.get(..2 * dim * LANES) {
-            Some(all) => copy_sides(all, los, his),
-            None => copy_sides(boxes, los, his),
-        }
+        let sides = &mut sides[..2 * dim];
+        transpose_rows::<D>(&tree.all_bounds()[2 * dim * nodes.start..2 * dim * nodes.end], sides);
         let reach = SimdMetric::reach_from_box(metric, bound, other);
-        let (lengths, lanes) = simd_metric.boxes_within(isa, other, (los, his), reach);
+        let (lengths, lanes) = simd_metric.boxes_within(isa, other, sides.split_at(dim), reach);
         (lanes & !(!0 << nodes.len()), isa.store_doubles(lengths))
-    }
-}
-
-#[inline(always)]
-fn copy_sides(boxes: &[f64], los: &mut [Column], his: &mut [Column]) {
-    let dim = los.len();
-    for (lane, sides) in boxes.chunks_exact(2 * dim).enumerate().take(LANES) {
-        for k in 0..dim {
-            (los[k].0[lane], his[k].0[lane]) = (sides[k], sides[dim + k]);
-        }
     }
 }

@@ -33,8 +33,8 @@ pub(crate) struct LeafScratch<D: Dim> {
     lengths: [Column; LANES],
     pairs: ArrayVec<KeyedPair, { LANES * LANES }>,
     pair_colors: ArrayVec<[u32; 2], { LANES * LANES }>,
-    /// The least and the greatest corners of sixteen boxes.
-    pub(super) sides: [D::Array<Column>; 2],
+    /// Room for two corners of sixteen boxes.
+    pub(super) sides: D::Array<[Column; 2]>,
 }
 
 impl<D: Dim> LeafLanes<'_, D> {
@@ -56,7 +56,7 @@ impl<D: Dim> LeafScratch<D> {
             lengths: [blank; LANES],
             pairs: ArrayVec::new(),
             pair_colors: ArrayVec::new(),
-            sides: [dim.array(blank); 2],
+            sides: dim.array([blank; 2]),
         }
     }
 
@@ -107,7 +107,7 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
         // Most points of a leaf are out of reach of the next one's box.
         let mut rows = others.sides[0] | others.sides[1];
         if !is_one_leaf {
-            let points = &mut scratch.sides[0].as_mut()[..columns.len()];
+            let points = &mut scratch.sides.as_mut().as_flattened_mut()[..columns.len()];
             transpose(tree, others.leaf, points);
             let bounds = own.points.tree.bounds(own.leaf);
             rows &= simd_metric.boxes_within(isa, bounds, (points, points), reach).1;

@@ -6,24 +6,22 @@
 
 use super::child_colors::ChildColors;
 use super::index::General;
-use super::least_points::LeastPoints;
 use super::point_tree::PointTree;
+use super::ranking::Ranking;
 use super::slabs::Slabs;
-use super::wide_tree::WideTree;
 use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nearest::budget::Budget;
 use crate::blocks::kd::nearest::{Nearest, NeighborOptions, all_nearest_as};
-use crate::blocks::kd::ranks::{LeastRanks, NO_RANK, rank_pairs};
 use crate::blocks::kd::tree::{KdTree, ROOT};
 use crate::blocks::sort::inverse;
+use crate::blocks::sort::radix::IN_CACHE;
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Metric, Norm};
-use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::array::Array;
 use crate::runtime::memory::buffer::Buffer;
 use crate::structures::input::{Input, extent_along};
 
@@ -208,57 +206,26 @@ impl<D: Dim> NeighborTree<D> {
     }
 }
 
-/// The lower bound of a node, from its ranks.
-pub(crate) fn node_lower_bound(lowest: LeastRanks, nearest: &[Nearest], ids: &[u32]) -> KeyedPair {
-    match lowest {
-        LeastRanks { rank: NO_RANK, .. } => KeyedPair::NONE,
-        LeastRanks { position, .. } => nearest[position as usize].pair(ids[position as usize]),
-    }
-}
-
 impl<D: Dim> General<D> {
     pub(crate) fn build(dim: D, input: Input, job: &Job) -> Result<Self> {
         let metric = input.metric.clone();
         let NeighborTree { tree, labels, nearest } =
-            NeighborTree::build(dim, input, None, &job.part(0.0, 0.75))?.0;
-        let (mut index, _) = Self::rank(tree, labels, metric, &nearest, &job.part(0.75, 0.88))?;
-        drop(nearest);
+            NeighborTree::build(dim, input, None, &job.part(0.0, 0.72))?.0;
+        let rank = |job: &Job| Ranking::new(&tree, &{ nearest }, job);
+        let sort = |job: &Job| Slabs::without_ranks(&tree, job);
+        // Short sorts use one thread each, so they run side by side if there is memory to spare.
+        let (ranking, mut slabs) = match tree.len() {
+            len @ ..=IN_CACHE if job.memory_left() > 128 * len => {
+                job.part(0.72, 0.98).both(rank, sort)?
+            }
+            _ => (rank(&job.part(0.72, 0.86))?, sort(&job.part(0.86, 0.98))?),
+        };
+        let job = &job.part(0.98, 1.0);
+        let (mut index, _) =
+            ranking.into_index(PointTree::new(tree, labels, metric), &job.part(0.0, 0.0))?;
         index.child_colors =
             ChildColors::of_all(&index.tree, &index.wide, &index.labels, job)?.into();
-        index.slabs = Slabs::build(&index.tree, &index.ranks, &job.part(0.88, 1.0))?;
-        Ok(index)
-    }
-
-    /// Ranks the lower bounds. It returns an index without slabs and child colours, and the least
-    /// ranks of its nodes.
-    pub(crate) fn rank(
-        tree: KdTree<D>,
-        labels: Labels,
-        metric: Metric,
-        nearest: &[Nearest],
-        job: &Job,
-    ) -> Result<(Self, Buffer<LeastRanks>)> {
-        let ids = tree.ids();
-        let neighbors = job.part(0.0, 0.1).tabulate(tree.len(), |at| nearest[at].position)?;
-        let ranks = rank_pairs(nearest, &neighbors, ids, &job.part(0.1, 0.7))?;
-        let lowest = LeastRanks::of_nodes(&tree, &ranks, &job.part(0.7, 0.75))?;
-        let node_lower_bounds = job
-            .part(0.75, 0.8)
-            .tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
-        let wide = WideTree::build(&tree, &lowest, &neighbors, &job.part(0.8, 1.0))?;
-        let least_points = LeastPoints::build(&tree, wide.frame(), &ranks, &job.part(1.0, 1.0))?;
-        let mut points = PointTree::new(tree, labels, metric);
-        points.add_color_masks(&job.part(1.0, 1.0))?;
-        let index = Self {
-            points,
-            wide,
-            ranks: ranks.into(),
-            neighbors: neighbors.into(),
-            node_lower_bounds: node_lower_bounds.into(),
-            child_colors: Array::default(),
-            least_points,
-            slabs: Slabs::default(),
-        };
-        Ok((index, lowest))
+        slabs.add_ranks(&index.ranks, job)?;
+        Ok(Self { slabs, ..index })
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod child_colors;
 pub(crate) mod index;
 pub(crate) mod least_points;
 pub(crate) mod point_tree;
+pub(crate) mod ranking;
 pub(crate) mod slabs;
 pub(crate) mod stored;
 pub(crate) mod wide_tree;

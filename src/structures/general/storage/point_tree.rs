@@ -92,13 +92,27 @@ impl<D: Dim> PointTree<D> {
 /// The coordinates of a leaf's points, one column for each axis. Unused lanes keep their values.
 #[inline(always)]
 pub(crate) fn transpose<D: Dim>(tree: &KdTree<D>, leaf: usize, columns: &mut [Column]) {
-    let (span, dim) = (tree.span(leaf), tree.dim().get());
-    let (rows, columns) = (&tree.coords()[span.start * dim..span.end * dim], &mut columns[..dim]);
-    let mut copy = |rows: &[f64]| {
-        for (lane, row) in rows.chunks_exact(dim).enumerate().take(LANES) {
-            columns.iter_mut().zip(row).for_each(|(column, &x)| column.0[lane] = x);
+    transpose_rows::<D>(tree.points_of(leaf), &mut columns[..tree.dim().get()]);
+}
+
+/// Copies up to sixteen packed rows, which have one value for each column.
+#[inline(always)]
+pub(crate) fn transpose_rows<D: Dim>(rows: &[f64], columns: &mut [Column]) {
+    #[inline(always)]
+    fn copy(rows: &[f64], columns: &mut [Column]) {
+        for (lane, row) in rows.chunks_exact(columns.len()).enumerate().take(LANES) {
+            for (column, &x) in columns.iter_mut().zip(row) {
+                column.0[lane] = x;
+            }
         }
-    };
-    // A known length turns the copy into a few shuffles.
-    if span.len() == LANES { copy(&rows[..LANES * dim]) } else { copy(rows) }
+    }
+    #[inline(never)]
+    fn copy_any(rows: &[f64], columns: &mut [Column]) {
+        copy(rows, columns);
+    }
+    // A known size turns the copy into a few shuffles. All other sizes share one copy of the code.
+    match rows.get(..LANES * columns.len()) {
+        Some(all) if const { D::IS_FIXED } => copy(all, columns),
+        _ => copy_any(rows, columns),
+    }
 }

@@ -54,7 +54,13 @@ impl Quantizer {
     }
 }
 
-struct Along<'a, D>(&'a KdTree<D>, usize, Quantizer);
+/// The order along one axis. The coordinates start with the first point's on that axis.
+#[derive(Clone, Copy)]
+struct Along<'a, D> {
+    dim: D,
+    coords: &'a [f64],
+    quantizer: Quantizer,
+}
 
 impl<D: Dim> Key for Along<'_, D> {
     const LEVELS: usize = 1;
@@ -62,8 +68,7 @@ impl<D: Dim> Key for Along<'_, D> {
 
     #[inline(always)]
     fn digit(&self, position: usize, _: usize) -> u32 {
-        let Self(tree, axis, quantizer) = *self;
-        quantizer.digit(tree.coords()[position * tree.dim().get() + axis])
+        self.quantizer.digit(self.coords[position * self.dim.get()])
     }
 }
 
@@ -91,24 +96,28 @@ fn ordered_axes(dim: usize) -> usize {
 }
 
 impl Slabs {
-    pub fn build<D: Dim>(tree: &KdTree<D>, ranks: &[u32], job: &Job) -> Result<Self> {
+    /// The orders. They are of no use until [`Slabs::add_ranks`].
+    pub fn without_ranks<D: Dim>(tree: &KdTree<D>, job: &Job) -> Result<Self> {
         let scratch = &mut Scratch::default();
         let mut order = |axis: usize, job: &Job| {
             let quantizer = Quantizer::new(tree, axis);
-            let along = Along(tree, axis, quantizer);
+            let along = Along {
+                dim: tree.dim(),
+                coords: tree.coords().get(axis..).unwrap_or_default(),
+                quantizer,
+            };
             let mut positions = job.part(0.0, 0.05).identity(tree.len())?;
-            radix::sort(&mut positions, &along, scratch, &job.part(0.05, 0.7))?;
-            let mark = |nth: usize| along.digit(positions[nth * MARK_EVERY] as usize, 0);
-            let mut marks = job.part(0.7, 0.8).tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
+            radix::sort(&mut positions, &along, scratch, &job.part(0.05, 0.9))?;
+            let sorted = &positions[..];
+            let mark = move |nth: usize| along.digit(sorted[nth * MARK_EVERY] as usize, 0);
+            let mut marks = job.part(0.9, 1.0).tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
             (1..marks.len()).for_each(|nth| marks[nth] = marks[nth].max(marks[nth - 1]));
-            let rank = |nth: usize| positions.get(nth).map_or(NO_RANK, |&at| ranks[at as usize]);
-            let ranks = job.part(0.8, 1.0).tabulate(tree.len() + LANES, rank)?;
             Ok(AxisOrder {
                 axis,
                 quantizer,
                 marks: marks.into(),
                 positions: positions.into(),
-                ranks: ranks.into(),
+                ranks: Array::default(),
             })
         };
         let axes = ordered_axes(tree.dim().get());
@@ -118,6 +127,17 @@ impl Slabs {
             orders.push(order(axis, &job.part(fraction(axis), fraction(axis + 1)))?)?;
         }
         Ok(Self(orders))
+    }
+
+    /// `ranks` is by position.
+    pub fn add_ranks(&mut self, ranks: &[u32], job: &Job) -> Result<()> {
+        for order in self.0.iter_mut() {
+            let positions = &order.positions[..];
+            let rank =
+                move |nth: usize| positions.get(nth).map_or(NO_RANK, |&at| ranks[at as usize]);
+            order.ranks = job.part(0.0, 0.0).tabulate(positions.len() + LANES, rank)?.into();
+        }
+        Ok(())
     }
 
     pub fn store(&self, put: WriteSection) -> Result<()> {
