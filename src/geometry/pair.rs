@@ -96,6 +96,11 @@ pub(crate) trait Sink {
         false
     }
 
+    /// Whether it keeps only the least pair.
+    fn wants_one_pair(&self) -> bool {
+        false
+    }
+
     /// Takes a pair that is less than the bound.
     fn take(&mut self, pair: KeyedPair);
 
@@ -127,6 +132,10 @@ impl Sink for KeyedPair {
     #[inline(always)]
     fn bound(&self) -> KeyedPair {
         *self
+    }
+
+    fn wants_one_pair(&self) -> bool {
+        true
     }
 
     #[inline(always)]

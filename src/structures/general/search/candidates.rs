@@ -3,11 +3,14 @@
 //! A candidate is a point of the range whose lower bound is less than the best pair so far, but
 //! whose neighbour is outside the range or unknown. Any lesser pair joins two candidates.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use smallvec::SmallVec;
 
 use crate::blocks::kd::ranks::NO_RANK;
-use crate::blocks::kd::simd_metric::SimdMetric;
-use crate::geometry::bounds::{extent, greater};
+use crate::blocks::kd::simd_metric::{SimdMetric, plain_to_points};
+use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::Sink;
@@ -196,6 +199,10 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
     fn run<I: Isa>(self, isa: I) {
         let Self { index, candidates, order, mut reach, sink } = self;
         let PointTree { tree, labels, metric, simd_metric, .. } = &index.points;
+        let wants_only_least = order.unit == 0.0
+            && labels.colors().is_none()
+            && simd_metric.is_plain()
+            && sink.wants_one_pair();
         for (nth, group) in candidates.chunks(LANES).enumerate() {
             let (mut columns, mut own_colors) = (tree.dim().array(Column([f64::NAN; LANES])), None);
             let columns = &mut columns.as_mut()[..tree.dim().get()];
@@ -203,8 +210,12 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
             {
                 columns.iter_mut().zip(tree.point(at)).for_each(|(column, &x)| column.0[lane] = x);
             }
-            let (mut earlier, mut within) = (0, SimdMetric::reach(metric, reach, columns));
-            for (passed, &next) in candidates[nth * LANES + 1..].iter().enumerate() {
+            let (later, mut rows) = (&candidates[nth * LANES + 1..], 0..usize::MAX);
+            if wants_only_least {
+                (rows, reach) = least_rows(isa, index, columns, later, reach);
+            }
+            let mut within = SimdMetric::reach(metric, reach, columns);
+            for (passed, &next) in later.iter().enumerate().take(rows.end).skip(rows.start) {
                 if passed >= LANES
                     && passed % 4 == 0
                     && order.least_key(index, group[LANES - 1], next) > reach
@@ -220,7 +231,7 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
                     columns,
                     within.narrowing,
                 );
-                earlier = (earlier << 1 | 1) & !(!0 << group.len());
+                let earlier = !(!0 << group.len().min(passed + 1));
                 let mut near = isa.doubles_at_most(lengths, isa.splat_doubles(within.squared))
                     & counting
                     & earlier;
@@ -245,4 +256,35 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
             }
         }
     }
+}
+
+/// The least key up to `reach` between a group and the candidates after its first, and the span of those that
+/// have it. The metric must be plain. This saves a branch and an offer for each pair that is the least so far.
+#[inline(always)]
+fn least_rows<D: Dim, I: Isa>(
+    isa: I,
+    index: &General<D>,
+    columns: &[Column],
+    later: &[Candidate],
+    mut reach: f64,
+) -> (Range<usize>, f64) {
+    // A window on these is 0 in the lanes of the candidates before a row, and infinite in the others.
+    const WINDOWS: [[f64; LANES]; 2] = [[0.0; LANES], [f64::INFINITY; LANES]];
+    let mut rows = 0..0;
+    for (row, next) in later.iter().enumerate() {
+        let point = index.tree.point(next.position as usize);
+        let keys = plain_to_points(
+            isa,
+            #[inline(always)]
+            |k| point[k],
+            columns,
+        );
+        let window = WINDOWS.as_flattened()[LANES.saturating_sub(row + 1)..].first_chunk();
+        let floors = isa.load_doubles(window.expect("a window starts in the first half"));
+        let least = isa.least_double(isa.max_doubles(keys, floors));
+        rows.start = select_unpredictable(least < reach, row, rows.start);
+        rows.end = select_unpredictable(least <= reach, row + 1, rows.end);
+        reach = lesser(least, reach);
+    }
+    (rows, reach)
 }
