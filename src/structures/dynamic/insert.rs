@@ -72,7 +72,11 @@ impl<D: Dim> Dynamic<D> {
             || self.entries.iter().map(|entry| entry.place).filter(|&place| place != NO_POINT);
         let count = places().count() + added;
         let mut copies = Copies::new(self.dim.get(), count, new_colors.is_some(), job)?;
+        let mut later = places().skip(AHEAD).map(|place| self.locate(place));
         for (level, position) in places().map(|place| self.locate(place)) {
+            if let Some((level, position)) = later.next() {
+                self.levels[level].prefetch_point(position);
+            }
             let done = copies.add(&self.levels[level], position)?;
             job.part(0.0, 0.0).tick(done + 1, count)?;
         }
@@ -232,7 +236,7 @@ impl<D: Dim> Dynamic<D> {
     }
 }
 
-/// Entries are prefetched this many positions ahead.
+/// Points and entries are prefetched this many positions ahead.
 const AHEAD: usize = 24;
 
 /// Prefetches the entries of the point at a position, if there is one, and of its neighbour.

@@ -9,12 +9,12 @@ use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
+use crate::runtime::simd::{Column, Isa, Kernel, LANES, prefetch};
 use crate::runtime::steps;
 use crate::structures::general::region::selection::Selection;
 use crate::structures::general::storage::point_tree::PointTree;
 
-/// The most queries that go down a tree together.
+/// The most queries that go down a tree together. A word has a bit for each.
 pub(crate) const BATCH: usize = 64;
 
 /// A point, which may be from another tree, and what its searches have found.
@@ -103,6 +103,49 @@ impl<D: Dim> Kernel for Descend<'_, D> {
     }
 }
 
+/// Tests the leaf that each query has come to, under a weighted Euclidean metric. It returns a bit for each
+/// query, which is set if the leaf has a point within its best key.
+struct TestLeaves<'a, D> {
+    points: &'a PointTree<D>,
+    queries: &'a [PointQuery<'a>],
+    descents: &'a [Descent],
+}
+
+impl<D: Dim> Kernel for TestLeaves<'_, D> {
+    type Output = u64;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> u64 {
+        /// A CPU follows only so many prefetches at once.
+        const AHEAD: usize = 8;
+        let Self { points, queries, descents } = self;
+        let (tree, dim, weights) = (&points.tree, points.tree.dim().get(), points.weights());
+        let (mut column, mut near) = (Column([0.0; LANES]), 0);
+        for nth in 0..queries.len() + AHEAD {
+            if let Some(later) = descents[..queries.len()].get(nth) {
+                let first = tree.coords().as_ptr().wrapping_add(tree.start_of(later.node) * dim);
+                (0..=2 * dim.min(4)).for_each(|line| prefetch(first.wrapping_add(8 * line)));
+            }
+            let Some(nth) = nth.checked_sub(AHEAD) else { continue };
+            let (query, leaf, mut keys) =
+                (&queries[nth], descents[nth].node, isa.splat_doubles(0.0));
+            for k in 0..dim {
+                column.copy_axis(dim, tree.points_of(leaf), k);
+                let delta =
+                    isa.sub_doubles(isa.load_doubles(&column.0), isa.splat_doubles(query.point[k]));
+                keys = isa.add_square(
+                    k == 0,
+                    keys,
+                    isa.mul_doubles(delta, isa.splat_doubles(weights.as_ref()[k])),
+                );
+            }
+            let is_near = isa.doubles_at_most(keys, isa.splat_doubles(query.best.key)) != 0;
+            near |= u64::from(is_near) << nth;
+        }
+        near
+    }
+}
+
 impl<D: Dim> PointTree<D> {
     /// Lowers `best` to the least pair of the point at a position of `source` with a point of this tree that
     /// is in the range. It returns `false` if the search ran out of budget, and so may have missed that pair.
@@ -140,25 +183,21 @@ impl<D: Dim> PointTree<D> {
         descend(&mut descents, tree.depth() - last_levels);
         let above = descents;
         descend(&mut descents, last_levels);
-        let rows =
-            |leaf: usize| &tree.coords()[tree.span(leaf).start * dim..tree.span(leaf).end * dim];
-        for descent in &descents[..queries.len()] {
-            let first = rows(descent.node).as_ptr();
-            (0..=2 * dim.min(4)).for_each(|line| prefetch(first.wrapping_add(8 * line)));
-            prefetch(tree.ids().as_ptr().wrapping_add(tree.start_of(descent.node)));
-            self.labels.prefetch(descent.node);
-        }
         // Under any other metric the descent gives no bounds, and only picks a good leaf to start from.
-        let (is_bounded, weights) = (self.metric.is_weighted_euclidean(), self.weights());
-        for ((query, leaf), above) in queries.iter_mut().zip(&descents).zip(&above) {
-            let point = &query.point[..dim];
-            let is_near = |row: &[f64]| {
-                let terms = (0..dim).map(|k| ((row[k] - point[k]) * weights.as_ref()[k]).powi(2));
-                terms.sum::<f64>() <= query.best.key
-            };
-            if !is_bounded
-                || rows(leaf.node).chunks_exact(dim).fold(false, |any, row| any | is_near(row))
-            {
+        let is_bounded = self.metric.is_weighted_euclidean();
+        let near = match is_bounded {
+            true => self.cpu.run(TestLeaves { points: self, queries, descents: &descents }),
+            false => !0,
+        };
+        let is_near = |nth: usize| near >> nth & 1 == 1;
+        for leaf in (0..queries.len()).filter(|&nth| is_near(nth)).map(|nth| descents[nth].node) {
+            prefetch(tree.ids().as_ptr().wrapping_add(tree.start_of(leaf)));
+            self.labels.prefetch(leaf);
+        }
+        for (nth, ((query, leaf), above)) in
+            queries.iter_mut().zip(&descents).zip(&above).enumerate()
+        {
+            if is_near(nth) {
                 self.search_below(leaf.node, query, range);
             }
             if leaf.outside <= query.best.key {
