@@ -13,6 +13,7 @@ use std::ops::Range;
 
 use super::ranked_points::{RankedPoint, RankedPoints};
 use crate::blocks::closest_pair::closest_pair;
+use crate::blocks::sort::quick;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::Region;
@@ -109,9 +110,17 @@ impl<'a> Loose<'a> {
 
     /// The least of the bulk's pair and the pairs of two loose points.
     pub fn least_among_loose(&mut self) -> KeyedPair {
-        let Self { points, best, .. } = *self;
-        self.candidates.retain(|point| point.may_have_other_pair(best));
+        const FEW: usize = 8;
+        let (points, mut best) = (self.points, self.best);
         let locate = |point: &&RankedPoint| (points.point(point.at), points.id(point.at));
+        // A candidate's neighbour is outside the range. So the few with the least second keys usually hold the
+        // least pair, and then rule out the others.
+        if self.candidates.len() > 4 * FEW {
+            count(self.candidates.len());
+            quick::select(&mut self.candidates, FEW, &|a, b| a.second_key < b.second_key);
+            best = closest_pair(points.dim(), &mut self.candidates[..FEW], best, locate);
+        }
+        self.candidates.retain(|point| point.may_have_other_pair(best));
         self.best = closest_pair(points.dim(), &mut self.candidates, best, locate);
         self.best
     }
