@@ -19,8 +19,14 @@ impl<I: Iterator> Queue<I> {
         Self(Mutex::new(items.enumerate()))
     }
 
+    /// All kinds of work on one type of item share this.
+    #[inline(never)]
+    fn take(&self) -> Option<(usize, I::Item)> {
+        lock(&self.0).next()
+    }
+
     pub fn step(&self, handle: impl FnOnce(I::Item) -> Result<()>) -> Step {
-        let (number, item) = lock(&self.0).next()?;
+        let (number, item) = self.take()?;
         Some((number, handle(item)))
     }
 }
