@@ -180,8 +180,7 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         let Self { tree, labels, metric, label, point, .. } = *self;
         let (span, dim, keys) = (tree.span(leaf), tree.dim(), &mut [f64::NAN; LANES]);
         let counts = |other: usize| labels.of_point(other, tree.ids()[other]).color != label.color;
-        let (rows, bound) =
-            (&tree.coords()[span.start * dim.get()..span.end * dim.get()], visitor.bound().key);
+        let (rows, bound) = (tree.points_of(leaf), visitor.bound().key);
         let mut lanes = if metric.is_plain_euclidean() {
             prefetch(tree.ids().as_ptr().wrapping_add(span.start));
             self.cpu.run(Measure::<D, 1> { dim, point, rows, bound, keys })

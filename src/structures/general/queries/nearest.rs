@@ -205,9 +205,11 @@ impl<D: Dim> Groups<D> {
         if self.search(together, spare, job)? {
             return Ok(());
         }
-        let spheres = unless_out_of_room(SphereBounds::new(tree, &points.metric, building))?;
-        let colors_agree = self.colors.is_some() == points.labels.colors().is_some();
-        let Some(spheres) = spheres.as_ref().filter(|_| colors_agree) else {
+        let spheres = match self.colors.is_some() == points.labels.colors().is_some() {
+            true => unless_out_of_room(SphereBounds::new(tree, &points.metric, building))?,
+            false => None,
+        };
+        let Some(spheres) = &spheres else {
             return self.search(together, UNLIMITED, job).map(drop);
         };
         let mut methods = [together, Method::Alone(&points, spheres)];
