@@ -62,12 +62,6 @@ impl Metric {
         matches!(self.norm, Norm::Euclidean) && self.weights.is_none() && self.rules.is_none()
     }
 
-    /// Whether it is Euclidean with no gap or period, whatever its weights.
-    #[inline(always)]
-    pub fn is_weighted_euclidean(&self) -> bool {
-        matches!(self.norm, Norm::Euclidean) && self.rules.is_none()
-    }
-
     #[inline(always)]
     pub fn is_custom(&self) -> bool {
         matches!(self.norm, Norm::Custom(_))

@@ -1,5 +1,6 @@
 //! The kd-tree, and what is worked out on it: labels, nearest neighbours, lower bounds and their ranks.
 
+pub(crate) mod cut_planes;
 mod cuts;
 pub(crate) mod filter;
 pub(crate) mod labels;

@@ -6,7 +6,7 @@
 use arrayvec::ArrayVec;
 
 use crate::geometry::MAX_DIM;
-use crate::geometry::bounds::{Bounds, lesser};
+use crate::geometry::bounds::{Bounds, across, greater, lesser};
 use crate::geometry::great_circle::parallel_radius;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
@@ -105,6 +105,26 @@ impl SimdMetric {
         self.is_plain
     }
 
+    /// Whether a pair within reach can differ by this much along an axis. An infinite difference never can.
+    #[inline(always)]
+    pub fn is_within(&self, axis: usize, difference: f64, reach: Reach) -> bool {
+        let squared = lesser(reach.squared, f64::MAX);
+        if self.is_plain {
+            return difference * difference <= squared;
+        }
+        let (weight, rule) = self.axes[axis];
+        let weight = if axis == 0 { weight * reach.narrowing } else { weight };
+        (difference * weight).powi(2) <= squared && difference <= rule.most
+    }
+
+    /// Whether a point may have a pair within reach, with a point of a box, that goes round a period.
+    #[inline(always)]
+    pub fn may_wrap(&self, point: &[f64], bounds: Bounds, reach: Reach) -> bool {
+        let round =
+            |k: usize| greater(self.axes[k].1.period - across((point, point), bounds, k), 0.0);
+        !self.is_plain && (0..point.len()).any(|k| self.is_within(k, round(k), reach))
+    }
+
     /// The squared lengths from a point to those in the lanes, and the lanes whose pair counts.
     #[inline(always)]
     pub fn to_points<I: Isa>(
@@ -138,6 +158,19 @@ impl SimdMetric {
             keys = isa.add_square(false, keys, isa.mul_doubles(delta, weight));
         }
         (keys, lanes)
+    }
+
+    /// As [`SimdMetric::to_points`], for callers that seldom have rules. They share this one copy.
+    #[inline(never)]
+    pub fn write_to_points(
+        &self,
+        cpu: Cpu,
+        point: &[f64],
+        columns: &[Column],
+        narrowing: f64,
+        lengths: &mut Column,
+    ) -> u32 {
+        cpu.run(ToPoints { metric: self, point, columns, narrowing, lengths })
     }
 
     /// Lower bounds on the squared lengths from a box to those in the lanes, and the lanes in which a
@@ -200,6 +233,32 @@ pub(crate) fn plain_to_points<I: Isa>(
         keys = isa.add_square(k == 0, keys, delta);
     }
     keys
+}
+
+/// The kernel of [`SimdMetric::write_to_points`].
+struct ToPoints<'a> {
+    metric: &'a SimdMetric,
+    point: &'a [f64],
+    columns: &'a [Column],
+    narrowing: f64,
+    lengths: &'a mut Column,
+}
+
+impl Kernel for ToPoints<'_> {
+    type Output = u32;
+
+    #[inline(always)]
+    fn run<I: Isa>(self, isa: I) -> u32 {
+        let (lengths, lanes) = self.metric.to_points(
+            isa,
+            #[inline(always)]
+            |k| self.point[k],
+            self.columns,
+            self.narrowing,
+        );
+        self.lengths.0 = isa.store_doubles(lengths);
+        lanes
+    }
 }
 
 /// [`SimdMetric::to_boxes`] with weights or rules. It is large, so all kernels share one copy.

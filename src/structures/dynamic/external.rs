@@ -5,6 +5,7 @@
 
 use arrayvec::ArrayVec;
 
+use super::batch_search::BATCH;
 use super::level::{Copies, Level};
 use super::{Dynamic, Entry};
 use crate::blocks::kd::nearest::Nearest;
@@ -13,7 +14,7 @@ use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
-use crate::structures::general::search::point_query::{BATCH, PointQuery};
+use crate::structures::general::search::point_query::PointQuery;
 use crate::structures::general::storage::build::{NeighborTree, budget};
 
 /// What a merged level knew of a point's pairs with the older levels.
@@ -35,7 +36,7 @@ impl<D: Dim> Dynamic<D> {
     ) -> Result<()> {
         const AHEAD: usize = 16;
         let (len, serials) = (new.tree.len(), new.tree.ids());
-        let externals = &mut Copies::new(self.dim.get(), 0, self.is_colored, job)?;
+        let externals = &mut Copies::new(self.dim.get(), len, self.is_colored, job)?;
         let place =
             |at: usize| self.entries.get(serials[at] as usize).unwrap_or(&Entry::GONE).place;
         let places = job.part(0.0, 0.1).tabulate(len, place)?;
@@ -104,7 +105,7 @@ impl<D: Dim> Dynamic<D> {
         };
         let mut queries: ArrayVec<_, BATCH> = positions.iter().map(query).collect();
         for level in &self.levels[..kept] {
-            level.with_pair_tree(|points, range| points.nearest_to_each(&mut queries, range));
+            level.search(&mut queries);
         }
         for neighbor in queries.iter().filter_map(|query| query.neighbor) {
             prefetch(&self.entries[neighbor.id as usize]);

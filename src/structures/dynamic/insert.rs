@@ -44,7 +44,10 @@ impl<D: Dim> Dynamic<D> {
             job,
         )?;
         check_norm()?;
-        let (levels, entries) = (job.buffer(1)?, job.filled(ids.len(), Entry::GONE)?);
+        // Entries are read at random. With room to grow, they stay on their large pages.
+        let (levels, mut entries) = (job.buffer(1)?, job.buffer(0)?);
+        entries.reserve_for(ids.len(), ids.len() + ids.len() / 2)?;
+        entries.resize(ids.len(), Entry::GONE)?;
         let mut whole = Self {
             dim,
             metric,

@@ -6,19 +6,20 @@
 //! so the traversal reads it like any other. A removed point gets no rank. A point whose neighbour
 //! is removed is an *orphan*: its lower bound still holds, but has no neighbour.
 
+use super::batch_search::BatchSearch;
+use crate::blocks::kd::cut_planes::CutPlanes;
 use crate::blocks::kd::nearest::Nearest;
 use crate::blocks::kd::ranks::{LeastRanks, NO_RANK};
 use crate::blocks::kd::tree::{LEAF_SIZE, ROOT};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::geometry::ranges::region::Overlap;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 use crate::runtime::steps;
-use crate::structures::general::region::selection::Selection;
+use crate::structures::general::search::point_query::PointQuery;
 use crate::structures::general::storage::build::{NeighborTree, PairTree};
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::point_tree::PointTree;
@@ -31,25 +32,14 @@ pub(crate) struct Level<D: Dim> {
     lower_bounds: Buffer<Nearest>,
     /// The same points for the searches of newer levels, if the tree of `index` is not cut for pairs.
     pair_tree: Option<PairTree<D>>,
+    /// Those of the tree that newer levels search.
+    planes: CutPlanes,
     /// By node.
     lowest: Buffer<LeastRanks>,
     /// The keys of the lower bounds whose ranks are 1, 2, 4 and so on.
     keys_of_ranks: [f64; u32::BITS as usize],
     count: usize,
     has_coincident_points: bool,
-}
-
-/// The points of a level's [`PairTree`] that have not been removed. It holds that tree's `positions`.
-struct StillPresent<'a, D: Dim>(&'a Level<D>, &'a [u32]);
-
-impl<D: Dim> Selection<D> for StillPresent<'_, D> {
-    fn contains_point(&self, _: &PointTree<D>, position: usize) -> bool {
-        self.0.has(self.1[position] as usize)
-    }
-
-    fn overlap_node(&self, _: &PointTree<D>, _: usize) -> Overlap {
-        Overlap::Partial
-    }
 }
 
 /// Points that are copied out of levels.
@@ -93,15 +83,17 @@ impl<D: Dim> Level<D> {
         job: &Job,
     ) -> Result<Self> {
         let metric = input.metric.clone();
-        let (mut built, pair_tree) =
+        let (mut built, mut pair_tree) =
             NeighborTree::build(dim, input, Some(serials), &job.part(0.0, 0.6))?;
         extend(&mut built, &job.part(0.6, 0.85))?;
         let NeighborTree { tree, labels, nearest: lower_bounds } = built;
-        let present =
-            job.collect(tree.leaves().map(|leaf| !(!0u32 << tree.span(leaf).len()) as u16))?;
         let ranking = Ranking::new(&tree, &lower_bounds, &job.part(0.85, 1.0))?;
-        let points = PointTree { present, ..PointTree::new(tree, labels, metric) };
+        let mut points = PointTree::new(tree, labels, metric);
+        points.allow_removal(job)?;
+        pair_tree.iter_mut().try_for_each(|other| other.points.allow_removal(job))?;
         let (index, lowest) = ranking.into_index(points, &job.part(1.0, 1.0))?;
+        let searched = pair_tree.as_ref().map_or(&index.points, |other| &other.points);
+        let planes = CutPlanes::new(&searched.tree, &job.part(1.0, 1.0))?;
         let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
         let mut keys_of_ranks = [f64::NAN; u32::BITS as usize];
         for (rank, bound) in index.ranks.iter().zip(lower_bounds.iter()) {
@@ -115,6 +107,7 @@ impl<D: Dim> Level<D> {
             has_coincident_points,
             index,
             pair_tree,
+            planes,
             lower_bounds,
             lowest,
         })
@@ -125,18 +118,10 @@ impl<D: Dim> Level<D> {
         self.keys_of_ranks.iter().position(|&key| key > pair.key).map_or(NO_RANK, |nth| 1 << nth)
     }
 
-    /// Calls `search` with the tree that suits a search for neighbours, and the part of it that counts.
-    pub fn with_pair_tree<T>(
-        &self,
-        search: impl FnOnce(&PointTree<D>, Option<&dyn Selection<D>>) -> T,
-    ) -> T {
-        match &self.pair_tree {
-            Some(PairTree { points, positions }) if self.count < self.len() => {
-                search(points, Some(&StillPresent(self, positions)))
-            }
-            Some(PairTree { points, .. }) => search(points, None),
-            None => search(&self.index.points, None),
-        }
+    /// Lowers the `best` of each of a batch of queries by the points that are present.
+    pub fn search(&self, queries: &mut [PointQuery]) {
+        let points = self.pair_tree.as_ref().map_or(&self.index.points, |other| &other.points);
+        BatchSearch { points, planes: &self.planes }.run(queries);
     }
 }
 
@@ -231,7 +216,7 @@ impl<D: Dim> Level<D> {
     /// Takes a point away, and returns the rank that it had.
     pub fn take_out(&mut self, position: usize) -> u32 {
         let rank = std::mem::replace(&mut self.index.ranks.edit()[position], NO_RANK);
-        self.index.points.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
+        self.toggle(position);
         self.count -= 1;
         // The nodes need an update only if this point had their least rank. Otherwise their bounds
         // still hold. But among coincident points, searches prune by the least index that is present.
@@ -239,6 +224,7 @@ impl<D: Dim> Level<D> {
         if rank == self.lowest[leaf].rank
             || (self.has_coincident_points && self.index.node_lower_bounds[leaf].key == 0.0)
         {
+            self.index.points.relabel(position);
             self.refresh(position);
         }
         rank
@@ -246,47 +232,64 @@ impl<D: Dim> Level<D> {
 
     pub fn put_back(&mut self, position: usize, rank: u32) {
         self.index.ranks.edit()[position] = rank;
-        self.index.points.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
+        self.toggle(position);
         self.count += 1;
+        self.index.points.relabel(position);
         self.refresh(position);
+    }
+
+    /// Removes a point from both trees, or puts it back.
+    fn toggle(&mut self, position: usize) {
+        self.index.points.toggle(position);
+        if let Some(PairTree { points, positions }) = &mut self.pair_tree {
+            points.toggle(positions[position] as usize);
+            points.relabel(positions[position] as usize);
+        }
     }
 
     pub fn set_orphaned(&mut self, position: usize, is_orphan: bool) {
         steps::count(1);
         self.index.neighbors.edit()[position] =
             if is_orphan { NO_POINT } else { self.lower_bounds[position].position };
-        if self.lowest[self.index.tree.leaf_of(position)].position as usize == position {
+        if self.is_lowest(position) {
             self.refresh(position);
         }
     }
 
-    /// The least ranks of the 256 positions around this one.
-    fn lowest_around(&self, position: usize) -> LeastRanks {
-        self.lowest[(self.index.tree.leaf_of(position) / LEAF_SIZE).max(ROOT)]
-    }
-
-    /// Prefetches what [`Level::lowest_orphan`] reads.
-    pub fn prefetch_lowest(&self, position: usize) {
-        let lowest = self.lowest_around(position).position as usize;
-        prefetch(self.index.neighbors.as_ptr().wrapping_add(lowest));
+    /// Whether a point has the least rank of its leaf.
+    pub fn is_lowest(&self, position: usize) -> bool {
+        self.lowest[self.index.tree.leaf_of(position)].position as usize == position
     }
 
     /// The orphan, if it is one, that has the least lower bound of the 256 positions around this one.
     pub fn lowest_orphan(&self, position: usize) -> Option<usize> {
-        let LeastRanks { rank, position, .. } = self.lowest_around(position);
+        let around = (self.index.tree.leaf_of(position) / LEAF_SIZE).max(ROOT);
+        let LeastRanks { rank, position, .. } = self.lowest[around];
         let at = position as usize;
         (rank != NO_RANK
             && self.index.neighbors[at] == NO_POINT
-            && self.lower_bounds[at].position != NO_POINT)
-            .then_some(at)
+            && self.lower_bounds[at].position != NO_POINT
+            && !self.is_among_copies(at))
+        .then_some(at)
+    }
+
+    /// Whether a point's leaf in the tree for pairs is a single place, and still has a pair.
+    fn is_among_copies(&self, position: usize) -> bool {
+        let (points, position) = match &self.pair_tree {
+            Some(PairTree { points, positions }) => (points, positions[position] as usize),
+            None => (&self.index.points, position),
+        };
+        let leaf = points.tree.leaf_of(position);
+        let (lo, hi) = points.tree.bounds(leaf);
+        points.metric.coincide(lo, hi)
+            && points.present_lanes(leaf).count_ones() > 1
+            && !points.labels.of_node(leaf).is_one_color()
     }
 
     /// Brings the nodes above a position up to date.
     fn refresh(&mut self, position: usize) {
         let General { points, ranks, neighbors, node_lower_bounds, wide, .. } = &mut self.index;
-        let PointTree { tree, labels, present, .. } = points;
-        let (mut node, present) = (tree.leaf_of(position), present[position / LEAF_SIZE]);
-        labels.refresh(tree, tree.ids(), node, present);
+        let (tree, mut node) = (&points.tree, points.tree.leaf_of(position));
         let mut lowest = LeastRanks::of_leaf(tree, ranks, node);
         while lowest != self.lowest[node] || lowest.position as usize == position {
             self.lowest[node] = lowest;

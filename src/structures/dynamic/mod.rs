@@ -7,6 +7,7 @@
 //!
 //! Space is O(n): the whole index is built again before a third of its points are removed ones.
 
+mod batch_search;
 mod external;
 pub(crate) mod ids;
 mod insert;

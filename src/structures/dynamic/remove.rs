@@ -4,7 +4,8 @@
 //! a candidate in every query whose answer is above its lower bound. That is harmless unless the
 //! least lower bounds all belong to orphans, as when the closest pair is removed again and again.
 //! So an orphan that has the least lower bound of its 256 positions is moved to a new level, where
-//! it finds a new neighbour.
+//! it finds a new neighbour. One that lies among many copies of itself stays: its key of 0 is still
+//! right, and its new neighbour would be the oldest copy, which often goes next.
 //!
 //! A removal costs O(log n) for the point and for each reverse neighbour, and pays for at most
 //! [`MOVES`] insertions. Reverse neighbours are few, except those of a duplicate or of a lone point
@@ -23,16 +24,12 @@ const MOVES: usize = 8;
 
 /// One step of a removal, with what it takes to undo it.
 #[derive(Clone, Copy)]
-enum Step {
-    TookOut { place: u32, rank: u32 },
-    Orphaned { place: u32 },
-}
-
-impl Step {
-    fn place(self) -> u32 {
-        let (Self::TookOut { place, .. } | Self::Orphaned { place }) = self;
-        place
-    }
+struct Step {
+    place: u32,
+    /// The rank of a point that was taken out, or `None` if the point became an orphan.
+    rank: Option<u32>,
+    /// Whether it had the least rank of its leaf. If not, the step leaves no orphan to move.
+    was_lowest: bool,
 }
 
 /// Memory is prefetched this many steps ahead.
@@ -86,8 +83,9 @@ impl<D: Dim> Dynamic<D> {
         let mut reverse_neighbor = self.entries[serial].first_reverse_neighbor;
         while let Some(&entry) = self.entries.get(reverse_neighbor as usize) {
             if entry.place != NO_POINT {
-                steps.push(Step::Orphaned { place: entry.place })?;
                 let (level, position) = self.locate(entry.place);
+                let was_lowest = self.levels[level].is_lowest(position);
+                steps.push(Step { place: entry.place, rank: None, was_lowest })?;
                 self.levels[level].set_orphaned(position, true);
             }
             reverse_neighbor = entry.next_reverse_neighbor;
@@ -98,7 +96,8 @@ impl<D: Dim> Dynamic<D> {
     fn take_out(&mut self, place: u32, steps: &mut Buffer<Step>) -> Result<()> {
         steps.reserve(1)?;
         let (level, position) = self.locate(place);
-        steps.push(Step::TookOut { place, rank: self.levels[level].take_out(position) })
+        let was_lowest = self.levels[level].is_lowest(position);
+        steps.push(Step { place, rank: Some(self.levels[level].take_out(position)), was_lowest })
     }
 
     /// Moves the orphans that now have the least lower bounds, or builds the whole index again if
@@ -106,11 +105,7 @@ impl<D: Dim> Dynamic<D> {
     fn clean_up(&mut self, steps: &mut Buffer<Step>, most_moves: usize, job: &Job) -> Result<()> {
         let mut moved = Buffer::default();
         for nth in 0..if self.needs_rebuild(0) { 0 } else { steps.len() } {
-            if let Some(later) = steps.get(nth + AHEAD) {
-                let (level, position) = self.locate(later.place());
-                self.levels[level].prefetch_lowest(position);
-            }
-            let place = steps[nth].place();
+            let Step { place, was_lowest: true, .. } = steps[nth] else { continue };
             let (level, position) = self.locate(place);
             while moved.len() < most_moves
                 && let Some(orphan) = self.levels[level].lowest_orphan(position)
@@ -127,16 +122,15 @@ impl<D: Dim> Dynamic<D> {
 
     /// Undoes the steps from `kept` on.
     fn undo(&mut self, steps: &[Step], kept: usize) {
-        for &step in steps[kept..].iter().rev() {
-            let place = step.place();
+        for &Step { place, rank, .. } in steps[kept..].iter().rev() {
             let (level, position) = self.locate(place);
             let level = &mut self.levels[level];
-            match step {
-                Step::TookOut { rank, .. } => {
+            match rank {
+                Some(rank) => {
                     level.put_back(position, rank);
                     self.entries[level.serial(position) as usize].place = place;
                 }
-                Step::Orphaned { .. } => level.set_orphaned(position, false),
+                None => level.set_orphaned(position, false),
             }
         }
     }

@@ -259,6 +259,36 @@ fn inserts_with_a_time_axis_cost_about_a_build() {
 }
 
 #[test]
+fn replacing_every_point_costs_a_few_builds() {
+    type Kind = (&'static str, fn(&mut Rng, usize) -> [f64; 3], fn(&mut Options));
+    let uniform = |rng: &mut Rng, at| [rng.f64(), rng.f64(), at as f64];
+    let moored = |rng: &mut Rng, at| [f64::from(rng.u8(..4)), f64::from(rng.u8(..4)), at as f64];
+    let kinds: [Kind; 4] = [
+        ("uniform", uniform, |_| {}),
+        ("moored", moored, |_| {}),
+        ("globe", uniform, |options| _ = options.set_geographic(1.0).unwrap()),
+        ("periodic", uniform, |options| _ = options.set_period(0, 1.0).unwrap()),
+    ];
+    for (name, report, set) in kinds {
+        for count in SIZES {
+            let (rng, mut options, step) = (&mut Rng::with_seed(9), one_thread(), count / 100);
+            set(options.set_weights(&[1.0, 1.0, 0.0]).unwrap());
+            let coords = Vec::from_iter((0..2 * count).flat_map(|at| report(rng, at)));
+            let (old, new) = coords.split_at(3 * count);
+            let mut index = Index::new(Structure::Dynamic, old, 3, None, &options).unwrap();
+            let replace_all = || {
+                for (oldest, new) in (0..).step_by(step).zip(new.chunks(3 * step)) {
+                    index.insert(new, None).unwrap();
+                    index.remove(&Vec::from_iter(oldest..oldest + step as u64)).unwrap();
+                }
+            };
+            let steps = taken_by(replace_all).1 / count;
+            assert!(steps < 16 * BUILD_STEPS, "{name}: {steps} steps a point of {count}");
+        }
+    }
+}
+
+#[test]
 fn most_large_ranges_need_no_traversal() {
     let rng = &mut Rng::with_seed(8);
     let coords = Vec::from_iter((0..2 * SIZES[1]).map(|_| rng.f64()));

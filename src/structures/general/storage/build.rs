@@ -35,7 +35,7 @@ pub(crate) struct NeighborTree<D> {
 /// The tree in which the neighbours were found, where queries get another.
 pub(crate) struct PairTree<D> {
     pub points: PointTree<D>,
-    /// By its position: the point's position in the tree for queries.
+    /// By position in the tree for queries: the point's position in this one.
     pub positions: Buffer<u32>,
 }
 
@@ -197,8 +197,10 @@ impl<D: Dim> NeighborTree<D> {
             }
         })?;
         let colors = labels.colors().map(|colors| job.permuted(colors, before)).transpose()?;
+        drop(after);
+        let positions = job.collect(before.iter().copied())?;
         tree.rename(old.ids());
-        let first = PairTree { points: PointTree::new(old, labels, metric), positions: after };
+        let first = PairTree { points: PointTree::new(old, labels, metric), positions };
         Ok((
             Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest },
             Some(first),

@@ -72,6 +72,24 @@ impl<D: Dim> PointTree<D> {
             .is_none_or(|lanes| lanes >> (position % LEAF_SIZE) & 1 == 1)
     }
 
+    /// Lets the tree lose points. All are present at first.
+    pub fn allow_removal(&mut self, job: &Job) -> Result<()> {
+        let all_of = |leaf| self.present_lanes(leaf) as u16;
+        self.present = job.collect(self.tree.leaves().map(all_of))?;
+        Ok(())
+    }
+
+    /// Removes a point that is present, or puts back one that is not.
+    pub fn toggle(&mut self, position: usize) {
+        self.present[position / LEAF_SIZE] ^= 1 << (position % LEAF_SIZE);
+    }
+
+    /// Labels the leaf of a position, and the nodes above it, by the points that are present.
+    pub fn relabel(&mut self, position: usize) {
+        let (tree, lanes) = (&self.tree, self.present[position / LEAF_SIZE]);
+        self.labels.refresh(tree, tree.ids(), tree.leaf_of(position), lanes);
+    }
+
     /// Whether a node has no point that is present.
     #[inline(always)]
     pub fn is_empty(&self, node: usize) -> bool {
