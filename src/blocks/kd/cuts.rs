@@ -39,8 +39,17 @@ pub(super) fn cut_all<D: Dim>(rows: Rows<D>, width: Option<Width>, job: &Job) ->
     if cuts.nodes.is_leaf(ROOT) {
         return Ok(());
     }
-    let cell = corners_of(rows.dim, rows.coords, 1);
-    cuts.cut_in_parallel(rows, ROOT, cell, job)
+    let Rows { dim, coords, ids } = rows;
+    let (cell, blocks) = (corners_of(dim, coords, 1), ids.len().div_ceil(Cuts::BLOCK));
+    let mut cells = job.filled(blocks, cell)?;
+    cuts.cut_into_blocks(Rows { dim, coords, ids }, ROOT, cell, &mut cells, &job.part(0.0, 0.4))?;
+    // The halves of a tree differ in size. Its blocks do not, and so keep all threads busy.
+    let first = blocks.next_power_of_two();
+    let rows = coords.chunks_mut(Cuts::BLOCK * dim.get()).zip(ids.chunks_mut(Cuts::BLOCK));
+    job.part(0.4, 1.0).for_each(rows.enumerate(), |(nth, (coords, ids)), job| {
+        let (values, rows) = (&mut Values::new(ids.len(), job)?, &mut Rows { dim, coords, ids });
+        cuts.cut_below(rows, nth * Cuts::BLOCK, first + nth, &cells[nth], values, job)
+    })
 }
 
 struct Cuts<'a> {
@@ -50,28 +59,31 @@ struct Cuts<'a> {
 }
 
 impl Cuts<'_> {
-    /// Nodes with more points are cut as jobs of their own.
-    const JOB_SIZE: usize = 1 << 13;
+    /// The points of a node that one thread cuts alone.
+    const BLOCK: usize = 1 << 13;
     const SAMPLE: usize = 32;
 
-    /// Cuts a node and all below it. `rows` has exactly its points.
-    fn cut_in_parallel<D: Dim>(
+    /// Cuts a node down to its blocks, and writes their cells. `rows` has exactly its points.
+    fn cut_into_blocks<D: Dim>(
         &self,
         mut rows: Rows<D>,
         node: usize,
         cell: Cell<D>,
+        blocks: &mut [Cell<D>],
         job: &Job,
     ) -> Result<()> {
-        let start = self.nodes.span(node).start;
-        let mut values = Values::new(rows.ids.len(), job)?;
-        if rows.ids.len() <= Self::JOB_SIZE {
-            return self.cut_below(&mut rows, start, node, &cell, &mut values, job);
+        if blocks.len() < 2 {
+            blocks.fill(cell);
+            return Ok(());
         }
+        let (start, middle) = (self.nodes.span(node).start, self.nodes.span(2 * node).len());
+        let mut values = Values::new(rows.ids.len(), job)?;
         let cells = self.cut(&mut rows, start, node, &cell, &mut values, job)?;
         drop(values);
-        let halves = rows.split_at(self.nodes.span(2 * node).len());
-        job.for_each(halves.into_iter().enumerate(), |(side, half), job| {
-            self.cut_in_parallel(half, 2 * node + side, cells[side], job)
+        let (left, right) = blocks.split_at_mut(middle.div_ceil(Self::BLOCK));
+        let halves = rows.split_at(middle).into_iter().zip([left, right]);
+        job.for_each(halves.enumerate(), |(side, (half, blocks)), job| {
+            self.cut_into_blocks(half, 2 * node + side, cells[side], blocks, job)
         })
     }
 
