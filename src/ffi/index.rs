@@ -90,7 +90,7 @@ pub(super) unsafe fn strided_reader<T: Into<f64>>(
 
 /// # Safety
 /// The arguments are as `rcp_index_build` describes them.
-unsafe fn build<T: Into<f64>>(
+unsafe fn build<T: Copy + Into<f64>>(
     structure: rcp_structure,
     coords: *const T,
     count: usize,
@@ -106,6 +106,12 @@ unsafe fn build<T: Into<f64>>(
         // SAFETY: `colors` holds `count` values unless it is NULL.
         let colors =
             (!colors.is_null()).then(|| unsafe { slice("colors", colors, count) }).transpose()?;
+        let packed = (dim * size_of::<T>(), size_of::<T>());
+        if strides(count, dim, size_of::<T>(), settings)? == packed && coords.is_aligned() {
+            // SAFETY: `coords` holds the points, with nothing between them.
+            let coords = unsafe { slice("coords", coords, count * dim) }?;
+            return Index::new(structure, coords, dim, colors, &settings.options);
+        }
         Index::from_fn(structure, count, dim, coordinate, colors, &settings.options)
     };
     // SAFETY: `options` is NULL or live, and `out` is NULL or has room for a pointer.

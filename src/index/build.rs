@@ -72,8 +72,10 @@ impl Index {
         options: &Options,
     ) -> Result<Self> {
         let count = point_count(coords.len(), dim)?;
-        let coordinate = |point: usize, axis: usize| coords[point * dim + axis].into();
-        Self::from_fn(structure, count, dim, coordinate, colors, options)
+        let fill = |first: usize, block: &mut [f64]| {
+            block.iter_mut().zip(&coords[first * dim..]).for_each(|(to, &from)| *to = from.into());
+        };
+        with_host_guard(|| Self::build(structure, count, dim, &fill, colors, options))
     }
 
     /// As [`Index::new`], for points in any layout: `coordinate(point, axis)` is read once each.
