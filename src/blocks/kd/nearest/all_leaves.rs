@@ -14,7 +14,7 @@ use crate::geometry::pair::NO_POINT;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::simd::ALL_LANES;
+use crate::runtime::simd::{ALL_LANES, Column, LANES};
 
 const SAMPLE: usize = 24;
 
@@ -31,8 +31,13 @@ pub(super) struct LeafTask {
     pub budget: Budget,
 }
 
+/// Scratch space for rows of lengths. It serves many tasks, since clearing it is costly.
+pub(super) type Table = [Column; LANES];
+
+const BLANK_TABLE: Table = [Column([0.0; LANES]); LANES];
+
 /// Runs a task: writes the neighbours to their lanes, and returns the steps of its longest search.
-type LeafSearchFn<'a> = &'a (dyn Fn(LeafTask, &mut [Nearest]) -> usize + Sync);
+type LeafSearchFn<'a> = &'a (dyn Fn(LeafTask, &mut [Nearest], &mut Table) -> usize + Sync);
 
 pub(super) struct AllLeaves<'a> {
     pub nodes: &'a Nodes,
@@ -70,10 +75,11 @@ impl AllLeaves<'_> {
                 &mut [Nearest::NONE; LEAF_SIZE],
             );
             let task = LeafTask { leaf, lanes: ALL_LANES, hint: NO_POINT, budget };
-            search(LeafTask { leaf: leaf - 1, ..task }, found);
+            let table = &mut { BLANK_TABLE };
+            search(LeafTask { leaf: leaf - 1, ..task }, found, table);
             (
                 self.only_color(leaf),
-                search(LeafTask { hint: found[LEAF_SIZE - 1].position, ..task }, found),
+                search(LeafTask { hint: found[LEAF_SIZE - 1].position, ..task }, found, table),
             )
         };
         (0..count).map(try_leaf).collect()
@@ -98,7 +104,7 @@ impl AllLeaves<'_> {
         job.part(0.02, 1.0).for_each(
             all.chunks_mut(RUN * LEAF_SIZE).enumerate(),
             |(nth, run), job| {
-                let mut hint = NO_POINT;
+                let (mut hint, table) = (NO_POINT, &mut { BLANK_TABLE });
                 for (found, leaf) in
                     run.chunks_mut(LEAF_SIZE).zip(self.nodes.leaves().start + nth * RUN..)
                 {
@@ -110,10 +116,11 @@ impl AllLeaves<'_> {
                         search(
                             LeafTask { lanes: hard, budget: self.budget.small(), ..task },
                             found,
+                            table,
                         );
                     }
                     if hard != task.lanes {
-                        search(LeafTask { lanes: task.lanes ^ hard, ..task }, found);
+                        search(LeafTask { lanes: task.lanes ^ hard, ..task }, found, table);
                     }
                     hint = found[found.len() - 1].position;
                     job.check()?;

@@ -5,7 +5,7 @@
 //! It is the pair's key, except on the globe, where it belongs to the chord and only filters.
 
 use super::Nearest;
-use super::all_leaves::LeafTask;
+use super::all_leaves::{LeafTask, Table};
 use super::budget::Budget;
 use super::layout::Layout;
 use super::oriented_box::OrientedBox;
@@ -48,6 +48,7 @@ pub(super) struct LeafSearch<'a, D> {
     pub dim: D,
     pub task: LeafTask,
     pub found: &'a mut [Nearest],
+    pub table: &'a mut Table,
 }
 
 /// A search under way, with one of the leaf's points in each lane.
@@ -69,7 +70,7 @@ struct SearchState<'a, D> {
     /// A leaf that was searched first, and for which lanes.
     hinted: (usize, u32),
     /// Rows of lengths, each from one of the points to a leaf.
-    table: &'a mut [Column; LANES],
+    table: &'a mut Table,
 }
 
 impl<D: Dim> SearchState<'_, D> {
@@ -428,7 +429,8 @@ impl<D: Dim> Kernel for LeafSearch<'_, D> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> usize {
-        let Self { context, dim, task: LeafTask { leaf, lanes, hint, budget }, found } = self;
+        let Self { context, dim, task: LeafTask { leaf, lanes, hint, budget }, found, table } =
+            self;
         let layout = context.layout;
         let mut state = SearchState {
             context: *context,
@@ -442,7 +444,7 @@ impl<D: Dim> Kernel for LeafSearch<'_, D> {
             keys: Column([f64::INFINITY; LANES]),
             neighbors: [u64::MAX; LANES],
             hinted: (0, 0),
-            table: &mut [Column([0.0; LANES]); LANES],
+            table,
         };
         state.search_own_leaf(isa, found.len().min(LANES));
         Lanes(ALL_LANES ^ lanes).for_each(|lane| state.reach.0[lane % LANES] = -1.0);

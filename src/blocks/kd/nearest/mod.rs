@@ -10,7 +10,7 @@ mod layout;
 mod oriented_box;
 pub(crate) mod sphere_bounds;
 
-use self::all_leaves::{AllLeaves, LeafTask};
+use self::all_leaves::{AllLeaves, LeafTask, Table};
 use self::budget::Budget;
 use self::by_leaf::{Context, Target};
 use self::layout::Layout;
@@ -86,21 +86,24 @@ pub(crate) fn all_nearest_as<D: Dim>(
     let all = AllLeaves { nodes: tree, labels, budget: wanted.budget.with_ratio(wanted.ratio) };
     let cpu = Cpu::detect();
     let Some(layout) = &Layout::new(tree, metric, &job.part(0.0, 0.1))? else {
-        return all.search(&job.part(0.1, 1.0), &|LeafTask { leaf, lanes, budget, .. }, found| {
-            let search = |lane: usize| {
-                let steps;
-                (found[lane], steps) = by_point::PointSearch::at(
-                    tree,
-                    labels,
-                    metric,
-                    budget,
-                    cpu,
-                    tree.start_of(leaf) + lane,
-                );
-                steps
-            };
-            Lanes(lanes).map(search).max().unwrap_or(0)
-        });
+        return all.search(
+            &job.part(0.1, 1.0),
+            &|LeafTask { leaf, lanes, budget, .. }, found, _| {
+                let search = |lane: usize| {
+                    let steps;
+                    (found[lane], steps) = by_point::PointSearch::at(
+                        tree,
+                        labels,
+                        metric,
+                        budget,
+                        cpu,
+                        tree.start_of(leaf) + lane,
+                    );
+                    steps
+                };
+                Lanes(lanes).map(search).max().unwrap_or(0)
+            },
+        );
     };
     let measure = &|a: usize, b: usize| metric.key(tree.point(a), tree.point(b));
     let same_place = &|position: usize, target: Target| {
@@ -130,12 +133,19 @@ fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Resul
     /// steps.
     const MIN_STEPS_TO_ORIENT: usize = 100;
     let layout = context.layout;
-    let search = |context: &Context, task, found: &mut [Nearest]| {
-        with_dim!(layout.dim, |dim| cpu.run(by_leaf::LeafSearch { context, dim, task, found }))
+    let search = |context: &Context, task, found: &mut [Nearest], table: &mut Table| {
+        with_dim!(layout.dim, |dim| cpu.run(by_leaf::LeafSearch {
+            context,
+            dim,
+            task,
+            found,
+            table
+        }))
     };
     let can_orient = layout.simd_metric.is_plain() && layout.dim <= oriented_box::MAX_AXES;
     let is_oriented = can_orient && {
-        let sample = all.sample(Budget::limited(0), &|task, found| search(&context, task, found));
+        let sample = all
+            .sample(Budget::limited(0), &|task, found, table| search(&context, task, found, table));
         sample.iter().map(|&(_, steps)| steps).sum::<usize>() > MIN_STEPS_TO_ORIENT * sample.len()
     };
     let oriented = &if is_oriented {
@@ -144,5 +154,5 @@ fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Resul
         Buffer::default()
     };
     let context = &Context { oriented, ..context };
-    all.search(&job.part(0.1, 1.0), &|task, found| search(context, task, found))
+    all.search(&job.part(0.1, 1.0), &|task, found, table| search(context, task, found, table))
 }
