@@ -42,7 +42,7 @@
 /**
  * Its minor version.
  */
-#define RCP_VERSION_MINOR 3
+#define RCP_VERSION_MINOR 4
 
 /**
  * Its patch version.
@@ -53,7 +53,7 @@
  * major * 1000000 + minor * 1000 + patch. A library whose `rcp_version_number` is at least this has
  * all that the header declares.
  */
-#define RCP_VERSION_NUMBER 3000
+#define RCP_VERSION_NUMBER 4000
 
 /**
  * The index in an `rcp_pair` that stands for "no pair".
@@ -453,7 +453,7 @@ extern "C" {
 #endif // __cplusplus
 
 /**
- * The version of the library, such as "0.3.0". The string is static. Since 0.1.
+ * The version of the library, such as "0.4.0". The string is static. Since 0.1.
  */
 const char *rcp_version(void);
 

@@ -35,7 +35,7 @@ enum { RCP_VERSION_MAJOR = 0 };
 /**
  * Its minor version.
  */
-enum { RCP_VERSION_MINOR = 3 };
+enum { RCP_VERSION_MINOR = 4 };
 
 /**
  * Its patch version.
@@ -46,7 +46,7 @@ enum { RCP_VERSION_PATCH = 0 };
  * major * 1000000 + minor * 1000 + patch. A library whose `rcp_version_number` is at least this has
  * all that the header declares.
  */
-enum { RCP_VERSION_NUMBER = 3000 };
+enum { RCP_VERSION_NUMBER = 4000 };
 
 /**
  * The index in an `rcp_pair` that stands for "no pair".
@@ -439,7 +439,7 @@ enum { RCP_STRUCTURE_COLORED_ANCHORED = 20 };
 enum { RCP_STRUCTURE_DYNAMIC = 21 };
 
 /**
- * The version of the library, such as "0.3.0". The string is static. Since 0.1.
+ * The version of the library, such as "0.4.0". The string is static. Since 0.1.
  */
 const char *rcp_version(void);
 

@@ -9,12 +9,12 @@ use crate::{Pair, Shape, Structure};
 /// The major version of this header.
 pub const RCP_VERSION_MAJOR: u32 = 0;
 /// Its minor version.
-pub const RCP_VERSION_MINOR: u32 = 3;
+pub const RCP_VERSION_MINOR: u32 = 4;
 /// Its patch version.
 pub const RCP_VERSION_PATCH: u32 = 0;
 /// major * 1000000 + minor * 1000 + patch. A library whose `rcp_version_number` is at least this has
 /// all that the header declares.
-pub const RCP_VERSION_NUMBER: u32 = 3000;
+pub const RCP_VERSION_NUMBER: u32 = 4000;
 
 const _: () = {
     const fn is(digits: &str, value: u32) -> bool {

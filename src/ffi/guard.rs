@@ -146,7 +146,7 @@ pub(super) unsafe fn outputs<'a, T>(
         .map(|items| unsafe { std::slice::from_raw_parts_mut(items.cast_mut().cast(), len) })
 }
 
-/// The version of the library, such as "0.3.0". The string is static. Since 0.1.
+/// The version of the library, such as "0.4.0". The string is static. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
