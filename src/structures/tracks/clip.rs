@@ -1,169 +1,19 @@
 //! When a piece is in a range. A crossing between two reports is rounded, but the piece's ends are placed
 //! by the range's exact test.
 
-use arrayvec::ArrayVec;
-
-use super::approach::Approach;
-use super::boxes::sort_numbers;
 use super::piece::{Piece, Span};
+use super::seams::Seams;
+use super::shapes::{Clip, Point, shape};
 use super::space::Space;
-use crate::geometry::MAX_DIM;
-use crate::geometry::bounds::{Bounds, greater};
-use crate::geometry::great_circle::{check_latitude, wrap_longitude};
+use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::color_set::ColorSet;
-use crate::geometry::ranges::on_globe::{Cap, MapBox, Repeating};
+use crate::geometry::ranges::on_globe::MapBox;
 use crate::geometry::ranges::parts::{check_depth, for_each_part};
-use crate::geometry::ranges::polygon::Polygon;
 use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::{Ball, Disk, Halfspace, Overlap, Polytope, Region};
-use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::fallible::try_box;
+use crate::geometry::ranges::region::Overlap;
+use crate::runtime::error::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Cpu;
-
-type Point = ArrayVec<f64, MAX_DIM>;
-
-/// A region that knows where a piece crosses its boundary.
-pub(super) trait Clip: Region {
-    /// Appends the spans in which a piece that takes some time is inside, in any order.
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()>;
-
-    /// The corners of a box around it on the first two axes, if its own test of a box is slow.
-    fn corners(&self) -> [[f64; 2]; 2] {
-        [[f64::NEG_INFINITY; 2], [f64::INFINITY; 2]]
-    }
-}
-
-fn push_unless_empty(span: Span, out: &mut Buffer<Span>) -> Result<()> {
-    if span.is_empty() { Ok(()) } else { out.push(span) }
-}
-
-/// When a height that changes evenly is not positive.
-fn while_below(piece: &Piece, heights: [f64; 2]) -> Span {
-    piece.span.while_between(heights, f64::NEG_INFINITY, 0.0)
-}
-
-impl Clip for Halfspace<'_> {
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        push_unless_empty(while_in_halfspace(self, piece), out)
-    }
-}
-
-fn while_in_halfspace(halfspace: &Halfspace, piece: &Piece) -> Span {
-    // The exact test gives each height its sign.
-    let height = |end: &[f64]| match halfspace.height(end.len(), |k| end[k]).0.abs() {
-        size if halfspace.contains(end) => -size,
-        size => greater(size, f64::MIN_POSITIVE),
-    };
-    while_below(piece, [piece.from, piece.to].map(height))
-}
-
-impl Clip for Polytope<'_> {
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        let spans = self.halfspaces(piece.from.len()).map(|side| while_in_halfspace(&side, piece));
-        push_unless_empty(spans.fold(piece.span, Span::intersection), out)
-    }
-}
-
-impl Clip for Simplex<'_> {
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        let (ends, origin) = ([piece.from, piece.to], self.origin());
-        if ends.iter().all(|end| self.contains(end)) {
-            return out.push(piece.span);
-        }
-        let spans = self.facets().map(|(facet, _)| {
-            while_below(piece, ends.map(|end| facet.height(end.len(), |k| end[k] - origin[k]).0))
-        });
-        push_unless_empty(spans.fold(piece.span, Span::intersection), out)
-    }
-}
-
-impl Clip for Polygon<'_> {
-    fn corners(&self) -> [[f64; 2]; 2] {
-        let (lo, hi) = self.bounds();
-        [[lo[0], lo[1]], [hi[0], hi[1]]]
-    }
-
-    /// The edges cut the piece into parts, and the middle of each part stands for it.
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        let (from, to, [x, y]) =
-            (piece.place(0.0), piece.place(1.0), [0, 1].map(|k| piece.extent(k)));
-        let cross = |p: [f64; 2], q: [f64; 2]| p[0] * q[1] - p[1] * q[0];
-        let minus = |p: [f64; 2], q: [f64; 2]| [p[0] - q[0], p[1] - q[1]];
-        let (way, mut cuts) = (minus(to, from), Buffer::default());
-        self.for_each_edge((&[x[0], y[0]], &[x[1], y[1]]), &mut |a, b| {
-            // Two polygons that share an edge must cut a piece at the same time.
-            let (a, b) = if a < b { (a, b) } else { (b, a) };
-            let fraction = cross(minus(a, from), minus(b, a)) / cross(way, minus(b, a));
-            if 0.0 < fraction && fraction < 1.0 { cuts.push(fraction) } else { Ok(()) }
-        })?;
-        sort_numbers(&mut cuts);
-        let mut start = 0.0;
-        for &end in cuts.iter().chain(&[1.0]) {
-            let span = Span { start: piece.span.time_at(start), end: piece.span.time_at(end) };
-            if self.contains(&piece.place(0.5 * (start + end))) {
-                out.push(span)?;
-            } else if self.contains(&piece.place(end)) {
-                out.push(Span::instant(span.end))?;
-            }
-            start = end;
-        }
-        Ok(())
-    }
-}
-
-impl<R: Clip> Clip for Repeating<R> {
-    fn corners(&self) -> [[f64; 2]; 2] {
-        let MapBox { lo, hi } = self.bounding_box();
-        if lo[0] <= hi[0] { [lo, hi] } else { [[f64::NEG_INFINITY, lo[1]], [f64::INFINITY, hi[1]]] }
-    }
-
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        let [west, east] = piece.extent(0);
-        for turn in self.turns(west, east) {
-            let [mut from, mut to] =
-                [piece.from, piece.to].map(|end| end.iter().copied().collect::<Point>());
-            (from[0], to[0]) = (from[0] + turn, to[0] + turn);
-            self.region().clip(&Piece { from: &from, to: &to, span: piece.span }, out)?;
-        }
-        Ok(())
-    }
-}
-
-/// A ball, a disk or a cap: the points within a distance of a centre.
-struct Round<'a> {
-    exact: Box<dyn Region + 'a>,
-    centre: Point,
-    distance: f64,
-    globe_radius: Option<f64>,
-}
-
-impl Region for Round<'_> {
-    fn contains(&self, point: &[f64]) -> bool {
-        self.exact.contains(point)
-    }
-
-    fn overlap(&self, bounds: Bounds) -> Overlap {
-        self.exact.overlap(bounds)
-    }
-}
-
-impl Clip for Round<'_> {
-    fn clip(&self, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-        let axes = self.centre.len();
-        if piece.from[..axes] == piece.to[..axes] {
-            return if self.contains(piece.from) { out.push(piece.span) } else { Ok(()) };
-        }
-        let flat = if self.globe_radius.is_some() { 0 } else { axes };
-        let weighted: ArrayVec<_, MAX_DIM> = (0..flat).map(|k| (k, 1.0)).collect();
-        let pieces = [*piece, Piece::fixed(&self.centre, piece.span)];
-        Approach::new(pieces, piece.span, self.globe_radius, &weighted)
-            .within(self.distance, &mut |[from, to]| {
-                out.push(Span { start: from.time, end: to.time })
-            })
-    }
-}
 
 /// A range that is no [`Range::Between`].
 pub(super) enum Clipper<'a> {
@@ -267,32 +117,72 @@ impl<'a> Clipper<'a> {
         }
     }
 
+    /// Whether a piece of `object` is within rounding of the range at a time that it covers. The time itself,
+    /// and any coordinate that does not change, count as exact.
+    #[inline(never)]
+    pub fn is_near(&self, piece: &Piece, object: u32, time: f64, space: &Space) -> bool {
+        let fraction = piece.fraction_at(time);
+        // The time of a crossing is rounded too, and the object moves on meanwhile.
+        let drift = lesser(4.0 * f64::EPSILON * time.abs() / piece.span.duration(), 1.0);
+        let (mut lo, mut hi) = (Point::new(), Point::new());
+        for k in 0..space.dim {
+            let [least, most] = piece.extent(k);
+            // A range's longitudes may be written a turn away, where they are coarser.
+            let turn = if k == 0 && space.radius.is_some() { 360.0 } else { 0.0 };
+            let (middle, reach) = match k == space.time_axis {
+                true => (time, 0.0),
+                false => (
+                    piece.coordinate(k, fraction),
+                    piece.rounding(k) + drift * (most - least) + 4.0 * f64::EPSILON * turn,
+                ),
+            };
+            lo.push(lesser(greater(middle - reach, least), most));
+            hi.push(greater(lesser(middle + reach, most), least));
+        }
+        self.meets((&lo, &hi), object)
+    }
+
+    /// Whether a tiny box of one object meets the range.
+    fn meets(&self, bounds: Bounds, object: u32) -> bool {
+        match self {
+            Self::Box { .. } => self.overlap(bounds, 0) != Overlap::Outside,
+            Self::Objects(chosen) => chosen.contains(object),
+            Self::Shape(shape, _) if bounds.0 == bounds.1 => shape.contains(bounds.0),
+            Self::Shape(shape, _) => shape.overlap(bounds) != Overlap::Outside,
+            Self::AllOf(parts) => parts.iter().all(|part| part.meets(bounds, object)),
+            Self::AnyOf(parts) => parts.iter().any(|part| part.meets(bounds, object)),
+        }
+    }
+
     /// Appends the spans in which a piece of `object` is in the range. They rise, and no two meet.
     pub fn clip(
         &self,
         piece: &Piece,
         object: u32,
-        time_axis: usize,
+        space: &Space,
         out: &mut Buffer<Span>,
     ) -> Result<()> {
         let first = out.len();
+        let seams =
+            Seams { whole: piece.span, is_near: |time| self.is_near(piece, object, time, space) };
         match self {
             &Self::Box { lo, hi, west, east } => {
                 let along = |k: usize| {
                     let (lo, hi) = if k == 0 { (west, east) } else { (lo[k], hi[k]) };
-                    match k == time_axis {
+                    match k == space.time_axis {
                         true => Span { start: lo + 0.0, end: hi + 0.0 },
                         false => piece.span.while_between(piece.ends(k), lo, hi),
                     }
                 };
-                push_unless_empty(
-                    (0..lo.len()).map(along).fold(piece.span, Span::intersection),
-                    out,
-                )?;
+                let shared = (0..lo.len()).map(along).fold(piece.span, Span::intersection);
+                seams.kept(shared).map_or(Ok(()), |span| out.push(span))?;
             }
             Self::Objects(chosen) if chosen.contains(object) => out.push(piece.span)?,
             Self::Objects(_) => {}
-            Self::Shape(shape, _) => clip_to_shape(&**shape, piece, out)?,
+            Self::Shape(shape, _) => {
+                clip_to_shape(&**shape, piece, out)?;
+                seams.join(out, first);
+            }
             Self::AllOf(parts) => {
                 out.push(piece.span)?;
                 for part in parts.iter() {
@@ -300,57 +190,23 @@ impl<'a> Clipper<'a> {
                     if middle == first {
                         break;
                     }
-                    part.clip(piece, object, time_axis, out)?;
-                    keep_shared(out, first, middle)?;
+                    part.clip(piece, object, space, out)?;
+                    seams.keep_shared(out, first, middle)?;
                 }
             }
             Self::AnyOf(parts) => {
-                parts.iter().try_for_each(|part| part.clip(piece, object, time_axis, out))?;
-                join(out, first);
+                parts.iter().try_for_each(|part| part.clip(piece, object, space, out))?;
+                seams.join(out, first);
             }
         }
         Ok(())
     }
 }
 
-#[inline(never)]
-fn shape<'a>(range: Range<'a>, space: &Space, cpu: Cpu) -> Result<Box<dyn Clip + 'a>> {
-    let (dim, globe_radius) = (space.dim, space.radius);
-    let round = |exact, centre: &[f64], distance| {
-        try_box(Round { exact, centre: centre.iter().copied().collect(), distance, globe_radius })
-    };
-    Ok(match (range, globe_radius) {
-        (Range::Ball { .. }, Some(_)) => {
-            refuse!(Unsupported, "geographic tracks serve no ball; they serve a disk")
-        }
-        (Range::Ball { centre, radius }, None) => {
-            round(try_box(Ball::new(centre, radius))?, centre, radius)?
-        }
-        (Range::Disk { centre, radius }, None) => {
-            round(try_box(Disk { centre, radius })?, &centre, radius)?
-        }
-        (Range::Disk { centre, radius }, Some(globe)) => {
-            check_latitude(format_args!("the disk's centre"), centre[1])?;
-            let on_map = [wrap_longitude(centre[0]), centre[1]];
-            round(try_box(Cap::new(&centre, radius, globe))?, &on_map, radius)?
-        }
-        (Range::Halfspace { normal, offset }, _) => try_box(Halfspace { normal, offset })?,
-        (Range::Polytope(rows), _) => try_box(Polytope(rows))?,
-        (Range::Polygon(vertices), None) => try_box(Polygon::new(vertices, cpu)?)?,
-        (Range::Polygon(vertices), Some(_)) => {
-            try_box(Repeating::new(Polygon::new(vertices, cpu)?, vertices, 2)?)?
-        }
-        (Range::Simplex(vertices), None) => try_box(Simplex::new(vertices, dim)?)?,
-        (Range::Simplex(vertices), Some(_)) => {
-            try_box(Repeating::new(Simplex::new(vertices, dim)?, vertices, dim)?)?
-        }
-        _ => unreachable!("the other ranges have no boundary of their own"),
-    })
-}
-
+/// Appends spans for [`Seams::join`].
 #[inline(never)]
 fn clip_to_shape(shape: &dyn Clip, piece: &Piece, out: &mut Buffer<Span>) -> Result<()> {
-    let (first, dim) = (out.len(), piece.from.len());
+    let dim = piece.from.len();
     let [lo, hi] = [0, 1].map(|side| (0..dim).map(|k| piece.extent(k)[side]).collect::<Point>());
     match shape.overlap((&lo, &hi)) {
         Overlap::Outside => return Ok(()),
@@ -363,46 +219,5 @@ fn clip_to_shape(shape: &dyn Clip, piece: &Piece, out: &mut Buffer<Span>) -> Res
             out.push(Span::instant(time))?;
         }
     }
-    join(out, first);
-    Ok(())
-}
-
-/// Sorts the spans from `first` on, and joins those that meet.
-fn join(spans: &mut Buffer<Span>, first: usize) {
-    spans[first..].sort_unstable_by(|a, b| a.start.total_cmp(&b.start));
-    let mut kept = first;
-    for at in first..spans.len() {
-        if kept > first && spans[at].start <= spans[kept - 1].end {
-            spans[kept - 1].end = greater(spans[kept - 1].end, spans[at].end);
-        } else {
-            spans[kept] = spans[at];
-            kept += 1;
-        }
-    }
-    spans.truncate(kept);
-}
-
-/// The next span that two rising lists share. It moves the lists on.
-#[inline]
-pub(super) fn next_shared(spans: &[Span], lists: &mut [std::ops::Range<usize>; 2]) -> Option<Span> {
-    while !lists[0].is_empty() && !lists[1].is_empty() {
-        let (a, b) = (spans[lists[0].start], spans[lists[1].start]);
-        lists[usize::from(b.end < a.end)].start += 1;
-        if !a.intersection(b).is_empty() {
-            return Some(a.intersection(b));
-        }
-    }
-    None
-}
-
-/// Replaces the two lists that start at `first` and at `middle` by what they share.
-fn keep_shared(spans: &mut Buffer<Span>, first: usize, middle: usize) -> Result<()> {
-    let end = spans.len();
-    let mut lists = [first..middle, middle..end];
-    while let Some(shared) = next_shared(spans, &mut lists) {
-        spans.push(shared)?;
-    }
-    spans.copy_within(end.., first);
-    spans.truncate(spans.len() - (end - first));
     Ok(())
 }

@@ -68,17 +68,18 @@ impl Pending {
     }
 }
 
-struct Best {
+struct Best<'a> {
+    parts: &'a Parts<'a>,
     /// Only a distance below this is an improvement. It is less than the best one by the rounding of the
     /// lower bounds, so that the many legs of two moored vessels, which all tie, are not taken.
     bound: f64,
     found: Option<Encounter>,
 }
 
-impl Best {
+impl Best<'_> {
     fn measure(&mut self, selection: &Selection, pair: [usize; 2]) -> Result<()> {
         let (legs, numbers) = (selection.legs, pair.map(|nth| selection.chosen[nth].member.piece));
-        selection.for_each_span(pair, &mut |span| {
+        selection.for_each_span(pair, self.parts, &mut |span| {
             let approach = selection.approach(pair, span);
             let closest = approach.closest(&approach.ends, self.bound);
             if self.found.is_none_or(|best| closest.distance < best.distance) {
@@ -146,7 +147,7 @@ impl<'a> ClosestApproach<'a> {
 
     pub fn find(&mut self, range: &Range) -> Result<Option<Encounter>> {
         let parts = &Parts::new(*range, &self.index.legs, self.index.cpu)?;
-        let best = &mut Best { bound: f64::INFINITY, found: None };
+        let best = &mut Best { parts, bound: f64::INFINITY, found: None };
         self.pending.clear();
         self.selection.truncate(0);
         let (mut next, mut paired) = (self.node(ROOT, false, parts, best.bound), 0);

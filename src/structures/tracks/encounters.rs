@@ -75,6 +75,7 @@ fn join(records: &mut Buffer<Record>, job: &Job) -> Result<()> {
 
 struct Search<'a> {
     legs: &'a Legs,
+    parts: &'a Parts<'a>,
     selection: &'a Selection<'a>,
     tree: &'a PairTree<'a>,
     /// Where each chosen piece is in the tree.
@@ -144,7 +145,7 @@ impl Search<'_> {
             _ => open[..earlier].binary_search_by_key(&objects, |record| record.objects).ok(),
         };
         let is_still = |&piece: &u32| self.legs.space.is_still(&self.legs.piece(piece));
-        self.selection.for_each_span(pair, &mut |span| {
+        self.selection.for_each_span(pair, self.parts, &mut |span| {
             // Most legs of a long encounter stay well within the distance and come no closer than before,
             // or do not move at all.
             if let Some(record) = so_far.map(|at| &mut open[at])
@@ -204,8 +205,7 @@ impl TrackIndex {
     }
 
     /// The pieces of the range with a bound below `limit`, by object and time.
-    fn select(&self, range: &Range, limit: f64, job: &Job) -> Result<Selection<'_>> {
-        let parts = &Parts::new(*range, &self.legs, self.cpu)?;
+    fn select(&self, parts: &Parts, limit: f64, job: &Job) -> Result<Selection<'_>> {
         let mut marks = job.filled(self.legs.vertex_count().div_ceil(64), 0u64)?;
         self.mark(ROOT, parts, limit, &mut marks, &job.part(0.0, 0.0))?;
         let mut selection = Selection::new(&self.legs, job)?;
@@ -244,7 +244,8 @@ impl TrackIndex {
     ) -> Result<Buffer<Record>> {
         // The filters are strict, and compare squares, which must not underflow.
         let limit = distance * (1.0 + 1e-12) + 1e-150;
-        let selection = &self.select(range, limit, &job.part(0.0, 0.05))?;
+        let parts = &Parts::new(*range, &self.legs, self.cpu)?;
+        let selection = &self.select(parts, limit, &job.part(0.0, 0.05))?;
         let count = selection.chosen.len();
         let job =
             &job.on_threads(if count < MIN_PIECES_FOR_THREADS { 1 } else { thread_count(threads) });
@@ -252,8 +253,16 @@ impl TrackIndex {
         let positions = &inverse(&tree.members, &job.part(0.2, 0.2))?;
         let chord = self.legs.space.chord_of(limit);
         let inner_chord = self.legs.space.least_chord(distance * (1.0 - 1e-12));
-        let search =
-            Search { legs: &self.legs, selection, tree, positions, distance, chord, inner_chord };
+        let search = Search {
+            legs: &self.legs,
+            parts,
+            selection,
+            tree,
+            positions,
+            distance,
+            chord,
+            inner_chord,
+        };
         let size = count.div_ceil(MAX_RUNS).max(64);
         let mut runs = job.part(0.2, 0.9).map(count.div_ceil(size), |nth, job| {
             search.run(nth * size..count.min((nth + 1) * size), job)

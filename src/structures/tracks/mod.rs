@@ -20,7 +20,9 @@ pub(crate) mod index;
 pub(crate) mod legs;
 mod pair_tree;
 mod piece;
+mod seams;
 mod selection;
+mod shapes;
 pub(crate) mod space;
 #[cfg(test)]
 mod step_counts;

@@ -100,6 +100,18 @@ impl<'a> Piece<'a> {
         [lesser(from, to), greater(from, to)]
     }
 
+    /// How far rounding may have moved a position on one axis, with room to spare. It is 0 if the coordinate
+    /// does not change, and never more than a small part of the change.
+    ///
+    /// The piece's own ends may be rounded points of a far longer leg, and a range's corners may be far away.
+    /// The second term allows for that.
+    #[inline]
+    pub fn rounding(&self, axis: usize) -> f64 {
+        let [from, to] = self.ends(axis);
+        let (size, change) = (greater(from.abs(), to.abs()), (to - from).abs());
+        lesser(8.0 * f64::EPSILON * size + 1e-11 * change, 1e-3 * change)
+    }
+
     /// The fraction of the piece that a span within it takes.
     #[inline(always)]
     pub fn fraction_in(&self, span: Span) -> f64 {

@@ -1,10 +1,11 @@
 //! The pieces that a query has chosen, with the times at which each is in the range.
 
 use super::approach::Approach;
-use super::clip::{Clipper, next_shared};
+use super::clip::Clipper;
 use super::legs::Legs;
 use super::pair_tree::{Member, PairTree};
 use super::piece::{Piece, Span};
+use super::seams::Seams;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::parts::two_parts;
 use crate::geometry::ranges::range::Range;
@@ -86,11 +87,11 @@ impl<'a> Selection<'a> {
     pub fn add(&mut self, number: u32, parts: &Parts) -> Result<bool> {
         steps::count(1);
         let (piece, object) = (self.legs.piece(number), self.legs.object(number));
-        let (first, time_axis) = (self.spans.len(), self.legs.space.time_axis);
-        parts.first.clip(&piece, object, time_axis, &mut self.spans)?;
+        let (first, space) = (self.spans.len(), &self.legs.space);
+        parts.first.clip(&piece, object, space, &mut self.spans)?;
         let middle = self.spans.len();
         if let Some(second) = &parts.second {
-            second.clip(&piece, object, time_axis, &mut self.spans)?;
+            second.clip(&piece, object, space, &mut self.spans)?;
         }
         let end = self.spans.len();
         if end == first {
@@ -116,10 +117,11 @@ impl<'a> Selection<'a> {
     }
 
     /// Calls `visit` for each span in which two chosen pieces of different objects are a pair: they are
-    /// in the range, and meet the gaps. Spans may overlap if the range has two parts.
+    /// in the range, and meet the gaps. `parts` are those that chose them.
     pub fn for_each_span(
         &self,
         pair: [usize; 2],
+        parts: &Parts,
         visit: &mut dyn FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let (space, [a, b]) = (&self.legs.space, pair.map(|nth| &self.chosen[nth]));
@@ -130,14 +132,36 @@ impl<'a> Selection<'a> {
             return if shared.is_empty() { Ok(()) } else { visit(shared) };
         }
         let pieces = [a, b].map(|one| self.legs.piece(one.member.piece));
-        let part = |one: &Chosen, nth: usize| one.spans[nth]..one.spans[nth + 1];
-        for (own, other) in if self.is_between { &[(0, 1), (1, 0)][..] } else { &[(0, 0)] } {
-            let mut lists = [part(a, *own), part(b, *other)];
-            while let Some(shared) = next_shared(&self.spans, &mut lists) {
-                within_gaps(&pieces, shared, &space.gaps, visit)?;
+        let is_near = |end: usize, part: &Clipper, time: f64| {
+            part.is_near(&pieces[end], self.legs.object([a, b][end].member.piece), time, space)
+        };
+        let (first, second) = (&parts.first, parts.second.as_ref().unwrap_or(&parts.first));
+        let seams = Seams {
+            whole: pieces[0].span.intersection(pieces[1].span),
+            is_near: |time| {
+                (0..2).any(|end| is_near(end, first, time) && is_near(1 - end, second, time))
+            },
+        };
+        // With two parts either piece may be in the first, and the spans of the two ways are merged.
+        let list = |one: &Chosen, nth: usize| one.spans[nth]..one.spans[nth + 1];
+        let mut ways = match self.is_between {
+            true => [[list(a, 0), list(b, 1)], [list(a, 1), list(b, 0)]],
+            false => [[list(a, 0), list(b, 0)], [0..0, 0..0]],
+        };
+        let mut heads = ways.each_mut().map(|lists| seams.next_shared(&self.spans, lists));
+        let mut open: Option<Span> = None;
+        loop {
+            let [one, other] = heads.map(|head| head.map_or(f64::INFINITY, |span| span.start));
+            let way = usize::from(other < one);
+            let Some(span) = heads[way] else { break };
+            heads[way] = seams.next_shared(&self.spans, &mut ways[way]);
+            if !open.as_mut().is_some_and(|open| seams.extend(open, span))
+                && let Some(done) = open.replace(span)
+            {
+                within_gaps(&pieces, done, &space.gaps, visit)?;
             }
         }
-        Ok(())
+        open.map_or(Ok(()), |done| within_gaps(&pieces, done, &space.gaps, visit))
     }
 }
 
@@ -157,8 +181,15 @@ fn within_gaps(
     });
     let allowed =
         if least > 0.0 { &[(-most, -least), (least, most)][..] } else { &[(-most, most)] };
+    let rounding = pieces[0].rounding(axis) + pieces[1].rounding(axis);
+    let stays_at = |limit: f64| {
+        span.duration() > 0.0 && differences.iter().all(|each| (each - limit).abs() <= rounding)
+    };
     for &(lo, hi) in allowed {
-        let part = span.while_between(differences, lo, hi);
+        let part = match stays_at(lo) || stays_at(hi) {
+            true => span,
+            false => span.while_between(differences, lo, hi),
+        };
         if !part.is_empty() {
             within_gaps(pieces, part, others, visit)?;
         }
