@@ -97,6 +97,21 @@ static void owners(void) {
   CHECK(unlink("owned") == 0);
 }
 
+static void read_only_files(void) {
+  int status;
+  CHECK(chmod(".", 0777) == 0);
+  if (fork() == 0) {
+    /* No mode stops root. */
+    CHECK(geteuid() != 0 || (setgid(STRANGER) == 0 && setuid(STRANGER) == 0));
+    OK(rcp_index_save(small, "locked"));
+    CHECK(chmod("locked", 0444) == 0 && symlink("locked", "way") == 0);
+    REFUSED(rcp_index_save(large, "locked"), RCP_ERR_IO, "locked");
+    REFUSED(rcp_index_save(large, "way"), RCP_ERR_IO, "way");
+    _exit(0);
+  }
+  CHECK(wait(&status) > 0 && status == 0 && points_in("locked") == 2 && !unlink("locked") && !unlink("way"));
+}
+
 int main(void) {
   char folder[] = "replacing-XXXXXX";
   umask(022);
@@ -107,6 +122,7 @@ int main(void) {
   modes_and_syncs();
   access_lists();
   owners();
+  read_only_files();
   /* The folder is empty only if no draft was left behind. */
   CHECK(chdir("..") == 0 && rmdir(folder) == 0);
   rcp_index_free(small);

@@ -22,7 +22,8 @@ use crate::runtime::os::windows::{DELETE, FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_
 const MAX_LINKS: usize = 40;
 
 /// Replaces a file, and returns once the new one is on the disk. The same people have access to it as
-/// before. A symbolic link stays, and its target is written, whether that exists or not.
+/// before. A symbolic link stays, and its target is written, whether that exists or not. A file that the caller
+/// may not write stays as it is.
 pub(crate) fn replace(path: &Path, write: &dyn Fn(&mut File) -> Result<()>) -> Result<()> {
     let io_error = io_error("write", path);
     check_room_for(path)?;
@@ -31,7 +32,10 @@ pub(crate) fn replace(path: &Path, write: &dyn Fn(&mut File) -> Result<()>) -> R
         Err(error) if error.kind() == ErrorKind::NotFound => None,
         old => Some(old.map_err(io_error)?),
     };
-    old.iter().try_for_each(|old| check_is_file("write", path, old))?;
+    if let Some(old) = &old {
+        check_is_file("write", path, old)?;
+        check_may_write(path).map_err(io_error)?;
+    }
     let linked = follow_links(path)?;
     let target = linked.as_deref().unwrap_or(path);
     let folder =
@@ -49,6 +53,15 @@ pub(crate) fn replace(path: &Path, write: &dyn Fn(&mut File) -> Result<()>) -> R
     // Not every system can sync a folder, and the file is in place either way.
     let _ = open_folder(folder).and_then(|folder| sync(&folder));
     Ok(())
+}
+
+/// Renaming needs only the right to change the folder, so this asks the system about the file itself. A file that
+/// is merely in use can still be replaced.
+fn check_may_write(path: &Path) -> io::Result<()> {
+    match File::options().write(true).open(path) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => Err(error),
+        _ => Ok(()),
+    }
 }
 
 /// The path at the end of a chain of symbolic links, or `None` if `path` is no link.
