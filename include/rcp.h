@@ -93,6 +93,10 @@ typedef struct rcp_index rcp_index;
  * Settings for a build, or for another long call. An index does not refer to them afterwards, and a
  * setter that fails leaves them as they were. Of metric, norm and geographic, the last one set
  * wins.
+ *
+ * A call on an existing index or tracks, and one that opens a file, is `RCP_ERR_INVALID_ARGUMENT` if its
+ * options set a metric, a norm, a sphere, weights, a gap, a period or a top speed other than the one in use.
+ * Leave those unset, or pass the options of the build. Any two norms of callers count as the same. Since 0.4.
  */
 typedef struct rcp_options rcp_options;
 
@@ -115,7 +119,8 @@ typedef struct rcp_pairs rcp_pairs;
  *
  * Positions between reports are rounded. So a distance may be off by 1e-6 of the longer leg's length,
  * and the time of a crossing by as much as moves an object that far. Nothing is lost at the time of
- * a report or of a box's side. Answers are the same for every thread count and CPU.
+ * a report or of a box's side. An object that runs along a boundary is inside, and parts of a range
+ * that share a boundary leave no hole. Answers are the same for every thread count and CPU.
  */
 typedef struct rcp_tracks rcp_tracks;
 
@@ -536,8 +541,13 @@ rcp_status rcp_options_set_gap(struct rcp_options *options,
  * Makes `axis` wrap around: with t = fmod(|a - b|, length), the difference is min(t, length - t). 0
  * turns that off. Ranges see the coordinates as given. A length that is negative or not finite is
  * `RCP_ERR_INVALID_ARGUMENT`. Since 0.2; since 0.3, points may lie any number of periods apart.
+ *
+ * Two points have one distance, that of their nearest images, however far a query reaches. Each axis
+ * wraps on its own, so a periodic cell must be rectangular.
  */
-rcp_status rcp_options_set_period(struct rcp_options *options, size_t axis, double length);
+rcp_status rcp_options_set_period(struct rcp_options *options,
+                                  size_t axis,
+                                  double length);
 
 /**
  * Sets the slack of the coloured structures. The default is 0.25. A value that is not positive
@@ -595,8 +605,12 @@ rcp_status rcp_options_set_threads(struct rcp_options *options,
 /**
  * Stops a build with `RCP_ERR_LIMIT` before it would hold more bytes at once. The default, 0, is
  * the memory of the machine or, if that is less, of the container. Since 0.1.
+ *
+ * The limit of a build, or of opening a file, also bounds what each later query holds besides the index,
+ * unless the query's own options set one. Since 0.4.
  */
-rcp_status rcp_options_set_memory_limit(struct rcp_options *options, size_t bytes);
+rcp_status rcp_options_set_memory_limit(struct rcp_options *options,
+                                        size_t bytes);
 
 /**
  * Calls `progress` on the building thread, at least once per build, with a fraction that never
@@ -720,7 +734,8 @@ rcp_status rcp_closest_pair(const struct rcp_index *index,
 /**
  * Writes the `k` least pairs in the range to `out[k]`, in order, and their number to `*found`,
  * which is less than `k` if there are fewer and 0 after a failure. It needs
- * the general or the dynamic index, and fails as `rcp_closest_pair` does. Since 0.1.
+ * the general or the dynamic index, and fails as `rcp_closest_pair` does, or with `RCP_ERR_LIMIT` past
+ * the memory limit of the index. Since 0.1.
  */
 rcp_status rcp_k_closest_pairs(const struct rcp_index *index,
                                rcp_shape shape,
@@ -937,8 +952,9 @@ rcp_status rcp_colors_in_range(const struct rcp_index *index,
  * decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
  * a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call
  * returns. The same people have access to it as before: where its owner or access control list cannot be
- * kept, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
- * renames to replace: see "Platforms" in the manual. Since 0.2.
+ * kept, or the caller may not write it, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path
+ * is UTF-8, and a file in use may take two renames to replace: see "Platforms" in the manual.
+ * Since 0.2.
  */
 rcp_status rcp_index_save(const struct rcp_index *index,
                           const char *path);
@@ -956,8 +972,8 @@ rcp_status rcp_index_save_with(const struct rcp_index *index,
  * Any damage is `RCP_ERR_FORMAT`, and a file that cannot be read is `RCP_ERR_IO`.
  *
  * An index that had a caller's norm must be given it again in `options`, or the call is
- * `RCP_ERR_INVALID_ARGUMENT`. Of the other options only threads, memory limit and progress apply.
- * Since 0.2.
+ * `RCP_ERR_INVALID_ARGUMENT`. The threads, the memory limit and the progress callback come from them
+ * too. Any other setting must be unset or that of the file. Since 0.2.
  */
 rcp_status rcp_index_load(const char *path,
                           const struct rcp_options *options,

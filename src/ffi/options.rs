@@ -12,6 +12,10 @@ use crate::runtime::fallible::try_box;
 /// Settings for a build, or for another long call. An index does not refer to them afterwards, and a
 /// setter that fails leaves them as they were. Of metric, norm and geographic, the last one set
 /// wins.
+///
+/// A call on an existing index or tracks, and one that opens a file, is `RCP_ERR_INVALID_ARGUMENT` if its
+/// options set a metric, a norm, a sphere, weights, a gap, a period or a top speed other than the one in use.
+/// Leave those unset, or pass the options of the build. Any two norms of callers count as the same. Since 0.4.
 #[derive(Clone, Default)]
 pub struct rcp_options {
     pub(super) options: Options,
@@ -173,6 +177,9 @@ pub extern "C" fn rcp_options_set_gap(
 /// Makes `axis` wrap around: with t = fmod(|a - b|, length), the difference is min(t, length - t). 0
 /// turns that off. Ranges see the coordinates as given. A length that is negative or not finite is
 /// `RCP_ERR_INVALID_ARGUMENT`. Since 0.2; since 0.3, points may lie any number of periods apart.
+///
+/// Two points have one distance, that of their nearest images, however far a query reaches. Each axis
+/// wraps on its own, so a periodic cell must be rectangular.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_set_period(
     options: Option<&mut rcp_options>,
@@ -269,6 +276,9 @@ pub extern "C" fn rcp_options_set_threads(
 
 /// Stops a build with `RCP_ERR_LIMIT` before it would hold more bytes at once. The default, 0, is
 /// the memory of the machine or, if that is less, of the container. Since 0.1.
+///
+/// The limit of a build, or of opening a file, also bounds what each later query holds besides the index,
+/// unless the query's own options set one. Since 0.4.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_set_memory_limit(
     options: Option<&mut rcp_options>,

@@ -75,7 +75,8 @@ pub unsafe extern "C" fn rcp_closest_pair(
 
 /// Writes the `k` least pairs in the range to `out[k]`, in order, and their number to `*found`,
 /// which is less than `k` if there are fewer and 0 after a failure. It needs
-/// the general or the dynamic index, and fails as `rcp_closest_pair` does. Since 0.1.
+/// the general or the dynamic index, and fails as `rcp_closest_pair` does, or with `RCP_ERR_LIMIT` past
+/// the memory limit of the index. Since 0.1.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_k_closest_pairs(
     index: Option<&rcp_index>,

@@ -51,8 +51,9 @@ impl Write for Unwritten<'_> {
 /// decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
 /// a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call
 /// returns. The same people have access to it as before: where its owner or access control list cannot be
-/// kept, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path is UTF-8, and a file in use may take two
-/// renames to replace: see "Platforms" in the manual. Since 0.2.
+/// kept, or the caller may not write it, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path
+/// is UTF-8, and a file in use may take two renames to replace: see "Platforms" in the manual.
+/// Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_index_save(
     index: Option<&rcp_index>,
@@ -82,8 +83,8 @@ pub unsafe extern "C" fn rcp_index_save_with(
 /// Any damage is `RCP_ERR_FORMAT`, and a file that cannot be read is `RCP_ERR_IO`.
 ///
 /// An index that had a caller's norm must be given it again in `options`, or the call is
-/// `RCP_ERR_INVALID_ARGUMENT`. Of the other options only threads, memory limit and progress apply.
-/// Since 0.2.
+/// `RCP_ERR_INVALID_ARGUMENT`. The threads, the memory limit and the progress callback come from them
+/// too. Any other setting must be unset or that of the file. Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_index_load(
     path: *const c_char,

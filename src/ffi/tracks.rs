@@ -24,7 +24,8 @@ use crate::{Encounter, Range, Tracks};
 ///
 /// Positions between reports are rounded. So a distance may be off by 1e-6 of the longer leg's length,
 /// and the time of a crossing by as much as moves an object that far. Nothing is lost at the time of
-/// a report or of a box's side. Answers are the same for every thread count and CPU.
+/// a report or of a box's side. An object that runs along a boundary is inside, and parts of a range
+/// that share a boundary leave no hole. Answers are the same for every thread count and CPU.
 pub struct rcp_tracks(Tracks);
 
 /// Encounters, which the library holds until `rcp_encounters_free`.

@@ -5,7 +5,6 @@ use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::memory::buffer::MemoryTracker;
 
 /// The most ranges that are answered between two checks for cancelling.
 const CHECK_INTERVAL: usize = 64;
@@ -85,7 +84,7 @@ impl Index {
     ) -> Result<()> {
         let chunk = (out.len() / 16).next_multiple_of(8).clamp(8, CHUNK * CHECK_INTERVAL);
         self.run_long(|| {
-            options.run(&MemoryTracker::new(usize::MAX)?, |job| {
+            options.run(&options.scratch_tracker(self.in_use())?, |job| {
                 job.spread(
                     options.threads_with(&self.metric),
                     out.chunks_mut(chunk).enumerate(),

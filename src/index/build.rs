@@ -106,7 +106,7 @@ impl Index {
         if let Some(colors) = colors.filter(|colors| colors.len() != count) {
             refuse!(InvalidArgument, "there are {} colors for {count} points", colors.len());
         }
-        if options.max_speed < f64::INFINITY {
+        if options.max_speed() < f64::INFINITY {
             refuse!(
                 Unsupported,
                 "an index takes no max_speed, since its points do not move; tracks do"
@@ -131,6 +131,7 @@ impl Index {
             count,
             dim,
             tracker,
+            memory_limit: options.memory_limit,
             is_untrusted: false,
             metric,
             note: Array::default(),

@@ -3,6 +3,7 @@
 use super::{Engine, Index};
 use crate::geometry::MAX_POINTS;
 use crate::options::Options;
+use crate::options::later_calls::InUse;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::os::host::with_host_guard;
@@ -80,6 +81,9 @@ impl Index {
                 Structure::Dynamic
             );
         };
-        with_host_guard(|| options.run_change(&self.tracker, |job| change(&mut **search, job)))
+        with_host_guard(|| {
+            options.check_against(InUse::by_index(&self.metric, self.dim, self.memory_limit))?;
+            options.run_change(&self.tracker, |job| change(&mut **search, job))
+        })
     }
 }

@@ -68,7 +68,8 @@ impl Index {
             self.check(range)?;
             check_distance(distance)?;
             let search = self.pair_search("pairs-within")?;
-            options.run(&options.tracker()?, |job| {
+            options.run(&options.query_tracker(self.in_use())?, |job| {
+                self.check_room_for_answer(range, distance, k, job)?;
                 let columns = &Mutex::new(Columns::new(job)?);
                 let keep =
                     &|pairs: &[KeyedPair], likely| self.append(&mut lock(columns), pairs, likely);
@@ -136,7 +137,7 @@ impl Index {
             check_distance(distance)?;
             let (search, key) =
                 (self.pair_search("closest-by-colors")?, self.metric.key_within(distance));
-            options.run(&options.tracker()?, |job| {
+            options.run(&options.query_tracker(self.in_use())?, |job| {
                 let mut pairs = search.closest_by_colors(
                     range,
                     key,

@@ -1,5 +1,6 @@
 //! The safe API: it checks what callers pass, and picks the structure that answers.
 
+mod answer_size;
 mod batch;
 mod build;
 mod changes;
@@ -25,6 +26,7 @@ pub(crate) use self::{
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::Range;
+use crate::options::later_calls::InUse;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
 use crate::runtime::memory::array::Array;
 use crate::runtime::memory::buffer::MemoryTracker;
@@ -56,6 +58,8 @@ pub struct Index {
     count: usize,
     dim: usize,
     tracker: Arc<MemoryTracker>,
+    /// As it was given to the build. It bounds each query too.
+    memory_limit: Option<usize>,
     /// Whether its arrays come from a file.
     is_untrusted: bool,
     metric: Metric,
@@ -94,6 +98,10 @@ impl Index {
     /// The memory that the index holds on the heap, in bytes.
     pub fn bytes(&self) -> usize {
         self.tracker.used() + self.engine.boxed_bytes()
+    }
+
+    fn in_use(&self) -> InUse<'_> {
+        InUse::by_index(&self.metric, self.dim, self.memory_limit)
     }
 
     /// Runs a query that starts no thread. It needs only the default floating-point environment,

@@ -8,6 +8,7 @@ use super::settings::{MAX_WORDS, Settings};
 use super::{Engine, Index};
 use crate::geometry::pair::NO_POINT;
 use crate::options::Options;
+use crate::options::later_calls::InUse;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::io::files;
 use crate::runtime::io::sections::{MapIoError, Reader};
@@ -23,11 +24,12 @@ use crate::structures::{dynamic, general};
 impl Index {
     /// Reads a saved index and checks all of it.
     ///
-    /// An index that had a caller's norm must be given it again in `options`. Of the other options only
-    /// the threads, the memory limit and the progress callback apply.
+    /// An index that had a caller's norm must be given it again in `options`. The threads, the memory limit
+    /// and the progress callback come from them too. Any other setting must be unset or that of the file.
     ///
     /// # Errors
-    /// [`Error::Io`]; [`Error::Format`] for any damage; [`Error::InvalidArgument`] for a missing norm; and
+    /// [`Error::Io`]; [`Error::Format`] for any damage; [`Error::InvalidArgument`] for a missing norm or a
+    /// setting that differs; and
     /// those of [`Index::new`].
     pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         Self::open_file(path.as_ref(), false, options)
@@ -82,6 +84,7 @@ impl Index {
             if needs_norm {
                 settings.metric.norm = options.callers_norm()?;
             }
+            options.check_against(InUse::by_index(&settings.metric, settings.dim, None))?;
             let is_ready = settings.structure == Structure::General
                 && general::can_use_layout(file.layout(), &settings.metric);
             if let Some(mapping) =
@@ -100,6 +103,7 @@ impl Index {
             count,
             dim,
             tracker,
+            memory_limit: options.memory_limit,
             is_untrusted: structure == Structure::General,
             metric,
             note,

@@ -12,6 +12,10 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::os::host::check_norm;
 use crate::structures::kind::Structure;
 use crate::structures::sinks::{TopK, VisitorSink};
+use crate::structures::traits::PairSearch;
+
+/// So few pairs take too little memory to be worth asking the system how much there is.
+const FEW_PAIRS: usize = 1 << 12;
 
 pub(super) fn check_distance(distance: f64) -> Result<()> {
     if distance.is_nan() || distance < 0.0 {
@@ -26,14 +30,37 @@ impl Index {
     pub fn k_closest_pairs(&self, range: &Range, k: usize) -> Result<Vec<Pair>> {
         self.run_short(|| {
             self.check(range)?;
-            let mut least = TopK::new(k, None);
-            self.pair_search("k-closest-pairs")?.k_closest(range, &mut least, None)?;
-            let found = least.finish()?;
-            found.sort_unstable_by_key(KeyedPair::bits);
-            let mut pairs = try_with_capacity(found.len())?;
-            pairs.extend(found.iter().map(|&pair| self.reported(pair)));
-            Ok(pairs)
+            let search = self.pair_search("k-closest-pairs")?;
+            // The search holds up to twice `k` pairs, in an array that doubles.
+            let bytes = k.saturating_mul(4 * size_of::<KeyedPair>() + size_of::<Pair>());
+            if k <= FEW_PAIRS && self.memory_limit.is_none_or(|limit| bytes <= limit) {
+                return self.least_pairs(search, range, k, None);
+            }
+            Job::run(&Options::new().query_tracker(self.in_use())?, 1, None, |job| {
+                self.check_room_for_answer(range, f64::INFINITY, k, job)?;
+                self.least_pairs(search, range, k, Some(job))
+            })
         })
+    }
+
+    #[inline(always)]
+    fn least_pairs(
+        &self,
+        search: &dyn PairSearch,
+        range: &Range,
+        k: usize,
+        job: Option<&Job>,
+    ) -> Result<Vec<Pair>> {
+        let mut least = TopK::new(k, job);
+        search.k_closest(range, &mut least, job)?;
+        let found = least.finish()?;
+        if let Some(job) = job {
+            job.check_room(found.len() * (size_of::<KeyedPair>() + size_of::<Pair>()))?;
+        }
+        found.sort_unstable_by_key(KeyedPair::bits);
+        let mut pairs = try_with_capacity(found.len())?;
+        pairs.extend(found.iter().map(|&pair| self.reported(pair)));
+        Ok(pairs)
     }
 
     /// Calls `visit` once, in no fixed order, for each pair in the range that is at most
@@ -57,7 +84,7 @@ impl Index {
         visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
         self.run_long(|| {
-            options.run(&options.scratch_tracker()?, |job| {
+            options.run(&options.scratch_tracker(self.in_use())?, |job| {
                 self.stream_pairs(range, distance, Some(job), visit)
             })
         })
@@ -116,7 +143,7 @@ impl Index {
             );
         }
         self.run_long(|| {
-            options.run(&self.tracker, |job| {
+            options.run(&options.scratch_tracker(self.in_use())?, |job| {
                 search.neighbors(job, &mut |own, pair| {
                     let from_own =
                         KeyedPair { first: own, second: pair.first ^ pair.second ^ own, ..pair };

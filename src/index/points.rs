@@ -1,5 +1,7 @@
 //! The queries whose answers are single points: those nearest to a probe, and those in a range.
 
+use triomphe::Arc;
+
 use super::Index;
 use super::build::check_size;
 use super::pairs::check_distance;
@@ -7,8 +9,10 @@ use crate::geometry::pair::{NO_POINT, Pair};
 use crate::geometry::ranges::range::Range;
 use crate::options::Options;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::fallible::{try_filled, try_with_capacity};
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::fallible::try_filled;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
+use crate::runtime::os::fp_env::with_default_fp_env;
 use crate::structures::input::copy_points;
 use crate::structures::traits::{NearestTable, Probes, TakePoint};
 
@@ -30,7 +34,10 @@ impl Index {
         distance: f64,
         options: &Options,
     ) -> Result<Vec<Option<Pair>>> {
-        let mut all = try_filled((probes.len() / self.dim).saturating_mul(k), None)?;
+        let slots = (probes.len() / self.dim).saturating_mul(k);
+        let bytes = slots.saturating_mul(size_of::<Option<Pair>>());
+        with_default_fp_env(|| options.query_tracker(self.in_use())?.charge(bytes))?;
+        let mut all = try_filled(slots, None)?;
         let query = NearestQuery { range, probes, colors, k, distance };
         self.write_nearest(query, options, &mut all, |pair| pair).map(|()| all)
     }
@@ -59,7 +66,7 @@ impl Index {
             if let Some(colors) = colors.filter(|colors| colors.len() != count) {
                 refuse!(InvalidArgument, "there are {} colors for {count} probes", colors.len());
             }
-            options.run(&options.tracker()?, |job| {
+            options.run(&options.query_tracker(self.in_use())?, |job| {
                 let fill = |first: usize, block: &mut [f64]| {
                     block.copy_from_slice(&probes[first * dim..][..block.len()])
                 };
@@ -74,15 +81,16 @@ impl Index {
                     options.threads_with(&self.metric),
                     &job.part(0.02, 0.95),
                 )?;
-                const RUN: usize = 4096;
-                let runs = out.chunks_mut(RUN.saturating_mul(k).max(1)).enumerate();
+                let per_run = (Job::CHECK_INTERVAL / k.max(1)).clamp(1, 4096);
+                let runs = out.chunks_mut((per_run * k).max(1)).enumerate();
                 job.part(0.95, 1.0).spread(
                     options.threads_with(&self.metric),
                     runs,
-                    |(run, out), _| {
-                        for (out, first) in out.chunks_mut(k).zip(run * RUN..) {
+                    |(run, out), job| {
+                        for (out, first) in out.chunks_mut(k).zip(run * per_run..) {
                             let row = &found[rows[first] as usize * kept..][..kept];
                             for (nth, slot) in out.iter_mut().enumerate() {
+                                job.tick(nth + 1, k)?;
                                 let point = row.get(nth).filter(|point| point.id != NO_POINT);
                                 let pair = point.map(|point| Pair {
                                     first,
@@ -103,12 +111,14 @@ impl Index {
     /// range that is not [`Range::Between`].
     pub fn points_in_range(&self, range: &Range) -> Result<Vec<u64>> {
         self.run_short(|| {
-            let mut serials = Buffer::default();
+            let tracker = self.list_tracker()?;
+            let (mut serials, mut all) = (charged_to(&tracker), charged_to(&tracker));
             self.list_points(range, &mut |serial, _| serials.push(serial))?;
             serials.sort_unstable();
-            let (mut all, ids) = (try_with_capacity(serials.len())?, self.ids());
-            all.extend(serials.iter().map(|&serial| ids.of(serial)));
-            Ok(all)
+            let ids = self.ids();
+            all.reserve_exact(serials.len())?;
+            all.extend(serials.iter().map(|&serial| ids.of(serial)))?;
+            Ok(all.into_vec())
         })
     }
 
@@ -116,7 +126,7 @@ impl Index {
     /// no colours. It needs what [`Index::points_in_range`] needs.
     pub fn colors_in_range(&self, range: &Range) -> Result<Vec<u32>> {
         self.run_short(|| {
-            let (mut colors, mut distinct) = (Buffer::default(), 0);
+            let (mut colors, mut distinct) = (charged_to(&self.list_tracker()?), 0);
             let keep_distinct = |colors: &mut Buffer<u32>| {
                 colors.sort_unstable();
                 colors.dedup_by(|a, b| a == b);
@@ -147,10 +157,19 @@ impl Index {
         })
     }
 
-    fn list_points(&self, range: &Range, take: TakePoint) -> Result<()> {
+    /// A list of points is smaller than the index, so only a limit that the caller set is worth tracking.
+    fn list_tracker(&self) -> Result<Option<Arc<MemoryTracker>>> {
+        self.memory_limit.map(MemoryTracker::new).transpose()
+    }
+
+    pub(super) fn list_points(&self, range: &Range, take: TakePoint) -> Result<()> {
         self.check(range)?;
         self.pair_search("points-in-range")?.list_points(range, take)
     }
+}
+
+fn charged_to<T>(tracker: &Option<Arc<MemoryTracker>>) -> Buffer<T> {
+    tracker.as_ref().map_or_else(Buffer::default, Buffer::charged_to)
 }
 
 /// The arguments of [`Index::nearest_points`].

@@ -27,8 +27,8 @@ impl Index {
     /// process dies or the disk fills, and every later release can open it.
     ///
     /// # Errors
-    /// [`Error::Io`](crate::Error::Io), and [`Error::Unsupported`](crate::Error::Unsupported) for any
-    /// other structure.
+    /// [`Error::Io`](crate::Error::Io), also for a file that the caller may not write, and
+    /// [`Error::Unsupported`](crate::Error::Unsupported) for any other structure.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         self.save_with(path, &Options::new())
     }
@@ -115,7 +115,10 @@ impl Index {
                 Structure::General
             ),
         };
-        with_host_guard(|| options.run_change(&MemoryTracker::new(usize::MAX)?, store))
+        with_host_guard(|| {
+            options.check_against(self.in_use())?;
+            options.run_change(&MemoryTracker::new(usize::MAX)?, store)
+        })
     }
 }
 

@@ -9,8 +9,10 @@ use super::build::{block_reader, check_size, point_count, threads_for};
 use super::pairs::check_distance;
 #[cfg(doc)]
 use crate::Error;
+use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::options::Options;
+use crate::options::later_calls::InUse;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_filled;
 use crate::runtime::jobs::job::Job;
@@ -36,7 +38,8 @@ use crate::structures::tracks::space::Space;
 ///
 /// Positions between reports are rounded. So a distance may be off by 1e-6 of the longer leg's length,
 /// and the time of a crossing by as much as moves an object that far. Nothing is lost at the time of a
-/// report or of a box's side. Answers are the same for every thread count and CPU.
+/// report or of a box's side. An object that runs along a boundary is inside, and parts of a range that share
+/// a boundary leave no hole. Answers are the same for every thread count and CPU.
 ///
 /// ```
 /// use rcp::{Options, Range, Tracks};
@@ -51,6 +54,10 @@ use crate::structures::tracks::space::Space;
 pub struct Tracks {
     index: TrackIndex,
     tracker: Arc<MemoryTracker>,
+    metric: Metric,
+    max_speed: f64,
+    /// As it was given to the build. It bounds each query too.
+    memory_limit: Option<usize>,
 }
 
 impl fmt::Debug for Tracks {
@@ -115,7 +122,8 @@ impl Tracks {
         if longest_leg.is_nan() || longest_leg < 0.0 {
             refuse!(InvalidArgument, "longest_leg is {longest_leg:?}, but must be at least 0");
         }
-        let limits = LegLimits { longest: longest_leg, max_speed: options.max_speed };
+        let max_speed = options.max_speed();
+        let limits = LegLimits { longest: longest_leg, max_speed };
         let tracker = options.tracker()?;
         let index = options.run(&tracker, |job| {
             let job = &job.on_threads(threads_for(count, options));
@@ -124,7 +132,13 @@ impl Tracks {
             let legs = Legs::build(space, coords, objects, limits, &job.part(0.02, 0.1))?;
             TrackIndex::build(legs, &job.part(0.1, 0.99))
         })?;
-        Ok(Self { index, tracker })
+        Ok(Self { index, tracker, metric, max_speed, memory_limit: options.memory_limit })
+    }
+
+    fn in_use(&self) -> InUse<'_> {
+        let Self { ref metric, max_speed, memory_limit, .. } = *self;
+        let Space { dim, time_axis, .. } = self.index.legs.space;
+        InUse { metric, dim, time_axis: Some(time_axis), max_speed, memory_limit }
     }
 
     /// The number of reports, those that are ignored included.
@@ -153,9 +167,12 @@ impl Tracks {
     /// As the queries of an [`Index`](crate::Index).
     pub fn closest_approach(&self, range: &Range) -> Result<Option<Encounter>> {
         with_default_fp_env(|| {
-            Job::run(&MemoryTracker::new(usize::MAX)?, 1, None, |job| {
-                ClosestApproach::new(&self.index, job)?.find(range)
-            })
+            Job::run(
+                &MemoryTracker::new(self.memory_limit.unwrap_or(usize::MAX))?,
+                1,
+                None,
+                |job| ClosestApproach::new(&self.index, job)?.find(range),
+            )
         })
     }
 
@@ -191,7 +208,7 @@ impl Tracks {
             job.check()
         };
         with_host_guard(|| {
-            options.run(&options.scratch_tracker()?, |job| {
+            options.run(&options.scratch_tracker(self.in_use())?, |job| {
                 job.spread(options.threads, out.chunks_mut(chunk).enumerate(), answer)
             })
         })
@@ -222,7 +239,7 @@ impl Tracks {
     ) -> Result<Vec<T>> {
         with_host_guard(|| {
             check_distance(distance)?;
-            options.run(&options.tracker()?, |job| {
+            options.run(&options.query_tracker(self.in_use())?, |job| {
                 let found =
                     self.index.encounters(range, distance.abs(), options.threads, convert, job);
                 found.map(Buffer::into_vec)

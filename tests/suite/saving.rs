@@ -78,7 +78,9 @@ fn files_of_earlier_releases_give_the_same_answers() {
         let (bytes, expected) =
             (fs::read(&path).unwrap(), fs::read_to_string(path.with_extension("txt")).unwrap());
         let mut options = Options::new();
-        options.set_norm(|deltas| deltas[0] + 2.0 * deltas[1]);
+        if path.to_string_lossy().ends_with("-norm.rcp") {
+            options.set_norm(|deltas| deltas[0] + 2.0 * deltas[1]);
+        }
         let ways = [&bytes, &with_unknown_layout(&bytes)]
             .map(|bytes| each_way("fixture", bytes, &options));
         for index in ways.into_iter().flatten().map(Result::unwrap) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use triomphe::Arc;
 
 use super::parallel::{Queue, Step, run_in_parallel};
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::host::check_norm;
 use crate::runtime::os::threads::thread_count;
@@ -99,6 +99,19 @@ impl Job<'_> {
     /// Fails unless the memory limit allows this many more bytes.
     pub fn check_room(&self, bytes: usize) -> Result<()> {
         self.tracker.charge(bytes).map(|()| self.tracker.refund(bytes))
+    }
+
+    /// Fails unless the memory limit allows an answer of so many pairs, each of which needs some bytes.
+    pub fn check_room_for_pairs(&self, count: u64, bytes_each: usize) -> Result<()> {
+        let (needed, left) = (count.saturating_mul(bytes_each as u64), self.memory_left());
+        if needed > left as u64 {
+            refuse!(
+                Limit,
+                "the answer has at least {count} pairs and needs {needed} bytes, but the memory limit leaves \
+                 {left}; ask for a smaller range or a shorter distance"
+            );
+        }
+        Ok(())
     }
 
     /// The job for the stretch `from..to` of this one's progress, both in `0..=1`.

@@ -21,7 +21,7 @@ use crate::blocks::kd::tree::KdTree;
 use crate::blocks::sort::order_by;
 use crate::geometry::MAX_POINTS;
 use crate::geometry::dim::Dim;
-use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
+use crate::geometry::pair::{KeyedPair, NO_POINT, Pair, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
@@ -88,6 +88,7 @@ pub(super) fn closest_by_colors<D: Dim>(
                 None => subtrees.insert(ColorSubtrees::build(
                     &sources,
                     &mut places,
+                    (key == f64::INFINITY && !levels[0].metric.has_gaps()).then_some(range),
                     &job.part(0.0, 0.2),
                 )?),
             };
@@ -99,6 +100,22 @@ pub(super) fn closest_by_colors<D: Dim>(
         Ok(())
     })?;
     Ok(answer)
+}
+
+/// A lower bound on the pairs of colours in a range, given its points in a group for each colour.
+fn least_pair_count<D: Dim>(
+    sources: &[Operand<D>],
+    groups: &[&[Place]],
+    range: PairRange<D>,
+) -> u64 {
+    let [first, second] = range.sides.map(|side| {
+        let is_on_side = |place: &Place| {
+            side.contains_point(sources[place.level as usize].points, place.position as usize)
+        };
+        groups.iter().filter(|group| !range.is_between || group.iter().any(is_on_side)).count()
+            as u64
+    });
+    (first * second - first.min(second)) / 2
 }
 
 /// Keeps the least pair for each two colours, and ends the search after a number of steps.
@@ -177,7 +194,14 @@ struct ColorSubtrees<D> {
 }
 
 impl<D: Dim> ColorSubtrees<D> {
-    fn build(sources: &[Operand<D>], places: &mut [Place], job: &Job) -> Result<Self> {
+    /// `all_count_in` is the range, if neither a distance nor a gap rules out any pair in it. The size of the answer
+    /// is then known, and is checked first.
+    fn build(
+        sources: &[Operand<D>],
+        places: &mut [Place],
+        all_count_in: Option<PairRange<D>>,
+        job: &Job,
+    ) -> Result<Self> {
         let (first, dim) = (sources[0].points, sources[0].points.tree.dim());
         let label = |&Place { level, position }: &Place| {
             let points = sources[level as usize].points;
@@ -186,6 +210,11 @@ impl<D: Dim> ColorSubtrees<D> {
         let order = order_by(places.len(), |at| label(&places[at]).color.into(), job)?;
         let places = job.collect(order.iter().map(|&at| places[at as usize]))?;
         let groups = job.collect(places.chunk_by(|a, b| label(a).color == label(b).color))?;
+        if let Some(range) = all_count_in {
+            // Each pair is held as it was found, and in the columns of the answer.
+            let bytes = size_of::<KeyedPair>() + size_of::<Pair>();
+            job.check_room_for_pairs(least_pair_count(sources, &groups, range), bytes)?;
+        }
 
         // Larger subtrees come first, so that each starts at a multiple of its size. Those of one size are in
         // the order of a kd-tree, so that the nodes above them have small boxes.

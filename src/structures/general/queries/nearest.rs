@@ -13,7 +13,7 @@ use crate::blocks::kd::labels::Labels;
 use crate::blocks::kd::nearest::sphere_bounds::SphereBounds;
 use crate::blocks::kd::nodes::ROOT;
 use crate::blocks::kd::tree::KdTree;
-use crate::blocks::sort::inverse;
+use crate::blocks::sort::{inverse, sort_by};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
@@ -28,7 +28,7 @@ use crate::structures::general::search::gather::{
     Allowance, MAX_LEVELS, Operand, ScratchTree, list_places,
 };
 use crate::structures::general::search::probe_alone::search_alone;
-use crate::structures::general::search::probe_group::ProbeGroup;
+use crate::structures::general::search::probe_group::{ProbeGroup, STEPS_PER_CHECK};
 use crate::structures::general::storage::build::tree_for_pairs;
 use crate::structures::general::storage::index::General;
 use crate::structures::general::storage::point_tree::PointTree;
@@ -74,6 +74,19 @@ pub(super) fn nearest_points<D: Dim>(
     first
         .with_region(range, &mut |range| groups.search_all(&levels, range, &job.part(0.2, 0.95)))?;
     Ok(NearestTable { rows: inverse(groups.probes.ids(), job)?, found: groups.found })
+}
+
+/// Puts the nearest first. A long row is sorted in steps, between which the job can be cancelled.
+#[inline]
+fn sort_row(row: &mut [Found], job: &Job) -> Result<()> {
+    if row.len() > Job::CHECK_INTERVAL / LANES {
+        job.check()?;
+    }
+    if row.len() > Job::CHECK_INTERVAL {
+        return sort_by(row, &|a, b| a.order().cmp(&b.order()), job);
+    }
+    row.sort_unstable_by_key(Found::order);
+    Ok(())
 }
 
 /// How the probes of a group find their nearest points.
@@ -151,6 +164,7 @@ impl<D: Dim> Groups<D> {
             self.search_stored(levels, range, job)?;
         }
         for nth in (0..self.states.len()).filter(|&nth| self.states[nth] == State::Repeat) {
+            job.check()?;
             let (rows, from) =
                 (self.probes.span(self.probes.leaves().start + nth), (nth - 1) * LANES);
             self.found
@@ -241,9 +255,9 @@ impl<D: Dim> Groups<D> {
         let trees = if let Method::Together(levels, _) = method { levels.len() } else { 1 };
         let (usual, extra) =
             (STEPS_PER_LEVEL * trees + STEPS_PER_NEIGHBOR * k, AtomicUsize::new(0));
-        let search_group = |leaf: usize, found: &mut [Found]| {
-            let (lanes, allowed) =
-                (!(!0 << (found.len() / k)), usual + spare.checked_sub(extra.load(Relaxed))?);
+        let search_group = |leaf: usize, found: &mut [Found], job: &Job| {
+            let Some(left) = spare.checked_sub(extra.load(Relaxed)) else { return Ok(State::Open) };
+            let (lanes, allowed) = (!(!0 << (found.len() / k)), usual + left);
             let steps = match method {
                 Method::Together(levels, range) => levels.iter().try_fold(0, |steps, level| {
                     let (points, max_steps) = (level.points, allowed - steps);
@@ -257,6 +271,7 @@ impl<D: Dim> Groups<D> {
                         k,
                         found,
                         max_steps,
+                        job,
                     };
                     Some(steps + group.search()?)
                 }),
@@ -264,22 +279,34 @@ impl<D: Dim> Groups<D> {
                     let mut heaps = probes.span(leaf).zip(found.chunks_mut(k));
                     heaps.try_fold(0, |steps, (at, heap)| {
                         let color = colors.map(|colors| colors[at]);
-                        (steps <= allowed).then(|| {
-                            steps + search_alone(points, spheres, probes.point(at), color, heap)
-                        })
+                        if steps > allowed {
+                            return None;
+                        }
+                        Some(
+                            steps
+                                + search_alone(
+                                    points,
+                                    spheres,
+                                    probes.point(at),
+                                    color,
+                                    heap,
+                                    job,
+                                )?,
+                        )
                     })
                 }
             };
             if let excess @ 1.. = steps.unwrap_or(allowed + 1).saturating_sub(usual) {
                 extra.fetch_add(excess, Relaxed);
             }
-            match steps {
-                Some(_) => {
-                    found.chunks_mut(k).for_each(|row| row.sort_unstable_by_key(Found::order))
-                }
-                None => found.fill(Found::up_to(key)),
+            if steps.is_none_or(|steps| steps > STEPS_PER_CHECK) {
+                job.check()?;
             }
-            steps
+            if steps.is_none() {
+                found.fill(Found::up_to(key));
+                return Ok(State::Open);
+            }
+            found.chunks_mut(k).try_for_each(|row| sort_row(row, job)).map(|()| State::Done)
         };
         let tasks = self
             .found
@@ -291,13 +318,8 @@ impl<D: Dim> Groups<D> {
                 .zip(states)
                 .zip(probes.leaves().start + task * GROUPS_PER_TASK..)
             {
-                if *state == State::Open
-                    && let Some(steps) = search_group(leaf, found)
-                {
-                    *state = State::Done;
-                    if steps > usual {
-                        job.check()?;
-                    }
+                if *state == State::Open {
+                    *state = search_group(leaf, found, &job.part(0.0, 0.0).on_threads(1))?;
                 }
             }
             Ok(())

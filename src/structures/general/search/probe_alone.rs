@@ -1,5 +1,7 @@
 //! The search of a tree for the k nearest points to one probe, with [`SphereBounds`] beside the boxes.
 
+use std::cell::Cell;
+
 use crate::blocks::kd::labels::Label;
 use crate::blocks::kd::nearest::Nearest;
 use crate::blocks::kd::nearest::budget::Budget;
@@ -8,6 +10,7 @@ use crate::blocks::kd::nearest::sphere_bounds::{Image, SphereBounds};
 use crate::blocks::kd::nodes::ROOT;
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::runtime::jobs::job::Job;
 use crate::structures::general::storage::point_tree::PointTree;
 use crate::structures::traits::Found;
 
@@ -15,6 +18,9 @@ struct NearestSoFar<'a> {
     spheres: &'a SphereBounds<'a>,
     image: Image,
     heap: &'a mut [Found],
+    job: &'a Job<'a>,
+    nodes: Cell<usize>,
+    has_failed: Cell<bool>,
 }
 
 /// The probe counts as index 0, so that its pairs sort as their other ends do.
@@ -32,24 +38,43 @@ impl NeighborVisitor for NearestSoFar<'_> {
     }
 
     #[inline(always)]
+    fn admits(&self, _: usize) -> bool {
+        self.nodes.set(self.nodes.get() + 1);
+        if self.job.tick(self.nodes.get(), usize::MAX).is_err() {
+            self.has_failed.set(true);
+        }
+        !self.has_failed.get()
+    }
+
+    #[inline(always)]
     fn consider(&mut self, _: KeyedPair, Nearest { key, id, .. }: Nearest) {
         Found { key, id }.replace_farthest(self.heap);
     }
 }
 
-/// Fills a heap with a probe's nearest points, and returns the steps taken. The probe has a colour just if the
-/// points have.
+/// Fills a heap with a probe's nearest points, and returns the steps taken, or `None` if the job has failed. The
+/// probe has a colour just if the points have.
 pub(crate) fn search_alone<D: Dim>(
     points: &PointTree<D>,
     spheres: &SphereBounds,
     point: &[f64],
     color: Option<u32>,
     heap: &mut [Found],
-) -> usize {
+    job: &Job,
+) -> Option<usize> {
     let PointTree { tree, labels, metric, cpu, .. } = points;
     let label = Label { least: 0, color: color.unwrap_or(NO_POINT), other: NO_POINT };
     let mut search =
         PointSearch { tree, labels, metric, point, label, budget: Budget::UNLIMITED, cpu: *cpu };
-    search.run(ROOT, &mut NearestSoFar { spheres, image: spheres.image(point), heap });
-    search.budget.spent_since(Budget::UNLIMITED)
+    let image = spheres.image(point);
+    let mut nearest = NearestSoFar {
+        spheres,
+        image,
+        heap,
+        job,
+        nodes: Cell::new(0),
+        has_failed: Cell::new(false),
+    };
+    search.run(ROOT, &mut nearest);
+    (!nearest.has_failed.get()).then(|| search.budget.spent_since(Budget::UNLIMITED))
 }

@@ -13,6 +13,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::Norm;
 use crate::geometry::pair::NO_POINT;
 use crate::geometry::ranges::region::Overlap;
+use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, lanes_with};
 use crate::runtime::steps;
 use crate::structures::general::region::selection::Selection;
@@ -21,6 +22,9 @@ use crate::structures::traits::Found;
 
 /// The keys of another norm than the Euclidean one that count as a step.
 const KEYS_PER_STEP: usize = 4;
+
+/// A search checks for cancelling after this many steps. One step may put 256 points into large heaps.
+pub(crate) const STEPS_PER_CHECK: usize = 256;
 
 /// A search for the probes in some lanes of one leaf of a tree of probes.
 pub(crate) struct ProbeGroup<'a, D: Dim> {
@@ -36,6 +40,7 @@ pub(crate) struct ProbeGroup<'a, D: Dim> {
     /// For each probe of the leaf, its `k` nearest so far, as a binary heap with the farthest first.
     pub found: &'a mut [Found],
     pub max_steps: usize,
+    pub job: &'a Job<'a>,
 }
 
 /// The state of a search, by lane.
@@ -58,7 +63,8 @@ struct Pending {
 }
 
 impl<D: Dim> ProbeGroup<'_, D> {
-    /// Runs the search, and returns its steps, which are mostly nodes. It returns `None` if `max_steps` were too few.
+    /// Runs the search, and returns its steps, which are mostly nodes. It returns `None` if `max_steps` were too few,
+    /// or if the job has failed.
     #[inline(never)]
     pub fn search(self) -> Option<usize> {
         self.points.cpu.run(self)
@@ -245,6 +251,7 @@ impl<D: Dim> Kernel for ProbeGroup<'_, D> {
             self.set_loose_reach(state, self.lanes);
         }
         let (table, mut steps) = (&mut [Column([0.0; LANES]); LANES], 0);
+        let mut next_check = self.max_steps.min(STEPS_PER_CHECK);
         let mut pending = ArrayVec::<Pending, 34>::new();
         let mut next = self.measure_node(
             isa,
@@ -255,8 +262,11 @@ impl<D: Dim> Kernel for ProbeGroup<'_, D> {
         loop {
             steps::count(1);
             steps += 1;
-            if steps > self.max_steps {
-                return None;
+            if steps > next_check {
+                if steps > self.max_steps || self.job.check().is_err() {
+                    return None;
+                }
+                next_check = self.max_steps.min(steps + STEPS_PER_CHECK);
             }
             let lanes = self.improvable(isa, state, &next);
             let range = self.range.filter(|_| lanes != 0 && next.overlap == Overlap::Partial);

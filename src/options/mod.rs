@@ -1,4 +1,6 @@
-//! Settings for a build.
+//! Settings for a build, or for a later call.
+
+pub(crate) mod later_calls;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -16,35 +18,47 @@ use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::os::fp_env::with_default_fp_env;
 use crate::runtime::os::system::available_memory;
 
-/// Settings for a build. An index does not refer to them afterwards. A long query, or the opening of a
-/// saved index, takes only the threads, the memory limit and the progress callback from them.
+/// Settings for a build. An index does not refer to them afterwards. A later call, or the opening of a
+/// saved index, takes the threads, the memory limit and the progress callback from them. It fails with
+/// [`Error::InvalidArgument`](crate::Error::InvalidArgument) if they set a metric, a norm, a sphere, weights, a gap,
+/// a period or a top speed other than the one in use.
 ///
 /// A setter that fails leaves the options as they were. Of [`set_metric`](Self::set_metric),
 /// [`set_norm`](Self::set_norm) and [`set_geographic`](Self::set_geographic), the last call wins.
 #[derive(Clone)]
 pub struct Options {
     metric: Metric,
+    given: Given,
     /// The least and the greatest axis that was given a gap, or a period that `metric` has no room for.
     ruled_axes: Option<(usize, usize)>,
     pub(crate) epsilon: f64,
-    pub(crate) max_speed: f64,
+    max_speed: Option<f64>,
     /// As it was set, or 0. Where there may be a caller's norm, use [`Options::threads_with`].
     pub(crate) threads: usize,
     are_threads_set: bool,
-    pub(crate) memory_limit: usize,
+    pub(crate) memory_limit: Option<usize>,
     pub(crate) progress: Option<Arc<Box<ProgressFn>>>,
+}
+
+/// The parts of a metric that were set, if only to their defaults.
+#[derive(Clone, Default)]
+struct Given {
+    norm: bool,
+    gaps: [bool; MAX_DIM],
+    periods: [bool; MAX_DIM],
 }
 
 impl Default for Options {
     fn default() -> Self {
         Self {
             metric: Metric::default(),
+            given: Given::default(),
             ruled_axes: None,
             epsilon: 0.25,
-            max_speed: f64::INFINITY,
+            max_speed: None,
             threads: 0,
             are_threads_set: false,
-            memory_limit: 0,
+            memory_limit: None,
             progress: None,
         }
     }
@@ -87,14 +101,14 @@ impl Options {
     /// # Errors
     /// `InvalidArgument` unless `p > 0`.
     pub fn set_metric(&mut self, p: f64) -> Result<&mut Self> {
-        self.metric.norm = with_default_fp_env(|| match p {
+        let norm = with_default_fp_env(|| match p {
             1.0 => Ok(Norm::Manhattan),
             2.0 => Ok(Norm::Euclidean),
             f64::INFINITY => Ok(Norm::Chebyshev),
             _ if p > 0.0 => Ok(Norm::Power(p)),
             _ => refuse!(InvalidArgument, "p is {p:?}, but must be greater than 0"),
         })?;
-        Ok(self)
+        Ok(self.use_norm(norm))
     }
 
     /// Multiplies the difference along each axis by its weight. A weight of 0 makes an axis, such
@@ -116,7 +130,11 @@ impl Options {
     /// must not fall when a difference grows. Builds and queries call it on their own thread, unless they
     /// are given a number of [threads](Self::set_threads).
     pub fn set_norm(&mut self, norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> &mut Self {
-        self.metric.norm = Norm::Custom(Arc::new(Box::new(norm)));
+        self.use_norm(Norm::Custom(Arc::new(Box::new(norm))))
+    }
+
+    fn use_norm(&mut self, norm: Norm) -> &mut Self {
+        (self.metric.norm, self.given.norm) = (norm, true);
         self
     }
 
@@ -134,8 +152,7 @@ impl Options {
             check_positive("sphere_radius", sphere_radius)?;
             check_values("sphere_radius", &[sphere_radius])
         })?;
-        self.metric.norm = Norm::Sphere(sphere_radius);
-        Ok(self)
+        Ok(self.use_norm(Norm::Sphere(sphere_radius)))
     }
 
     /// Counts only the pairs whose difference on an axis is from `least` to `most`, after the period and
@@ -153,6 +170,9 @@ impl Options {
             ),
         })?;
         self.note_ruled(axis);
+        if let Some(given) = self.given.gaps.get_mut(axis) {
+            *given = true;
+        }
         Ok(self.change_rule(axis, |rule| (rule.least, rule.most) = (least.abs(), most.abs())))
     }
 
@@ -160,12 +180,17 @@ impl Options {
     /// `length - t`. 0 turns that off. Points may lie any number of periods apart, and ranges see their
     /// coordinates as given.
     ///
+    /// Two points have one distance, that of their nearest images. Each axis wraps on its own, so a cell
+    /// must be rectangular.
+    ///
     /// # Errors
     /// `InvalidArgument` unless `length` is finite and at least 0.
     pub fn set_period(&mut self, axis: usize, length: f64) -> Result<&mut Self> {
         check_size_of(format_args!("the period's length"), length)?;
         let wraps = length.abs().to_bits() != 0;
-        if wraps && axis >= MAX_DIM {
+        if let Some(given) = self.given.periods.get_mut(axis) {
+            *given = true;
+        } else if wraps {
             self.note_ruled(axis);
         }
         Ok(self.change_rule(axis, |rule| rule.period = if wraps { length } else { f64::INFINITY }))
@@ -200,7 +225,7 @@ impl Options {
     /// `InvalidArgument` unless `speed >= 0`.
     pub fn set_max_speed(&mut self, speed: f64) -> Result<&mut Self> {
         self.max_speed = with_default_fp_env(|| match speed >= 0.0 {
-            true => Ok(speed.abs()),
+            true => Ok(Some(speed.abs())),
             false => refuse!(InvalidArgument, "max_speed is {speed:?}, but must be at least 0"),
         })?;
         Ok(self)
@@ -215,8 +240,11 @@ impl Options {
 
     /// Stops a build that would hold more bytes at once. The default, 0, is the memory of
     /// the machine or, if that is less, of the container.
+    ///
+    /// The limit of a build, or of opening a file, also bounds what each later query holds besides the index,
+    /// unless the query's own options set one.
     pub fn set_memory_limit(&mut self, bytes: usize) -> &mut Self {
-        self.memory_limit = bytes;
+        self.memory_limit = (bytes > 0).then_some(bytes);
         self
     }
 
@@ -235,7 +263,7 @@ impl Options {
         &mut self,
         norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
     ) -> Result<()> {
-        self.metric.norm = Norm::Custom(try_arc(try_box(norm)? as _)?);
+        self.use_norm(Norm::Custom(try_arc(try_box(norm)? as _)?));
         Ok(())
     }
 
@@ -246,6 +274,10 @@ impl Options {
     ) -> Result<()> {
         self.progress = Some(try_arc(try_box(progress)? as _)?);
         Ok(())
+    }
+
+    pub(crate) fn max_speed(&self) -> f64 {
+        self.max_speed.unwrap_or(f64::INFINITY)
     }
 
     /// The metric for points of `dim` dimensions. Weights and rules that change nothing are dropped.
@@ -351,17 +383,9 @@ impl Options {
         Ok(self.metric.norm.clone())
     }
 
+    /// The memory tracker for a build, or for opening a file.
     pub(crate) fn tracker(&self) -> Result<Arc<MemoryTracker>> {
-        MemoryTracker::new(if self.memory_limit == 0 {
-            available_memory()
-        } else {
-            self.memory_limit
-        })
-    }
-
-    /// As [`Options::tracker`], for a short call whose memory is optional. It does not ask the system.
-    pub(crate) fn scratch_tracker(&self) -> Result<Arc<MemoryTracker>> {
-        MemoryTracker::new(if self.memory_limit == 0 { usize::MAX } else { self.memory_limit })
+        MemoryTracker::new(self.memory_limit.unwrap_or_else(available_memory))
     }
 
     /// Runs work that reports to the progress callback, on this thread unless it asks for more.
