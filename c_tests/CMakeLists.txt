@@ -55,6 +55,8 @@ if(CMAKE_CXX_COMPILER)
   rcp_test(wrapper)
   rcp_program(test_tracks_wrapper "rcp::rcp;Threads::Threads" tracks_wrapper.cpp)
   rcp_test(tracks_wrapper)
+  rcp_program(test_flags rcp::rcp flags.cpp)
+  add_test(NAME flags COMMAND test_flags)
 endif()
 
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")

@@ -46,6 +46,9 @@ static void queries() {
 static void options() {
   CHECK(Tracks(REPORTS, 3, OBJECTS, {2, 7}).closest_approach(ALL)->distance == 5);
   CHECK(Tracks(REPORTS, 3, OBJECTS, {2, 10, 0.5}).closest_approach(ALL)->distance == 5);
+  const std::vector<std::array<double, 3>> rows = {{0, 0, 1}, {3, 4, 1}};
+  CHECK(Tracks(rows, {7, 8}, {2, 10}).closest_approach(Range::everywhere())->distance == 5);
+  CHECK(throws("dim is 2", [&] { Tracks(rows, 2, {7, 8, 9}, {1, 10}); }));
   rcp::Options strided, throwing;
   strided.stride = 6 * sizeof(double);
   CHECK(Tracks(REPORTS.data(), 2, 3, {7, 8}, {2, 10}, strided).closest_approach(ALL)->distance == 5);

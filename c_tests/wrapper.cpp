@@ -182,7 +182,42 @@ static void changes_and_files() {
   CHECK(std::remove(path) == 0 && refuses(RCP_ERR_IO, path, [&] { Index::load(path); }));
 }
 
+static void arrays_and_loops() {
+  const std::vector<std::array<double, 2>> points = {{0, 0}, {3, 4}, {9, 9}, {9, 8}}, none;
+  CHECK(is(Index(points).closest_pair(Range::everywhere()), 2, 3) && Index(none).dim() == 2);
+  CHECK(is(Index(points, {0, 1, 0, 0}).closest_pair(Range::everywhere()), 0, 1));
+  CHECK(Index(std::vector<std::array<float, 3>>(5)).size() == 5);
+  rcp::Options options;
+  options.structure = RCP_STRUCTURE_DYNAMIC;
+  Index index(none, {}, options);
+  CHECK(index.insert(points) == 0 && is(index.nearest_points(ALL, points)[1], 1, 1));
+  const std::vector<std::array<double, 4>> wide(1);
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "dim is 2", [&] { index.insert(wide); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "dim is 2", [&] { index.nearest_points(ALL, wide); }));
+
+  double sum = 0;
+  for (const rcp::Pair &pair : index.collect_pairs(ALL, 5)) sum += pair.distance;
+  for (auto [first, second, distance] : index.collect_pairs(ALL, 0.5)) sum += distance + double(first + second);
+  rcp::Pairs pairs = index.collect_pairs(ALL, 5);
+  auto at = pairs.begin();
+  CHECK(sum == 6 && at++->first == 2 && at->first == 0 && std::vector<rcp::Pair>(pairs.begin(), pairs.end()).size() == 2);
+}
+
+static void options_of_later_calls() {
+  rcp::Options manhattan, euclidean, periodic, small;
+  manhattan.metric = 1, euclidean.metric = 2, periodic.periods = {10, 10};
+  Index index(POINTS, 2, {}, manhattan);
+  CHECK(index.collect_pairs(ALL, 7).size() == 2 && index.collect_pairs(ALL, 7, 9, true, manhattan).size() == 2);
+  CHECK(Index::from_bytes(index.to_bytes()).size() == 4);
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "metric", [&] { Index::from_bytes(index.to_bytes(), euclidean); }));
+  CHECK(refuses(RCP_ERR_INVALID_ARGUMENT, "period", [&] { index.collect_pairs(ALL, 7, 9, true, periodic); }));
+  small.memory_limit = 1 << 20;
+  CHECK(refuses(RCP_ERR_LIMIT, "memory limit", [&] { Index(std::vector<double>(1000), 2, {}, small).collect_pairs(ALL, 1); }));
+}
+
 int main() {
+  arrays_and_loops();
+  options_of_later_calls();
   a_norm_that_throws_once();
   a_norm_stays_on_this_thread();
   rules_and_bulk_queries();

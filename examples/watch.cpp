@@ -29,7 +29,7 @@ int main() {
       index.remove(expired);
     }
     // Ids are given out in order, so an id tells the drone and the second.
-    auto pair = index.closest_pair(rcp::Range::all_of({}));
+    auto pair = index.closest_pair(rcp::Range::everywhere());
     if (second % WINDOW == WINDOW - 1 && pair && pair->distance < 30)
       std::printf("minute %u: drones %d and %d were %.0f m apart at %d s\n", second / WINDOW, int(pair->first % DRONES),
                   int(pair->second % DRONES), pair->distance, int(pair->first / DRONES));

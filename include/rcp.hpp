@@ -47,14 +47,57 @@ class Error : public std::runtime_error {
   rcp_status status_;
 };
 
+namespace detail {
+
+template <class T>
+inline constexpr bool is_flag = std::is_same_v<std::decay_t<T>, bool> || std::is_same_v<std::decay_t<T>, std::vector<bool>::reference>;
+
+template <class Container>
+using Element = std::remove_cv_t<std::remove_pointer_t<decltype(std::data(std::declval<const Container &>()))>>;
+
+/// Describes a point that is a std::array, and nothing else.
+template <class Point>
+struct ArrayPoint {};
+template <class T, std::size_t N>
+struct ArrayPoint<std::array<T, N>> {
+  static_assert(sizeof(std::array<T, N>) == N * sizeof(T), "points lie one after another");
+  using Real = T;
+  static constexpr std::size_t dim = N;
+};
+
+}  // namespace detail
+
+/// A number that converts to and from T, but cannot be made from a bool: `true` would be 1, and mean something else.
+template <class T>
+class Number {
+ public:
+  constexpr Number() = default;
+  template <class U, std::enable_if_t<std::is_convertible_v<const U &, T> && !detail::is_flag<U>, int> = 0>
+  constexpr Number(const U &value) : value_(static_cast<T>(value)) {}
+
+  constexpr operator T() const noexcept { return value_; }
+  Number &operator+=(Number other) noexcept { return *this = value_ + other.value_; }
+  Number &operator-=(Number other) noexcept { return *this = value_ - other.value_; }
+  Number &operator*=(Number other) noexcept { return *this = value_ * other.value_; }
+  Number &operator/=(Number other) noexcept { return *this = value_ / other.value_; }
+
+ private:
+  T value_{};
+};
+
+using Double = Number<double>;
+using Size = Number<std::size_t>;
+
 /// An argument that borrows an array: a braced list, a contiguous container, or {pointer, size}.
 template <class T>
 class View {
  public:
   View() = default;
   template <class U, class = std::enable_if_t<std::is_same_v<std::remove_const_t<U>, T>>>
-  View(U *data, std::size_t size) : data_(data), size_(size) {}
+  View(U *data, Size size) : data_(data), size_(size) {}
   View(const std::initializer_list<T> &values) : View(std::data(values), values.size()) {}
+  template <class Flag, class = std::enable_if_t<detail::is_flag<Flag>>>
+  View(const std::initializer_list<Flag> &) = delete;
   template <class Container, class = std::enable_if_t<std::is_convertible_v<
                                  decltype(std::data(std::declval<const Container &>())), const T *>>>
   View(const Container &values) : data_(std::data(values)), size_(std::size(values)) {}
@@ -68,31 +111,54 @@ class View {
   std::size_t size_ = 0;
 };
 
+/// An argument that borrows points: their packed values, or a contiguous container of std::array<double, N>.
+class Points : public View<double> {
+ public:
+  using View::View;
+  Points() = default;
+  Points(View<double> packed) : View(packed) {}
+  template <class Container, class Point = detail::ArrayPoint<detail::Element<Container>>,
+            class = std::enable_if_t<std::is_same_v<typename Point::Real, double>>>
+  Points(const Container &points)
+      : View(reinterpret_cast<const double *>(std::data(points)), std::size(points) * Point::dim), dim_(Point::dim) {}
+
+  /// Throws if they are arrays of another length.
+  void check_dim(Size dim) const {
+    if (dim_ != 0 && dim_ != dim)
+      throw Error(RCP_ERR_INVALID_ARGUMENT, "each point has " + std::to_string(dim_) + " values, but dim is " + std::to_string(dim));
+  }
+
+ private:
+  std::size_t dim_ = 0;
+};
+
 /// A closed region. It owns its values, and a small one does not allocate.
 class Range {
  public:
+  /// All of space.
+  static Range everywhere() { return all_of({}); }
   /// An infinite side is open.
   static Range box(View<double> lo, View<double> hi) {
     if (lo.size() != hi.size()) throw Error(RCP_ERR_INVALID_ARGUMENT, "the box's lo and hi differ in length");
     return {RCP_SHAPE_BOX, lo, hi};
   }
-  static Range ball(View<double> centre, double radius) { return {RCP_SHAPE_BALL, centre, {radius}}; }
+  static Range ball(View<double> centre, Double radius) { return {RCP_SHAPE_BALL, centre, {radius}}; }
   /// The points x with normal . x <= offset.
-  static Range halfspace(View<double> normal, double offset) { return {RCP_SHAPE_HALFSPACE, normal, {offset}}; }
+  static Range halfspace(View<double> normal, Double offset) { return {RCP_SHAPE_HALFSPACE, normal, {offset}}; }
   /// Halfspaces one after another, each a normal and then an offset.
   static Range polytope(View<double> halfspaces) { return {RCP_SHAPE_POLYTOPE, halfspaces, {}}; }
   static Range simplex(View<double> vertices) { return {RCP_SHAPE_SIMPLEX, vertices, {}}; }
   /// Rings one after another, each ending on its own first vertex.
   static Range polygon(View<double> rings) { return {RCP_SHAPE_POLYGON, rings, {}}; }
   /// A ball on the first two axes only.
-  static Range disk(double x, double y, double radius) { return {RCP_SHAPE_DISK, {x, y, radius}, {}}; }
+  static Range disk(Double x, Double y, Double radius) { return {RCP_SHAPE_DISK, {x, y, radius}, {}}; }
   /// The points in every part. `a & b` is the same for two.
   static Range all_of(View<Range> parts) { return composed(RCP_SHAPE_ALL_OF, parts); }
   /// The points in any part. `a | b` is the same for two.
   static Range any_of(View<Range> parts) { return composed(RCP_SHAPE_ANY_OF, parts); }
   /// The points that have one of these colours.
   static Range colors(View<std::uint32_t> chosen) { return {RCP_SHAPE_COLORS, std::vector<double>(chosen.begin(), chosen.end()), {}}; }
-  /// The pairs that have one end in each part. `all_of({})` is everywhere.
+  /// The pairs that have one end in each part.
   static Range between(const Range &one, const Range &other) { return composed(RCP_SHAPE_BETWEEN, {one, other}); }
   friend Range operator&(const Range &a, const Range &b) { return all_of({a, b}); }
   friend Range operator|(const Range &a, const Range &b) { return any_of({a, b}); }
@@ -129,39 +195,98 @@ class Range {
   std::vector<double> large_;
 };
 
-/// Settings for a build. Each field is an rcp_options_set_* function, with the same default.
+/// A number for each axis. It is a vector that takes no list of flags.
+struct PerAxis : std::vector<double> {
+  PerAxis() = default;
+  PerAxis(std::vector<double> values) : vector(std::move(values)) {}
+  PerAxis(std::initializer_list<Double> values) : vector(values.begin(), values.end()) {}
+};
+
+/// By axis, the least and the most difference of a pair that counts.
+struct Gaps : std::map<Size, std::pair<Double, Double>> {
+  using map::map;
+  Gaps() = default;
+  template <class Axis, class Gap>
+  Gaps(const std::map<Axis, Gap> &gaps) : map(gaps.begin(), gaps.end()) {}
+};
+
+/// The p of an Lp metric. Unset, it reads as 2, and agrees with any index.
+class Metric : public Double {
+ public:
+  constexpr Metric() : Double(2) {}
+  template <class U, std::enable_if_t<std::is_convertible_v<const U &, Double>, int> = 0>
+  constexpr Metric(const U &p) : Double(p), is_set_(true) {}
+  constexpr bool is_set() const noexcept { return is_set_ || *this != 2.0; }
+
+ private:
+  bool is_set_ = false;
+};
+
+/// Settings for a build. Each field is an rcp_options_set_* function, with the same default. A later call takes
+/// the threads, memory limit and progress from them, and throws if they set distances or rules that the index lacks.
 struct Options {
-  rcp_structure structure = RCP_STRUCTURE_GENERAL;
-  double metric = 2;
-  std::vector<double> weights;
+  Number<rcp_structure> structure = RCP_STRUCTURE_GENERAL;
+  Metric metric{};
+  PerAxis weights;
   /// Replaces `metric`. The index keeps a copy, which any thread that builds or queries may call.
   std::function<double(const double *abs_delta, std::size_t dim)> norm;
-  /// The sphere's radius. It replaces `metric` and `norm`.
-  std::optional<double> geographic;
-  double epsilon = 0.25;
+  /// The sphere's radius, such as 6371.0088 for kilometres on the Earth. It replaces `metric` and `norm`.
+  std::optional<Double> geographic;
+  Double epsilon = 0.25;
   /// For the constructor that takes a pointer and a count.
-  std::size_t stride = 0;
+  Size stride = 0;
   /// 0 leaves it unset: one per core, or only the calling thread for an index with a norm.
-  std::size_t threads = 0;
-  std::size_t memory_limit = 0;
+  Size threads = 0;
+  /// That of a build also bounds each later query that leaves it 0.
+  Size memory_limit = 0;
   /// Returning true cancels the build.
   std::function<bool(double fraction)> progress;
-  /// By axis, the least and the most difference of a pair that counts.
-  std::map<std::size_t, std::pair<double, double>> gaps{};
+  Gaps gaps{};
   /// One length per axis, or 0 for an axis that does not wrap.
-  std::vector<double> periods{};
+  PerAxis periods{};
   /// With `stride`, for a column-major matrix.
-  std::size_t axis_stride = 0;
+  Size axis_stride = 0;
 };
 
 /// Pairs as three columns, which this object owns.
 class Pairs {
  public:
+  /// Puts each Pair together from the columns. It is valid for as long as they are.
+  class Iterator {
+   public:
+    using iterator_category = std::input_iterator_tag;
+    using value_type = Pair;
+    using difference_type = std::ptrdiff_t;
+    using reference = Pair;
+    struct pointer {
+      Pair pair;
+      const Pair *operator->() const noexcept { return &pair; }
+    };
+
+    Iterator() = default;
+    Pair operator*() const noexcept { return {first_[at_], second_[at_], distance_[at_]}; }
+    pointer operator->() const noexcept { return {**this}; }
+    Iterator &operator++() noexcept { return ++at_, *this; }
+    Iterator operator++(int) noexcept { return std::exchange(*this, ++Iterator(*this)); }
+    bool operator==(const Iterator &other) const noexcept { return at_ == other.at_; }
+    bool operator!=(const Iterator &other) const noexcept { return at_ != other.at_; }
+
+   private:
+    friend class Pairs;
+    Iterator(const Pairs &pairs, std::size_t at) noexcept
+        : first_(pairs.first().begin()), second_(pairs.second().begin()), distance_(pairs.distance().begin()), at_(at) {}
+    const std::uint64_t *first_ = nullptr, *second_ = nullptr;
+    const double *distance_ = nullptr;
+    std::size_t at_ = 0;
+  };
+
+  Iterator begin() const noexcept { return {*this, 0}; }
+  Iterator end() const noexcept { return {*this, size()}; }
   std::size_t size() const noexcept { return rcp_pairs_count(pairs_.get()); }
   View<std::uint64_t> first() const noexcept { return {rcp_pairs_first(pairs_.get()), size()}; }
   View<std::uint64_t> second() const noexcept { return {rcp_pairs_second(pairs_.get()), size()}; }
   View<double> distance() const noexcept { return {rcp_pairs_distance(pairs_.get()), size()}; }
-  Pair operator[](std::size_t at) const noexcept { return {first().begin()[at], second().begin()[at], distance().begin()[at]}; }
+  Pair operator[](Size at) const noexcept { return *Iterator(*this, at); }
 
  private:
   friend class Index;
@@ -172,6 +297,10 @@ namespace detail {
 
 inline void check(rcp_status status) {
   if (status != RCP_OK) throw Error(status, rcp_last_error());
+}
+
+inline void check_packed(const Options &options) {
+  if (options.stride != 0 || options.axis_stride != 0) throw Error(RCP_ERR_INVALID_ARGUMENT, "a stride needs a pointer and a count");
 }
 
 /// A callable behind a `user` pointer, and the latest few exceptions that it threw. Calls on several
@@ -229,7 +358,7 @@ class Callback {
 
 using Norm = Callback<decltype(Options::norm)>;
 
-/// The C options for one call: its threads, memory limit and progress callback.
+/// The C options for one call.
 class CallOptions {
  public:
   explicit CallOptions(const Options &options) : progress_(options.progress) {
@@ -238,11 +367,18 @@ class CallOptions {
     check(rcp_options_set_memory_limit(get(), options.memory_limit));
     auto call = [](double fraction, void *user) { return Progress::call(user, 1, fraction); };
     if (options.progress) check(rcp_options_set_progress(get(), call, &progress_));
+    describe_pairs(options);
   }
 
-  /// Adds what decides the answers. The norm must outlive the index.
-  std::unique_ptr<Norm> describe_pairs(const Options &options) {
-    check(rcp_options_set_metric(get(), options.metric));
+  rcp_options *get() const noexcept { return raw_.get(); }
+  /// The norm must outlive an index that is made with these options.
+  std::unique_ptr<Norm> take_norm() noexcept { return std::move(norm_); }
+  void rethrow() { progress_.rethrow(); }
+
+ private:
+  /// Sets what decides the answers.
+  void describe_pairs(const Options &options) {
+    if (options.metric.is_set()) check(rcp_options_set_metric(get(), options.metric));
     check(rcp_options_set_epsilon(get(), options.epsilon));
     check(rcp_options_set_stride(get(), options.stride));
     check(rcp_options_set_axis_stride(get(), options.axis_stride));
@@ -250,22 +386,20 @@ class CallOptions {
     for (const auto &[axis, gap] : options.gaps) check(rcp_options_set_gap(get(), axis, gap.first, gap.second));
     for (std::size_t axis = 0; axis < options.periods.size(); axis++)
       check(rcp_options_set_period(get(), axis, options.periods[axis]));
-    auto norm = options.norm ? std::make_unique<Norm>(options.norm) : nullptr;
     auto call = [](const double *abs_delta, std::size_t axes, void *user) {
       return Norm::call(user, std::numeric_limits<double>::quiet_NaN(), abs_delta, axes);
     };
-    if (norm) check(rcp_options_set_norm(get(), call, norm.get()));
+    if (options.norm) {
+      norm_ = std::make_unique<Norm>(options.norm);
+      check(rcp_options_set_norm(get(), call, norm_.get()));
+    }
     if (options.geographic) check(rcp_options_set_geographic(get(), *options.geographic));
-    return norm;
   }
 
-  rcp_options *get() const noexcept { return raw_.get(); }
-  void rethrow() { progress_.rethrow(); }
-
- private:
   using Progress = Callback<const decltype(Options::progress) &>;
   std::unique_ptr<rcp_options, decltype(&rcp_options_free)> raw_{rcp_options_new(), rcp_options_free};
   Progress progress_;
+  std::unique_ptr<Norm> norm_;
 };
 
 inline std::optional<Pair> some(const Pair &pair) {
@@ -284,21 +418,27 @@ inline std::vector<std::optional<Pair>> some(const std::vector<Pair> &pairs) {
 class Index {
  public:
   /// From packed doubles or floats, `dim` per point. `colors` is empty or has one per point.
-  template <class Container, class = decltype(std::data(std::declval<const Container &>()))>
-  Index(const Container &coords, std::size_t dim, View<std::uint32_t> colors = {}, const Options &options = {}) {
-    if (options.stride != 0 || options.axis_stride != 0)
-      throw Error(RCP_ERR_INVALID_ARGUMENT, "a stride needs a pointer and a count");
+  template <class Container, class = std::enable_if_t<std::is_arithmetic_v<detail::Element<Container>>>>
+  Index(const Container &coords, Size dim, View<std::uint32_t> colors = {}, const Options &options = {}) {
+    detail::check_packed(options);
     build(std::data(coords), count_of(std::size(coords), dim), dim, colors, options);
+  }
+
+  /// From a contiguous container of std::array<double, N> or std::array<float, N>.
+  template <class Container, class Point = detail::ArrayPoint<detail::Element<Container>>, class Real = typename Point::Real>
+  explicit Index(const Container &points, View<std::uint32_t> colors = {}, const Options &options = {}) {
+    detail::check_packed(options);
+    build(reinterpret_cast<const Real *>(std::data(points)), std::size(points), Point::dim, colors, options);
   }
 
   /// From `count` points of doubles or floats, `options.stride` bytes apart.
   template <class Real>
-  Index(const Real *coords, std::size_t count, std::size_t dim, View<std::uint32_t> colors = {},
+  Index(const Real *coords, Size count, Size dim, View<std::uint32_t> colors = {},
         const Options &options = {}) {
     build(coords, count, dim, colors, options);
   }
 
-  /// Opens a saved index. Of the options only the norm, threads, memory limit and progress apply.
+  /// Opens a saved index. A norm must be given again. Other distances and rules are unset, or those of the file.
   static Index load(const std::string &path, const Options &options = {}) {
     return made(options, [&](rcp_options *raw, rcp_index **out) { return rcp_index_load(c_path(path), raw, out); });
   }
@@ -341,10 +481,10 @@ class Index {
   /// The C handle, which this object still owns. It is null after a move.
   const rcp_index *get() const noexcept { return index_.get(); }
 
-  /// Adds packed points to a dynamic index, and returns the id of the first.
-  std::uint64_t insert(View<double> coords, View<std::uint32_t> colors = {}) { return insert_with(coords, colors, {}); }
-  std::uint64_t insert_with(View<double> coords, View<std::uint32_t> colors, const Options &options) {
-    std::size_t count = count_of(coords.size(), dim());
+  /// Adds points to a dynamic index, and returns the id of the first.
+  std::uint64_t insert(Points coords, View<std::uint32_t> colors = {}) { return insert_with(coords, colors, {}); }
+  std::uint64_t insert_with(Points coords, View<std::uint32_t> colors, const Options &options) {
+    std::size_t count = count_of(coords);
     std::uint64_t first;
     run_with(options, [&](rcp_options *raw) { return rcp_index_insert_with(index_.get(), coords.begin(), count, labels(colors, count), raw, &first); });
     return first;
@@ -361,7 +501,7 @@ class Index {
   }
 
   /// The ranges may have any shapes. `threads` is as in Options.
-  std::vector<std::optional<Pair>> closest_pair_batch(View<Range> ranges, std::size_t threads = 0) const {
+  std::vector<std::optional<Pair>> closest_pair_batch(View<Range> ranges, Size threads = 0) const {
     // Boxes are quicker in runs, so they are copied side by side.
     std::vector<double> boxes;
     std::vector<rcp_ranges> runs;
@@ -383,9 +523,9 @@ class Index {
   }
 
   /// The k least pairs in order, or all of them if there are fewer.
-  std::vector<Pair> k_closest_pairs(const Range &range, std::size_t k) const {
+  std::vector<Pair> k_closest_pairs(const Range &range, Size k) const {
     // Room grows with what is found, so that a huge k can stand for "all".
-    for (std::size_t room = std::min<std::size_t>(k, 1 << 16);; room = room > k / 8 ? k : 8 * room) {
+    for (std::size_t room = std::min<std::size_t>(k, 1 << 16);; room = room > k / 8 ? std::size_t{k} : 8 * room) {
       std::vector<Pair> pairs(room);
       std::size_t found;
       run([&] { return rcp_k_closest_pairs(get(), range.shape(), range.data(), range.size(), room, pairs.data(), &found); });
@@ -396,11 +536,11 @@ class Index {
 
   /// Calls visit(pair) for every pair at most `distance` apart. It may return true to stop.
   template <class Visit>
-  void pairs_within(const Range &range, double distance, Visit &&visit) const {
+  void pairs_within(const Range &range, Double distance, Visit &&visit) const {
     pairs_within_with(range, distance, {}, std::forward<Visit>(visit));
   }
   template <class Visit>
-  void pairs_within_with(const Range &range, double distance, const Options &options, Visit &&visit) const {
+  void pairs_within_with(const Range &range, Double distance, const Options &options, Visit &&visit) const {
     auto stops = [&](const Pair *pair) {
       if constexpr (std::is_void_v<decltype(visit(*pair))>) return visit(*pair), false;
       else return static_cast<bool>(visit(*pair));
@@ -412,9 +552,8 @@ class Index {
     visitor.rethrow();
   }
 
-  /// Every pair at most `distance` apart, or the k least of them. Of the options only threads, memory
-  /// limit and progress apply.
-  Pairs collect_pairs(const Range &range, double distance, std::size_t k = SIZE_MAX, bool sorted = true,
+  /// Every pair at most `distance` apart, or the k least of them.
+  Pairs collect_pairs(const Range &range, Double distance, Size k = SIZE_MAX, bool sorted = true,
                       const Options &options = {}) const {
     return pairs_from(options, [&](rcp_options *raw, rcp_pairs **out) {
       return rcp_collect_pairs(get(), range.shape(), range.data(), range.size(), distance, k, sorted, raw, out);
@@ -422,19 +561,19 @@ class Index {
   }
 
   /// For each two colours, their least pair that is at most `distance` apart; all in order.
-  Pairs closest_by_colors(const Range &range, double distance = std::numeric_limits<double>::infinity(),
+  Pairs closest_by_colors(const Range &range, Double distance = std::numeric_limits<double>::infinity(),
                           const Options &options = {}) const {
     return pairs_from(options, [&](rcp_options *raw, rcp_pairs **out) {
       return rcp_closest_by_colors(get(), range.shape(), range.data(), range.size(), distance, raw, out);
     });
   }
 
-  /// Element i * k + j is the j-th nearest point of the range to packed probe i. `colors` is empty or has one
+  /// Element i * k + j is the j-th nearest point of the range to probe i. `colors` is empty or has one
   /// per probe, and then the points of a probe's own colour do not count.
-  std::vector<std::optional<Pair>> nearest_points(const Range &range, View<double> probes, std::size_t k = 1,
-                                                  double distance = std::numeric_limits<double>::infinity(),
+  std::vector<std::optional<Pair>> nearest_points(const Range &range, Points probes, Size k = 1,
+                                                  Double distance = std::numeric_limits<double>::infinity(),
                                                   View<std::uint32_t> colors = {}, const Options &options = {}) const {
-    std::size_t count = count_of(probes.size(), dim());
+    std::size_t count = count_of(probes);
     if (count != 0 && k > SIZE_MAX / sizeof(Pair) / 2 / count) throw Error(RCP_ERR_LIMIT, "k is too large for so many probes");
     std::vector<Pair> pairs(count * k);
     run_with(options, [&](rcp_options *raw) {
@@ -456,7 +595,7 @@ class Index {
     return detail::some(pairs);
   }
 
-  std::optional<Pair> closest_pair_approx(const Range &range, double epsilon) const {
+  std::optional<Pair> closest_pair_approx(const Range &range, Double epsilon) const {
     Pair pair;
     run([&] { return rcp_closest_pair_approx(get(), range.shape(), range.data(), range.size(), epsilon, &pair); });
     return detail::some(pair);
@@ -477,6 +616,11 @@ class Index {
   static std::size_t count_of(std::size_t values, std::size_t dim) {
     if (dim != 0 && values % dim != 0) throw Error(RCP_ERR_INVALID_ARGUMENT, "the number of coords is not a multiple of dim");
     return dim == 0 ? 0 : values / dim;
+  }
+
+  std::size_t count_of(Points points) const {
+    points.check_dim(dim());
+    return count_of(points.size(), dim());
   }
 
   static const std::uint32_t *labels(View<std::uint32_t> colors, std::size_t count) {
@@ -506,7 +650,7 @@ class Index {
   static Index made(const Options &options, Make make) {
     Index index;
     detail::CallOptions raw(options);
-    index.norm_ = raw.describe_pairs(options);
+    index.norm_ = raw.take_norm();
     index.run([&] {
       rcp_index *out;
       rcp_status status = make(raw.get(), &out);

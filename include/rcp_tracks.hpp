@@ -15,11 +15,11 @@ using Encounter = rcp_encounter;
 
 /// Which two reports in a row of one object make a leg.
 struct Legs {
-  std::size_t time_axis;
+  Size time_axis;
   /// The most time between them.
-  double longest;
+  Double longest;
   /// In the unit of distances per unit of the time axis.
-  double max_speed = std::numeric_limits<double>::infinity();
+  Double max_speed = std::numeric_limits<double>::infinity();
 };
 
 /// Encounters in the order of their distances, which this object owns.
@@ -28,7 +28,7 @@ class Encounters {
   std::size_t size() const noexcept { return rcp_encounters_count(encounters_.get()); }
   const Encounter *begin() const noexcept { return rcp_encounters_items(encounters_.get()); }
   const Encounter *end() const noexcept { return begin() + size(); }
-  const Encounter &operator[](std::size_t at) const noexcept { return begin()[at]; }
+  const Encounter &operator[](Size at) const noexcept { return begin()[at]; }
 
  private:
   friend class Tracks;
@@ -39,16 +39,20 @@ class Encounters {
 class Tracks {
  public:
   /// From packed reports of `dim` values each, and the object of each.
-  Tracks(View<double> reports, std::size_t dim, View<std::uint32_t> objects, const Legs &legs, const Options &options = {})
+  Tracks(Points reports, Size dim, View<std::uint32_t> objects, const Legs &legs, const Options &options = {})
       : Tracks(packed(reports, dim, objects, options), objects.size(), dim, objects, legs, options) {}
 
+  /// From a contiguous container of std::array<double, N>.
+  template <class Container, std::size_t N = detail::ArrayPoint<detail::Element<Container>>::dim>
+  Tracks(const Container &reports, View<std::uint32_t> objects, const Legs &legs, const Options &options = {})
+      : Tracks(Points(reports), N, objects, legs, options) {}
+
   /// From `count` reports that are `options.stride` bytes apart, with values `options.axis_stride` apart.
-  Tracks(const double *reports, std::size_t count, std::size_t dim, View<std::uint32_t> objects, const Legs &legs,
+  Tracks(const double *reports, Size count, Size dim, View<std::uint32_t> objects, const Legs &legs,
          const Options &options = {})
       : dim_(dim) {
     if (objects.size() != count) throw Error(RCP_ERR_INVALID_ARGUMENT, "the number of objects is not the number of reports");
     detail::CallOptions raw(options);
-    auto norm = raw.describe_pairs(options);
     detail::check(rcp_options_set_max_speed(raw.get(), legs.max_speed));
     rcp_tracks *out;
     rcp_status status = rcp_tracks_build(reports, count, dim, objects.begin(), legs.time_axis, legs.longest, raw.get(), &out);
@@ -67,7 +71,7 @@ class Tracks {
     return some(found);
   }
 
-  /// The ranges may have any shapes. Of the options only threads, memory limit and progress apply.
+  /// The ranges may have any shapes.
   std::vector<std::optional<Encounter>> closest_approach_batch(View<Range> ranges, const Options &options = {}) const {
     std::vector<rcp_ranges> runs;
     for (const Range &range : ranges) runs.push_back({range.data(), range.size(), 1, range.shape()});
@@ -79,9 +83,8 @@ class Tracks {
     return answers;
   }
 
-  /// Every span of time in which two objects are a pair in the range and at most `distance` apart. Of the
-  /// options only threads, memory limit and progress apply.
-  Encounters encounters(const Range &range, double distance, const Options &options = {}) const {
+  /// Every span of time in which two objects are a pair in the range and at most `distance` apart.
+  Encounters encounters(const Range &range, Double distance, const Options &options = {}) const {
     Encounters all;
     detail::CallOptions raw(options);
     rcp_encounters *out;
@@ -100,9 +103,9 @@ class Tracks {
   }
 
  private:
-  static const double *packed(View<double> reports, std::size_t dim, View<std::uint32_t> objects, const Options &options) {
-    if (options.stride != 0 || options.axis_stride != 0)
-      throw Error(RCP_ERR_INVALID_ARGUMENT, "a stride needs a pointer and a count");
+  static const double *packed(Points reports, std::size_t dim, View<std::uint32_t> objects, const Options &options) {
+    detail::check_packed(options);
+    reports.check_dim(dim);
     if (dim != 0 && (reports.size() % dim != 0 || reports.size() / dim != objects.size()))
       throw Error(RCP_ERR_INVALID_ARGUMENT, "the reports do not have dim values for each of the objects");
     return reports.begin();
