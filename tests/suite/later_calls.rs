@@ -12,6 +12,7 @@ use crate::inputs::{INF, Points, Rng};
 const ALL: Range = Range::AllOf(&[]);
 
 type Setter = fn(&mut Options) -> Result<&mut Options>;
+type Query<'a> = &'a dyn Fn(&Options) -> Result<()>;
 
 fn options_with(set: Setter) -> Options {
     set(&mut Options::new()).unwrap().clone()
@@ -114,7 +115,7 @@ fn the_memory_limit_of_a_build_or_an_opening_bounds_queries_that_set_none() {
         let build = |options| Index::new(structure, &coords, 2, Some(&colors), options).unwrap();
         let opened = Index::from_bytes(&build(unset).to_bytes().unwrap(), small).unwrap();
         for index in [build(small), opened] {
-            let queries: [&dyn Fn(&Options) -> Result<()>; 3] = [
+            let queries: [Query; 3] = [
                 &|options| index.collect_pairs(&ALL, 2.0, usize::MAX, false, options).map(drop),
                 &|options| index.closest_by_colors(&ALL, 2.0, options).map(drop),
                 &|options| index.nearest_points(&ALL, &coords, None, 200, INF, options).map(drop),

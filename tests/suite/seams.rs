@@ -60,7 +60,7 @@ impl Scene {
             0.0,
             normal[0] * self.origin[0] + normal[1] * self.origin[1],
         ];
-        let is_on_one_map = !self.is_globe || self.origin[0] < 170.0;
+        let is_on_one_map = !self.is_globe || self.origin[0].abs() < 170.0;
         let (far, joint) = (sign * (3.0 + rng.f64()), rng.f64() - 0.5);
         match rng.usize(..6) {
             0 if is_on_one_map => (Shape::Halfspace, plane),
@@ -190,6 +190,24 @@ fn a_leg_along_a_boundary_is_inside() {
             sides.iter().for_each(|side| scene.check(&tracks, side, &[[0.0, 1.0]]));
             scene.check(&tracks, &composed(Shape::AllOf, &sides), &[[0.0, 1.0]]);
         }
+    });
+}
+
+#[test]
+fn the_antimeridian_is_a_seam_like_any_other() {
+    for_many_scenes(|drawn, rng| {
+        let [scene, west] = [180.0, -180.0].map(|x| Scene {
+            origin: [x, 10.0],
+            unit: [0.125, 0.0],
+            is_globe: true,
+            ..*drawn
+        });
+        let sides = [-1.0, 1.0].map(|sign| [&scene, &west][rng.usize(..2)].side(sign, rng));
+        let ((across, at), along) = (crossing(rng), [[0.0, -rng.f64()], [0.0, 1.0]]);
+        let [across, along] = [across, along].map(|leg| scene.tracks([&leg, &leg]));
+        scene.check(&across, &composed(Shape::AnyOf, &sides), &[[0.0, 1.0]]);
+        scene.check(&across, &composed(Shape::AllOf, &sides), &[[at, at]]);
+        sides.iter().for_each(|side| scene.check(&along, side, &[[0.0, 1.0]]));
     });
 }
 

@@ -14,7 +14,7 @@ use crate::runtime::memory::buffer::Buffer;
 
 /// Where a hole between two spans is tested, as fractions of it. They are not round, so that a regular pattern
 /// of parts does not meet both.
-const SAMPLES: [f64; 2] = [0.381_966, 0.707_107];
+const SAMPLES: [f64; 2] = [0.381_966, 0.732_051];
 
 /// Settles what rounding has left in doubt, for one piece or one pair of pieces.
 pub(super) struct Seams<F> {
