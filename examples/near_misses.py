@@ -81,8 +81,8 @@ asked = parser.parse_args()
 
 table = read_reports(asked.reports.read_text().splitlines() if asked.reports else made_up_lines())
 tracks = rcp.Tracks(
-    {name: table[name] for name in ("lon", "lat", "time")},
-    table["vessel"],
+    table,
+    "vessel",
     longest_leg=5 * MINUTE,
     max_speed=SIXTY_KNOTS_IN_KM_A_SECOND,
     geographic=True,

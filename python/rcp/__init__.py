@@ -5,6 +5,7 @@
 Pair(first=0, second=1, distance=5.0)
 """
 
+from . import _migration
 from ._encounters import Encounter, Encounters
 from ._errors import (
     ArgumentTypeError,
@@ -57,3 +58,9 @@ __all__ = [
     "Tracks",
     "UnsupportedError",
 ]
+
+# Pickles and tracebacks then name the package, and no private module.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__
+_migration.install(Range)

@@ -1,7 +1,4 @@
-"""One exception for each failing status, and warnings."""
-
-import sys
-import warnings
+"""One exception for each failing status."""
 
 
 class Error(Exception):
@@ -54,11 +51,3 @@ BY_STATUS: dict[int, type[Error]] = {
     8: FileError,
     9: FormatError,
 }
-
-
-def warn(message: str) -> None:
-    """Warns at the line that called into this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("rcp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)

@@ -6,36 +6,28 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from ._axes import Axes
 from ._errors import ArgumentTypeError, InvalidArgumentError, LimitError, UnsupportedError
 from ._ffi import saving
 from ._ffi.callbacks import call, callback
 from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
 from ._ffi.lock import ReadWriteLock
 from ._ffi.options import new_options, norm_callback, reporting_to, shared_options
-from ._inputs.arrays import Doubles
-from ._inputs.columns import doubles, read_number
-from ._inputs.distances import Scale, planar_scale, warn_of_further_images
-from ._inputs.ids import read_ids
-from ._inputs.labels import Codes, as_own_codes, factorize, read_labels
-from ._inputs.metadata import reordering, require_degrees
-from ._inputs.rows import row_names
-from ._inputs.rules import Gaps, Span, read_rules
-from ._inputs.tables import read_points, read_vectors, rows_or_columns
-from ._note import read_note, write_note, write_note_with_table
-from ._options import (
-    EARTH_RADIUS_KM,
-    Norm,
-    Progress,
-    Structure,
-    as_structure,
-    sphere_radius,
-)
+from ._fitting import Fitter
+from ._note import read_note, require_storable, write_note, write_note_with_table
+from ._options import Norm, Progress, Structure, as_structure, python_scalar, sphere_radius
 from ._pairs import RECORD, Pair, Pairs, from_c_pairs, from_records
 from ._palette import Coding, Palette
-from ._ranges import Box, Colors, Range
-from ._space import Space
+from ._ranges import Ball, Box, Range
+from ._reader.arrays import Doubles
+from ._reader.columns import read_number
+from ._reader.ids import read_ids
+from ._reader.labels import Codes, as_given, as_own_codes, factorize
+from ._reader.names import Names
+from ._reader.tables import read_points
+from ._rules import Gaps, Span, implied_dim, names_in, read_rules
 
 _Self = TypeVar("_Self", bound="Index")
 
@@ -43,7 +35,7 @@ _Self = TypeVar("_Self", bound="Index")
 _OWN_ATTRIBUTES = {
     "_handle",
     "_structure",
-    "_space",
+    "_fitter",
     "_palette",
     "_rw_lock",
     "_norm",
@@ -56,20 +48,24 @@ class Index:
 
     Args:
         points: One row per point: a list, an array, a data frame, a dict or tuple of columns, or
-            point geometries. They are copied as float64. A datetime column is a time axis.
-        colors: One label of any kind per point. Then only pairs of two labels count.
+            point geometries. They are copied as float64. Columns named x, y and z, or lon and lat,
+            come first whatever their order. A datetime column is a time axis.
+        colors: One label of any kind per point, or the name of a column of `points`. Then only
+            pairs of two labels count.
         structure: The general index, the dynamic one, or one made for one kind of range.
         metric: p for Lp distances: any p > 0, or infinity. The default is 2.
-        weights: A factor for each axis. Ranges filter on an axis of weight 0; distances ignore it.
+        weights: A factor for each axis, or for some by name. Ranges filter on an axis of weight 0,
+            and distances ignore it. The default is 1, but 0 for times beside other axes.
         norm: A function of the absolute differences along the axes, in place of `metric`.
         geographic: Points are longitude and latitude. True gives kilometres on the Earth, and a
-            number is a sphere's radius.
+            number is a sphere's radius. Input that is known to be in degrees needs True or False.
         gaps: Only pairs count whose difference on an axis is in `{axis: (least, most)}`.
         periods: The length after which every axis wraps around, one for each axis, or a
             diagonal matrix of cell vectors.
         epsilon: The coloured structures answer within 1 + epsilon.
         threads: Threads for the build. 0 is one per core.
-        memory_limit: The most bytes that the build may hold. 0 is the machine's memory.
+        memory_limit: The most bytes that the build, or a later query, may hold. 0 is the
+            machine's memory.
         progress: True shows a bar. A function hears the fraction done, and cancels with True.
     """
 
@@ -80,9 +76,9 @@ class Index:
         *,
         structure: Structure | str = Structure.GENERAL,
         metric: float | None = None,
-        weights: ArrayLike | None = None,
+        weights: Any = None,
         norm: Norm | None = None,
-        geographic: bool | float = False,
+        geographic: bool | float | None = None,
         gaps: Gaps | None = None,
         periods: Any = None,
         epsilon: float = 0.25,
@@ -97,35 +93,20 @@ class Index:
         check(lib.rcp_options_set_epsilon(options, read_number("epsilon", epsilon)))
         if metric is not None:
             check(lib.rcp_options_set_metric(options, read_number("metric", metric)))
-        dim, factors = None, None
-        if radius is not None:
-            check(lib.rcp_options_set_geographic(options, read_number("geographic", radius)))
-            dim = 2
-        if weights is not None:
-            factors = doubles("weights", weights).flatten()
-            dim = len(factors)
-
-        table = read_points(points, dim)
-        if factors is not None:
-            if order := reordering(table.metadata.names, row_names(weights)):
-                factors = factors[order]
-            check(lib.rcp_options_set_weights(options, pointer("double", factors), len(factors)))
-        rules = read_rules(table, gaps, periods)
-        for axis, (least, most) in rules.gaps.items():
-            check(lib.rcp_options_set_gap(options, axis, least, most))
-        for axis, length in rules.periods.items():
-            check(lib.rcp_options_set_period(options, axis, length))
-        rows, metadata = rows_or_columns(table, rules.axes), table.metadata
-        if radius is None:
-            scale = planar_scale(rows.shape[1], metadata, factors, rules.periods, norm is None)
-        else:
-            require_degrees("points", metadata)
-            scale = Scale((), "km" if radius == EARTH_RADIUS_KM else None)
-        space = Space(rows.shape[1], radius is not None, rules.axes, metadata, scale)
+        table, labels = read_points(
+            points,
+            colors,
+            dim=implied_dim(weights, geographic),
+            wanted=names_in(weights, gaps, periods),
+        )
+        table, axes, rules = read_rules(
+            table, geographic, weights, gaps, periods, has_norm=norm is not None
+        )
+        rules.apply_to(options)
+        rows = axes.rows(table)
 
         palette, codes, distinct = Palette(Coding.INTEGERS), None, None
-        if colors is not None:
-            labels = read_labels(colors, len(rows))
+        if labels is not None:
             if structure == Structure.DYNAMIC:
                 codes = palette.encode(labels, lambda: np.empty(0, np.uint32))
             elif (codes := as_own_codes(labels)) is None:
@@ -137,24 +118,28 @@ class Index:
             check(lib.rcp_options_set_stride(options, rows.itemsize))
             check(lib.rcp_options_set_axis_stride(options, rows.itemsize * len(rows)))
         coords = pointer("float" if single else "double", rows.ravel("K"))
-        with reporting_to(progress, options):
-            c_codes = ffi.NULL if codes is None else pointer("uint32_t", codes)
-            handle = saving.new_handle(build, structure, coords, *rows.shape, c_codes, options)
+        c_codes = ffi.NULL if codes is None else pointer("uint32_t", codes)
+        try:
+            with reporting_to(progress, options):
+                handle = saving.new_handle(build, structure, coords, *rows.shape, c_codes, options)
+        except (InvalidArgumentError, LimitError):
+            axes.require_valid(rows)
+            raise
         # Threads may share a general index with no lock, so its note is written now or never.
         if structure == Structure.GENERAL and distinct is not None:
-            palette = write_note_with_table(handle, space, distinct)
+            palette = write_note_with_table(handle, axes, distinct)
         elif structure == Structure.GENERAL:
-            write_note(handle, space, palette.coding, {})
+            write_note(handle, axes, palette.coding, {})
         elif distinct is not None:
             palette = Palette(Coding.LOST)
-        self._take(handle, space, palette)
+        self._take(handle, axes, palette)
 
     def _options_with(self, norm: Norm | None, threads: int, memory_limit: int) -> Any:
         self._norm, self._norm_callback = norm, norm_callback(norm)
         return new_options(threads, memory_limit, self._norm_callback)
 
-    def _take(self, handle: Any, space: Space, palette: Palette) -> None:
-        self._handle, self._space, self._palette = handle, space, palette
+    def _take(self, handle: Any, axes: Axes, palette: Palette) -> None:
+        self._handle, self._fitter, self._palette = handle, Fitter(axes), palette
         self._structure = Structure(lib.rcp_index_structure(handle))
         self._rw_lock = ReadWriteLock(self._structure == Structure.DYNAMIC)
 
@@ -167,7 +152,12 @@ class Index:
 
     @property
     def dim(self) -> int:
-        return self._space.dim
+        return self._fitter.axes.dim
+
+    @property
+    def axes(self) -> Names:
+        """The name of each axis, or None. Bare values are in this order."""
+        return self._fitter.axes.names
 
     @property
     def structure(self) -> Structure:
@@ -190,7 +180,7 @@ class Index:
         `Box(los, his)`, with one row per box, spares making a Python object for each.
         """
         with self._rw_lock.read():
-            each, count = self._space.many(ranges, self._codes_of)
+            each, count = self._fitter.many(ranges, self._codes_of)
             runs = ffi.from_buffer("rcp_ranges[]", b"".join([one._record for one in each]))
             records = np.empty(count, RECORD)
             options, out = self._options(threads, is_long=count > 8), pointer("rcp_pair", records)
@@ -205,17 +195,19 @@ class Index:
         self, range: Range | None, distance: Span, *, sort: bool = True, threads: int = 1
     ) -> Pairs:
         """Every pair in the range that is at most `distance` apart, in order if `sort`."""
-        radius = self._search_radius(distance)
+        radius = self._fitter.axes.distance(distance)
         return self._pairs(lib.rcp_collect_pairs, range, threads, radius, LARGEST_SIZE, bool(sort))
 
     def visit_pairs_within(
         self, range: Range | None, distance: Span, visit: Callable[[Pair], object]
     ) -> None:
-        """Calls `visit` for each such pair, in no fixed order, until it returns a true value."""
+        """Calls `visit` for each such pair, in no fixed order, until it returns True."""
         visitor = callback(
-            "rcp_pair_fn", lambda p, _user: bool(visit(Pair(p.first, p.second, p.distance))), 1
+            "rcp_pair_fn",
+            lambda p, _user: _wants_to_stop(visit(Pair(p.first, p.second, p.distance))),
+            1,
         )
-        radius = self._search_radius(distance)
+        radius = self._fitter.axes.distance(distance)
         with self._rw_lock.read():
             arguments = *self._single(range), radius, shared_options(), visitor, ffi.NULL
             call(lib.rcp_pairs_within_with, self._handle, *arguments)
@@ -236,7 +228,7 @@ class Index:
         The pairs come in order. Two colours with no such pair are left out.
         """
         return self._pairs(
-            lib.rcp_closest_by_colors, range, threads, self._space.distance(distance)
+            lib.rcp_closest_by_colors, range, threads, self._fitter.axes.distance(distance)
         )
 
     def nearest_points(
@@ -254,17 +246,22 @@ class Index:
         Each array has the shape (probes, k): `first` is the probe, and `second` the point. With
         `colors`, one label for each probe, the points of a probe's own colour do not count.
         """
-        table, k = read_points(probes, self.dim, "probes"), size("k", k)
-        count, radius = len(table.values), self._space.distance(distance)
-        labels = None if colors is None else read_labels(colors, count)
+        table, labels = read_points(probes, colors, dim=self.dim, wanted=self.axes, name="probes")
+        k = size("k", k)
+        count, radius = len(table.values), self._fitter.axes.distance(distance)
         if 24 * k * max(count, 1) > LARGEST_SIZE // 2:
             raise LimitError(f"k is {k}, too many answers for {count} probes: pass a smaller k")
         with self._rw_lock.read():
-            rows, records = self._space.fit_points(table, "probes")[0], np.empty((count, k), RECORD)
+            rows, axes = self._fitter.axes.fit_points(table, "probes")
+            records = np.empty((count, k), RECORD)
             codes = ffi.NULL if labels is None else pointer("uint32_t", self._probe_codes(labels))
             asked = *self._single(range), pointer("double", rows), count, codes, k, radius
             options, out = self._options(threads), pointer("rcp_pair", records)
-            call(lib.rcp_nearest_points, self._handle, *asked, options, out)
+            try:
+                call(lib.rcp_nearest_points, self._handle, *asked, options, out)
+            except (InvalidArgumentError, LimitError):
+                axes.require_valid(rows, name="probe")
+                raise
         return Pairs(records["first"], records["second"], records["distance"])
 
     def points_in(self, range: Range | None) -> NDArray[np.int64]:
@@ -297,31 +294,33 @@ class Index:
             raise ArgumentTypeError(
                 f"an anchored range must be an rcp.Box, not {type(box).__name__}"
             )
-        if (shape := read_vectors("anchor", anchor).values.shape) != (self.dim,):
-            raise InvalidArgumentError(f"anchor has shape {shape}, not ({self.dim},)")
+        # As the centre of a ball, the anchor gets the same reading of its names and times.
         with self._rw_lock.read():
-            # As the corner of a box, the anchor gets the same reading of its times.
-            point = self._single(Box(anchor, [np.inf] * self.dim))[1]
+            point = self._single(Ball(anchor, 0))[1]
             return self._one(lib.rcp_closest_pair_anchored, *self._single(box)[1:], point)
 
     def insert(self, points: Any, colors: Any = None) -> NDArray[np.int64]:
         """Adds points to a dynamic index, and returns their ids. If it fails, nothing changes."""
         self._require_dynamic()
-        table = read_points(points, self.dim)
-        count = len(table.values)
-        labels = None if colors is None else read_labels(colors, count)
-        first = ffi.new("uint64_t *")
+        table, labels = read_points(points, colors, dim=self.dim, wanted=self.axes)
+        count, first = len(table.values), ffi.new("uint64_t *")
         with self._rw_lock.write():
-            rows, space = self._space.fit_points(table)
-            coords, count_before = pointer("double", rows), lib.rcp_index_count(self._handle)
+            count_before = lib.rcp_index_count(self._handle)
+            rows, axes = self._fitter.axes.fit_points(table, is_empty=not count_before)
+            coords, options = pointer("double", rows), shared_options()
             codes = ffi.NULL if labels is None else pointer("uint32_t", self._encode(labels))
-            options = shared_options()
             try:
                 call(lib.rcp_index_insert_with, self._handle, coords, count, codes, options, first)
+            except (InvalidArgumentError, LimitError):
+                axes.require_valid(rows)
+                raise
             finally:
-                # Ctrl-C may strike just after the points went in, and the space must match them.
-                if lib.rcp_index_count(self._handle) > count_before:
-                    self._space = space
+                # Ctrl-C may strike just after the points went in, and the axes must match them.
+                if (
+                    axes is not self._fitter.axes
+                    and lib.rcp_index_count(self._handle) > count_before
+                ):
+                    self._fitter = Fitter(axes)
         return np.arange(first[0], first[0] + count, dtype=np.int64)
 
     def remove(self, ids: int | Iterable[int]) -> None:
@@ -330,7 +329,6 @@ class Index:
         packed = read_ids(ids)
         with self._rw_lock.write():
             arguments = pointer("uint64_t", packed), len(packed), shared_options()
-            self._palette.present.clear()
             call(lib.rcp_index_remove_with, self._handle, *arguments)
 
     def save(self, path: saving.Path | saving.Writable) -> None:
@@ -399,19 +397,21 @@ class Index:
             labels = None
             if self._structure == Structure.DYNAMIC:
                 self._write_note({})
-                labels = dict(self._palette.codes) if self._palette.coding == Coding.TABLE else None
-            elif self._palette.coding != read_note(self._handle)[1].coding:
-                labels = self._palette.codes if _can_pickle(self._palette.codes) else None
+                labels = self._palette.codes if self._palette.coding == Coding.TABLE else None
+            elif self._has_unsaved_labels():
+                labels = self._palette.codes
+            labels = labels and {as_given(label): code for label, code in labels.items()}
+            _require_picklable(labels)
             saved = saving.to_bytes(self._handle)
         others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
         return {"saved": saved, "norm": self._norm, "labels": labels, "others": others}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         handle = saving.from_bytes(state["saved"], self._options_with(state["norm"], 0, 0))
-        space, palette = read_note(handle)
+        axes, palette = read_note(handle)
         if state["labels"] is not None:
             palette = Palette.from_table(state["labels"].items())
-        self._take(handle, space, palette)
+        self._take(handle, axes, palette)
         vars(self).update(state["others"])
 
     def _store_labels(self) -> None:
@@ -419,11 +419,16 @@ class Index:
         if self._structure == Structure.DYNAMIC:
             self._forget_labels(spare=0)
             self._write_note(self._palette.codes)
+        elif self._structure == Structure.GENERAL and self._has_unsaved_labels():
+            require_storable(self._palette.codes)
+
+    def _has_unsaved_labels(self) -> bool:
+        return self._palette.coding != read_note(self._handle)[1].coding
 
     def _write_note(self, labels: dict[Any, int]) -> None:
         # A file from another program keeps that program's note.
         if self._palette.coding != Coding.UNKNOWN:
-            write_note(self._handle, self._space, self._palette.coding, labels)
+            write_note(self._handle, self._fitter.axes, self._palette.coding, labels)
 
     def _require_dynamic(self) -> None:
         if self._structure != Structure.DYNAMIC:
@@ -439,16 +444,19 @@ class Index:
         if len(self._palette.codes) > lib.rcp_index_count(self._handle) + spare:
             self._palette.keep_only(saving.colors_present(self._handle))
 
-    def _codes_of(self, colors: Colors) -> Doubles:
-        def find(codes: Doubles) -> Codes:
-            asked = Colors._shape, pointer("double", codes), len(codes)
-            return self._list(lib.rcp_colors_in_range, asked, "uint32")
+    def _look_up(self, labels: NDArray[Any]) -> NDArray[np.int64]:
+        """The code of each label, or -1. An empty index has no labels to compare them with."""
+        if not lib.rcp_index_count(self._handle):
+            return np.full(len(labels), -1)
+        return self._palette.look_up(labels)
 
-        return self._palette.choose(colors._labels, find if colors._warns else None)
+    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
+        codes = self._look_up(labels)
+        return codes[codes >= 0].astype(np.float64)
 
     def _probe_codes(self, labels: NDArray[Any]) -> Codes:
         """The codes of the probes' labels. An unknown label gets a code that no point has."""
-        codes = self._palette.look_up(labels)
+        codes = self._look_up(labels)
         if (codes < 0).any():
             used = self._list(lib.rcp_colors_in_range, self._single(None), "uint32")
             codes[codes < 0] = np.setdiff1d(np.arange(len(used) + 1), used)[0]
@@ -465,13 +473,8 @@ class Index:
                 return found if count[0] == capacity else found[: count[0]].copy()
             capacity = count[0]
 
-    def _search_radius(self, distance: Span) -> float:
-        radius = self._space.distance(distance)
-        warn_of_further_images(radius, self._space.scale)
-        return radius
-
     def _single(self, range: Range | None) -> tuple[int, Any, int]:
-        one = self._space.one(range, self._codes_of)
+        one = self._fitter.one(range, self._codes_of)
         values = ffi.from_buffer("double[]", one._values)
         return one._shape, values, len(values)
 
@@ -504,9 +507,18 @@ class Index:
         return from_c_pairs(pairs)
 
 
-def _can_pickle(value: object) -> bool:
+def _require_picklable(labels: object) -> None:
     try:
-        pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
+        pickle.dumps(labels)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        message = f"a pickle cannot hold these colors ({error}): use strings or numbers as labels"
+        raise ArgumentTypeError(message) from None
+
+
+def _wants_to_stop(returned: object) -> bool:
+    """Reads what a visitor returned. Another value, such as a count from `write`, is a slip."""
+    if returned is None or isinstance(flag := python_scalar(returned), bool):
+        return returned is not None and bool(flag)
+    raise ArgumentTypeError(
+        f"visit returned {returned!r}, but must return True to stop, or False or None to go on"
+    )

@@ -1,7 +1,4 @@
-"""The arguments of a build that Python itself interprets.
-
-Pickles name `Structure` by this module, so it must stay here.
-"""
+"""The arguments of a build that Python itself interprets."""
 
 import contextlib
 import enum
@@ -64,9 +61,9 @@ def python_scalar(option: Any) -> Any:
     return option.item() if is_scalar else option
 
 
-def sphere_radius(geographic: bool | float) -> float | None:
-    geographic = python_scalar(geographic)
-    return None if geographic is False else EARTH_RADIUS_KM if geographic is True else geographic
+def sphere_radius(geographic: bool | float | None) -> float | None:
+    given = python_scalar(geographic)
+    return None if given is False else EARTH_RADIUS_KM if given is True else given
 
 
 @contextlib.contextmanager

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InvalidArgumentError, warn
-from ._inputs.labels import Codes, as_own_codes, canonical, factorize
+from ._errors import ArgumentTypeError, InvalidArgumentError
+from ._reader.labels import Codes, as_given, as_own_codes, canonical, factorize, kind_of
 
 
 class Coding(enum.Enum):
@@ -18,7 +18,7 @@ class Coding(enum.Enum):
     #: Every label is an integer from 0 to 2**32 - 1, and is its own code.
     INTEGERS = "integers"
     TABLE = "table"
-    #: There was a table, but the file or pickle could not hold its labels.
+    #: There is a table, but the note cannot hold its labels. Release 0.3 saved such an index.
     LOST = "lost"
     #: The file came from C or an earlier release. Only its codes are known.
     UNKNOWN = "unknown"
@@ -34,8 +34,7 @@ class Palette:
         self.coding, self._load = coding, load
         self._codes: dict[Any, int] | None = None
         self._unused: Iterator[int] | None = None
-        #: Codes that some point is known to have. Whoever removes points must clear it.
-        self.present: set[int] = set()
+        self._kinds: set[str] | None = None
 
     @classmethod
     def from_table(cls, entries: Iterable[tuple[Any, int]]) -> "Palette":
@@ -51,41 +50,37 @@ class Palette:
         return self._codes
 
     def look_up(self, labels: NDArray[Any]) -> NDArray[np.int64]:
-        """The code of each label from `read_labels`, or -1 for one that can have no point."""
-        if self.coding == Coding.LOST:
-            raise InvalidArgumentError(
-                "the labels of this index could not be saved with it: build it again with labels "
-                "that are strings, bytes, numbers or tuples of those"
-            )
+        """The code of each label from `read_labels`, or -1 for one that no point has.
+
+        A label of another kind than all of the index's is refused, as "7" is among integers.
+        """
+        self._require_labels()
         if self.coding == Coding.UNKNOWN:
             return _require_own_codes(labels).astype(np.int64)
         distinct, positions = factorize(labels)
+        keys = distinct.tolist()
         if self.coding == Coding.TABLE:
-            codes = [self.codes.get(label, -1) for label in distinct.tolist()]
+            codes = [self.codes.get(label, -1) for label in keys]
         else:
-            codes = [_as_code(label) for label in distinct.tolist()]
+            codes = [_as_code(label) for label in keys]
+        require_kinds((key for key, code in zip(keys, codes, strict=True) if code < 0), self.kinds)
         return np.array(codes, np.int64)[positions]
 
-    def choose(
-        self, labels: NDArray[Any], find: Callable[[NDArray[np.float64]], Codes] | None
-    ) -> NDArray[np.float64]:
-        """The values of a range that chooses these labels.
+    def kinds(self) -> set[str]:
+        """The kinds of the labels, as `kind_of` names them."""
+        if self._kinds is None:
+            self._kinds = set(map(kind_of, self.codes if self.coding == Coding.TABLE else [0]))
+        return self._kinds
 
-        `find` returns those of some codes that a point has. With it, other labels give a warning.
-        """
+    def choose(self, labels: NDArray[Any]) -> NDArray[np.float64]:
+        """The values of a range that chooses these labels."""
         codes = self.look_up(labels)
-        chosen = codes[codes >= 0].astype(np.float64)
-        if find and not self.present.issuperset(codes.tolist()):
-            self.present.update(find(chosen).tolist())
-            if absent := labels[[code not in self.present for code in codes.tolist()]].tolist():
-                warn_of_absent(absent)
-        return chosen
+        return codes[codes >= 0].astype(np.float64)
 
     def labels_of(self, codes: Codes) -> list[Any]:
-        if self.coding == Coding.LOST:
-            self.look_up(codes)
+        self._require_labels()
         by_code = {code: label for label, code in self.codes.items()}
-        return [by_code.get(code, code) for code in codes.tolist()]
+        return [as_given(by_code.get(code, code)) for code in codes.tolist()]
 
     def encode(self, labels: NDArray[Any], codes_in_use: Callable[[], Codes]) -> Codes:
         """The codes of the labels that a dynamic index is given. A new label gets a free code."""
@@ -95,9 +90,12 @@ class Palette:
             if (own := as_own_codes(labels)) is not None:
                 return own
             self._codes = {code: code for code in np.unique(codes_in_use()).tolist()}
-            self.coding = Coding.TABLE
+            self.coding, self._kinds = Coding.TABLE, None
         distinct, positions = factorize(labels)
         table, keys = self.codes, distinct.tolist()
+        if new_kinds := set(map(kind_of, keys)) - self.kinds():
+            self._refuse_lookalikes([key for key in keys if kind_of(key) in new_kinds])
+            self._kinds = self.kinds() | new_kinds
         if self._unused is None:
             taken = set(table.values())
             self._unused = itertools.filterfalse(taken.__contains__, itertools.count())
@@ -110,12 +108,33 @@ class Palette:
         """Drops the labels whose codes no point has, so that those codes can be given out again."""
         kept = set(in_use.tolist())
         self._codes = {label: code for label, code in self.codes.items() if code in kept}
-        self._unused = None
+        self._unused = self._kinds = None
+
+    def _refuse_lookalikes(self, labels: list[Any]) -> None:
+        """Refuses "7" after 7. It may be the same label in another type, or a new colour."""
+        known = {str(as_given(label)): label for label in self.codes}
+        for label in map(as_given, labels):
+            if str(label) in known:
+                raise ArgumentTypeError(
+                    f"the label {label!r} may be the index's {as_given(known[str(label)])!r} in "
+                    "another type: convert it to that type"
+                )
+
+    def _require_labels(self) -> None:
+        if self.coding == Coding.LOST:
+            raise InvalidArgumentError(
+                "the labels of this index were not saved with it: build it again from the points"
+            )
 
 
-def warn_of_absent(labels: list[Any]) -> None:
-    more = f" and {len(labels) - 5} more" if len(labels) > 5 else ""
-    warn(f"no point has the color {', '.join(map(repr, labels[:5]))}{more}")
+def require_kinds(labels: Iterable[Any], kinds_in_use: Callable[[], set[str]]) -> None:
+    """Refuses a label of a kind that none of an index's labels has, if the index has any."""
+    for label in labels:
+        if (kinds := kinds_in_use()) and kind_of(label) not in kinds:
+            raise ArgumentTypeError(
+                f"the label {as_given(label)!r} can match no point, since the labels are "
+                f"{' and '.join(sorted(kinds))}: convert it to their type"
+            )
 
 
 def _canonical_table(entries: Iterable[tuple[Any, int]]) -> dict[Any, int]:

@@ -10,8 +10,6 @@ import shapely
 
 import rcp
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 P = np.array([[0, 0], [3, 4], [9, 9], [9, 8]])
 Q = [[1, 1], [9, 1], [5, 1], [5, 2]]
 X, Y = P.T
@@ -50,61 +48,50 @@ def test_rows_columns_and_geometries(points):
     assert (len(index), index.closest_pair()) == (4, (2, 3, 1))
 
 
+ROWS_BY_NAME = [row for _, row in pd.DataFrame(P, index=list("abcd")).iterrows()]
+
+
 @pytest.mark.parametrize(
-    "points", [[pa.array(X), pa.array(Y)], [row for _, row in pd.DataFrame(P).iterrows()]]
+    "points",
+    [
+        [pa.array(X), pa.array(Y)],
+        [row for _, row in pd.DataFrame(P).iterrows()],
+        [X, Y],
+        (X, Y),
+        (P[0], P[1]),
+        tuple(np.zeros((2, 33))),
+        [pd.Series(X), pd.Series(Y)],
+        [pd.Series(axis) for axis in ([0, 1], [0, 2], [0, 2])],
+        [pd.Series(axis, ["tug", "ferry", "barge"]) for axis in ([0, 3, 9], [0, 0, 9])],
+        ROWS_BY_NAME,
+        {"tug": (0, 0), "ferry": (3, 4), "barge": (9, 9)},
+    ],
 )
 def test_what_could_be_rows_or_columns_is_refused(points):
-    with pytest.raises(ValueError, match="for columns a dict"):
+    with pytest.raises(ValueError, match=r"could be .* for rows"):
         rcp.Index(points)
 
 
-def test_an_ambiguous_list_keeps_its_reading_with_a_warning():
-    with pytest.warns(UserWarning, match="read as rows"):
-        assert rcp.Index([X, Y]).dim == 4
-    with pytest.warns(UserWarning, match="read as columns"):
-        assert rcp.Index([pd.Series(X), pd.Series(Y)]).dim == 2
-    with pytest.warns(UserWarning, match="read as rows"):
-        assert rcp.Index((P[0], P[1])).closest_pair() == (0, 1, 5)
-
-
-def test_a_tuple_of_two_long_rows_is_read_as_rows_with_a_warning():
-    with pytest.warns(UserWarning, match="read as rows"):
-        assert rcp.Index((np.zeros(4), np.array([1, 2, 2, 4]))).closest_pair() == (0, 1, 5)
-    for columns, options in (((X, Y), {"geographic": True}), (tuple(np.zeros((2, 33))), {})):
-        with pytest.raises(ValueError, match="for columns a dict"):
-            rcp.Index(columns, **options)
-
-
-def test_short_unnamed_series_are_read_as_columns_with_a_warning():
-    short = [pd.Series(axis) for axis in ([0, 1], [0, 2], [0, 2])]
-    labelled = [pd.Series(axis, ["tug", "ferry", "barge"]) for axis in ([0, 3, 9], [0, 0, 9])]
-    for columns in (short, labelled):
-        with pytest.warns(UserWarning, match="read as columns"):
-            assert rcp.Index(columns).closest_pair() == (0, 1, 3)
-
-
-def test_a_dict_that_could_hold_a_point_for_each_key_warns():
-    with pytest.warns(UserWarning, match="a point for each key"):
-        assert rcp.Index({"tug": (0, 0), "ferry": (3, 4), "barge": (9, 9)}).dim == 3
+def test_what_only_one_reading_fits_is_taken():
     assert rcp.Index({"x": (0, 1), "y": (0, 2), "z": (0, 2)}).closest_pair() == (0, 1, 3)
-
-
-def test_points_are_a_ring_only_when_given_to_polygon():
-    with pytest.warns(UserWarning, match="no area"):
-        assert rcp.Index(Q).closest_pair(gpd.GeoSeries(GEOMETRIES)) is None
-    zones = gpd.GeoSeries([shapely.LineString(P), LEFT])
-    assert list(rcp.Index(Q).closest_pair_batch(zones).first) == [-1, 2]
-
-
-def test_rows_that_look_like_named_columns():
-    rows = [row for _, row in pd.DataFrame(P, index=list("abcd")).iterrows()]
+    labelled = FRAME.set_axis(list("abcd")).set_axis(["length", "mass"], axis=1)
+    assert rcp.Index((labelled.length, labelled.mass)).closest_pair() == (2, 3, 1)
     index = rcp.Index(P)
-    assert list(index.closest_pair_batch(rcp.Ball(rows, 5)).first) == [0, 0, 2, 2]
-    with pytest.warns(UserWarning, match="read as rows"):
-        assert list(index.closest_pair_batch(rcp.Ball(rows[1:3], 5)).first) == [0, 2]
+    assert list(index.closest_pair_batch(rcp.Ball(ROWS_BY_NAME, 5)).first) == [0, 0, 2, 2]
     assert list(index.closest_pair_batch(rcp.Ball((FRAME.x[1:3], FRAME.y[1:3]), 5)).first) == [0, 2]
-    with pytest.warns(UserWarning, match="read as columns"):
-        assert rcp.Index(rows).dim == 4
+    with pytest.raises(ValueError, match="could be 2 rows of 2"):
+        rcp.Ball((X[:2], Y[:2]), 5)
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [gpd.GeoSeries(GEOMETRIES), gpd.GeoSeries([LEFT]).boundary, shapely.MultiLineString([P])],
+)
+def test_lines_and_points_are_no_range(shapes):
+    index = rcp.Index(Q)
+    for use in (index.closest_pair, lambda one: index.closest_pair_batch(gpd.GeoSeries(one))):
+        with pytest.raises(ValueError, match=r"needs an area.*buffer"):
+            use(shapes)
 
 
 def test_columns_or_two_corners_are_no_outline():
@@ -201,15 +188,16 @@ def test_plain_rings_are_even_odd_and_nothing_is_empty():
         ([(-120, 70), (0, 75), (120, 70)], "pole"),
     ],
 )
-def test_an_outline_that_may_be_misread_on_the_globe_warns(outline, words):
-    polygon, globe, plane = rcp.Polygon(outline), rcp.Index(Q, geographic=True), rcp.Index(Q)
-    with pytest.warns(UserWarning, match=words) as caught:
-        first = globe.closest_pair_batch([polygon | polygon]).first
-    assert caught[0].filename == __file__
-    assert first == plane.closest_pair_batch([polygon]).first
+def test_an_outline_that_could_go_either_way_round_the_globe_is_refused(outline, words):
+    polygon, globe = rcp.Polygon(outline), rcp.Index(Q, geographic=True)
+    holed = shapely.Polygon([(-179, -80), (0, -80), (179, -80), (179, 80), (0, 80)], [outline])
+    for asked in (polygon, polygon | LEFT, holed, gpd.GeoSeries([LEFT, holed], crs=4326)):
+        with pytest.raises(ValueError, match=words):
+            globe.closest_pair_batch([asked])
+    assert len(rcp.Index(Q).closest_pair_batch([polygon]).first) == 1
 
 
-def test_valid_outlines_on_the_globe_do_not_warn():
+def test_valid_outlines_on_the_globe_are_taken():
     antarctica = [(-180, -90), (-180, -70), (0, -65), (180, -70), (180, -90)]
     for outline in (shapely.box(-180, 0, 180, 9), shapely.box(170, 0, 190, 9), antarctica):
         rcp.Index(Q, geographic=True).closest_pair(rcp.Polygon(outline))

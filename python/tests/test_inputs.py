@@ -46,6 +46,27 @@ def test_columns_are_read_in_place(kind):
     assert peak < columns.nbytes / 2
 
 
+LARGE = [2**60 + 1, 2**60 + 101]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        LARGE,
+        np.array(LARGE),
+        np.array(LARGE, "u8"),
+        pd.Series(LARGE, dtype="Int64"),
+        [LARGE[0], 0.5],
+    ],
+)
+def test_an_integer_that_a_double_cannot_hold_is_refused(values):
+    index = rcp.Index([2**60, 2**61], structure="dynamic")
+    for use in (rcp.Index, index.insert, index.nearest_points, lambda lo: rcp.Box(lo, lo)):
+        with pytest.raises(ValueError, match=r"cannot hold.*offset"):
+            use(values)
+    assert index.closest_pair() == (0, 1, 2**60)
+
+
 def test_one_dimension_and_no_points():
     assert rcp.Index(FRAME.y).closest_pair(rcp.Box(0, 8)) == (0, 1, 4)
     assert rcp.Index([]).closest_pair(NEAR) is None
@@ -87,7 +108,17 @@ def test_polygons_from_geojson():
         (lambda: rcp.Index([["1", "2"]]), TypeError, "real numbers"),
         (lambda: rcp.Index(ARRAY * 1j), TypeError, "complex"),
         (lambda: rcp.Index(np.zeros((2, 33))), rcp.LimitError, "32"),
-        (lambda: rcp.Index(ROWS, "ab"), ValueError, "2 colors for 4"),
+        (lambda: rcp.Index(ROWS, list("ab")), ValueError, "2 colors for 4"),
+        (lambda: rcp.Index(ROWS, "abab"), ValueError, "a column's name"),
+        (lambda: rcp.Index(FRAME.assign(y=[0, 1, np.nan, 2])), ValueError, "2, column 'y' is NaN"),
+        (lambda: rcp.Index(FRAME.assign(t="08:00")), TypeError, "'t'.*'08:00'.*to_datetime"),
+        (
+            lambda: rcp.Index({"lat": [0, 91], "lon": [0, 0]}, geographic=True),
+            ValueError,
+            "'lat'.*AIS",
+        ),
+        (lambda: rcp.Index([0, 1]).visit_pairs_within(None, 1, str), TypeError, "True to stop"),
+        (lambda: rcp.Index([0, 1]).visit_pairs_within(None, 1, lambda _: 0), TypeError, "or None"),
         (lambda: rcp.Index(ROWS, ["a", "b", None, "c"]), ValueError, "point 2 is missing"),
         (lambda: rcp.Index(ROWS, ["a", pd.NA, np.nan, "c"]), ValueError, "point 1 is missing"),
         (lambda: rcp.Index(ROWS, structure="tree"), ValueError, "quadrant"),

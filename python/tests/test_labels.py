@@ -1,14 +1,17 @@
 """Colour labels, and the codes that an index keeps for them."""
 
 import datetime as dt
+import decimal
 import pickle
+import uuid
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
 import rcp
-from rcp._inputs.labels import read_labels
+from rcp._reader.labels import read_labels
 
 LINE = [[0, 0], [1, 0], [10, 0]]
 
@@ -65,13 +68,13 @@ def test_an_index_keeps_the_code_of_each_label(labels, reopen, structure):
     index = rcp.Index(LINE, labels, structure=structure)
     codes = codes_of(index, labels)
     assert sorted(codes) == [0, 1, 2]
-    assert codes_of(reopen(index), [*labels, "absent"]) == [*codes, -1]
+    assert codes_of(reopen(index), labels) == codes
 
 
 @pytest.mark.parametrize("structure", ["general", "dynamic"])
 def test_small_integers_are_their_own_codes(structure):
     index = through_bytes(rcp.Index(LINE, [7, 2**32 - 1, 0], structure=structure))
-    assert codes_of(index, [7.0, 2**32 - 1, -1, "7"]) == [7, 2**32 - 1, -1, -1]
+    assert codes_of(index, [7.0, 2**32 - 1, -1]) == [7, 2**32 - 1, -1]
     assert index._palette.codes == {}
 
 
@@ -84,17 +87,72 @@ def test_other_labels_may_follow_integers(reopen):
     assert list(index.pairs_within(None, 1).first) == [2]
 
 
-def test_a_general_index_is_saved_whatever_its_labels():
-    class Local:
-        pass
+NOON = dt.datetime(2025, 6, 1, 12)
+PAIRS_OF_LABELS = [
+    [dt.date(2025, 1, 1), dt.date(2025, 1, 2)],
+    [NOON, NOON + dt.timedelta(microseconds=1)],
+    [pd.Timestamp(NOON, tz="Asia/Tokyo"), pd.Timestamp(NOON, tz="UTC") + pd.Timedelta(1)],
+    [np.datetime64(1, "ns"), np.datetime64(2, "ns")],
+    [dt.timedelta(1), dt.timedelta(2)],
+    [dt.time(8), dt.time(9, 30)],
+    [uuid.UUID(int=1), uuid.UUID(int=2)],
+    [decimal.Decimal("0.1"), decimal.Decimal("0.2")],
+    [("tug", dt.date(2025, 1, 1)), ("tug", uuid.UUID(int=1))],
+]
 
-    days = [dt.date(2025, 1, k) for k in (1, 1, 2)]
-    dated, local = rcp.Index(LINE, days), rcp.Index(LINE, [*[Local()] * 2, Local()])
-    assert codes_of(through_a_pickle(dated), days) == [0, 0, 1]
-    for index in (through_bytes(dated), through_a_pickle(local)):
-        assert index.closest_pair() == (1, 2, 9)
-        with pytest.raises(rcp.InvalidArgumentError, match="could not be saved"):
-            codes_of(index, [0])
+
+@pytest.mark.parametrize("structure", ["general", "dynamic"])
+@pytest.mark.parametrize("reopen", [lambda index: index, through_bytes, through_a_pickle])
+@pytest.mark.parametrize("labels", PAIRS_OF_LABELS, ids=str)
+def test_labels_come_back_as_they_were(labels, reopen, structure):
+    index = reopen(rcp.Index(LINE[:2], labels, structure=structure))
+    assert index.colors_in(None) == labels
+    assert index.points_in(through_a_pickle(rcp.Colors(labels[1:]))).tolist() == [1]
+
+
+@pytest.mark.parametrize("labels", PAIRS_OF_LABELS, ids=str)
+def test_the_objects_of_tracks_come_back_as_they_were(labels):
+    tracks = through_a_pickle(rcp.Tracks([[0, 0], [1, 0]], labels, time_axis=1, longest_leg=0))
+    found = tracks.encounters(rcp.Colors(labels), 1)
+    assert [*found.first_object, *found.second_object] == labels
+
+
+def test_labels_that_a_pickle_cannot_hold_are_refused():
+    with pytest.raises(rcp.ArgumentTypeError, match="strings or numbers"):
+        pickle.dumps(rcp.Index(LINE, [lambda: 0] * 3))
+
+
+@pytest.mark.parametrize(
+    ("labels", "absent", "foreign"),
+    [
+        ([1, 2, 3], 9.5, "1"),
+        ([-1, 2, 3], 9, b"2"),
+        (["1", "2", "3"], "9", 1),
+        ([dt.date(2025, 1, k) for k in (1, 2, 3)], NOON, "2025-01-01"),
+        ([NOON] * 3, dt.date.max, NOON.replace(tzinfo=dt.timezone.utc)),
+        ([uuid.UUID(int=k) for k in range(3)], uuid.UUID(int=9), str(uuid.UUID(int=1))),
+    ],
+)
+def test_a_label_of_a_foreign_type_is_refused_and_an_absent_one_is_not(labels, absent, foreign):
+    tracks = rcp.Tracks(LINE, labels, time_axis=1, longest_leg=0)
+    index = through_bytes(rcp.Index(LINE, labels, structure="dynamic"))
+    for ask in (
+        lambda label: index.closest_pair(rcp.Colors([label])) is None,
+        lambda label: index.nearest_points([[0, 0]], colors=[label]).second.item() == 0,
+        lambda label: tracks.closest_approach(rcp.Colors([label])) is None,
+    ):
+        assert ask(absent)
+        with pytest.raises(rcp.ArgumentTypeError, match="convert it to their type"):
+            ask(foreign)
+
+
+def test_an_inserted_label_may_not_be_a_known_one_in_another_type():
+    index = rcp.Index([], structure="dynamic")
+    assert index.closest_pair(rcp.Colors("tug")) is None
+    index.insert(LINE, [7, 8, 9])
+    with pytest.raises(rcp.ArgumentTypeError, match="'7' may be the index's 7"):
+        index.insert([[0, 1]], ["7"])
+    assert len(index) == 3
 
 
 def test_mapping_a_file_does_not_read_its_label_table(tmp_path):

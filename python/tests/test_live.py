@@ -48,7 +48,7 @@ def test_threads_query_and_change_one_index():
 
 def test_a_visitor_may_query_its_index_but_not_change_it():
     index = rcp.Index([0, 1], structure="dynamic")
-    index.visit_pairs_within(None, 1, lambda pair: index.closest_pair())
+    index.visit_pairs_within(None, 1, lambda pair: index.closest_pair() is None)
     with pytest.raises(ValueError, match="callback"):
         index.visit_pairs_within(None, 1, lambda pair: index.remove(pair.first))
     index.remove(0)
@@ -58,7 +58,7 @@ def test_a_visitor_may_query_its_index_but_not_change_it():
     ("change", "kind", "words"),
     [
         (lambda index: index.insert([[1, 1], [np.nan, 1]]), ValueError, "point 1"),
-        (lambda index: index.insert([1, 1]), ValueError, "count, 2"),
+        (lambda index: index.insert([1, 1]), ValueError, "1 dimensions, but the index has 2"),
         (lambda index: index.insert([[1, 1]], ["red"]), ValueError, "colors"),
         (lambda index: index.remove([0, 7]), ValueError, "7"),
         (lambda index: index.remove(-1), ValueError, "-1"),

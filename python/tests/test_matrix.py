@@ -16,8 +16,6 @@ import shapely
 
 import rcp
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 RNG = np.random.default_rng(23)
 POINTS = RNG.integers(0, 60, (90, 2)).astype(float)
 CORNERS = RNG.integers(0, 30, (7, 2)).astype(float)

@@ -3,7 +3,6 @@
 import datetime as dt
 import pickle
 
-import dask.dataframe as dd
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -14,8 +13,6 @@ import pytest
 import shapely
 
 import rcp
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 PARIS = gpd.GeoSeries(shapely.points([(2.35, 48.85), (2.36, 48.85)]), crs=4326)
 ZONE = gpd.GeoSeries([shapely.box(2, 48, 3, 49)], crs=4326)
@@ -64,25 +61,46 @@ def test_another_name_for_the_same_system_is_taken(crs):
 
 def test_two_datums_or_two_systems_in_one_range_are_refused():
     with pytest.raises(rcp.InvalidArgumentError, match="to_crs"):
-        rcp.Index(PARIS).closest_pair(ZONE.set_crs(4230, allow_override=True))
+        rcp.Index(PARIS, geographic=True).closest_pair(ZONE.set_crs(4230, allow_override=True))
     with pytest.raises(rcp.InvalidArgumentError, match="to_crs"):
-        rcp.Index(LINE).closest_pair(rcp.Polygon(ZONE) | ZONE.to_crs(3857))
+        rcp.Index(LINE, geographic=False).closest_pair(rcp.Polygon(ZONE) | ZONE.to_crs(3857))
 
 
 def test_an_srid_counts_unless_its_column_has_a_system():
-    index, zone = rcp.Index(PARIS), shapely.set_srid(ZONE[0], 3857)
+    index, zone = rcp.Index(PARIS, geographic=True), shapely.set_srid(ZONE[0], 3857)
     with pytest.raises(rcp.InvalidArgumentError, match="to_crs"):
         index.closest_pair(zone)
     assert index.closest_pair_batch(gpd.GeoSeries([zone], crs=4326)).first[0] == 0
 
 
 def test_the_first_points_that_state_a_system_fix_it(build):
-    index = build([], structure="dynamic")
+    index = build([], structure="dynamic", geographic=False)
     index.insert(PARIS)
     with pytest.raises(rcp.InvalidArgumentError, match="to_crs"):
         rcp.Index.from_bytes(index.to_bytes()).insert(PARIS.to_crs(3857))
 
 
+class PointArray(pa.ExtensionArray):
+    pass
+
+
+class PointType(pa.ExtensionType):
+    def __init__(self, storage):
+        super().__init__(storage, "geoarrow.point")
+
+    def __arrow_ext_serialize__(self):
+        return b'{"crs": "EPSG:3857"}'
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage, _serialized):
+        return cls(storage)
+
+    def __arrow_ext_class__(self):
+        return PointArray
+
+
+STORAGE = pa.array([{"x": 10.0, "y": 10.0, "m": 0.0}, {"x": 20.0, "y": 10.0, "m": 99.0}])
+IN_A_TYPE = pa.ExtensionArray.from_storage(PointType(STORAGE.type), STORAGE)
 METRES = gpd.GeoSeries(shapely.points([(10, 10), (20, 10)]), crs=3857)
 
 
@@ -96,6 +114,11 @@ METRES = gpd.GeoSeries(shapely.points([(10, 10), (20, 10)]), crs=3857)
         shapely.set_srid(np.array(METRES), 3857),
         METRES.__geo_interface__ | {"crs": {"properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}},
         pa.table(METRES.to_frame("geometry").to_arrow(geometry_encoding="geoarrow")),
+        pl.from_arrow(pa.table(METRES.to_frame("geometry").to_arrow(geometry_encoding="geoarrow"))),
+        IN_A_TYPE,
+        pa.table({"id": [1, 2], "place": IN_A_TYPE}),
+        pl.from_arrow(IN_A_TYPE),
+        pd.Series(pd.arrays.ArrowExtensionArray(IN_A_TYPE)),
         METRES.set_crs(4807, allow_override=True),
     ],
 )
@@ -104,57 +127,42 @@ def test_a_geographic_index_takes_only_degrees(points):
         rcp.Index(points, geographic=True)
 
 
+def test_a_measure_is_dropped_or_refused():
+    for points in (IN_A_TYPE, pl.from_arrow(IN_A_TYPE)):
+        assert rcp.Index(points).closest_pair() == (0, 1, 10)
+    high = gpd.GeoDataFrame(geometry=shapely.points([(0, 0, 0), (0, 3, 4)]))
+    table = pa.table(high.to_arrow(geometry_encoding="geoarrow"))
+    assert rcp.Index(table).closest_pair() == (0, 1, 5)
+    with pytest.raises(rcp.InvalidArgumentError, match="a height or a measure"):
+        rcp.Index(pl.from_arrow(table))
+
+
+@pytest.mark.parametrize("points", [PARIS, {"Lon": [2.35, 2.36], "LAT": [48.85] * 2}])
+def test_degrees_need_a_decision(build, points):
+    plane = build(LINE, structure="dynamic")
+    for use in (rcp.Index, plane.insert, plane.nearest_points):
+        with pytest.raises(rcp.InvalidArgumentError, match=r"geographic=True.*geographic=False"):
+            use(points)
+    assert rcp.Index(points, geographic=False).closest_pair().distance == pytest.approx(0.01)
+    assert build(LINE, geographic=False).nearest_points(points).second.tolist() == [[1], [1]]
+
+
+def test_a_coordinate_system_gives_its_units(build):
+    assert build(METRES).pairs_within(None, 10 * UNITS.m).first.tolist() == [0]
+    with pytest.raises(rcp.InvalidArgumentError, match="convert it to m"):
+        build(METRES).closest_pair(rcp.Disk([0, 0], 1 * UNITS.km))
+    mixed = gpd.GeoSeries.from_xy([0, 0, 5], [0, 0, 0], [0, 10, 0], crs="EPSG:26918+6360")
+    for use in (rcp.Index, rcp.Index(np.empty((0, 3)), structure="dynamic").insert):
+        with pytest.raises(rcp.InvalidArgumentError, match="foot and m: convert"):
+            use(mixed)
+    assert rcp.Index(mixed, weights={"z": 0.3}).closest_pair() == (0, 1, 3)
+
+
 def test_a_geographic_index_takes_only_degrees_later_too(build):
     index = build(LINE, geographic=True, structure="dynamic")
     for use in (index.insert, lambda points: index.closest_pair(points.buffer(9))):
         with pytest.raises(rcp.InvalidArgumentError, match=r"to_crs\(4326\)"):
             use(METRES)
-
-
-def test_a_frames_index_is_no_axis():
-    frame = pd.DataFrame({"x": [0, 50, 3, 0.1], "y": 0.0}, index=[0, 1, 2, 100])
-    assert rcp.Index(pa.table(frame)).closest_pair() == (0, 3, 0.1)
-    assert rcp.Index(pa.table(frame), weights=[1, 1, 0]).dim == 3
-    named = pa.table(frame.rename_axis("id"))
-    assert rcp.Index(named, weights=[1, 1]).closest_pair() == (0, 3, 0.1)
-    for ambiguous in (named, frame.to_records(), list(frame.itertuples())):
-        with pytest.warns(UserWarning, match="read as an axis"):
-            assert rcp.Index(ambiguous).dim == 3
-
-
-@pytest.mark.parametrize("hold", [dict, pd.DataFrame, pl.DataFrame, pa.table])
-def test_columns_are_matched_by_name(build, hold):
-    index = build(hold({"x": [0, 10], "y": [0, 20]}), structure="dynamic")
-    swapped = hold({"y": [100, 20], "x": [0, 11]})
-    index.insert(swapped)
-    assert index.closest_pair() == (1, 3, 1)
-    with pytest.raises(rcp.InvalidArgumentError, match=r"order \['x', 'y'\]"):
-        index.closest_pair_batch(rcp.Ball(swapped, 1))
-    index.insert(hold({"east": [0], "north": [0.5]}))
-    assert index.closest_pair() == (0, 4, 0.5)
-    with pytest.warns(UserWarning, match="'y' on axis 0"):
-        index.insert(hold({"y": [5], "z": [5]}))
-
-
-def test_weights_and_periods_are_matched_by_name():
-    points = {"x": [0, 1, 9], "y": [0, 5, 0]}
-    assert rcp.Index(points, weights=pd.Series({"y": 0, "x": 1})).closest_pair() == (0, 1, 1)
-    assert rcp.Index(points, periods=pd.Series({"y": 0, "x": 10})).closest_pair() == (0, 2, 1)
-
-
-def test_a_dask_frame_is_computed_once_and_its_series_warn():
-    calls = []
-
-    def record(part):
-        calls.append(len(part))
-        return part
-
-    frame = pd.DataFrame(LINE, columns=["x", "y"])
-    lazy = dd.from_pandas(frame, 1).map_partitions(record, meta=frame)
-    assert (rcp.Index(lazy).closest_pair(), calls) == ((0, 1, 1), [3])
-    for arguments in ([(lazy.x, lazy.y)], [lazy, lazy.x]):
-        with pytest.warns(UserWarning, match="computed on its own"):
-            assert rcp.Index(*arguments).closest_pair() == (0, 1, 1)
 
 
 TIMES = np.array([0, 1, 600], "M8[s]").astype("M8[us]")
@@ -179,17 +187,13 @@ def test_a_timedelta_is_converted_where_distances_are_times(build, distance):
             build({"x": LINE[:, 0], "t": TIMES}, weights=weights).pairs_within(None, distance)
 
 
-def test_a_timedelta_without_a_unit_is_a_count():
-    assert len(rcp.Index(TIMES.astype("M8[s]")).pairs_within(None, np.timedelta64(2)).first) == 1
-
-
-def test_nanoseconds_on_an_index_of_numbers_are_a_count_with_a_warning():
-    with pytest.warns(UserWarning, match="count of ns"):
-        assert len(rcp.Index(LINE).pairs_within(None, np.timedelta64(2, "ns")).first) == 1
+def test_a_timedelta_without_a_unit_is_refused():
+    with pytest.raises(rcp.InvalidArgumentError, match="no unit"):
+        rcp.Index(TIMES.astype("M8[s]")).pairs_within(None, np.timedelta64(2))
 
 
 def test_times_in_a_centre_or_a_vertex_are_converted():
-    index = rcp.Index({"x": [0, 0, 0], "t": TIMES})
+    index = rcp.Index({"x": [0, 0, 0], "t": TIMES}, weights=[1, 1])
     start, end = TIMES[0].astype("M8[ns]"), dt.datetime(1970, 1, 1, 0, 0, 1)
     for shape in (rcp.Ball, rcp.Disk):
         assert index.closest_pair(shape([0, TIMES[1].astype("M8[ns]")], 1e6)) == (0, 1, 1e6)
@@ -237,5 +241,12 @@ def test_quantities_on_the_globe_and_on_an_index_without_units():
         globe.pairs_within(None, 200 * UNITS.m)
     with pytest.raises(rcp.InvalidArgumentError, match="convert it to deg"):
         rcp.Index(LINE * UNITS.radian, geographic=True)
-    with pytest.warns(UserWarning, match="plain number"):
-        assert rcp.Index(LINE).closest_pair(rcp.Ball([0, 0], 5 * UNITS.m)) == (0, 1, 1)
+    plain = rcp.Index(LINE, structure="dynamic")
+    for use in (
+        lambda: plain.closest_pair(rcp.Ball([0, 0], 5 * UNITS.m)),
+        lambda: plain.pairs_within(None, 5 * UNITS.m),
+        lambda: plain.nearest_points(LINE * UNITS.m),
+        lambda: plain.insert(LINE * UNITS.m),
+    ):
+        with pytest.raises(rcp.InvalidArgumentError, match="plain number"):
+            use()

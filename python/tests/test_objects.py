@@ -98,9 +98,8 @@ def test_a_range_lists_its_points_and_their_labels(index):
     assert sorted(index.colors_in(rcp.Colors(["cam", "axle"]) & WEST)) == ["axle", "cam"]
 
 
-def test_a_label_that_no_point_has_warns_and_selects_nothing(index):
-    with pytest.warns(UserWarning, match="gaer"):
-        assert index.closest_pair(rcp.Colors(["gaer", "axle"])) is None
+def test_a_label_that_no_point_has_selects_nothing(index):
+    assert index.closest_pair(rcp.Colors(["gaer", "axle"])) is None
 
 
 def test_integer_labels_are_the_users_own():

@@ -86,12 +86,14 @@ def test_the_other_structures():
     points, all_of_it = [[0, 0], [3, 4], [9, 9], [9, 8]], rcp.Box([0, 0], [9, 9])
     approximate = rcp.Index(points, structure=rcp.Structure.APPROXIMATE)
     assert approximate.closest_pair_approx(all_of_it, 0.1).distance == 1
-    anchored = rcp.Index(points, "abab", structure="colored_anchored")
+    anchored = rcp.Index(points, list("abab"), structure="colored_anchored")
     assert anchored.closest_pair_anchored(all_of_it, [1, 1]) == (0, 1, 5)
     assert rcp.Index(points, structure="segments_three_sided").closest_pair() == (2, 3, 1)
     halfplane = rcp.Index(points, structure="segments_halfplane")
     assert halfplane.closest_pair(rcp.Halfspace([0, 1], 8)) == (0, 1, 5)
-    assert rcp.Index(np.eye(3), "abb", structure="colored_dominance").closest_pair().first == 0
+    assert (
+        rcp.Index(np.eye(3), list("abb"), structure="colored_dominance").closest_pair().first == 0
+    )
 
 
 def test_a_batch_matches_a_kd_tree():

@@ -71,17 +71,10 @@ def test_a_cell_as_a_matrix():
         rcp.Index(POINTS, periods=cell)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_a_radius_that_reaches_further_images_warns():
-    built = rcp.Index([[0, 0, 0], [2, 2, 2]], periods=4)
-    for index in (built, pickle.loads(pickle.dumps(built))):
-        with pytest.warns(UserWarning, match="only the nearest image"):
-            assert list(index.pairs_within(None, 3.5).distance) == [np.sqrt(12)]
-        with pytest.warns(UserWarning, match="only the nearest image"):
-            index.visit_pairs_within(None, 3.5, id)
-        assert len(index.pairs_within(None, 2).first) == 0
-    weighted = rcp.Index([[0, 0], [1, 1]], periods=[4, 1], weights=[2, 0])
-    assert list(weighted.pairs_within(None, 3.5).distance) == [2]
+def test_a_pair_counts_once_by_its_nearest_image():
+    index = rcp.Index([[0, 0, 0], [2, 2, 2]], periods=4)
+    assert list(index.pairs_within(None, 9).distance) == [np.sqrt(12)]
+    assert len(index.pairs_within(None, 2).first) == 0
 
 
 def test_composed_ranges_alone_in_lists_and_as_copies():

@@ -64,13 +64,13 @@ def test_labels_keep_their_meaning(reopen):
     assert len(index) == 7
 
 
-def test_only_a_pickle_holds_any_label(tmp_path):
-    index = rcp.Index([0], [dt.date(2025, 1, 1)], structure="dynamic")
+@pytest.mark.parametrize("structure", ["general", "dynamic"])
+def test_only_a_pickle_holds_any_label(tmp_path, structure):
+    index = rcp.Index([0, 1], [range(1), range(2)], structure=structure)
     with pytest.raises(TypeError, match="pickle"):
         index.save(tmp_path / "index")
-    other = pickle.loads(pickle.dumps(index))
-    other.insert([1], [dt.date(2025, 1, 1)])
-    assert other.closest_pair() is None
+    assert list(tmp_path.iterdir()) == []
+    assert pickle.loads(pickle.dumps(index)).colors_in(None) == [range(1), range(2)]
 
 
 def test_a_file_of_release_0_2_opens():

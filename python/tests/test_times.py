@@ -10,8 +10,6 @@ import pytest
 
 import rcp
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 INF, UTC, MINUTE = np.inf, dt.timezone.utc, dt.timedelta(minutes=1)
 NOON = dt.datetime(2025, 6, 1, 12)
 TIMES = np.datetime64(NOON, "m") + np.arange(4)
@@ -69,8 +67,28 @@ def test_nanoseconds_are_exact():
     for start, distance in zip(starts, found.distance, strict=True):
         inside = np.sort(times[(times >= start) & (times <= start + 150)])
         assert distance == np.diff(inside).astype(float).min(initial=INF)
-    with pytest.warns(UserWarning, match="rounded"):
+    with pytest.raises(ValueError, match="coarser unit"):
         rcp.Index(np.append(times, np.datetime64("1990-01-01", "ns")))
+
+
+@pytest.mark.parametrize("step", [1000, 10**6, 10**9])
+def test_years_of_nanoseconds_are_held_in_a_coarser_unit_and_count_as_nanoseconds(step):
+    times = np.datetime64("2015", "ns") + np.array([1, 3, 7, 300 * 10**15 // step + 1]) * step
+    for index in (rcp.Index(times), rcp.Index.from_bytes(rcp.Index(times).to_bytes())):
+        assert index.closest_pair(rcp.Box(time=(times[0] + 1, None))) == (1, 2, 4 * step)
+        assert list(index.pairs_within(None, times[1] - times[0]).distance) == [2 * step]
+    weighted = rcp.Index({"x": X * 0, "t": times}, weights={"t": 0.5})
+    assert weighted.closest_pair() == (0, 1, step)
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_time_is_not_measured_unless_it_has_a_weight_or_is_alone(unit):
+    points = columns(TIMES.astype(f"M8[{unit}]"))
+    assert rcp.Index(points).closest_pair() == (2, 3, 1)
+    assert rcp.Index(points, geographic=True).closest_pair()[:2] == (2, 3)
+    assert rcp.Index(points["t"]).closest_pair().distance == np.diff(points["t"]).astype(int)[0]
+    with pytest.raises(ValueError, match=r"norm.*weights=\{'t': 1\}"):
+        rcp.Index(points, norm=sum)
 
 
 def test_batches_of_windows_and_windows_between_ticks():
@@ -82,16 +100,25 @@ def test_batches_of_windows_and_windows_between_ticks():
     assert list(index.closest_pair_batch(zone & during(*w) for w in windows).first) == [0, -1, 2]
 
 
-def test_numbers_for_times_keep_their_meaning_with_a_warning():
-    for unit in ("us", "ns"):
-        times = TIMES.astype(f"M8[{unit}]")
-        counts = times.astype(np.int64)
-        with pytest.warns(UserWarning, match=f"count of {unit}"):
-            index = build(pl.DataFrame(columns(times)))
-            assert index.closest_pair(during(*counts[:2])) == (0, 1, 5)
-            assert index.closest_pair(rcp.Halfspace([0, 0, 1], counts[1])) == (0, 1, 5)
-        with pytest.warns(UserWarning, match=f"count of {unit}"):
-            assert build(columns(counts)).closest_pair(during(*times[:2])) == (0, 1, 5)
+@pytest.mark.parametrize("unit", ["us", "ns"])
+def test_times_and_numbers_never_stand_for_each_other(unit):
+    times = TIMES.astype(f"M8[{unit}]")
+    counts = times.astype(np.int64)
+    timed, counted = build(columns(times)), build(columns(counts))
+    for ask in (
+        lambda: timed.closest_pair(during(*counts[:2])),
+        lambda: timed.closest_pair(rcp.Box(t=(times[0], counts[1]))),
+        lambda: timed.closest_pair(rcp.Halfspace([0, 0, 1], counts[1])),
+        lambda: timed.closest_pair(rcp.Ball([0, 0, 0], 1)),
+        lambda: timed.nearest_points(columns(counts)),
+        lambda: counted.closest_pair(during(*times[:2])),
+        lambda: counted.nearest_points(columns(times)),
+        lambda: counted.pairs_within(None, times[1] - times[0]),
+        lambda: rcp.Index(times).pairs_within(None, 60),
+    ):
+        with pytest.raises(rcp.ArgumentTypeError, match=r"time"):
+            ask()
+    assert timed.closest_pair(rcp.Halfspace([1, 0, 0], 5)) == (0, 1, 5)
 
 
 def test_a_dynamic_index_takes_times_from_the_start():
@@ -109,8 +136,16 @@ def test_a_dynamic_index_takes_times_from_the_start():
 @pytest.mark.parametrize(
     ("call", "kind", "words"),
     [
-        (lambda: build(pd.DataFrame(columns([NOON, pd.NaT] * 2))), ValueError, "1, axis 2 is NaT"),
-        (lambda: build(pl.DataFrame(columns([NOON, None] * 2))), ValueError, "1, axis 2 is NaT"),
+        (
+            lambda: build(pd.DataFrame(columns([NOON, pd.NaT] * 2))),
+            ValueError,
+            "1, column 't' is NaT",
+        ),
+        (
+            lambda: build(pl.DataFrame(columns([NOON, None] * 2))),
+            ValueError,
+            "1, column 't' is NaT",
+        ),
         (lambda: build(columns([NOON, NOON.replace(tzinfo=UTC)] * 2)), ValueError, "mixes"),
         (lambda: build(columns(TIMES)).closest_pair(during(pd.NaT, INF)), ValueError, "NaT"),
         (lambda: build(columns(TIMES)).closest_pair(during(*TIMES[1::-1])), ValueError, "lo > hi"),

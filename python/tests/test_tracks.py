@@ -90,7 +90,7 @@ def test_max_speed_is_per_second_with_datetimes(speed, distance):
 
 def test_a_gap_on_altitude_holds_between_reports():
     flights = PASSING.assign(feet=[0, 9000, 0, 0])
-    options = {"weights": [1, 1, 0, 0], "gaps": {3: (0, 2500)}}
+    options = {"weights": {"feet": 0}, "gaps": {"feet": (0, 2500)}}
     tracks = rcp.Tracks(flights, NAMES, time_axis="time", longest_leg=INF, **options)
     assert tracks.closest_approach()[2:4] == pytest.approx((5, 2.5))
 
@@ -132,6 +132,13 @@ def test_cancelling_and_the_memory_limit():
         (PASSING, NAMES, {"longest_leg": SECOND, "time_axis": 2}, "timedelta"),
         (PASSING, NAMES[1:], {"longest_leg": 9, "time_axis": 2}, "objects"),
         (TIMED, None, {"longest_leg": SECOND}, "objects"),
+        (
+            TIMED.assign(id=[1, 1, None, 2]),
+            "id",
+            {"longest_leg": SECOND},
+            "object of report 2.*'id'",
+        ),
+        (TIMED.astype({"time": str}), NAMES, {"longest_leg": SECOND}, "'time'.*to_datetime"),
         (TIMED, NAMES, {"longest_leg": 9}, "longest_leg"),
         (TIMED, NAMES, {"longest_leg": SECOND, "max_speed": -1}, "-1"),
         (TIMED, NAMES, {"longest_leg": SECOND, "gaps": {2: (0, SECOND)}}, "gap"),

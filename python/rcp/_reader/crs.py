@@ -8,15 +8,17 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from .._errors import InvalidArgumentError, warn
+from .._errors import InvalidArgumentError
 from .arrays import is_pandas, library_of
 
 #: The names of WGS 84 longitude and latitude, which are recognised without pyproj.
 _WGS84_ENDINGS = ("EPSG:4326", "EPSG::4326", "CRS84")
+#: The symbols that libraries of quantities have for the units that PROJ spells out.
+_SYMBOLS = {"metre": "m", "kilometre": "km", "foot": "ft", "degree": "deg"}
 
 
 def crs_of(source: Any) -> str | None:
-    """The system that a GeoPandas object, a Shapely geometry, GeoJSON or GeoArrow states."""
+    """The system that a GeoPandas object, a Shapely geometry or GeoJSON states."""
     if isinstance(source, Mapping):
         member = source.get("crs") if isinstance(source.get("type"), str) else None
         properties = member.get("properties") if isinstance(member, Mapping) else None
@@ -26,8 +28,6 @@ def crs_of(source: Any) -> str | None:
     elif library_of(source) == "shapely" and hasattr(type(source), "geom_type"):
         srid = getattr(sys.modules["shapely"], "get_srid", lambda _: 0)(source)
         crs = f"EPSG:{srid}" if srid > 0 else None
-    elif library_of(source) == "pyarrow":
-        crs = getattr(getattr(source, "type", None), "crs", None)
     else:
         crs = getattr(source, "crs", None) if hasattr(type(source), "crs") else None
     return as_text(crs)
@@ -58,15 +58,21 @@ def common_crs(name: str, known: str | None, given: str | None) -> str | None:
     return known or given
 
 
-def is_in_degrees(name: str, crs: str) -> bool:
-    """Whether the coordinates are longitude and latitude in degrees."""
+def is_in_degrees(crs: str) -> bool | None:
+    """Whether the coordinates are longitude and latitude in degrees. None if pyproj cannot say."""
     if crs.upper().endswith(_WGS84_ENDINGS):
         return True
     if (parsed := _parse(crs)) is None:
-        warn(f"{name} is read as degrees, since pyproj is absent or does not know {describe(crs)}")
-        return True
+        return None
     radians = parsed.axis_info[0].unit_conversion_factor if parsed.is_geographic else 0
     return math.isclose(radians, math.radians(1))
+
+
+@functools.lru_cache(maxsize=64)
+def units_of(crs: str) -> tuple[str, ...]:
+    """The units of x, y and, if the system has heights, z. It is empty if pyproj cannot say."""
+    axes = () if (parsed := _parse(crs)) is None else parsed.axis_info
+    return tuple(_SYMBOLS.get(axis.unit_name, axis.unit_name) for axis in axes)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,38 +1,85 @@
 """Reads colour labels, in one canonical form whatever their container."""
 
-from typing import Any, NamedTuple
+import dataclasses
+import datetime as dt
+import numbers
+import sys
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ArgumentTypeError, InvalidArgumentError
 from .arrays import TIME_TYPES, is_missing, objects, types_of
-from .columns import Column, read_list, struct_fields, warn_if_computed_apart
-from .times import UNITS, read_time
+from .arrow import struct_fields
+from .columns import Column, as_name, read_list
+from .times import KINDS, UNITS, read_time
 
 Codes = NDArray[np.uint32]
 
 
-class TimeLabel(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class TimeLabel:
     """A time as a label. The libraries' own types hash equal times differently."""
 
     kind: str
     attoseconds: int
-    #: Keeps a time from equalling a caller's own tuple of a string and an integer.
-    marker: type = np.datetime64
+    #: A date equals its midnight, but comes back as a date.
+    is_date: bool = dataclasses.field(default=False, compare=False)
+
+    def as_time(self) -> Any:
+        """The time in Python's own type if that can hold it, and else in NumPy's."""
+        units = ["D"] * self.is_date + ["us", "ns", "ps", "fs", "as"]
+        unit = next(unit for unit in units if not self.attoseconds % UNITS[unit])
+        code = "m" if self.kind == "duration" else "M"
+        time = np.array(self.attoseconds // UNITS[unit], f"{code}8[{unit}]")[()]
+        plain = time if isinstance(time.item(), int) else time.item()
+        if self.kind != "zoned":
+            return plain
+        if isinstance(plain, dt.datetime):
+            return plain.replace(tzinfo=dt.timezone.utc)
+        # Only pandas has a type for nanoseconds in a zone.
+        return sys.modules["pandas"].Timestamp(time, tz="UTC") if "pandas" in sys.modules else self
 
 
 def read_labels(
-    colors: Any, count: int | None, first: int = 0, name: str = "colors"
+    source: Any, count: int | None, first: int = 0, name: str = "colors", title: str | None = None
 ) -> NDArray[Any]:
-    """One canonical label per point, with none missing. Messages number the points from `first`."""
-    warn_if_computed_apart(name, colors)
-    labels, missing = _read(name, colors)
+    """One canonical label per point, with none missing.
+
+    Messages number the points from `first`, and call the column `title`.
+    """
+    labels, missing = _read(name, source)
     if missing.any():
-        raise InvalidArgumentError(f"the color of point {first + np.argmax(missing)} is missing")
+        what = "the object of report" if name == "objects" else "the color of point"
+        title = title or as_name(getattr(source, "name", None))
+        where = f" in the column {title!r}" if title else ""
+        raise InvalidArgumentError(
+            f"{what} {first + np.argmax(missing)} is missing{where}: drop such rows, or label them"
+        )
     if count is not None and len(labels) != count:
         raise InvalidArgumentError(f"there are {len(labels)} {name} for {count} points")
     return labels
+
+
+def as_given(label: Any) -> Any:
+    """A canonical label in the types that users know."""
+    if isinstance(label, tuple | frozenset):
+        return type(label)(map(as_given, label))
+    return label.as_time() if isinstance(label, TimeLabel) else label
+
+
+def all_as_given(labels: NDArray[Any]) -> NDArray[Any]:
+    return objects(map(as_given, labels)) if labels.dtype == object else labels
+
+
+def kind_of(label: Any) -> str:
+    """The kind of a canonical label, in the plural. Labels of two kinds are never equal."""
+    if isinstance(label, TimeLabel):
+        return KINDS[label.kind]
+    if isinstance(label, numbers.Number):
+        return "numbers"
+    return "strings" if isinstance(label, str) else f"of type {type(label).__name__}"
 
 
 def canonical(label: Any) -> Any:
@@ -55,7 +102,7 @@ def canonical(label: Any) -> Any:
         return label.astype("m8[M]")
     if isinstance(label, TIME_TYPES):
         count, unit, kind = read_time(label)
-        return TimeLabel(kind, count * UNITS[unit])
+        return TimeLabel(kind, count * UNITS[unit], kind == "naive" and UNITS[unit] >= UNITS["D"])
     return label.item() if isinstance(label, np.generic) else label
 
 
@@ -80,7 +127,7 @@ def as_own_codes(labels: NDArray[Any]) -> Codes | None:
 
 def _read(name: str, source: Any) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The canonical labels, and which of them are missing."""
-    if fields := struct_fields(source):
+    if not isinstance(source, Column) and (fields := struct_fields(source)):
         return _read_records(name, source, fields)
     column = read_list(name, source)
     if column.values.ndim != 1:
@@ -115,7 +162,7 @@ def _canonical_labels(name: str, column: Column) -> tuple[NDArray[Any], NDArray[
     except (TypeError, ValueError):
         distinct, positions = column.values, np.arange(len(column.values), dtype=np.uint32)
     labels = [canonical(label) for label in distinct]
-    if column.zoned:
+    if column.zone:
         labels = [_in_utc(label) for label in labels]
     try:
         hash(tuple(labels))

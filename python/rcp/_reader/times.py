@@ -1,7 +1,8 @@
 """Datetimes and timedeltas as coordinates.
 
-A time axis holds whole ticks of its column's own unit, so comparisons and gaps are exact. Ticks
-finer than a microsecond since 1970 do not fit a double, and are counted from the data's middle.
+A time axis holds whole ticks, so comparisons and gaps are exact. A tick is the column's own unit,
+or a coarser one where doubles need that and nothing is lost. Ticks finer than a microsecond since
+1970 do not fit a double, and are counted from the data's middle.
 """
 
 import datetime as dt
@@ -10,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ArgumentTypeError, InvalidArgumentError, warn
-from .arrays import TIME_TYPES, Doubles, is_missing, objects, to_doubles
+from .._errors import ArgumentTypeError, InvalidArgumentError
+from .arrays import EXACT_INTEGERS, TIME_TYPES, Doubles, is_missing, objects, to_doubles
 
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1}
 #: The attoseconds in each of NumPy's units of fixed length.
@@ -31,20 +32,22 @@ class Times(NamedTuple):
     given: NDArray[np.bool_]
     unit: str
     kind: str
-    #: Whether they were NumPy scalars of one unit, which NumPy also takes for plain numbers.
-    bare: bool = False
+    #: The zone that zoned times were given in, as a `tzinfo` or its name.
+    zone: Any = None
 
 
-def read_times(column: NDArray[Any], zoned: bool = False) -> Times:
-    """Takes an array of datetime64 or timedelta64."""
+def read_times(column: NDArray[Any], zone: Any = None) -> Times:
+    """Takes an array of datetime64 or timedelta64. With a zone, the datetimes are in UTC."""
     unit = np.datetime_data(column.dtype)[0]
     if unit in "YM" and column.dtype.kind == "m":
         raise InvalidArgumentError("a timedelta in months or years has no fixed length")
+    if unit == "generic" and not np.isnat(column).all():
+        raise InvalidArgumentError("a timedelta64 has no unit: write numpy.timedelta64(count, 's')")
     unit = unit if unit in UNITS else "D" if unit in "YM" else "us"
     values = np.asarray(column).astype(f"{column.dtype.kind}8[{unit}]")
     given = ~(np.isnat(values) | np.ma.getmaskarray(column))
-    kind = "duration" if column.dtype.kind == "m" else "zoned" if zoned else "naive"
-    return Times(np.where(given, values.view(np.int64), 0), given, unit, kind)
+    kind = "duration" if column.dtype.kind == "m" else "zoned" if zone else "naive"
+    return Times(np.where(given, values.view(np.int64), 0), given, unit, kind, zone)
 
 
 def read_time_objects(name: str, column: NDArray[Any]) -> tuple[Doubles, Times | None]:
@@ -60,8 +63,9 @@ def read_time_objects(name: str, column: NDArray[Any]) -> tuple[Doubles, Times |
     finest = min(units, key=UNITS.__getitem__)
     counts = np.zeros(len(column), object)
     counts[given] = [n * UNITS[u] // UNITS[finest] for n, u in zip(sizes, units, strict=True)]
-    bare = len(set(units)) == 1 and all(isinstance(x, np.generic) for x in column[given])
-    return others, Times(counts, given, finest, kinds[0], bare)
+    zones = {str(time.tzinfo): time.tzinfo for time in column[given] if kinds[0] == "zoned"}
+    zone = zones.popitem()[1] if len(zones) == 1 else None
+    return others, Times(counts, given, finest, kinds[0], zone)
 
 
 def read_time(item: Any) -> tuple[int, str, str]:
@@ -70,7 +74,7 @@ def read_time(item: Any) -> tuple[int, str, str]:
     if hasattr(item, "to_numpy"):
         item = item.to_numpy()
     if isinstance(item, np.generic):
-        times = read_times(np.array([item]), zoned)
+        times = read_times(np.array([item]), "UTC" if zoned else None)
         return int(times.counts[0]), times.unit, times.kind
     if isinstance(item, dt.timedelta):
         return item // dt.timedelta.resolution, "us", "duration"
@@ -87,6 +91,32 @@ class TimeAxis(NamedTuple):
     #: None until the index has had a point.
     kind: str | None = None
     origin: int = 0
+    #: The column's unit, if `unit` is a coarser one. Weights and distances count in it.
+    finer_unit: str | None = None
+
+    @classmethod
+    def holding(cls, times: Times) -> "TimeAxis":
+        """The axis for a new index: in the times' own unit, or the finest that doubles can hold."""
+        axis = cls(times.unit).initialized_from(times)
+        ticks = axis.ticks("", times, 1)[times.given]
+        reach = int(np.abs(ticks).max(initial=0))
+        if reach <= EXACT_INTEGERS:
+            return axis
+        step = int(np.gcd.reduce(ticks))
+        # A factor of two that all the ticks share goes into the exponent, and costs no digit.
+        if reach // (step & -step) <= EXACT_INTEGERS:
+            return axis
+        for unit in sorted(UNITS, key=UNITS.__getitem__):
+            factor = UNITS[unit] // UNITS[times.unit]
+            is_lossless = factor and not step % factor and not axis.origin % factor
+            if is_lossless and reach // factor <= EXACT_INTEGERS:
+                return cls(unit, times.kind, axis.origin // factor, times.unit)
+        return axis
+
+    @property
+    def units_per_tick(self) -> int:
+        """How many of the column's units make a tick."""
+        return UNITS[self.unit] // UNITS[self.finer_unit or self.unit]
 
     def initialized_from(self, times: Times) -> "TimeAxis":
         """The first times that an axis sees fix its kind and its origin."""
@@ -108,9 +138,9 @@ class TimeAxis(NamedTuple):
             )
         values = ticks.astype(np.float64)
         if (_exact_integers(values, ticks) != ticks).any():
-            warn(
-                f"{name} spans too long to be held to the {self.unit}, so its times are rounded: "
-                "cast the column to a coarser unit, such as us"
+            raise InvalidArgumentError(
+                f"{name} spans too long for 64-bit floats to hold it to the {self.unit}: round the "
+                "times to a coarser unit, such as us, and build the index from that"
             )
         return values
 
@@ -123,7 +153,7 @@ class TimeAxis(NamedTuple):
 
     def span(self, name: str, value: Any) -> float:
         """A gap, a period or a distance in ticks. No unit is needed for 0 or infinity."""
-        if isinstance(value, DURATION_TYPES):
+        if isinstance(value := as_scalar(value), DURATION_TYPES):
             if is_missing(value):
                 raise InvalidArgumentError(f"{name} is NaT")
             count, unit, _ = read_time(value)
@@ -146,6 +176,13 @@ class TimeAxis(NamedTuple):
             counts = counts.astype(object)
         ticks: NDArray[Any] = -side * (-side * counts * factor // divisor) - self.origin
         return ticks
+
+
+def as_scalar(value: Any) -> Any:
+    """The value inside an array of no dimensions or an Arrow scalar, or else the value itself."""
+    if type(value) is np.ndarray and not value.ndim:
+        return value[()]
+    return value.as_py() if hasattr(value, "as_py") else value
 
 
 def _exact_integers(values: Doubles, like: NDArray[Any]) -> NDArray[Any]:
