@@ -109,7 +109,7 @@ def figures(points: np.ndarray, vessels: np.ndarray) -> Iterator[tuple[str, str]
     lo, hi, turn = centres - half, centres + half, np.exp(2j * np.pi * np.arange(6) / 6)
     hexagon = np.c_[turn.real, turn.imag] * half[:2]
     sectors = [
-        rcp.Polygon(at[:2] + hexagon) & rcp.Box([-np.inf, -np.inf, start], [np.inf, np.inf, end])
+        rcp.Polygon(at[:2] + hexagon) & rcp.Box(time=(start, end))
         for at, start, end in zip(centres, lo[:, 2], hi[:, 2], strict=True)
     ]
     ask = partial(tracks.closest_approach_batch, threads=1)

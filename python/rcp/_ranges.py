@@ -156,7 +156,10 @@ def composed(shape: int, parts: Sequence[Range], operands: Sequence[Range] = ())
 
 
 def _common_crs(systems: Iterable[str | None]) -> str | None:
-    return functools.reduce(functools.partial(common_crs, "a part of the range"), systems, None)
+    common = None
+    for system in systems:
+        common = common_crs("a part of the range", common, system)
+    return common
 
 
 def _is_range(value: object) -> bool:

@@ -112,7 +112,10 @@ def test_no_reports_have_no_encounters():
 
 def test_cancelling_and_the_memory_limit():
     frame = fleet(2, vessels=60)
-    given, options = (frame[["lon", "lat", "time"]], frame.vessel), {"time_axis": 2}
+    given, options = (
+        (frame[["lon", "lat", "time"]], frame.vessel),
+        {"time_axis": 2, "geographic": False},
+    )
     with pytest.raises(rcp.CancelledError):
         rcp.Tracks(*given, longest_leg=0, progress=lambda _: True, **options)
     tracks, heard = rcp.Tracks(*given, longest_leg=0, memory_limit=1_500_000, **options), []

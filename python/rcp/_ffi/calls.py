@@ -27,8 +27,8 @@ def check(status: int) -> None:
 
 
 def pointer(item: str, array: NDArray[Any]) -> Any:
-    """A C array that borrows a contiguous NumPy one."""
-    return ffi.from_buffer(f"{item}[]", array)
+    """A C array that borrows a contiguous NumPy one, or a copy of one that is not aligned."""
+    return ffi.from_buffer(f"{item}[]", array if array.flags.aligned else array.copy())
 
 
 def size(name: str, value: int) -> int:

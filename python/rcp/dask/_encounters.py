@@ -6,26 +6,29 @@ their cut, so an encounter that crosses it ends there in one and starts there in
 are joined from each slice to the next.
 """
 
+import datetime as dt
 import functools
 import math
 from typing import Any
 
 import dask
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from .._errors import InvalidArgumentError
+from .._errors import ArgumentTypeError, InvalidArgumentError
 from .._ffi.calls import size
-from .._inputs.arrays import Doubles
-from .._inputs.labels import factorize
-from .._inputs.rules import Gaps, Span
-from .._ranges import Box, Packed, Range
-from .._space import Space
-from .._tracks import Settings, Tracks, implied_dim, read_settings
+from .._fitting import Fitter
+from .._ranges import Box, Range
+from .._reader.arrays import EXACT_INTEGERS, Doubles, types_of
+from .._reader.labels import all_as_given, factorize
+from .._rules import Gaps, Span, implied_dim, names_in
+from .._track_settings import TrackSettings, read_track_settings
+from .._tracks import Tracks
 from ._index import current_client
-from ._queries import for_workers
+from ._metric import of_known_kinds
+from ._queries import Fitted, for_workers, require_label_kinds
 from ._shuffle import shuffle
-from ._source import Source
+from ._source import Reading, Source
 from ._tile import PointSet, merge
 
 #: The most reports in a slice, unless the number of slices is given.
@@ -46,8 +49,8 @@ def encounters(
     slices: int | None = None,
     time_axis: int | str | None = None,
     longest_leg: Span,
-    geographic: bool | float = False,
-    weights: ArrayLike | None = None,
+    geographic: bool | float | None = None,
+    weights: Any = None,
     gaps: Gaps | None = None,
     max_speed: float = math.inf,
     memory_limit: int = 0,
@@ -72,38 +75,41 @@ def encounters(
     if slices is not None and size("slices", slices) < 1:
         raise InvalidArgumentError(f"slices is {slices}, but must be at least 1")
     if objects is None:
-        raise InvalidArgumentError("objects is None, but each report needs the label of its object")
+        raise ArgumentTypeError("objects is None, but each report needs its object's label")
     client = client or current_client()
-    source = Source(client, points, objects, None, implied_dim(weights, geographic))
-    settings = read_settings(
-        points,
+    wanted = [*names_in(weights, gaps), time_axis if isinstance(time_axis, str) else None]
+    reading = Reading(implied_dim(weights, geographic, on_globe=3), wanted, "objects", "report")
+    source = Source(client, reading, points, objects, None)
+    _, settings = read_track_settings(
         source.representative(),
-        time_axis,
-        longest_leg,
-        geographic,
-        weights,
-        gaps,
-        max_speed,
+        objects,
+        time_axis=time_axis,
+        longest_leg=longest_leg,
+        geographic=geographic,
+        weights=weights,
+        gaps=gaps,
+        max_speed=max_speed,
     )
-    space, label_type = settings.space, _label_type(points, objects)
-    asked, distance = space.one(range), space.distance(distance)
+    axes, label_type = settings.axes, _label_type(source.examples)
+    asked = Fitter(axes).one(range)
+    require_label_kinds([asked], source.kinds)
     search = _Search(settings, distance, label_type, size("memory_limit", memory_limit))
     # With no reports the search refuses the same options and ranges, so they are checked here.
-    nothing = PointSet(np.arange(0), np.empty((0, space.dim)), np.empty(0, label_type))
+    nothing = PointSet(np.arange(0), np.empty((0, axes.dim)), np.empty(0, object))
     none = search.find(nothing, for_workers(asked), -math.inf, math.inf)[0]
     meta, frames = search.to_frame(none), []
 
     if source.count:
         count = slices or max(sum(client.nthreads().values()), -(-source.count // SLICE_REPORTS))
-        sample, sample_weights = source.sample(space)
+        sample, sample_weights = source.sample(axes)
         cuts = _cuts(sample[:, settings.time_axis], sample_weights, int(count))
         split = functools.partial(_split, cuts, settings.time_axis, settings.longest_leg)
         unfinished = none
         for nth, reports in enumerate(
-            shuffle(source.point_sets(space), _slices(cuts), split, merge)
+            shuffle(source.point_sets(axes), _slices(cuts), split, merge)
         ):
             start, end = cuts[nth : nth + 2].tolist()
-            window = for_workers(asked & _window(space.dim, settings.time_axis, start, end))
+            window = for_workers(asked & _window(axes.dim, settings.time_axis, start, end))
             within, at_cuts = dask.delayed(_Search.find, nout=2)(
                 search, reports, window, start, end
             )
@@ -114,11 +120,26 @@ def encounters(
         return dd.from_delayed(frames or [dask.delayed(meta)], meta, verify_meta=False)
 
 
-def _label_type(points: Any, objects: Any) -> np.dtype[Any]:
-    """The labels' own type if they are numbers, and else that of objects."""
-    kind = (points[objects] if isinstance(objects, str) else objects).dtype
-    kind = getattr(kind, "numpy_dtype", kind)
-    return kind if isinstance(kind, np.dtype) and kind.kind in "biuf" else np.dtype(object)
+def _label_type(examples: list[NDArray[Any]]) -> Any:
+    """A type of column that holds the labels of all partitions, and that Parquet has if it can."""
+    import pandas as pd
+    import pyarrow as pa
+
+    labels = [label for some in examples for label in all_as_given(some).tolist()]
+    if all(some.dtype.kind in "biuf" for some in examples):
+        common = np.result_type(*(some.dtype for some in examples))
+        integers = [label for label in labels if type(label) is int]
+        if common.kind != "f" or not integers:
+            return common
+        if len(integers) == len(labels):
+            return np.dtype(np.uint64) if min(integers) >= 0 else pd.Series(integers).dtype
+        return common if max(map(abs, integers)) <= EXACT_INTEGERS else np.dtype(object)
+    if (types := types_of(labels)) <= {str}:
+        return pd.StringDtype()
+    if types in ({dt.date}, {bytes}):
+        return pd.ArrowDtype(pa.array(labels).type)
+    inferred = pd.Series(labels).dtype
+    return inferred if inferred.kind in "mM" else np.dtype(object)
 
 
 def _cuts(times: Doubles, weights: Doubles, count: int) -> Doubles:
@@ -137,7 +158,7 @@ def _slices(cuts: Doubles) -> range:
 def _window(dim: int, time_axis: int, start: float, end: float) -> Range:
     sides = np.repeat([-np.inf, np.inf], dim)
     sides[[time_axis, dim + time_axis]] = start, end
-    return Packed(Box._shape, dim, sides)
+    return Fitted(Box._shape, sides)
 
 
 def _split(
@@ -158,25 +179,29 @@ def _split(
     return parts
 
 
+class _PartialTracks(Tracks):
+    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
+        return super()._codes_of(of_known_kinds(labels, self._palette))
+
+
 class _Search:
     """What a worker needs to search a slice."""
 
     def __init__(
-        self, settings: Settings, distance: float, label_type: np.dtype[Any], memory_limit: int
+        self, settings: TrackSettings, distance: float, label_type: Any, memory_limit: int
     ) -> None:
-        # The driver has turned the times of the range into numbers.
-        plain = Space(settings.space.dim, settings.space.geographic, {})
-        self._settings, self._distance = settings._replace(space=plain), distance
-        self._memory_limit = memory_limit
+        self._settings, self._distance = settings, distance
+        self._label_type, self._memory_limit = label_type, memory_limit
+        held_as = label_type if label_type.kind in "biuf" else object
         self._record = np.dtype(
-            [(name, label_type) for name in _OBJECTS]
+            [(name, held_as) for name in _OBJECTS]
             + [(name, np.float64) for name in ("distance", *_TIMES)]
         )
 
     def find(self, reports: PointSet, window: Range, start: float, end: float) -> list[Records]:
         """The encounters that lie within a slice, and those that reach one of its cuts."""
         assert reports.labels is not None
-        tracks = Tracks._from_numbers(
+        tracks = _PartialTracks._from_numbers(
             self._settings, reports.points, reports.labels, self._memory_limit
         )
         found = tracks._find_encounters(window, self._distance, 1, False)
@@ -193,8 +218,11 @@ class _Search:
 
         records = np.concatenate(parts)
         records = records[np.argsort(records["distance"], kind="stable")]
-        labels = {name: pd.Series(records[name], dtype=self._record[name]) for name in _OBJECTS}
-        times = {name: self._settings.clock.write(records[name].copy()) for name in _TIMES}
+        labels = {
+            name: pd.Series(all_as_given(records[name]), dtype=self._label_type)
+            for name in _OBJECTS
+        }
+        times = {name: self._settings.write_times(records[name].copy()) for name in _TIMES}
         return pd.DataFrame(labels | {"distance": records["distance"]} | times)
 
 

@@ -9,7 +9,7 @@ import dask
 import numpy as np
 
 from .._errors import ArgumentTypeError, InvalidArgumentError, LimitError
-from .._inputs.columns import read_column
+from .._reader.columns import read_column
 from ._queries import Integers
 from ._shuffle import shuffle
 

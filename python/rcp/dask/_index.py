@@ -10,22 +10,18 @@ import numpy as np
 
 from .._errors import ArgumentTypeError, CancelledError, InvalidArgumentError, UnsupportedError
 from .._ffi.calls import size
-from .._inputs.arrays import objects
-from .._inputs.columns import doubles
-from .._inputs.distances import planar_scale
-from .._inputs.metadata import require_degrees
-from .._inputs.rules import read_rules
-from .._options import Progress, Structure, as_structure, reporter, sphere_radius
+from .._fitting import Fitter
+from .._options import Progress, Structure, as_structure, reporter
 from .._pairs import Pair, Pairs
-from .._palette import warn_of_absent
-from .._ranges import HAS_LABELS, IS_BATCH, Packed, Range
-from .._space import Space
+from .._ranges import HAS_LABELS, IS_BATCH, Range
+from .._reader.names import Names
+from .._rules import implied_dim, names_in, read_rules
 from ._ids import distinctness_checks
 from ._metric import Metric
-from ._queries import Queries, for_workers, labels_in
+from ._queries import Fitted, Queries, for_workers, require_label_kinds
 from ._search import TileSearch, concatenate_pairs
 from ._shuffle import shuffle
-from ._source import Source
+from ._source import Reading, Source
 from ._tile import Summaries, Tile, halo, merge
 from ._tiling import Tiling
 
@@ -35,6 +31,9 @@ TILE_POINTS = 1 << 22
 HALO_NEIGHBORS = 8
 #: A batch goes to the workers this many ranges at a time.
 BATCH_RANGES = 1 << 17
+
+#: The options that the driver turns into numbers, in the order of the fields of `Rules`.
+_RULES = "geographic", "weights", "gaps", "periods"
 
 
 class Index:
@@ -69,33 +68,27 @@ class Index:
         if tiles is not None and operator.index(tiles) < 1:
             raise InvalidArgumentError(f"tiles is {tiles}, but must be at least 1")
         client = client or current_client()
-        source = Source(client, points, colors, ids, _implied_dim(options))
-        self._count, table = source.count, source.representative()
-        rules = read_rules(table, options.get("gaps"), options.get("periods"))
-        numeric = {"threads": 1} | options | {"gaps": rules.gaps, "periods": rules.periods}
-        metric = Metric(table.values.shape[1], numeric)
+        geographic, weights, gaps, periods = map(options.get, _RULES)
+        reading = Reading(implied_dim(weights, geographic), [*names_in(weights, gaps, periods)])
+        source = Source(client, reading, points, colors, ids)
+        has_norm = options.get("norm") is not None
+        _, axes, rules = read_rules(
+            source.representative(), geographic, weights, gaps, periods, has_norm=has_norm
+        )
+        self._count, self._kinds, self._fitter = source.count, source.kinds, Fitter(axes)
+        metric = Metric(axes.dim, {"threads": 1} | options | dict(zip(_RULES, rules, strict=True)))
         # An empty index refuses the same options and ranges as a full one, so the driver checks
         # them with it before it sends anything to the workers.
         self._checker = metric.index(
             np.empty((0, metric.dim)), None if colors is None else np.empty(0, np.uint32)
         )
-        scale = self._checker._space.scale
-        if metric.radius:
-            require_degrees("points", table.metadata)
-        else:
-            weights = None if options.get("weights") is None else metric.weights
-            is_lp = options.get("norm") is None
-            scale = planar_scale(metric.dim, table.metadata, weights, rules.periods, is_lp)
-        self._space = Space(metric.dim, bool(metric.radius), rules.axes, table.metadata, scale)
         self._search: TileSearch | None = None
-        #: Labels that some point is known to have.
-        self._present: set[Any] = set()
         if not self._count:
             return
 
         tiles = int(tiles or max(sum(client.nthreads().values()), -(-self._count // TILE_POINTS)))
-        tiling = Tiling(metric, *source.sample(self._space), tiles)
-        subsets = source.point_sets(self._space)
+        tiling = Tiling(metric, *source.sample(axes), tiles)
+        subsets = source.point_sets(axes)
         checks = [] if ids is None else distinctness_checks(subsets)
         by_tile = shuffle(subsets, range(tiles), functools.partial(Tiling.split, tiling), merge)
         futures = client.compute(by_tile + checks)
@@ -122,56 +115,46 @@ class Index:
 
     @property
     def dim(self) -> int:
-        return self._space.dim
+        return self._fitter.axes.dim
+
+    @property
+    def axes(self) -> Names:
+        """The name of each axis, or None. Bare values are in this order."""
+        return self._fitter.axes.names
 
     def closest_pair(self, range: Range | None = None) -> Pair | None:
         """The least pair with both points in the range, or of all points. None if there is none."""
-        one = for_workers(self._space.one(range))
+        one = for_workers(self._fitter.one(range))
         self._checker.closest_pair(one)
         first, second, distance = (column[0] for column in self._answer(Queries([one])))
         return None if first == second else Pair(int(first), int(second), float(distance))
 
     def closest_pair_batch(self, ranges: Range | Iterable[Range], threads: int = 0) -> Pairs:
         """The least pair in each range. `threads` is for the driver, which only checks them."""
-        if isinstance(ranges, Range) and ranges._traits & HAS_LABELS:
-            batch = self._space.batch(ranges)
+        if not isinstance(ranges, Range):
+            queries = Queries([for_workers(one) for one in self._fitter.each(ranges)])
+        elif (batch := self._fitter.batch(ranges))._traits & HAS_LABELS:
             count = len(batch._values) if batch._traits & IS_BATCH else 1
             queries = Queries([for_workers(batch, row) for row in range(count)])
-        elif isinstance(ranges, Range):
-            batch = self._space.batch(ranges)
-            queries = Queries(Packed(batch._shape, batch._dim, np.atleast_2d(batch._values)))
         else:
-            queries = Queries([for_workers(one) for one in self._space.each(ranges)])
+            queries = Queries(Fitted(batch._shape, np.atleast_2d(batch._values)))
         self._checker.closest_pair_batch(queries.ranges, threads)
         batches = np.array_split(np.arange(len(queries)), len(queries) // BATCH_RANGES + 1)
         return concatenate_pairs([self._answer(queries.take(batch)) for batch in batches])
 
     def k_closest_pairs(self, range: Range | None, k: int) -> Pairs:
         """The k least pairs in the range, in order, or all of them if there are fewer."""
-        one, k = for_workers(self._space.one(range)), size("k", k)
+        one, k = for_workers(self._fitter.one(range)), size("k", k)
         none = self._checker.k_closest_pairs(one, 0)
+        require_label_kinds([one], self._kinds)
         return self._answer(Queries([one], k)) if k else none
 
     def _answer(self, queries: Queries) -> Pairs:
         if not isinstance(queries.ranges, Range):
-            self._warn_of_absent_labels(queries.ranges)
+            require_label_kinds(queries.ranges, self._kinds)
         if self._search is None:
             return queries.run_on(self._checker, np.arange(0))
         return self._search.answer(queries)
-
-    def _warn_of_absent_labels(self, ranges: Iterable[Range]) -> None:
-        chosen = (label for one in ranges for some in labels_in(one) for label in some.tolist())
-        labels = objects(dict.fromkeys(label for label in chosen if label not in self._present))
-        if len(labels) and self._search:
-            self._present.update(labels[self._search.has_labels(labels)])
-        if absent := [label for label in labels if label not in self._present]:
-            warn_of_absent(absent)
-
-
-def _implied_dim(options: dict[str, Any]) -> int | None:
-    if (weights := options.get("weights")) is not None:
-        return doubles("weights", weights).size
-    return None if sphere_radius(options.get("geographic", False)) is None else 2
 
 
 def current_client() -> Any:

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._index import Index
-from .._inputs.arrays import Doubles
-from .._inputs.columns import doubles
 from .._options import sphere_radius
+from .._palette import Palette
+from .._reader.arrays import Doubles
+from .._reader.columns import doubles
+from .._reader.labels import kind_of
 
 #: The lower and the upper corners of boxes. The last array axis runs over the coordinates.
 Boxes = tuple[Doubles, Doubles]
@@ -21,8 +23,22 @@ def wrap_longitudes(longitudes: Doubles) -> Doubles:
     return np.where(within >= 180, within - 360, np.where(within < -180, within + 360, within))
 
 
+def of_known_kinds(labels: NDArray[Any], palette: Palette) -> NDArray[Any]:
+    """The labels without those that the palette would refuse for their kind.
+
+    A tile or a slice may lack a kind of label that others have, so only the driver refuses one.
+    """
+    kinds = palette.kinds()
+    return labels.compress([kind_of(label) in kinds for label in labels.tolist()])
+
+
+class _PartialIndex(Index):
+    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
+        return super()._codes_of(of_known_kinds(labels, self._palette))
+
+
 class Metric:
-    """The options of each tile's `rcp.Index`, with gaps and periods as numbers by axis."""
+    """The options of each tile's `rcp.Index`, with its rules as numbers by axis."""
 
     def __init__(self, dim: int, options: dict[str, Any]) -> None:
         self.dim, self.options = dim, options
@@ -32,7 +48,7 @@ class Metric:
         self.gaps: dict[int, tuple[float, float]] = options["gaps"]
 
     def index(self, points: Doubles, labels: NDArray[Any] | None = None) -> Index:
-        return Index(points, labels, **self.options)
+        return _PartialIndex(points, labels, **self.options)
 
     def lower_bounds(self, a: Boxes, b: Boxes) -> Doubles:
         """A lower bound on the pairs between each two boxes, or infinity if gaps allow none."""

@@ -1,16 +1,16 @@
 """The ranges that are sent to workers, and their bounding boxes."""
 
-import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Doubles
 from .._pairs import Pairs
+from .._palette import require_kinds
 from .._ranges import (
     ALL_OF,
+    ANY_DIM,
     ANY_OF,
     BETWEEN,
     HAS_LABELS,
@@ -18,17 +18,29 @@ from .._ranges import (
     Ball,
     Box,
     Colors,
-    Composed,
     Disk,
-    Packed,
     Polygon,
     Range,
     Simplex,
+    composed,
     map_parts,
 )
+from .._reader.arrays import Doubles
 from ._metric import Boxes, Metric, wrap_longitudes
 
 Integers = NDArray[np.int64]
+
+
+class Fitted(Range):
+    """A range that the driver has fitted to the axes. Workers take its values as they are."""
+
+    def __init__(self, shape: int, values: Doubles) -> None:
+        # An array that came in a message need not be aligned.
+        self._shape, self._dim, self._values = shape, ANY_DIM, np.require(values, None, ["C", "A"])
+        self._traits = IS_BATCH * (values.ndim > 1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fitted, (self._shape, self._values)
 
 
 class Queries:
@@ -42,7 +54,7 @@ class Queries:
 
     def __getitem__(self, at: int) -> Range:
         if isinstance(self.ranges, Range):
-            return Packed(self.ranges._shape, self.ranges._dim, self.ranges._values[at])
+            return Fitted(self.ranges._shape, self.ranges._values[at])
         return self.ranges[at]
 
     def __iter__(self) -> Iterator[Range]:
@@ -50,7 +62,7 @@ class Queries:
 
     def take(self, chosen: Integers) -> "Queries":
         if isinstance(batch := self.ranges, Range):
-            return Queries(Packed(batch._shape, batch._dim, batch._values[chosen]), self.k)
+            return Queries(Fitted(batch._shape, batch._values[chosen]), self.k)
         return Queries([batch[at] for at in chosen.tolist()], self.k)
 
     def run_on(self, index: Any, ids: Integers) -> Pairs:
@@ -78,35 +90,34 @@ class Queries:
 
 
 def for_workers(one: Range, row: int | None = None) -> Range:
-    """The range without what it warns of, so that no worker repeats the driver's warning.
+    """A fitted range in the form that is sent to workers.
 
     Colours stay labels, because each tile has its own codes. `row` picks one range of a batch.
     """
 
     def plain(part: Range) -> Range:
         if isinstance(part, Colors):
-            part = copy.copy(part)
-            part._warns = False
             return part
         values = part._values if row is None or not part._traits & IS_BATCH else part._values[row]
-        return Packed(part._shape, part._dim, values)
+        return Fitted(part._shape, values)
 
     return map_parts(one, plain)
 
 
-def labels_in(one: Range) -> list[NDArray[Any]]:
-    """The labels of each `Colors` in a range."""
-    if isinstance(one, Colors):
-        return [one._labels]
-    parts = one._parts if one._traits & HAS_LABELS else ()
-    return [labels for part in parts for labels in labels_in(part)]
+def require_label_kinds(ranges: Iterable[Range], kinds: set[str]) -> None:
+    """Refuses a label of a kind that no point of the whole cluster has."""
+    for one in ranges:
+        if isinstance(one, Colors):
+            require_kinds(one._labels.tolist(), lambda: kinds)
+        elif one._traits & HAS_LABELS:
+            require_label_kinds(one._parts, kinds)
 
 
 def ends_of(one: Range) -> Range:
     """The range of the points that can be an end of a pair."""
     if one._shape != BETWEEN:
         return one
-    return Composed(ANY_OF, one._parts) if one._parts else Packed(ANY_OF, one._dim, one._values)
+    return composed(ANY_OF, one._parts) if one._parts else Fitted(ANY_OF, one._values)
 
 
 def intersect(range_boxes: Boxes, point_boxes: Boxes, metric: Metric) -> NDArray[np.bool_]:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Doubles
 from .._pairs import Pairs
+from .._reader.arrays import Doubles
 from ._metric import Metric
 from ._queries import Integers, Queries, intersect
 from ._tile import Summaries, Tile, concatenate_aranges, query_union
@@ -59,13 +59,6 @@ class TileSearch:
         if summaries_by_tile:
             self._search_across_tiles(queries, results, summaries_by_tile)
         return self._break_ties(queries, results)
-
-    def has_labels(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
-        """Whether some point has each label."""
-        each = self.client.gather(
-            [self._submit(Tile.has_labels, tile, labels) for tile in self.tiles]
-        )
-        return np.asarray(np.any(each, axis=0))
 
     def _submit(self, function: Any, *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, pure=False)

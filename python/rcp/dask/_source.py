@@ -1,7 +1,7 @@
 """Reads the rows of Dask collections as points, each with its colour and its id.
 
-The partitions are computed once and kept on the workers. A first pass over them sends a profile of
-each to the driver, which then knows what the axes mean. A second pass turns them into point sets.
+The partitions are computed once and kept on the workers. The driver counts their rows, and gets a
+profile of each, from which it knows what the axes mean. A last pass turns them into point sets.
 """
 
 import zlib
@@ -9,17 +9,20 @@ from typing import Any, NamedTuple
 
 import dask
 import numpy as np
+from numpy.typing import NDArray
 
-from .._errors import InvalidArgumentError, LimitError
-from .._inputs.arrays import Doubles
-from .._inputs.labels import read_labels
-from .._inputs.metadata import NO_METADATA, merge
-from .._inputs.tables import Table, coordinates, read_points
-from .._inputs.times import UNITS, Times
-from .._space import Space
+from .._axes import Axes
+from .._errors import ArgumentTypeError, Error, InvalidArgumentError
+from .._reader.arrays import Doubles, objects
+from .._reader.columns import as_name
+from .._reader.crs import common_crs
+from .._reader.labels import as_given, kind_of, read_labels
+from .._reader.names import position
+from .._reader.partitions import Group, Partitions, is_partitioned, rows_of
+from .._reader.tables import Table, read_points
+from .._reader.times import UNITS, Times
 from ._ids import read_ids
 from ._metric import wrap_longitudes
-from ._partitions import Group, compute_together
 from ._queries import Integers
 from ._tile import PointSet, concatenate_labels
 
@@ -27,99 +30,135 @@ from ._tile import PointSet, concatenate_labels
 SAMPLE_POINTS = 1 << 18
 
 
+class Reading(NamedTuple):
+    """How each partition is read. `dim` and `wanted` are as for `read_points`."""
+
+    dim: int | None
+    wanted: list[str | None]
+    #: What messages call the labels, and one row.
+    labels: str = "colors"
+    row: str = "point"
+
+    def table(self, points: Any, partition: int) -> Table:
+        try:
+            return read_points(points, dim=self.dim, wanted=self.wanted)[0]
+        except Error as error:
+            raise type(error)(f"in partition {partition}, {error}") from None
+
+
 class Source:
-    """The driver's view of the rows. While it lives, the workers keep the partitions.
+    """The driver's view of the rows. While it lives, the workers keep the partitions."""
 
-    `dim` is the number of axes that the options imply, if any, as `read_points` takes it.
-    """
-
-    def __init__(self, client: Any, points: Any, colors: Any, ids: Any, dim: int | None) -> None:
-        self._dim = dim
-        self._groups = compute_together(client, points, colors=colors, ids=ids)
-        most = max(SAMPLE_POINTS // len(self._groups), 16)
-        self._profiles = client.gather(client.map(_Profile, self._groups, dim=dim, most=most))
-        #: For each argument, the number of rows up to the end of each partition.
-        self._ends = {
-            name: np.cumsum([profile.counts.get(name, 0) for profile in self._profiles])
-            for name in self._profiles[0].counts
+    def __init__(self, client: Any, reading: Reading, points: Any, labels: Any, ids: Any) -> None:
+        self._reading = reading
+        sources = _resolve_names(points, {reading.labels: labels, "ids": ids})
+        partitions = Partitions(" and ".join(sources), sources)
+        self._groups = client.compute(partitions.groups)
+        rows = client.gather(client.map(rows_of, self._groups, indexed=partitions.indexed))
+        #: For each argument, the number of rows before each partition, and then of all rows.
+        self._starts = {
+            name: np.cumsum([0] + [group[name].length if name in group else 0 for group in rows])
+            for name in sources
         }
-        self.count = int(self._ends["points"][-1])
-        for name, ends in self._ends.items():
-            if ends[-1] != self.count:
-                raise InvalidArgumentError(f"there are {ends[-1]} {name} for {self.count} points")
+        self._counts = np.diff(self._starts["points"])
+        self.count = int(self._counts.sum())
+        for name, starts in self._starts.items():
+            if starts[-1] != self.count:
+                raise InvalidArgumentError(f"there are {starts[-1]} {name} for {self.count} points")
+        partitions.require_one_order(rows)
 
-        nonempty = [k for k, profile in enumerate(self._profiles) if profile.counts.get("points")]
-        self._metadata = NO_METADATA
-        #: The sample of each partition that has points, by the partition's number.
-        self._samples: dict[int, Table] = {}
-        for nth in nonempty or [0]:
-            sample = self._profiles[nth].sample.ordered_as(self._metadata.names)
-            self._metadata = merge(f"partition {nth} of points", self._metadata, sample.metadata)
-            self._samples[nth] = sample
-        if nonempty:
-            # The user does not see a worker's warnings. Reading one row here repeats those that
-            # are about the columns.
-            read_points(client.submit(_first_point, self._groups[nonempty[0]]).result(), dim)
+        most = max(SAMPLE_POINTS // len(rows), 16)
+        firsts = self._starts.get(reading.labels, self._starts["points"]).tolist()
+        self._profiles = client.gather(
+            [
+                client.submit(_Profile, reading, group, nth, firsts[nth], most, pure=False)
+                for nth, group in enumerate(self._groups)
+            ]
+        )
+        each = [profile.labels for profile in self._profiles if profile.labels is not None]
+        #: For each partition, labels that show its types and the range of its numbers.
+        self.examples: list[NDArray[Any]] = [some for some in each if len(some)] or each[:1]
+        #: The kinds of all labels, as `kind_of` names them.
+        self.kinds = {kind_of(label) for some in self.examples for label in some.tolist()}
 
     def representative(self) -> Table:
         """A table from which an index gets the same axes as from all the rows."""
-        tables = list(self._samples.values())
-        times = {
-            axis: _extreme_times([table.times[axis] for table in tables if axis in table.times])
-            for axis in {axis for table in tables for axis in table.times}
-        }
-        return tables[0]._replace(times=times, metadata=self._metadata)
+        chosen = np.flatnonzero(self._counts).tolist() or [0]
+        first: Table = self._profiles[chosen[0]].sample
+        metadata, columns = first.metadata, dict[int, list[Times]]()
+        for nth in chosen:
+            given = self._profiles[nth].sample.metadata
+            crs = common_crs(f"partition {nth} of points", metadata.crs, given.crs)
+            metadata = metadata._replace(units=metadata.units or given.units, crs=crs)
+            for column, times in self._profiles[nth].times.items():
+                # Records may have their fields in another order in each partition.
+                if (name := given.name(column)) and name in metadata.names:
+                    column = metadata.names.index(name)
+                columns.setdefault(column, []).append(times)
+        return Table(first.values, {k: _joined(each) for k, each in columns.items()}, metadata)
 
-    def sample(self, space: Space) -> tuple[Doubles, Doubles]:
+    def sample(self, axes: Axes) -> tuple[Doubles, Doubles]:
         """Some points, and the number of rows that each stands for."""
         points, weights = [], []
-        for nth, table in self._samples.items():
-            if (dim := table.values.shape[1]) != space.dim:
-                raise InvalidArgumentError(
-                    f"partition {nth} of points has {dim} axes, but the first has {space.dim}"
-                )
-            # A bad row is left out here, and refused by its number in the second pass.
+        for nth in np.flatnonzero(self._counts):
+            table = self._profiles[nth].sample
+            # A bad row is left out here, and refused by its number in the last pass.
             has_times = [times.given for times in table.times.values()]
             valid = np.flatnonzero(np.all([np.ones(len(table.values), bool), *has_times], axis=0))
-            rows = coordinates(table.take(valid), space.axes).astype(np.float64)
-            points.append(_wrapped(rows[(np.abs(rows) <= 1e150).all(axis=1)], space))
-            weight = self._profiles[nth].counts["points"] / len(table.values)
-            weights.append(np.full(len(points[-1]), weight))
+            rows, _ = axes.fit_points(table.take(valid), f"partition {nth} of points")
+            points.append(_wrapped(rows[(np.abs(rows) <= 1e150).all(axis=1)], axes))
+            weights.append(np.full(len(points[-1]), self._counts[nth] / len(table.values)))
         return np.concatenate(points), np.concatenate(weights)
 
-    def point_sets(self, space: Space) -> list[Any]:
+    def point_sets(self, axes: Axes) -> list[Any]:
         """A delayed `PointSet` for each partition that has points."""
         point_sets = []
-        for nth, profile in enumerate(self._profiles):
-            if count := profile.counts.get("points", 0):
-                first = int(self._ends["points"][nth]) - count
-                spans = {
-                    name: _spans(ends, first, count)
-                    for name, ends in self._ends.items()
-                    if name != "points"
-                }
-                needed = {nth} | {span.partition for each in spans.values() for span in each}
-                reader = _Reader(space, self._dim, nth, first, count, profile.checksum, spans)
-                groups = {number: self._groups[number] for number in needed}
-                point_sets.append(dask.delayed(_Reader.read)(reader, groups))
+        for nth in np.flatnonzero(self._counts).tolist():
+            rows = range(*self._starts["points"][nth : nth + 2])
+            spans = {k: _spans(starts, rows) for k, starts in self._starts.items() if k != "points"}
+            needed = {nth} | {span.partition for each in spans.values() for span in each}
+            reader = _Reader(self._reading, axes, nth, rows, self._profiles[nth].checksum, spans)
+            groups = {number: self._groups[number] for number in needed}
+            point_sets.append(dask.delayed(_Reader.read)(reader, groups))
         return point_sets
 
 
-class _Profile:
-    """What the driver learns of a group: its numbers of rows, and a sample of its points."""
+def _resolve_names(points: Any, others: dict[str, Any]) -> dict[str, Any]:
+    """Replaces each name of a column with that column, which then is no axis of the points."""
+    titles = {name: title for name, title in others.items() if isinstance(title, str)}
+    sources = {"points": points} | {name: one for name, one in others.items() if one is not None}
+    for name, source in sources.items():
+        if name not in titles and not is_partitioned(source):
+            kind = type(source).__name__
+            raise ArgumentTypeError(f"{name} must be a Dask array or data frame, not {kind}")
+    present = list(getattr(points, "columns", [])) if points.ndim == 2 else []
+    taken = []
+    for name, title in titles.items():
+        if (column := position(list(map(as_name, present)), title)) is None:
+            raise InvalidArgumentError(
+                f"{name} is the string {title!r}, but points has no such column among {present}: "
+                "pass a column's name, or a Dask series or array"
+            )
+        sources[name] = points[present[column]]
+        taken.append(present[column])
+    if taken:
+        sources["points"] = points[[column for column in present if column not in taken]]
+    return sources
 
-    def __init__(self, group: Group, dim: int | None, most: int) -> None:
-        self.counts = {name: len(partition) for name, partition in group.items()}
-        table = read_points(group.get("points", []), dim)
+
+class _Profile:
+    """What the driver learns of a group, whose labels are numbered from `first`."""
+
+    def __init__(self, reading: Reading, group: Group, nth: int, first: int, most: int) -> None:
+        table = reading.table(group.get("points", []), nth)
         count = len(table.values)
-        rows = [np.random.default_rng(0).choice(count, min(most, -(-count // 8)))]
-        # The earliest and the latest time decide an axis's origin, so they are always included.
-        for times in table.times.values():
-            if len(given := np.flatnonzero(times.given)):
-                rows.append(given[[times.counts[given].argmin(), times.counts[given].argmax()]])
-        self.sample: Table = table.take(np.concatenate(rows))
+        self.sample = table.take(np.random.default_rng(0).choice(count, min(most, -(-count // 8))))
+        self.times = {column: _deciding_times(times) for column, times in table.times.items()}
         # Only row numbers depend on the order of the rows.
         self.checksum = None if "ids" in group else _checksum(table)
+        self.labels = None
+        if reading.labels in group:
+            self.labels = _examples(read_labels(group[reading.labels], None, first, reading.labels))
 
     def __sizeof__(self) -> int:
         return self.sample.values.nbytes
@@ -134,46 +173,46 @@ class _Span(NamedTuple):
 
 
 class _Reader:
-    """Makes the point set of one partition, whose `count` rows are numbered from `first`.
+    """Makes the point set of one partition, whose rows have the numbers `rows`.
 
-    `spans` says where those rows' colours and ids are, since they may be partitioned differently.
+    `spans` says where those rows' labels and ids are, since they may be partitioned differently.
     """
 
     def __init__(
         self,
-        space: Space,
-        dim: int | None,
+        reading: Reading,
+        axes: Axes,
         partition: int,
-        first: int,
-        count: int,
+        rows: range,
         checksum: int | None,
         spans: dict[str, list[_Span]],
     ) -> None:
-        self._space, self._dim, self._partition = space, dim, partition
-        self._first, self._count, self._checksum, self._spans = first, count, checksum, spans
+        self._reading, self._axes, self._partition = reading, axes, partition
+        self._rows, self._checksum, self._spans = rows, checksum, spans
 
     def read(self, groups: dict[int, Group]) -> PointSet:
-        table = read_points(groups[self._partition]["points"], self._dim)
+        reading, first = self._reading, self._rows.start
+        table = reading.table(groups[self._partition]["points"], self._partition)
         # Dask computes a partition again when it loses a worker.
-        if len(table.values) != self._count or self._checksum not in (None, _checksum(table)):
+        if len(table.values) != len(self._rows) or self._checksum not in (None, _checksum(table)):
             raise InvalidArgumentError(
                 f"partition {self._partition} of points had other rows when Dask computed it "
                 "again: keep the source unchanged, and pass ids= if its rows have no fixed order"
             )
-        table = table.ordered_as(self._space.metadata.names)
-        points = coordinates(table, self._space.axes, self._first).astype(np.float64, copy=False)
-        _check_limits(points, self._first, self._space)
-        labels = [read_labels(rows, len(rows), at) for rows, at in self._slices(groups, "colors")]
+        points, _ = self._axes.fit_points(table, first=first)
+        self._axes.require_valid(points, first, reading.row)
+        name = reading.labels
+        labels = [read_labels(rows, None, at, name) for rows, at in self._slices(groups, name)]
         ids = [read_ids(rows, at) for rows, at in self._slices(groups, "ids")]
         return PointSet(
-            np.concatenate(ids) if ids else np.arange(self._first, self._first + self._count),
-            _wrapped(points, self._space),
+            np.concatenate(ids) if ids else np.arange(first, self._rows.stop),
+            _wrapped(points, self._axes),
             concatenate_labels(labels),
         )
 
     def _slices(self, groups: dict[int, Group], name: str) -> list[tuple[Any, int]]:
         """The parts of a column that belong to these rows, each with its first row's number."""
-        slices, first = [], self._first
+        slices, first = [], self._rows.start
         for partition, start, end in self._spans.get(name, []):
             slices.append((_rows(groups[partition][name], start, end), first))
             first += end - start
@@ -184,27 +223,42 @@ def _rows(partition: Any, start: int, end: int) -> Any:
     return partition.iloc[start:end] if hasattr(partition, "iloc") else partition[start:end]
 
 
-def _first_point(group: Group) -> Any:
-    return _rows(group["points"], 0, 1)
-
-
-def _spans(ends: Integers, first: int, count: int) -> list[_Span]:
-    """Where the `count` rows from `first` lie, in partitions that have these ends."""
-    starts = np.append(0, ends[:-1])
-    since, until = np.maximum(starts, first) - starts, np.minimum(ends, first + count) - starts
+def _spans(starts: Integers, rows: range) -> list[_Span]:
+    """Where the rows lie, among partitions that reach from each of `starts` to the next."""
+    since = np.maximum(starts[:-1], rows.start) - starts[:-1]
+    until = np.minimum(starts[1:], rows.stop) - starts[:-1]
     return [_Span(int(k), int(since[k]), int(until[k])) for k in np.flatnonzero(since < until)]
 
 
-def _extreme_times(columns: list[Times]) -> Times:
-    """The earliest and the latest time of each column, in the finest of their units."""
+def _examples(labels: NDArray[Any]) -> NDArray[Any]:
+    """The least and the greatest of numbers, or else one label of each type."""
+    if labels.dtype.kind in "biuf" and len(labels):
+        return labels[[labels.argmin(), labels.argmax()]]
+    if labels.dtype != object:
+        return labels[:1].copy()
+    by_type = {(kind_of(label), type(as_given(label))): label for label in set(labels)}
+    return objects(by_type.values())
+
+
+def _deciding_times(times: Times) -> Times:
+    """Three times with the extremes of all, and the same greatest common divisor of differences.
+
+    `TimeAxis.holding` looks at nothing else.
+    """
+    counts, chosen = times.counts[times.given], []
+    if len(counts):
+        least, most = int(counts.min()), int(counts.max())
+        since = (counts if most - least < 2**63 else counts.astype(object)) - least
+        chosen = [least, least + int(np.gcd.reduce(since)), most]
+    return times._replace(counts=np.array(chosen, object), given=np.ones(len(chosen), bool))
+
+
+def _joined(columns: list[Times]) -> Times:
+    """All the times in the finest of their units, and in their zone if they have the same."""
     unit = min((times.unit for times in columns), key=UNITS.__getitem__)
-    counts = [
-        int(extreme(times.counts[times.given])) * UNITS[times.unit] // UNITS[unit]
-        for times in columns
-        for extreme in (np.min, np.max)
-        if times.given.any()
-    ]
-    return Times(np.array(counts, object), np.ones(len(counts), bool), unit, columns[0].kind)
+    counts = np.concatenate([times.counts * UNITS[times.unit] // UNITS[unit] for times in columns])
+    zone = columns[0].zone if len({str(times.zone) for times in columns}) == 1 else None
+    return Times(counts, np.ones(len(counts), bool), unit, columns[0].kind, zone)
 
 
 def _checksum(table: Table) -> int:
@@ -214,18 +268,5 @@ def _checksum(table: Table) -> int:
     return checksum
 
 
-def _wrapped(points: Doubles, space: Space) -> Doubles:
-    return np.c_[wrap_longitudes(points[:, 0]), points[:, 1:]] if space.geographic else points
-
-
-def _check_limits(points: Doubles, first: int, space: Space) -> None:
-    """Refuses what a tile's index would refuse, while the row's number is still known."""
-    limits = np.full(space.dim, 1e150)
-    if space.geographic:
-        limits[:2] = 360, 90
-    for at, axis in np.argwhere(~(np.abs(points) <= limits))[:1]:
-        value, place = points[at, axis], f"point {first + at}, axis {axis}"
-        if not np.isfinite(value):
-            raise InvalidArgumentError(f"{place} is {'NaN' if np.isnan(value) else 'infinite'}")
-        kind = LimitError if abs(value) > 1e150 else InvalidArgumentError
-        raise kind(f"{place} is {value}, beyond the limit of {limits[axis]:g}")
+def _wrapped(points: Doubles, axes: Axes) -> Doubles:
+    return np.c_[wrap_longitudes(points[:, 0]), points[:, 1:]] if axes.geographic else points

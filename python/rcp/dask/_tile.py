@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Doubles
 from .._pairs import Pairs
-from .._ranges import Colors
+from .._reader.arrays import Doubles
 from ._metric import Boxes, Metric
-from ._queries import Integers, Queries, ends_of, for_workers, intersect
+from ._queries import Integers, Queries, ends_of, intersect
 
 
 class PointSet:
@@ -118,11 +117,6 @@ class Tile:
         """The summary of this tile's own points in each range."""
         rows = (self.own_rows[self.index.points_in(ends_of(one))] for one in queries)
         return Summaries.concatenate([Summaries.of(self.own.take(at[at >= 0])) for at in rows])
-
-    def has_labels(self, labels: NDArray[Any]) -> NDArray[np.bool_]:
-        """Whether some point has each label."""
-        present = set(self.index.colors_in(for_workers(Colors(labels))))
-        return np.array([label in present for label in labels.tolist()], bool)
 
     def points_near(self, ours: Boxes, theirs: Boxes, radii: Doubles) -> PointSet:
         """The points that, for some i, lie in `ours[i]` and within `radii[i]` of `theirs[i]`."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.arrays import Doubles
+from .._reader.arrays import Doubles
 from ._metric import Metric
 from ._queries import Integers
 from ._tile import PointSet
