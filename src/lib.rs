@@ -20,25 +20,27 @@
 #![deny(unsafe_code)]
 #![cfg_attr(test, allow(dead_code, reason = "the unit tests leave out most entry points"))]
 
-mod blocks;
+mod api;
+mod elements;
 #[cfg(test)]
 #[path = "../tests/families/mod.rs"]
 mod families;
 mod ffi;
 mod geometry;
-mod index;
-mod options;
+mod papers;
+mod points;
 mod runtime;
-mod structures;
+mod tree;
 
+pub use api::index::{Index, Pairs};
+pub use api::options::Options;
+pub use api::tracks::Tracks;
+pub use elements::tracks::Encounter;
 pub use geometry::pair::Pair;
 pub use geometry::ranges::range::{MAX_NESTING, Range, Shape};
 pub use geometry::{MAX_COORD, MAX_DIM, MAX_POINTS};
-pub use index::{Index, Pairs, Tracks};
-pub use options::Options;
+pub use points::kind::Structure;
 pub use runtime::error::{Error, Result};
-pub use structures::kind::Structure;
-pub use structures::tracks::Encounter;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

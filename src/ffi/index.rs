@@ -4,7 +4,7 @@ use super::constants::{rcp_status, rcp_structure, to_structure};
 use super::guard::{outputs, silence_panics, slice};
 use super::options::{guard_with, rcp_options};
 use crate::Index;
-use crate::index::check_size;
+use crate::api::arguments::check_size;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::fallible::try_box;
 

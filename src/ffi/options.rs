@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_int, c_void};
 use super::constants::rcp_status;
 use super::guard::{ErrorBuffer, guard, slice};
 use crate::Options;
-use crate::options::check_dim;
+use crate::api::options::check_dim;
 use crate::runtime::error::{Error, Result, catch_panic};
 use crate::runtime::fallible::try_box;
 

@@ -11,7 +11,7 @@ use super::index::{create, rcp_index};
 use super::options::{guard_with, rcp_options};
 use super::query::require;
 use crate::Index;
-use crate::index::write_to_memory;
+use crate::api::index::write_to_memory;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::io::sections;
 

@@ -7,7 +7,7 @@ use super::constants::{RCP_NONE, rcp_shape, rcp_status, to_shape};
 use super::guard::{guard, outputs, slice};
 use super::index::{create, strided_reader};
 use super::options::{guard_with, rcp_options};
-use crate::index::Packed;
+use crate::api::index::Packed;
 use crate::runtime::error::{Error, Result};
 use crate::{Encounter, Range, Tracks};
 

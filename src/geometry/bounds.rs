@@ -18,6 +18,11 @@ pub(crate) fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), x| (lesser(lo, x), greater(hi, x)))
 }
 
+/// The least and the greatest value of packed points on one axis.
+pub(crate) fn extent_along(coords: &[f64], dim: usize, axis: usize) -> (f64, f64) {
+    extent(coords.iter().skip(axis).step_by(dim).copied())
+}
+
 /// A box as its least and greatest corner. A point is `(p, p)`.
 pub(crate) type Bounds<'a> = (&'a [f64], &'a [f64]);
 

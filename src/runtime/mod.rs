@@ -1,4 +1,4 @@
-//! What the algorithms need from the machine: errors, memory, threads, files and vector lanes.
+//! What the algorithms need from the machine: errors, memory, threads, files, sorts and vector lanes.
 
 pub(crate) mod error;
 pub(crate) mod fallible;
@@ -7,4 +7,5 @@ pub(crate) mod jobs;
 pub(crate) mod memory;
 pub(crate) mod os;
 pub(crate) mod simd;
+pub(crate) mod sort;
 pub(crate) mod steps;

@@ -1,5 +1,5 @@
 //! Inputs on which the stored tree is slow, so that searches go on in a scratch tree. The answers
-//! must be those of brute force all the same. `src/structures/general/step_counts.rs` bounds
+//! must be those of brute force all the same. `src/points/general/step_counts.rs` bounds
 //! their cost.
 
 use std::f64::consts::TAU;

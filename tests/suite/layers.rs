@@ -5,8 +5,8 @@ use std::fs;
 use std::path::Path;
 
 /// Each may import only from itself and those after it.
-const LAYERS: [&str; 7] =
-    ["ffi", "index", "options", "structures", "blocks", "geometry", "runtime"];
+const LAYERS: [&str; 8] =
+    ["ffi", "api", "papers", "points", "elements", "tree", "geometry", "runtime"];
 
 type Module = Vec<String>;
 

@@ -1,0 +1,6 @@
+//! The safe API. It checks what callers pass.
+
+pub(crate) mod arguments;
+pub(crate) mod index;
+pub(crate) mod options;
+pub(crate) mod tracks;

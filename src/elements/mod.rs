@@ -1,0 +1,3 @@
+//! Searches among things that have an extent.
+
+pub(crate) mod tracks;
