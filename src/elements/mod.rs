@@ -1,3 +1,7 @@
-//! Searches among things that have an extent.
+//! Searches among things that have an extent. They share a tree of lower bounds, and the clipping of a
+//! straight piece to a range.
 
+mod bound_tree;
+mod clip;
+mod sample;
 pub(crate) mod tracks;

@@ -67,6 +67,10 @@ impl Metric {
         matches!(self.norm, Norm::Custom(_))
     }
 
+    pub fn sphere_radius(&self) -> Option<f64> {
+        if let Norm::Sphere(radius) = self.norm { Some(radius) } else { None }
+    }
+
     pub fn is_geographic(&self) -> bool {
         matches!(self.norm, Norm::Sphere(_))
     }

@@ -22,7 +22,7 @@ type Cell<D> = [<D as Dim>::Array<f64>; 2];
 
 /// The least and the greatest corner of every `step`-th of some packed points.
 #[inline(always)]
-pub(super) fn corners_of<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D> {
+fn corners_of<D: Dim>(dim: D, coords: &[f64], step: usize) -> Cell<D> {
     let (mut lo, mut hi) = (dim.array(f64::INFINITY), dim.array(f64::NEG_INFINITY));
     for point in coords.chunks_exact(dim.get()).step_by(step) {
         for (k, &x) in point.iter().enumerate() {

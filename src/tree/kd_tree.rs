@@ -2,11 +2,12 @@
 
 use std::ops::Deref;
 
-use super::cuts::{Width, corners_of, cut_all};
+use super::boxes::{NodeBoxes, side_length, widen};
+use super::cuts::{Width, cut_all};
 use super::nodes::Nodes;
 pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
-use crate::geometry::bounds::{Bounds, greater, lesser};
+use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -18,7 +19,7 @@ pub(crate) struct KdTree<D> {
     nodes: Nodes,
     coords: Array<f64>,
     ids: Array<u32>,
-    bounds: Array<f64>,
+    boxes: NodeBoxes<D>,
 }
 
 impl<D> Deref for KdTree<D> {
@@ -33,7 +34,7 @@ impl<D> Deref for KdTree<D> {
 impl<D: Dim> KdTree<D> {
     /// Builds a tree over packed coordinates, cutting each node across its widest axis.
     pub fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
-        Self::build_by(dim, coords, &|(lo, hi), k| hi[k] - lo[k], job)
+        Self::build_by(dim, coords, &side_length, job)
     }
 
     /// As [`KdTree::build`], with each axis's width multiplied by its scale when axes compete.
@@ -65,14 +66,26 @@ impl<D: Dim> KdTree<D> {
 
     /// A tree over points that are already in the order that it should have.
     pub fn from_ordered(dim: D, coords: Buffer<f64>, ids: Buffer<u32>, job: &Job) -> Result<Self> {
-        let mut tree = Self::from_arrays(dim, coords.into(), ids.into(), Array::default());
-        tree.bounds = tree.fit_bounds(job)?.into();
-        Ok(tree)
+        let (nodes, packed) = (Nodes::new(ids.len()), &coords[..]);
+        let include = |position: usize, sides: &mut [f64]| {
+            dim.point(packed, position)
+                .iter()
+                .enumerate()
+                .for_each(|(k, &x)| widen(sides, k, [x, x]));
+        };
+        let boxes = NodeBoxes::fit(nodes, dim, include, job)?;
+        Ok(Self { dim, nodes, coords: coords.into(), ids: ids.into(), boxes })
     }
 
     /// A tree from its saved arrays. `bounds` has a box for each of [`Nodes::node_limit`] nodes.
     pub fn from_arrays(dim: D, coords: Array<f64>, ids: Array<u32>, bounds: Array<f64>) -> Self {
-        Self { dim, nodes: Nodes::new(ids.len()), coords, ids, bounds }
+        Self {
+            dim,
+            nodes: Nodes::new(ids.len()),
+            coords,
+            ids,
+            boxes: NodeBoxes { dim, sides: bounds },
+        }
     }
 
     /// Appends points that have positions and indices, but lie below no node.
@@ -88,7 +101,7 @@ impl<D: Dim> KdTree<D> {
         for (point, &id) in self.coords.edit().chunks_exact_mut(dim).zip(self.ids.iter()) {
             point.copy_from_slice(self.dim.point(coords, id as usize));
         }
-        for sides in self.bounds.edit().chunks_exact_mut(2 * dim) {
+        for sides in self.boxes.sides.edit().chunks_exact_mut(2 * dim) {
             for (k, padding) in padding[..dim].iter().enumerate() {
                 (sides[k], sides[dim + k]) = (sides[k] - padding, sides[dim + k] + padding);
             }
@@ -100,34 +113,6 @@ impl<D: Dim> KdTree<D> {
         self.ids.edit().iter_mut().for_each(|id| *id = ids[*id as usize]);
     }
 
-    fn fit_bounds(&self, job: &Job) -> Result<Buffer<f64>> {
-        const RUN: usize = 2048;
-        let (dim, first) = (self.dim.get(), self.leaves().start);
-        let mut bounds = job.part(0.0, 0.2).tabulate(2 * dim * self.node_limit(), |at| {
-            if (at / self.dim.get()).is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY }
-        })?;
-        let runs = bounds[2 * dim * first..].chunks_mut(2 * dim * RUN).enumerate();
-        job.part(0.2, 0.8).for_each(runs, |(nth, run), _| {
-            let dim = self.dim.get();
-            for (sides, leaf) in run.chunks_exact_mut(2 * dim).zip(first + nth * RUN..) {
-                let [lo, hi] = corners_of(self.dim, self.points_of(leaf), 1);
-                sides[..dim].copy_from_slice(&lo.as_ref()[..dim]);
-                sides[dim..].copy_from_slice(&hi.as_ref()[..dim]);
-            }
-            Ok(())
-        })?;
-        for node in (ROOT..self.node_limit() / 2).rev() {
-            job.part(0.8, 1.0).tick(first - node, first)?;
-            let (own, below) = bounds[2 * dim * node..].split_at_mut(2 * dim * node);
-            let (own, below) = (&mut own[..2 * dim], &below[..4 * dim]);
-            for k in 0..dim {
-                own[k] = lesser(below[k], below[2 * dim + k]);
-                own[dim + k] = greater(below[dim + k], below[3 * dim + k]);
-            }
-        }
-        Ok(bounds)
-    }
-
     #[inline(always)]
     pub fn dim(&self) -> D {
         self.dim
@@ -136,14 +121,13 @@ impl<D: Dim> KdTree<D> {
     /// A node's tight bounding box. That of an empty node runs from infinity to minus infinity.
     #[inline(always)]
     pub fn bounds(&self, node: usize) -> Bounds<'_> {
-        let dim = self.dim.get();
-        self.bounds[2 * node * dim..][..2 * dim].split_at(dim)
+        self.boxes.get(node)
     }
 
     /// The boxes of all nodes, packed: each one's least corner, then its greatest.
     #[inline(always)]
     pub fn all_bounds(&self) -> &[f64] {
-        &self.bounds
+        &self.boxes.sides
     }
 
     #[inline(always)]

@@ -11,11 +11,11 @@ use super::Encounter;
 use super::index::TrackIndex;
 use super::legs::Legs;
 use super::pair_tree::{Neighbor, PairTree, Wanted};
-use super::piece::Span;
-use super::selection::{Parts, Selection};
-use crate::geometry::bounds::{greater, lesser};
+use super::selection::Selection;
+use crate::elements::bound_tree::Elements;
+use crate::elements::clip::piece::Span;
+use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::Overlap;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -23,6 +23,7 @@ use crate::runtime::os::threads::thread_count;
 use crate::runtime::simd::prefetch;
 use crate::runtime::sort::{inverse, sort_by};
 use crate::tree::nodes::ROOT;
+use crate::tree::range::Sides;
 
 const MAX_RUNS: usize = 256;
 
@@ -75,7 +76,7 @@ fn join(records: &mut Buffer<Record>, job: &Job) -> Result<()> {
 
 struct Search<'a> {
     legs: &'a Legs,
-    parts: &'a Parts<'a>,
+    sides: &'a Sides<'a>,
     selection: &'a Selection<'a>,
     tree: &'a PairTree<'a>,
     /// Where each chosen piece is in the tree.
@@ -145,7 +146,7 @@ impl Search<'_> {
             _ => open[..earlier].binary_search_by_key(&objects, |record| record.objects).ok(),
         };
         let is_still = |&piece: &u32| self.legs.space.is_still(&self.legs.piece(piece));
-        self.selection.for_each_span(pair, self.parts, &mut |span| {
+        self.selection.for_each_span(pair, self.sides, &mut |span| {
             // Most legs of a long encounter stay well within the distance and come no closer than before,
             // or do not move at all.
             if let Some(record) = so_far.map(|at| &mut open[at])
@@ -177,42 +178,17 @@ impl Search<'_> {
 }
 
 impl TrackIndex {
-    /// Sets the bit of each piece below a node that may be in the range with a bound below `limit`.
-    fn mark(
-        &self,
-        node: usize,
-        parts: &Parts,
-        limit: f64,
-        marks: &mut [u64],
-        job: &Job,
-    ) -> Result<()> {
-        let summary = self.summaries[node];
-        job.tick(node, usize::MAX)?;
-        if summary.lower_bound >= limit
-            || parts.overlap(self.boxes.get(node), summary.objects) == Overlap::Outside
-        {
-            return Ok(());
-        }
-        if !self.nodes.is_leaf(node) {
-            self.mark(2 * node, parts, limit, marks, job)?;
-            return self.mark(2 * node + 1, parts, limit, marks, job);
-        }
-        for entry in self.entries[self.nodes.span(node)].iter() {
-            marks[entry.piece as usize / 64] |=
-                u64::from(entry.lower_bound < limit) << (entry.piece % 64);
-        }
-        Ok(())
-    }
-
     /// The pieces of the range with a bound below `limit`, by object and time.
-    fn select(&self, parts: &Parts, limit: f64, job: &Job) -> Result<Selection<'_>> {
+    fn select(&self, sides: &Sides, limit: f64, job: &Job) -> Result<Selection<'_>> {
         let mut marks = job.filled(self.legs.vertex_count().div_ceil(64), 0u64)?;
-        self.mark(ROOT, parts, limit, &mut marks, &job.part(0.0, 0.0))?;
+        let overlap = &|bounds: Bounds, objects| sides.overlap(bounds, objects);
+        let mark = &mut |piece: u32| marks[piece as usize / 64] |= 1 << (piece % 64);
+        self.bounds.visit_below(ROOT, overlap, limit, mark, job)?;
         let mut selection = Selection::new(&self.legs, job)?;
         for (word, mut bits) in marks.iter().copied().enumerate() {
             job.tick(16 * word, 16 * marks.len())?;
             while bits != 0 {
-                selection.add(64 * word as u32 + bits.trailing_zeros(), parts)?;
+                selection.add(64 * word as u32 + bits.trailing_zeros(), sides)?;
                 bits &= bits - 1;
             }
         }
@@ -244,8 +220,8 @@ impl TrackIndex {
     ) -> Result<Buffer<Record>> {
         // The filters are strict, and compare squares, which must not underflow.
         let limit = distance * (1.0 + 1e-12) + 1e-150;
-        let parts = &Parts::new(*range, &self.legs, self.cpu)?;
-        let selection = &self.select(parts, limit, &job.part(0.0, 0.05))?;
+        let sides = &Sides::new(*range, &self.domain)?;
+        let selection = &self.select(sides, limit, &job.part(0.0, 0.05))?;
         let count = selection.chosen.len();
         let job =
             &job.on_threads(if count < MIN_PIECES_FOR_THREADS { 1 } else { thread_count(threads) });
@@ -255,7 +231,7 @@ impl TrackIndex {
         let inner_chord = self.legs.space.least_chord(distance * (1.0 - 1e-12));
         let search = Search {
             legs: &self.legs,
-            parts,
+            sides,
             selection,
             tree,
             positions,

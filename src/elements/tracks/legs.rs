@@ -9,9 +9,11 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::Encounter;
-use super::boxes::sample;
-use super::piece::{Piece, Span};
 use super::space::Space;
+use crate::elements::bound_tree::Elements;
+use crate::elements::clip::Clipped;
+use crate::elements::clip::piece::{Piece, Span};
+use crate::elements::sample::sample;
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
@@ -198,6 +200,27 @@ fn point_at(piece: &Piece, fraction: f64, time_axis: usize, time: f64) -> ArrayV
     (0..piece.from.len()).map(coordinate).collect()
 }
 
+impl Elements for Legs {
+    fn dim(&self) -> usize {
+        self.space.dim
+    }
+
+    #[inline(always)]
+    fn extent(&self, piece: u32, axis: usize) -> [f64; 2] {
+        self.piece(piece).extent(axis)
+    }
+
+    #[inline(always)]
+    fn object(&self, piece: u32) -> u32 {
+        self.vertices[piece as usize].object
+    }
+
+    /// Most ranges are short in time.
+    fn priority(&self, axis: usize) -> f64 {
+        if axis == self.space.time_axis { 4.0 } else { 1.0 }
+    }
+}
+
 impl Legs {
     /// `coords` are packed and checked, with longitudes wrapped.
     pub fn build(
@@ -264,8 +287,13 @@ impl Legs {
     }
 
     #[inline(always)]
-    pub fn object(&self, piece: u32) -> u32 {
-        self.vertices[piece as usize].object
+    pub(super) fn clipped(&self, number: u32) -> Clipped<'_> {
+        Clipped {
+            piece: self.piece(number),
+            object: self.object(number),
+            time_axis: Some(self.space.time_axis),
+            is_on_globe: self.space.radius.is_some(),
+        }
     }
 
     #[inline(always)]

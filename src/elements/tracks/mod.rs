@@ -1,9 +1,8 @@
 //! Objects that move between their reports: their closest approach in a range, and all encounters.
 //!
 //! The idea is that of the general index, with legs for points. The build gives each leg a lower bound
-//! on its distance to any other object, and puts the legs in a kd-tree that knows the least bound of
-//! each node. No approach is closer than the bound of either leg. So a query takes the legs of its range
-//! in the order of their bounds, pairs them, and stops at the first bound that its best approach meets.
+//! on its distance to any other object. A query takes the legs of its range in the order of their bounds, pairs
+//! them, and stops at the first bound that its best approach meets.
 //!
 //! Space is linear. A search for a bound has a fixed budget, so the build takes O(n log n) time. A query
 //! that takes k legs sorts them into a tree in O(k log k) time, and measures the pairs of them that are
@@ -11,18 +10,13 @@
 //!
 //! The trees hold *pieces*. A piece is a leg, a part of a very long leg, or a lone report.
 
-mod approach;
-mod boxes;
-mod clip;
 pub(crate) mod closest;
 pub(crate) mod encounters;
 pub(crate) mod index;
 pub(crate) mod legs;
+mod motion;
 mod pair_tree;
-mod piece;
-mod seams;
 mod selection;
-mod shapes;
 pub(crate) mod space;
 #[cfg(test)]
 mod step_counts;

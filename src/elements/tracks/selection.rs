@@ -1,65 +1,22 @@
 //! The pieces that a query has chosen, with the times at which each is in the range.
 
-use super::approach::Approach;
-use super::clip::Clipper;
 use super::legs::Legs;
 use super::pair_tree::{Member, PairTree};
-use super::piece::{Piece, Span};
-use super::seams::Seams;
-use crate::geometry::bounds::{Bounds, greater, lesser};
-use crate::geometry::ranges::parts::two_parts;
-use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::Overlap;
+use crate::elements::clip::approach::Approach;
+use crate::elements::clip::piece::{Piece, Span};
+use crate::elements::clip::seams::Seams;
+use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::rule::Rule;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::simd::Cpu;
 use crate::runtime::steps;
-
-/// A range, as the parts that the two ends of a pair must lie in.
-pub(super) struct Parts<'a> {
-    first: Clipper<'a>,
-    /// `None` if it is the same as the first.
-    second: Option<Clipper<'a>>,
-}
-
-impl<'a> Parts<'a> {
-    pub fn new(range: Range<'a>, legs: &Legs, cpu: Cpu) -> Result<Self> {
-        let (space, wraps) = (&legs.space, legs.space.radius.is_some());
-        range.check(space.dim, wraps)?;
-        let Range::Between(values) = range else {
-            return Ok(Self { first: Clipper::new(range, space, cpu, 0)?, second: None });
-        };
-        let parts = two_parts(values, space.dim, wraps)?;
-        let make = |nth: usize| {
-            Clipper::new(parts[nth], space, cpu, 1).map_err(|error| error.in_item("part", nth))
-        };
-        Ok(Self { first: make(0)?, second: Some(make(1)?) })
-    }
-
-    /// The only objects that can be in a pair, if each part names its own. One may come twice.
-    pub fn objects(&self) -> Option<impl Iterator<Item = &u32>> {
-        let second = self.second.as_ref().map_or(Some(&[][..]), Clipper::objects)?;
-        Some(self.first.objects()?.iter().chain(second))
-    }
-
-    /// A box is outside if it meets neither part, and inside if it lies in both.
-    #[inline(always)]
-    pub fn overlap(&self, bounds: Bounds, objects: u64) -> Overlap {
-        steps::count(1);
-        let first = self.first.overlap(bounds, objects);
-        match &self.second {
-            Some(second) if second.overlap(bounds, objects) != first => Overlap::Partial,
-            _ => first,
-        }
-    }
-}
+use crate::tree::range::Sides;
 
 #[derive(Clone, Copy)]
 pub(super) struct Chosen {
     pub member: Member,
-    /// Where its spans start, where those in the second part start, and where they end.
+    /// Where its spans start, where those in the second side start, and where they end.
     spans: [usize; 3],
 }
 
@@ -84,26 +41,25 @@ impl<'a> Selection<'a> {
     }
 
     /// Adds a piece if it is ever in the range, and says whether it is.
-    pub fn add(&mut self, number: u32, parts: &Parts) -> Result<bool> {
+    pub fn add(&mut self, number: u32, sides: &Sides) -> Result<bool> {
         steps::count(1);
-        let (piece, object) = (self.legs.piece(number), self.legs.object(number));
-        let (first, space) = (self.spans.len(), &self.legs.space);
-        parts.first.clip(&piece, object, space, &mut self.spans)?;
+        let (piece, first) = (self.legs.clipped(number), self.spans.len());
+        piece.clip(&sides.first, &mut self.spans)?;
         let middle = self.spans.len();
-        if let Some(second) = &parts.second {
-            second.clip(&piece, object, space, &mut self.spans)?;
+        if let Some(second) = &sides.second {
+            piece.clip(second, &mut self.spans)?;
         }
         let end = self.spans.len();
         if end == first {
             return Ok(false);
         }
-        self.is_between = parts.second.is_some();
+        self.is_between = sides.second.is_some();
         let span = self.spans[first..].iter().fold(Span::EMPTY, |all, one| Span {
             start: lesser(all.start, one.start),
             end: greater(all.end, one.end),
         });
-        let parts = u8::from(first < middle) | u8::from(middle < end || !self.is_between) << 1;
-        let member = Member { piece: number, span, parts };
+        let sides = u8::from(first < middle) | u8::from(middle < end || !self.is_between) << 1;
+        let member = Member { piece: number, span, sides };
         self.chosen.push(Chosen { member, spans: [first, middle, end] }).map(|()| true)
     }
 
@@ -117,11 +73,11 @@ impl<'a> Selection<'a> {
     }
 
     /// Calls `visit` for each span in which two chosen pieces of different objects are a pair: they are
-    /// in the range, and meet the gaps. `parts` are those that chose them.
+    /// in the range, and meet the gaps. `sides` are those that chose them.
     pub fn for_each_span(
         &self,
         pair: [usize; 2],
-        parts: &Parts,
+        sides: &Sides,
         visit: &mut dyn FnMut(Span) -> Result<()>,
     ) -> Result<()> {
         let (space, [a, b]) = (&self.legs.space, pair.map(|nth| &self.chosen[nth]));
@@ -131,18 +87,18 @@ impl<'a> Selection<'a> {
             let shared = a.member.span.intersection(b.member.span);
             return if shared.is_empty() { Ok(()) } else { visit(shared) };
         }
-        let pieces = [a, b].map(|one| self.legs.piece(one.member.piece));
-        let is_near = |end: usize, part: &Clipper, time: f64| {
-            part.is_near(&pieces[end], self.legs.object([a, b][end].member.piece), time, space)
-        };
-        let (first, second) = (&parts.first, parts.second.as_ref().unwrap_or(&parts.first));
+        let ends = [a, b].map(|one| self.legs.clipped(one.member.piece));
+        let pieces = ends.each_ref().map(|end| end.piece);
+        let [first, second] = sides.both();
         let seams = Seams {
             whole: pieces[0].span.intersection(pieces[1].span),
             is_near: |time| {
-                (0..2).any(|end| is_near(end, first, time) && is_near(1 - end, second, time))
+                (0..2).any(|end| {
+                    ends[end].is_near(first, time) && ends[1 - end].is_near(second, time)
+                })
             },
         };
-        // With two parts either piece may be in the first, and the spans of the two ways are merged.
+        // With two sides either piece may be in the first, and the spans of the two ways are merged.
         let list = |one: &Chosen, nth: usize| one.spans[nth]..one.spans[nth + 1];
         let mut ways = match self.is_between {
             true => [[list(a, 0), list(b, 1)], [list(a, 1), list(b, 0)]],

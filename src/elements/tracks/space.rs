@@ -4,9 +4,9 @@ use std::f64::consts::{FRAC_2_PI, PI};
 
 use arrayvec::ArrayVec;
 
-use super::piece::Piece;
+use crate::elements::clip::piece::Piece;
 use crate::geometry::bounds::{greater, lesser};
-use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::metric::Metric;
 use crate::geometry::rule::Rule;
 use crate::geometry::{MAX_DIM, great_circle};
 
@@ -20,36 +20,10 @@ pub(crate) struct Space {
     pub gaps: ArrayVec<(usize, Rule), MAX_DIM>,
 }
 
-/// How a piece moves on the unit sphere in the whole of its time.
-pub(crate) struct SphericalMotion {
-    /// About the length of its path, and no more.
-    pub length: f64,
-    /// An upper bound on its speed.
-    pub speed: f64,
-    /// An upper bound on its acceleration. The path stays within an eighth of this of the chord.
-    pub acceleration: f64,
-}
-
-impl SphericalMotion {
-    #[inline]
-    pub fn of(piece: &Piece) -> Self {
-        let change = |axis: usize| (piece.to[axis] - piece.from[axis]).abs().to_radians();
-        let (east, north) = (change(0), change(1));
-        // The radius of a parallel is at most its angle from the pole, and at least 2/π of that.
-        let from_pole = (90.0 - piece.coordinate(1, 0.5).abs()).to_radians();
-        let widest = lesser(from_pole + 0.5 * north, 1.0);
-        Self {
-            length: greater(north, east * FRAC_2_PI * from_pole),
-            speed: north + east * widest,
-            acceleration: north * north + east * (2.0 * north + east * widest),
-        }
-    }
-}
-
 impl Space {
     /// The metric is Euclidean or geographic, has no period, and gives time no weight.
     pub fn new(dim: usize, time_axis: usize, metric: &Metric) -> Self {
-        let radius = if let Norm::Sphere(radius) = metric.norm { Some(radius) } else { None };
+        let radius = metric.sphere_radius();
         let axes = if radius.is_some() { 2 } else { 0 }..dim;
         Self {
             dim,

@@ -36,10 +36,11 @@ const FEEDS: [(&str, Fault); 6] = [
     }),
 ];
 
-/// The steps of the build and of all encounters for each report, those of a query for a box, and those
-/// of a query for two objects for each of their reports. The rows are in no order, the traffic is equally
+/// The steps of the build and of all encounters for each report, those of a query for a box, those of a
+/// query for two objects for each of their reports, and those of the encounters in a zone for each object, for
+/// each report. The rows are in no order, the traffic is equally
 /// dense at every size, and no leg is left out.
-fn steps(fault: Fault, objects: usize) -> [usize; 4] {
+fn steps(fault: Fault, objects: usize) -> [usize; 5] {
     let (rng, side, mut rows) = (&mut Rng::with_seed(1), 0.02 * (objects as f64).sqrt(), vec![]);
     for object in 0..objects {
         let mut at = [side * rng.f64(), side * rng.f64(), 0.0];
@@ -68,11 +69,20 @@ fn steps(fault: Fault, objects: usize) -> [usize; 4] {
             queries += taken_by(|| search.find(&Range::Box { lo: &lo, hi: &hi }).unwrap()).1;
         }
         let two = taken_by(|| search.find(&Range::Colors(&[1.0, 17.0])).unwrap()).1;
+        let mut zones = Vec::new();
+        for report in &reports[..objects] {
+            let [lo, hi] = [-1.0, 1.0]
+                .map(|sign| [report[0] + sign * 0.005, report[1] + sign * 0.005, sign * 1e9]);
+            Range::Box { lo: &lo, hi: &hi }.append_to(&mut zones);
+        }
+        let in_zones =
+            taken_by(|| index.encounters(&Range::AnyOf(&zones), 0.5, 1, drop, job).unwrap()).1;
         Ok([
             build / reports.len(),
             all / reports.len(),
             queries / QUERIES,
             two / (2 * REPORTS_EACH),
+            in_zones / reports.len(),
         ])
     });
     counts.unwrap()
@@ -82,7 +92,7 @@ fn steps(fault: Fault, objects: usize) -> [usize; 4] {
 fn no_dirty_feed_is_slow() {
     for (name, fault) in FEEDS {
         let [small, large] = [40, 320].map(|objects| steps(fault, objects));
-        for ((small, large), most) in small.into_iter().zip(large).zip([500, 120, 200, 100]) {
+        for ((small, large), most) in small.into_iter().zip(large).zip([500, 120, 200, 100, 200]) {
             // Work that was linear in the fleet would grow eightfold.
             assert!(large <= most && large <= 3 * small, "{name}: {small} steps, then {large}");
         }

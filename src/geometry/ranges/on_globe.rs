@@ -133,9 +133,9 @@ impl<D: Dim> Region for WrappedBox<D> {
 
 /// The points whose reported distance from a centre is at most a given one.
 pub(crate) struct Cap {
-    centre: [f64; 2],
-    distance: f64,
-    sphere_radius: f64,
+    pub centre: [f64; 2],
+    pub distance: f64,
+    pub sphere_radius: f64,
 }
 
 impl Cap {

@@ -14,7 +14,7 @@ const FEW: usize = 6;
 /// are read, which is quicker than visiting its leaves.
 const SMALL_NODE: usize = 4 * LANES;
 
-impl<D: Dim> Selection<D> for ColorSet {
+impl<D: Dim> Selection<D> for &ColorSet {
     fn contains_point(&self, points: &PointTree<D>, position: usize) -> bool {
         points.labels.colors().is_some_and(|colors| self.contains(colors[position]))
     }
@@ -49,7 +49,7 @@ impl<D: Dim> Selection<D> for ColorSet {
 }
 
 /// A wide node stores no colours, so the filter leaves every child to the exact tests.
-impl<D: Dim> FilteredRegion<D> for ColorSet {
+impl<D: Dim> FilteredRegion<D> for &ColorSet {
     fn is_tight(&self) -> bool {
         false
     }

@@ -1,27 +1,16 @@
-//! Unions and intersections of ranges.
-//!
-//! A union of many parts gets a tree of their bounding boxes, made once for the query. A test then reads
-//! only the parts near the point or the node.
+//! Unions and intersections of filtered regions.
 
 use super::filtered::{FilterResult, FilteredRegion};
 use super::selection::Selection;
-use crate::geometry::MAX_COORD;
-use crate::geometry::bounds::{Bounds, greater, lesser};
+use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::Overlap;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::runtime::error::Result;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
+use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{ALL_LANES, Cpu, Line};
-use crate::runtime::steps;
-use crate::tree::kd_tree::KdTree;
-use crate::tree::nodes::ROOT;
-
-/// A union of more parts than this gets a tree.
-pub(super) const MANY_PARTS: usize = 32;
-
-type Corners<D> = [<D as Dim>::Array<f64>; 2];
+use crate::tree::boxes::BoxTree;
+use crate::tree::range::any_part;
 
 /// A union, or an intersection of at least one part.
 pub(super) struct Composed<'a, D: Dim> {
@@ -29,95 +18,17 @@ pub(super) struct Composed<'a, D: Dim> {
     /// Whether the filters of all parts are tight.
     is_tight: bool,
     parts: Buffer<Box<dyn FilteredRegion<D> + 'a>>,
-    part_tree: Option<PartTree<D>>,
-}
-
-/// A kd-tree of the centres of the parts' bounding boxes.
-struct PartTree<D: Dim> {
-    centres: KdTree<D>,
-    /// By part, and by node.
-    part_boxes: Buffer<Corners<D>>,
-    node_boxes: Buffer<Corners<D>>,
-}
-
-impl<D: Dim> PartTree<D> {
-    /// `all` holds the points of the index, and gives a centre to a box with open sides.
-    fn new(dim: D, part_boxes: Buffer<Corners<D>>, all: Bounds, job: &Job) -> Result<Self> {
-        let centre = |at: usize| {
-            let ([lo, hi], k) = (&part_boxes[at / dim.get()], at % dim.get());
-            let clamped = |x: f64| x.max(all.0[k]).min(all.1[k]).clamp(-MAX_COORD, MAX_COORD);
-            clamped(lo.as_ref()[k]).midpoint(clamped(hi.as_ref()[k]))
-        };
-        let centres =
-            KdTree::build(dim, job.collect((0..part_boxes.len() * dim.get()).map(centre))?, job)?;
-        let empty = [dim.array(f64::INFINITY), dim.array(f64::NEG_INFINITY)];
-        let join = |[mut lo, mut hi]: Corners<D>, [other_lo, other_hi]: Corners<D>| {
-            for k in 0..dim.get() {
-                lo.as_mut()[k] = lesser(lo.as_ref()[k], other_lo.as_ref()[k]);
-                hi.as_mut()[k] = greater(hi.as_ref()[k], other_hi.as_ref()[k]);
-            }
-            [lo, hi]
-        };
-        let of_leaf = |leaf| {
-            centres.ids()[centres.span(leaf)]
-                .iter()
-                .map(|&part| part_boxes[part as usize])
-                .fold(empty, join)
-        };
-        let node_boxes = centres.fold_nodes(empty, of_leaf, join, job)?;
-        Ok(Self { centres, part_boxes, node_boxes })
-    }
-
-    /// Calls `visit` with the parts below a node whose boxes meet `bounds`, until it returns `true`.
-    fn any(&self, node: usize, bounds: Bounds, visit: &mut dyn FnMut(usize) -> bool) -> bool {
-        let meets = |[lo, hi]: &Corners<D>| {
-            steps::count(1);
-            (0..self.centres.dim().get()).fold(true, |meets, k| {
-                meets & (lo.as_ref()[k] <= bounds.1[k]) & (bounds.0[k] <= hi.as_ref()[k])
-            })
-        };
-        if !meets(&self.node_boxes[node]) {
-            return false;
-        }
-        if !self.centres.is_leaf(node) {
-            return self.any(2 * node, bounds, visit) || self.any(2 * node + 1, bounds, visit);
-        }
-        self.centres.ids()[self.centres.span(node)]
-            .iter()
-            .any(|&part| meets(&self.part_boxes[part as usize]) && visit(part as usize))
-    }
+    part_tree: Option<&'a BoxTree<usize>>,
 }
 
 impl<'a, D: Dim> Composed<'a, D> {
-    pub fn new(is_union: bool) -> Self {
-        Self { is_union, is_tight: true, parts: Buffer::default(), part_tree: None }
-    }
-
-    pub fn len(&self) -> usize {
-        self.parts.len()
-    }
-
-    pub fn only_part(&self) -> &dyn FilteredRegion<D> {
-        &*self.parts[0]
+    pub fn new(is_union: bool, part_tree: Option<&'a BoxTree<usize>>) -> Self {
+        Self { is_union, is_tight: part_tree.is_none(), parts: Buffer::default(), part_tree }
     }
 
     pub fn push(&mut self, part: Box<dyn FilteredRegion<D> + 'a>) -> Result<()> {
         self.is_tight &= part.is_tight();
         self.parts.push(part)
-    }
-
-    /// Gives a union the tree of its parts, whose bounding boxes are `part_boxes`.
-    pub fn add_part_tree(
-        &mut self,
-        dim: D,
-        part_boxes: Buffer<Corners<D>>,
-        all: Bounds,
-    ) -> Result<()> {
-        let tree = Job::run(&MemoryTracker::new(usize::MAX)?, 1, None, |job| {
-            PartTree::new(dim, part_boxes, all, job)
-        })?;
-        (self.part_tree, self.is_tight) = (Some(tree), false);
-        Ok(())
     }
 
     /// Calls `visit` with each part that can change the result within `bounds`, until it returns `true`.
@@ -127,13 +38,7 @@ impl<'a, D: Dim> Composed<'a, D> {
         bounds: Bounds,
         mut visit: impl FnMut(&dyn FilteredRegion<D>) -> bool,
     ) -> bool {
-        match &self.part_tree {
-            Some(tree) => tree.any(ROOT, bounds, &mut |part| visit(&*self.parts[part])),
-            None => self.parts.iter().any(|part| {
-                steps::count(1);
-                visit(&**part)
-            }),
-        }
+        any_part(&self.parts, self.part_tree, bounds, |part| visit(&**part))
     }
 }
 

@@ -7,8 +7,7 @@
 
 use std::f64::consts::PI;
 
-use super::piece::{Piece, Span};
-use super::space::SphericalMotion;
+use super::piece::{Piece, Span, SphericalMotion};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::great_circle::unit_vector;
 use crate::geometry::metric::squared_distance;
@@ -71,7 +70,7 @@ pub(crate) struct Approach<'a> {
 }
 
 impl<'a> Approach<'a> {
-    /// `radius` and `weighted` are as in [`Space`](super::space::Space).
+    /// `radius` is that of the globe, if there is one. `weighted` has the other axes that count, and their weights.
     pub fn new(
         pieces: [Piece<'a>; 2],
         span: Span,

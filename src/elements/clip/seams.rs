@@ -17,7 +17,7 @@ use crate::runtime::memory::buffer::Buffer;
 const SAMPLES: [f64; 2] = [0.381_966, 0.732_051];
 
 /// Settles what rounding has left in doubt, for one piece or one pair of pieces.
-pub(super) struct Seams<F> {
+pub(crate) struct Seams<F> {
     /// The time that the pieces cover.
     pub whole: Span,
     /// Whether they are within rounding of the range, at a time in `whole`.

@@ -1,5 +1,7 @@
 //! Motion at a constant rate, and spans of time.
 
+use std::f64::consts::FRAC_2_PI;
+
 use crate::geometry::bounds::{greater, lesser};
 
 /// A closed span of time. It is empty if it ends before it starts.
@@ -116,5 +118,31 @@ impl<'a> Piece<'a> {
     #[inline(always)]
     pub fn fraction_in(&self, span: Span) -> f64 {
         if span.start < span.end { span.duration() / self.span.duration() } else { 0.0 }
+    }
+}
+
+/// How a piece moves on the unit sphere in the whole of its time.
+pub(crate) struct SphericalMotion {
+    /// About the length of its path, and no more.
+    pub length: f64,
+    /// An upper bound on its speed.
+    pub speed: f64,
+    /// An upper bound on its acceleration. The path stays within an eighth of this of the chord.
+    pub acceleration: f64,
+}
+
+impl SphericalMotion {
+    #[inline]
+    pub fn of(piece: &Piece) -> Self {
+        let change = |axis: usize| (piece.to[axis] - piece.from[axis]).abs().to_radians();
+        let (east, north) = (change(0), change(1));
+        // The radius of a parallel is at most its angle from the pole, and at least 2/π of that.
+        let from_pole = (90.0 - piece.coordinate(1, 0.5).abs()).to_radians();
+        let widest = lesser(from_pole + 0.5 * north, 1.0);
+        Self {
+            length: greater(north, east * FRAC_2_PI * from_pole),
+            speed: north + east * widest,
+            acceleration: north * north + east * (2.0 * north + east * widest),
+        }
     }
 }
