@@ -1,11 +1,11 @@
-//! Generates the C headers into `OUT_DIR`, and names the shared library.
+//! Generates the C headers into `OUT_DIR`, and sets how the shared library is linked.
 
 use std::env;
 
 fn main() {
     #[cfg(feature = "header")]
     generate_headers();
-    name_library();
+    link_library();
 }
 
 #[cfg(feature = "header")]
@@ -82,15 +82,20 @@ fn as_enumerator(name: &str, value: &str) -> String {
     }
 }
 
-/// The CMake build asks for a versioned name, and makes the symlink that goes with it. The flag is
-/// not a `rustc-cdylib-link-arg`, which cargo would pass on to dependent crates.
-fn name_library() {
+/// The CMake build asks for a versioned name, and makes the symlink that goes with it. The flags are
+/// not `rustc-cdylib-link-arg`s, which cargo would pass on to dependent crates.
+///
+/// The standard library leaves a destructor on each thread that starts workers, so the code must stay
+/// mapped after `dlclose`. macOS and Windows see to such destructors themselves.
+fn link_library() {
     println!("cargo::rerun-if-env-changed=RCP_SONAME");
-    let (flag, plain) = match env::var("CARGO_CFG_TARGET_OS").unwrap_or_default().as_str() {
+    let (flags, plain) = match env::var("CARGO_CFG_TARGET_OS").unwrap_or_default().as_str() {
         "macos" => ("-install_name,@rpath/", "librcp.dylib"),
-        "linux" | "freebsd" | "netbsd" | "openbsd" => ("-soname,", "librcp.so"),
+        "linux" | "android" | "freebsd" | "netbsd" | "openbsd" => {
+            ("-z,nodelete,-soname,", "librcp.so")
+        }
         _ => return,
     };
     let name = env::var("RCP_SONAME").unwrap_or(plain.into());
-    println!("cargo::rustc-link-arg=-Wl,{flag}{name}");
+    println!("cargo::rustc-link-arg=-Wl,{flags}{name}");
 }

@@ -111,7 +111,7 @@ fn run(
     let (built, build) = once(|| Index::new(structure, coords, dim, colors, &options));
     let query = match built {
         Ok(index) => Some(in_turns::<1>(9, |_| ask(&index))[0]),
-        Err(Error::Limit(_) | Error::InvalidArgument(_)) => None,
+        Err(Error::Limit(_) | Error::MemoryLimit(_) | Error::InvalidArgument(_)) => None,
         Err(error) => panic!("{structure}: {error}"),
     };
     Measurement { build, silence: heard.lock().unwrap().1, query }

@@ -18,7 +18,7 @@ function(rcp_test name)
   if(RCP_VALGRIND AND NOT CMAKE_CROSSCOMPILING)
     add_test(NAME valgrind_${name}
       COMMAND "${RCP_VALGRIND}" --quiet --error-exitcode=9 --leak-check=full --errors-for-leak-kinds=definite,indirect,possible
-              $<TARGET_FILE:test_${name}> ${ARGN})
+              "--suppressions=${CMAKE_CURRENT_SOURCE_DIR}/valgrind.supp" $<TARGET_FILE:test_${name}> ${ARGN})
     set_tests_properties(valgrind_${name} PROPERTIES LABELS valgrind ENVIRONMENT RCP_TEST_SHRINK=20)
   endif()
 endfunction()
@@ -68,9 +68,6 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   set(untidy crashes host replacing)
   if(NOT CMAKE_CROSSCOMPILING)
     list(APPEND untidy address_space empty_heap)
-    rcp_program(test_first_call "${CMAKE_DL_LIBS}" first_call.c)
-    add_dependencies(test_first_call rcp_cargo)
-    add_test(NAME first_call COMMAND test_first_call $<TARGET_FILE:rcp::rcp>)
   endif()
 
   # Valgrind cannot run under tight limits, and these end without tidying up.

@@ -1,12 +1,13 @@
 /* Under RLIMIT_AS every structure gives RCP_ERR_OUT_OF_MEMORY or the right answer. The limit rises
- * until the build fits, so on the way threads fail to start and each phase runs out. */
+ * until the build fits, so on the way threads fail to start and each phase runs out. Only a few fixed
+ * bytes may end the process, which happens now and then when a thread starts at the very limit. */
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "support.h"
 
-enum { SIDE = 100000, FITS = 0, RAN_OUT = 3 };
+enum { SIDE = 100000, FITS = 0, RAN_OUT = 3, FIXED_BYTES = 8192 };
 
 static size_t mapped_bytes(void) {
   size_t pages;
@@ -38,16 +39,32 @@ static int attempt(const served *entry, const problem *of, const range *within, 
   return FITS;
 }
 
+/* Whether a child's last words are those of Rust or glibc for a small allocation. Others are passed on. */
+static bool lacked_fixed_bytes(FILE *log) {
+  char words[512] = "";
+  size_t bytes;
+  rewind(log);
+  if (fread(words, 1, sizeof words - 1, log) == 0) return false;
+  if (strstr(words, "failed to register TLS destructor") || strstr(words, "memory for thread-local data")) return true;
+  if (sscanf(words, "memory allocation of %zu", &bytes) == 1 && bytes < FIXED_BYTES) return true;
+  fputs(words, stderr);
+  return false;
+}
+
 int main(void) {
   for (const served *entry = SERVED; entry < SERVED + SERVED_COUNT; entry++) {
     problem of = draw_problem(entry, entry->structure == RCP_STRUCTURE_GENERAL ? 200000 : 12000, SIDE);
     range within = draw_range(entry->kind, entry->dim, SIDE);
     int status, failures = 0;
     for (size_t room = 0;; room += room / 3 + (64 << 10), failures++) {
+      FILE *log = tmpfile();
+      CHECK(log);
       pid_t child = fork();
-      if (child == 0) _exit(attempt(entry, &of, &within, room));
+      if (child == 0) dup2(fileno(log), STDERR_FILENO), _exit(attempt(entry, &of, &within, room));
       CHECK(waitpid(child, &status, 0) == child);
-      if (!WIFEXITED(status) || WEXITSTATUS(status) != RAN_OUT) break;
+      bool ran_out = (WIFEXITED(status) && WEXITSTATUS(status) == RAN_OUT) || lacked_fixed_bytes(log);
+      CHECK(!fclose(log));
+      if (!ran_out) break;
     }
     printf("structure %u ran out %d times\n", (unsigned)entry->structure, failures);
     fflush(stdout);

@@ -1,12 +1,9 @@
-/* With not a byte left on the heap, every call answers or gives RCP_ERR_OUT_OF_MEMORY. */
+/* With only scraps left on the heap, every call answers or gives RCP_ERR_OUT_OF_MEMORY. */
 #include <sys/resource.h>
 
 #include "support.h"
 
-enum { SIDE = 12, QUERIES = 30, MOST_SERVED = 64 };
-
-static double norm(const double *deltas, size_t dim, void *user) { return (void)dim, (void)user, deltas[0]; }
-static int progress(double fraction, void *user) { return (void)fraction, (void)user, 0; }
+enum { SIDE = 12, QUERIES = 30, MOST_SERVED = 64, SCRAPS = 64, SCRAP_BYTES = 1024 };
 
 /* Takes blocks until none is left of any size, and chains them through their first word. */
 static void *take_all_memory(void) {
@@ -41,16 +38,16 @@ int main(void) {
       OK(ask(indexes[nth], SERVED[nth].structure, &ranges[nth][query], &expected[nth][query]));
     }
   }
+  /* Every other scrap is freed below. They serve the few fixed bytes that a call may need, and no array. */
+  void *volatile scraps[SCRAPS];
+  for (size_t nth = 0; nth < SCRAPS; nth++) CHECK((scraps[nth] = malloc(SCRAP_BYTES)));
   struct rlimit before;
   CHECK(!grow_stack() && !getrlimit(RLIMIT_AS, &before));
   CHECK(!setrlimit(RLIMIT_AS, &(struct rlimit){0, before.rlim_max}));
   void *chain = take_all_memory();
+  for (size_t nth = 0; nth < SCRAPS; nth += 2) free(scraps[nth]);
 
-  CHECK(!rcp_options_new());
-  OK(rcp_options_set_weights(options, (double[]){1, 2}, 2));
-  REFUSED(rcp_options_set_norm(options, norm, NULL), RCP_ERR_OUT_OF_MEMORY, "out of memory");
-  REFUSED(rcp_options_set_progress(options, progress, NULL), RCP_ERR_OUT_OF_MEMORY, "out of memory");
-  REFUSED(rcp_options_set_metric(options, -1), RCP_ERR_OUT_OF_MEMORY, "out of memory");
+  REFUSED(rcp_options_set_metric(options, -1), RCP_ERR_INVALID_ARGUMENT, "-1");
   for (size_t nth = 0; nth < SERVED_COUNT; nth++) {
     const problem *of = &problems[nth];
     REFUSED(rcp_index_build(SERVED[nth].structure, of->coords, of->count, of->dim, of->colors, NULL, &index),
@@ -64,6 +61,7 @@ int main(void) {
   CHECK(!setrlimit(RLIMIT_AS, &before));
   for (void *next; chain; chain = next) next = *(void **)chain, free(chain);
   for (size_t nth = 0; nth < SERVED_COUNT; nth++) rcp_index_free(indexes[nth]), free_problem(&problems[nth]);
+  for (size_t nth = 1; nth < SCRAPS; nth += 2) free(scraps[nth]);
   rcp_options_free(options);
   return 0;
 }

@@ -61,6 +61,7 @@ int (*const pinned_visit)(const struct rcp_pair *, void *) = (rcp_pair_fn)0;
 PIN_FUNCTION(const char *, rcp_version, (void));
 PIN_FUNCTION(const char *, rcp_status_message, (rcp_status));
 PIN_FUNCTION(const char *, rcp_last_error, (void));
+PIN_FUNCTION(int, rcp_last_error_is_from_norm, (void));
 PIN_FUNCTION(rcp_options *, rcp_options_new, (void));
 PIN_FUNCTION(void, rcp_options_free, (rcp_options *));
 PIN_FUNCTION(rcp_status, rcp_options_set_metric, (rcp_options *, double));

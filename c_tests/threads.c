@@ -131,10 +131,46 @@ static void callbacks_may_query(void) {
   rcp_index_free(plain);
 }
 
+static double broken_norm(const double *abs_delta, size_t dim, void *user) { return (void)abs_delta, (void)dim, (void)user, -1; }
+
+/* Fails in two ways, and builds on threads of its own. */
+static void call_the_library(void *calls) {
+  problem of = {.coords = draw_points(10000, 2, SIDE), .count = 10000, .dim = 2};
+  rcp_options *options = rcp_options_new();
+  rcp_index *index;
+  OK(rcp_options_set_threads(options, 2));
+  rcp_index_free(build(RCP_STRUCTURE_GENERAL, &of, options));
+  OK(rcp_options_set_norm(options, broken_norm, NULL));
+  REFUSED(rcp_index_build(RCP_STRUCTURE_GENERAL, of.coords, of.count, 2, NULL, options, &index), RCP_ERR_INVALID_ARGUMENT, "norm");
+  CHECK(rcp_last_error_is_from_norm());
+  REFUSED(rcp_options_set_metric(options, -1), RCP_ERR_INVALID_ARGUMENT, "-1");
+  CHECK(!rcp_last_error_is_from_norm());
+  rcp_options_free(options);
+  free_problem(&of);
+  ++*(int *)calls;
+}
+
+static pthread_key_t at_the_end;
+
+static void *call_now_and_at_the_end(void *calls) {
+  call_the_library(calls);
+  CHECK(!pthread_setspecific(at_the_end, calls));
+  return NULL;
+}
+
+/* The key is younger than the library's own, so its destructor runs after theirs. */
+static void a_thread_may_call_while_it_ends(void) {
+  pthread_t thread;
+  int calls = 0;
+  CHECK(!pthread_key_create(&at_the_end, call_the_library));
+  CHECK(!pthread_create(&thread, NULL, call_now_and_at_the_end, &calls) && !pthread_join(thread, NULL) && calls == 2);
+}
+
 int main(void) {
   shared.builder = pthread_self();
   CHECK(!pthread_barrier_init(&shared.start, NULL, THREADS));
   for (const served *entry = SERVED; entry < SERVED + SERVED_COUNT; entry++) exercise(entry);
   callbacks_may_query();
+  a_thread_may_call_while_it_ends();
   return 0;
 }

@@ -46,6 +46,18 @@ endif()
 separate_arguments(RCP_NATIVE_LIBS UNIX_COMMAND "${CMAKE_MATCH_1}")
 # The C compiler adds the unwinder and the C runtime that suit the link. There is no static libgcc_s.
 list(FILTER RCP_NATIVE_LIBS EXCLUDE REGEX "^(-lgcc_s|/defaultlib:.*)$")
+# What the sysinfo crate adds. On Windows the archive has the crates' import stubs in it.
+if(APPLE)
+  list(APPEND RCP_NATIVE_LIBS -lobjc -Wl,-framework,CoreFoundation -Wl,-framework,IOKit)
+elseif(CMAKE_SYSTEM_NAME STREQUAL "FreeBSD")
+  list(APPEND RCP_NATIVE_LIBS -lgeom)
+elseif(CMAKE_SYSTEM_NAME STREQUAL "NetBSD")
+  list(APPEND RCP_NATIVE_LIBS -lkvm)
+endif()
+# A plugin with the archive in it must stay mapped after dlclose, for the reason that build.rs gives.
+if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
+  list(APPEND RCP_NATIVE_LIBS -Wl,-z,nodelete)
+endif()
 list(JOIN RCP_NATIVE_LIBS " " RCP_NATIVE_FLAGS)
 
 # Below another project's cargo workspace, cargo refuses a crate that is no member of it. The crate is

@@ -362,7 +362,6 @@ using Norm = Callback<decltype(Options::norm)>;
 class CallOptions {
  public:
   explicit CallOptions(const Options &options) : progress_(options.progress) {
-    if (!raw_) throw Error(RCP_ERR_OUT_OF_MEMORY, rcp_last_error());
     if (options.threads != 0) check(rcp_options_set_threads(get(), options.threads));
     check(rcp_options_set_memory_limit(get(), options.memory_limit));
     auto call = [](double fraction, void *user) { return Progress::call(user, 1, fraction); };
@@ -661,12 +660,12 @@ class Index {
     return index;
   }
 
-  /// A norm that throws returns NaN, which fails the call with a message about the norm.
+  /// A norm that throws returns NaN, which fails the call.
   template <class Call>
   void run(Call call, bool has_workers = false) const {
     std::size_t mark = norm_ ? norm_->mark() : 0;
     rcp_status status = call();
-    if (status != RCP_OK && norm_ && std::strstr(rcp_last_error(), "norm callback")) norm_->rethrow(mark, has_workers);
+    if (status != RCP_OK && norm_ && rcp_last_error_is_from_norm()) norm_->rethrow(mark, has_workers);
     detail::check(status);
   }
 

@@ -1,8 +1,7 @@
 //! Tracks: building them, and their queries.
 
 use std::fmt;
-
-use triomphe::Arc;
+use std::sync::Arc;
 
 use super::arguments::{
     block_reader, check_distance, check_room_for_answers, check_size, point_count, threads_for,
@@ -220,7 +219,7 @@ impl Tracks {
     ///
     /// # Errors
     /// As [`Tracks::closest_approach`]; [`Error::InvalidArgument`] for a distance that is negative or NaN;
-    /// [`Error::Limit`] if the memory limit does not hold the encounters; and [`Error::Cancelled`].
+    /// [`Error::MemoryLimit`] if the limit does not hold the encounters; and [`Error::Cancelled`].
     pub fn encounters(
         &self,
         range: &Range,

@@ -56,7 +56,7 @@ pub const RCP_ERR_INVALID_ARGUMENT: rcp_status = 2;
 pub const RCP_ERR_UNSUPPORTED: rcp_status = 3;
 /// Past a stated limit, or past `rcp_options_set_memory_limit`.
 pub const RCP_ERR_LIMIT: rcp_status = 4;
-/// An allocation failed.
+/// Memory that grows with the input could not be allocated.
 pub const RCP_ERR_OUT_OF_MEMORY: rcp_status = 5;
 /// The progress callback stopped the call.
 pub const RCP_ERR_CANCELLED: rcp_status = 6;

@@ -1,15 +1,21 @@
 //! The boundary of the library: it checks raw pointers, turns errors into statuses and messages,
 //! and lets no panic cross.
 
-use std::ffi::{CStr, c_char};
+use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_int};
 use std::io::Write;
-use std::sync::OnceLock;
 
 use super::constants::*;
 use crate::runtime::error::{Error, Result, catch_panic, refuse};
-use crate::runtime::os::per_thread::Word;
 
 const MESSAGE_BYTES: usize = 1024;
+
+// These have no destructors, so they still serve the calls that a thread makes while it ends.
+thread_local! {
+    /// The latest failure's message, as a C string.
+    static MESSAGE: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
+    static WAS_BROKEN_NORM: Cell<bool> = const { Cell::new(false) };
+}
 
 /// Runs the body of an entry point.
 #[inline(always)]
@@ -54,57 +60,24 @@ impl ErrorBuffer {
 fn report(error: Error, buffer: ErrorBuffer) -> rcp_status {
     let status = match error {
         Error::NullPointer(_) => RCP_ERR_NULL_POINTER,
-        Error::InvalidArgument(_) => RCP_ERR_INVALID_ARGUMENT,
+        Error::InvalidArgument(_) | Error::BrokenNorm => RCP_ERR_INVALID_ARGUMENT,
         Error::Unsupported(_) => RCP_ERR_UNSUPPORTED,
-        Error::Limit(_) => RCP_ERR_LIMIT,
+        Error::Limit(_) | Error::MemoryLimit(_) => RCP_ERR_LIMIT,
         Error::OutOfMemory(_) => RCP_ERR_OUT_OF_MEMORY,
         Error::Cancelled => RCP_ERR_CANCELLED,
         Error::Internal(_) => RCP_ERR_INTERNAL,
         Error::Io(_) => RCP_ERR_IO,
         Error::Format(_) => RCP_ERR_FORMAT,
     };
-    Word::Status.set(std::ptr::without_provenance_mut(status as usize));
     let mut message = [0; MESSAGE_BYTES];
     // A message that does not fit is cut short.
     let mut unused = &mut message[..MESSAGE_BYTES - 1];
     let _ = write!(unused, "{error}");
     let len = MESSAGE_BYTES - 1 - unused.len();
     buffer.write(message[..len].utf8_chunks().next().map_or("", |chunk| chunk.valid()));
-    let mut room = Word::Message.get();
-    // SAFETY: the room is this thread's own, and has the size of a message.
-    unsafe {
-        if room.is_null() && Word::Message.set(room.wrapping_add(1)) {
-            room = libc::malloc(MESSAGE_BYTES);
-            Word::Message.set(room);
-        }
-        if !room.is_null() {
-            room.cast::<[u8; MESSAGE_BYTES]>().write(message);
-        }
-    }
+    MESSAGE.set(message);
+    WAS_BROKEN_NORM.set(error == Error::BrokenNorm);
     status
-}
-
-/// Stops rcp's own panics from printing. Others still reach the hook that was set.
-pub(super) fn silence_panics() {
-    type Hook = Box<dyn Fn(&std::panic::PanicHookInfo) + Send + Sync>;
-    static PREVIOUS: OnceLock<Hook> = OnceLock::new();
-    PREVIOUS.get_or_init(|| {
-        let previous = std::panic::take_hook();
-        std::panic::set_hook(Box::new(|panic| {
-            let is_own = panic.location().is_some_and(|place| is_own_source(place.file()));
-            if let Some(previous) = PREVIOUS.get().filter(|_| !is_own) {
-                previous(panic);
-            }
-        }));
-        previous
-    });
-}
-
-fn is_own_source(file: &str) -> bool {
-    const FOLDERS: [&str; 6] = ["ffi", "index", "structures", "blocks", "geometry", "runtime"];
-    let root = &file!()[..file!().len() - "ffi/guard.rs".len()];
-    let folder = file.strip_prefix(root).and_then(|rest| rest.split_once(['/', '\\']));
-    folder.is_some_and(|(folder, _)| FOLDERS.contains(&folder))
 }
 
 /// Checks what can be checked of an array: NULL only if it is empty, aligned, of a possible size.
@@ -182,11 +155,14 @@ pub extern "C" fn rcp_status_message(status: rcp_status) -> *const c_char {
 /// thread, use `rcp_options_set_error_buffer`. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_last_error() -> *const c_char {
-    match (Word::Message.get(), Word::Status.get().addr()) {
-        (message, _) if !message.is_null() => message.cast_const().cast(),
-        (_, 0) => c"".as_ptr(),
-        (_, status) => rcp_status_message(status as rcp_status),
-    }
+    MESSAGE.with(|message| message.as_ptr().cast_const().cast())
+}
+
+/// Nonzero if this thread's latest failure was that the caller's norm returned NaN or a negative
+/// number. A binding whose norm has caught an exception can then throw that instead. Since 0.4.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_last_error_is_from_norm() -> c_int {
+    WAS_BROKEN_NORM.get().into()
 }
 
 #[cfg(test)]
@@ -198,7 +174,6 @@ mod tests {
         assert_eq!(guard(|| panic!("{}", "x".repeat(2 * MESSAGE_BYTES))), RCP_ERR_INTERNAL);
         // SAFETY: the message is a C string.
         let message = unsafe { CStr::from_ptr(rcp_last_error()) }.to_str().unwrap();
-        assert!(is_own_source(file!()) && !is_own_source("src/main.rs"));
         assert!(message.starts_with("internal error: xxx"));
         assert_eq!(message.len(), MESSAGE_BYTES - 1);
     }

@@ -1,12 +1,11 @@
 //! Building, describing and freeing an `rcp_index`.
 
 use super::constants::{rcp_status, rcp_structure, to_structure};
-use super::guard::{outputs, silence_panics, slice};
+use super::guard::{outputs, slice};
 use super::options::{guard_with, rcp_options};
 use crate::Index;
 use crate::api::arguments::check_size;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::fallible::try_box;
 
 /// An index of points. Any number of threads may query it at once. Only a dynamic one can change.
 pub struct rcp_index(pub(super) Index);
@@ -21,10 +20,9 @@ pub(super) unsafe fn create<T>(
     make: impl FnOnce(&rcp_options) -> Result<T>,
 ) -> rcp_status {
     let body = |settings: &rcp_options| {
-        silence_panics();
         // SAFETY: the caller vouches for `out`.
         let out = unsafe { outputs("out", out, 1) }?[0].write(std::ptr::null_mut());
-        *out = Box::into_raw(try_box(make(settings)?)?);
+        *out = Box::into_raw(Box::new(make(settings)?));
         Ok(())
     };
     // SAFETY: the caller vouches for `options`.

@@ -1,13 +1,13 @@
 //! `rcp_options`.
 
 use std::ffi::{c_char, c_int, c_void};
+use std::sync::Arc;
 
 use super::constants::rcp_status;
-use super::guard::{ErrorBuffer, guard, slice};
+use super::guard::{ErrorBuffer, slice};
 use crate::Options;
 use crate::api::options::check_dim;
 use crate::runtime::error::{Error, Result, catch_panic};
-use crate::runtime::fallible::try_box;
 
 /// Settings for a build, or for another long call. An index does not refer to them afterwards, and a
 /// setter that fails leaves them as they were. Of metric, norm and geographic, the last one set
@@ -83,13 +83,10 @@ pub(super) unsafe fn guard_with(
     unsafe { run(options, &mut |settings| body.take().expect("the body runs once")(settings)) }
 }
 
-/// New options with the defaults, or NULL if memory ran out. Free them with `rcp_options_free`.
-/// Since 0.1.
+/// New options with the defaults. Free them with `rcp_options_free`. Since 0.1.
 #[unsafe(no_mangle)]
 pub extern "C" fn rcp_options_new() -> *mut rcp_options {
-    let mut options = std::ptr::null_mut();
-    guard(|| try_box(rcp_options::default()).map(|new| options = Box::into_raw(new)));
-    options
+    Box::into_raw(Box::default())
 }
 
 /// Frees options. NULL does nothing. Since 0.1.
@@ -136,8 +133,9 @@ pub unsafe extern "C" fn rcp_options_set_norm(
     set(options, |all| {
         let (norm, user) = (norm.ok_or(Error::NullPointer("norm"))?, User(user));
         // SAFETY: the caller vouches for the function and its pointer.
-        all.options
-            .try_set_norm(move |deltas| unsafe { norm(deltas.as_ptr(), deltas.len(), user.get()) })
+        let call = move |deltas: &[f64]| unsafe { norm(deltas.as_ptr(), deltas.len(), user.get()) };
+        all.options.set_norm(call);
+        Ok(())
     })
 }
 
@@ -305,6 +303,8 @@ pub unsafe extern "C" fn rcp_options_set_progress(
         };
         let user = User(user);
         // SAFETY: the caller vouches for the function and its pointer.
-        all.options.try_set_progress(move |fraction| unsafe { progress(fraction, user.get()) } != 0)
+        let cancels = move |fraction| unsafe { progress(fraction, user.get()) } != 0;
+        all.options.progress = Some(Arc::new(cancels));
+        Ok(())
     })
 }

@@ -50,9 +50,10 @@ impl Write for Unwritten<'_> {
 /// Saves a general or a dynamic index; any other is `RCP_ERR_UNSUPPORTED`. The file holds all that
 /// decides an answer, but for a caller's norm, and every later release can open it. It is replaced as
 /// a whole or not at all, even if the process dies or the disk fills, and is on the disk when the call
-/// returns. The same people have access to it as before: where its owner or access control list cannot be
-/// kept, or the caller may not write it, the old file stays. A failure is `RCP_ERR_IO`. On Windows a path
-/// is UTF-8, and a file in use may take two renames to replace: see "Platforms" in the manual.
+/// returns. On Unix it keeps its owner, group and mode, and on Linux its access control list. Where
+/// those cannot be kept, or the caller may not write it, the old file stays. A failure is `RCP_ERR_IO`.
+/// On Windows a path is UTF-8, and a file in use may take two renames to replace: see "Platforms" in
+/// the manual.
 /// Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_index_save(

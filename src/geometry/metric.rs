@@ -4,8 +4,9 @@
 //! A key stands for a distance in comparisons. It is NaN for a pair that a gap rules out, so that no
 //! test of the form `key <= bound` passes it. Infinity would not do: it is the key of antipodes.
 
+use std::sync::Arc;
+
 use arrayvec::ArrayVec;
-use triomphe::Arc;
 
 use super::bounds::{Bounds, across, apart, greater};
 use super::rule::Rule;
@@ -13,7 +14,7 @@ use super::{MAX_DIM, great_circle};
 use crate::runtime::os::host::record_failed_norm;
 
 /// A caller's norm of the absolute differences along each axis.
-pub(crate) type NormFn = Arc<Box<dyn Fn(&[f64]) -> f64 + Send + Sync>>;
+pub(crate) type NormFn = Arc<dyn Fn(&[f64]) -> f64 + Send + Sync>;
 
 /// The key of a pair for which the caller's norm gave NaN or a negative number. The call that met
 /// it will fail. Until then it keeps the order of pairs total.

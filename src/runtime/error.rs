@@ -1,7 +1,5 @@
 //! The error type, and the conversion of panics into it.
 
-use std::fmt::{self, Write};
-
 /// Why a build or a query failed. The text names the argument and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -15,15 +13,21 @@ pub enum Error {
     /// The request is valid, but this structure does not serve it. The text names one that does.
     #[error("{0}")]
     Unsupported(String),
-    /// A stated limit, or the memory limit, would be passed.
+    /// A stated limit would be passed.
     #[error("{0}")]
     Limit(String),
+    /// The memory limit would be passed.
+    #[error("{0}")]
+    MemoryLimit(String),
     /// The allocator refused this many bytes.
     #[error("out of memory: could not allocate {0} bytes")]
     OutOfMemory(usize),
     /// The progress callback stopped the call.
     #[error("the progress callback cancelled the call")]
     Cancelled,
+    /// The caller's norm gave no distance.
+    #[error("the norm callback returned NaN or a negative number")]
+    BrokenNorm,
     /// A panic was caught, in rcp or in a callback.
     #[error("internal error: {0}")]
     Internal(String),
@@ -36,29 +40,11 @@ pub enum Error {
 }
 
 impl Error {
-    /// An error of one kind with a message, or `OutOfMemory` if there is no room for the message.
+    /// An error of one kind with a message. It keeps the formatting out of the functions that refuse.
     #[cold]
-    pub(crate) fn with_message(kind: fn(String) -> Self, message: fmt::Arguments) -> Self {
-        struct Text(String);
-        impl Write for Text {
-            fn write_str(&mut self, more: &str) -> fmt::Result {
-                self.0.try_reserve(more.len()).map_err(|_| fmt::Error)?;
-                self.0.write_str(more)
-            }
-        }
-        let mut text = Text(String::new());
-        match text.write_fmt(message) {
-            Ok(()) => kind(text.0),
-            Err(_) => Self::OutOfMemory(text.0.len() + 1),
-        }
-    }
-
-    #[cold]
-    pub(crate) fn broken_norm() -> Self {
-        Self::with_message(
-            Self::InvalidArgument,
-            format_args!("the norm callback returned NaN or a negative number"),
-        )
+    #[inline(never)]
+    pub(crate) fn with_message(kind: fn(String) -> Self, message: std::fmt::Arguments) -> Self {
+        kind(message.to_string())
     }
 
     /// The same error, as that of one among several: a range of a batch, or a part of a range.
@@ -68,9 +54,10 @@ impl Error {
             Self::InvalidArgument(_) => Self::InvalidArgument,
             Self::Unsupported(_) => Self::Unsupported,
             Self::Limit(_) => Self::Limit,
+            Self::MemoryLimit(_) => Self::MemoryLimit,
             _ => return self,
         };
-        Self::with_message(kind, format_args!("{item} {number}: {self}"))
+        kind(format!("{item} {number}: {self}"))
     }
 }
 
@@ -88,7 +75,7 @@ pub(crate) use refuse;
 /// The outcome of a step that only speeds a search up. It is `None` if memory was refused.
 pub(crate) fn unless_out_of_room<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
     match outcome {
-        Err(Error::OutOfMemory(_) | Error::Limit(_)) => Ok(None),
+        Err(Error::OutOfMemory(_) | Error::MemoryLimit(_)) => Ok(None),
         outcome => outcome,
     }
 }

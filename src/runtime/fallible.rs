@@ -1,9 +1,9 @@
-//! Allocations that report failure, where those of the standard library would abort the process.
+//! Memory that grows with the input and is no `Buffer`. These allocations report failure, where
+//! those of the standard library would abort the process.
 
 use std::collections::BinaryHeap;
 
 use smallvec::SmallVec;
-use triomphe::Arc;
 
 use super::error::{Error, Result};
 
@@ -41,6 +41,7 @@ pub(crate) fn try_push<T: Ord>(heap: &mut BinaryHeap<T>, item: T) -> Result<()> 
     Ok(())
 }
 
+/// For the parts of a range. Each box is small, but there may be millions.
 #[allow(unsafe_code)]
 pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
     let mut one = try_with_capacity(1)?;
@@ -49,12 +50,8 @@ pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
     Ok(unsafe { Box::from_raw(Box::into_raw(one.into_boxed_slice()).cast()) })
 }
 
-pub(crate) fn try_arc<T>(value: T) -> Result<Arc<T>> {
-    Arc::try_new(value).map_err(|_| Error::OutOfMemory(size_of::<T>()))
-}
-
-/// Fails unless this many bytes can be had now. It stands before other crates' code that allocates
-/// and cannot report failure, and protects that code unless another thread takes the memory first.
+/// Fails unless this many bytes can be had now. It stands before work on big integers, which can take
+/// megabytes and cannot report failure, and protects it unless another thread takes the memory first.
 pub(crate) fn check_room(bytes: usize) -> Result<()> {
     // An allocation that nothing reads could be optimised away.
     try_with_capacity::<u8>(bytes).map(|room| drop(std::hint::black_box(room)))

@@ -1,5 +1,4 @@
-//! Every structure under an allocator that counts and fails. The allocator sees all threads, so
-//! this binary has a single test.
+//! Every structure under an allocator that counts and fails.
 #![allow(dead_code, reason = "it uses a part of the suite's inputs")]
 
 mod allocator;
@@ -13,15 +12,20 @@ mod oracle;
 mod workload;
 
 use std::ops::ControlFlow;
+use std::process::Command;
 
 use allocator::{fail, watch};
 use fleets::Fleet;
 use inputs::{Points, Rng};
-use rcp::{Error, Index, Options, Range, Result, Shape, Structure};
+use rcp::{Error, Index, Options, Range, Result, Structure};
 use workload::Workload;
 
-/// The bytes from which an allocation is failed where there are too many to fail them all.
-const LARGE: usize = 4096;
+/// In a query, an allocation of at least this many bytes grows with the input, and so may be failed.
+const GROWING: usize = 1024;
+/// The same in a build, which also boxes the structure's fixed fields.
+const LARGE: usize = 8192;
+/// With so many points, an array of a `u32` for each is `LARGE`.
+const ENOUGH: usize = 2100;
 
 /// Fails in turn each allocation of `work` that has at least `least` bytes.
 fn fail_each<T: PartialEq + std::fmt::Debug>(
@@ -44,14 +48,18 @@ fn fail_each<T: PartialEq + std::fmt::Debug>(
     }
 }
 
-fn survives_failed_allocations(structure: Structure) {
-    for (count, least) in [(140, 1), (700, LARGE)] {
-        let load = Workload::new(structure, count);
-        fail_each(&format!("building {structure}"), least, || {
+fn builds_survive_failed_allocations() {
+    for &structure in Structure::ALL {
+        let load = Workload::new(structure, ENOUGH);
+        fail_each(&format!("building {structure}"), LARGE, || {
             let index = load.build(Options::new().set_threads(2))?;
             load.answers(&index)
         });
     }
+}
+
+fn every_structure_keeps_account() {
+    Structure::ALL.iter().copied().for_each(keeps_account);
 }
 
 fn keeps_account(structure: Structure) {
@@ -60,7 +68,7 @@ fn keeps_account(structure: Structure) {
     let (index, usage) = watch(|| load.build(options.set_threads(1)).unwrap());
     let (told, held) = (index.bytes() as f64, usage.held as f64);
     assert!((told - held).abs() <= 0.05 * held, "{structure} says {told} bytes and holds {held}");
-    fail_each(&format!("querying {structure}"), 1, || load.answers(&index));
+    fail_each(&format!("querying {structure}"), GROWING, || load.answers(&index));
 
     for tenths in [1, 5, 8, 11] {
         let limit = usage.peak * tenths / 10;
@@ -72,7 +80,7 @@ fn keeps_account(structure: Structure) {
             usage.peak
         );
         assert!(
-            built.is_ok() || (tenths < 10 && matches!(built, Err(Error::Limit(_)))),
+            built.is_ok() || (tenths < 10 && matches!(built, Err(Error::MemoryLimit(_)))),
             "{structure}: {built:?}"
         );
     }
@@ -83,23 +91,23 @@ fn general_queries() {
     let points = Points::uniform(rng, 20_000, 2);
     let index = Index::new(Structure::General, &points.coords, 2, None, &Options::new()).unwrap();
     let everything = Range::Box { lo: &[0.0; 2], hi: &[1.0; 2] };
-    fail_each("5000 closest pairs", 1, || index.k_closest_pairs(&everything, 5000));
+    fail_each("5000 closest pairs", GROWING, || index.k_closest_pairs(&everything, 5000));
     let corner = |at: usize| [(at % 3000) as f64 / 3000.0, (at % 3000 % 2) as f64];
     let comb: Vec<f64> = (0..=3000).flat_map(corner).collect();
-    fail_each("a large polygon", 1, || index.closest_pair(&Range::Polygon(&comb)));
+    fail_each("a large polygon", GROWING, || index.closest_pair(&Range::Polygon(&comb)));
 
-    fail_each("a refusal", 1, || {
-        match index.closest_pair_batch(Shape::Ball, &[0.0, 0.0, -1.0], 3, 1, &mut [None]) {
-            Err(Error::InvalidArgument(text)) => Ok(text),
-            other => other.map(|()| String::new()),
-        }
-    });
     let enough = Points::uniform(rng, 140_000, 1);
     fail_each("a build that sorts in pieces", 1 << 19, || {
         Index::new(Structure::General, &enough.coords, 1, None, Options::new().set_threads(2))
             .map(|index| index.bytes())
     });
+}
 
+fn plain_queries_allocate_nothing() {
+    let rng = &mut Rng::with_seed(1);
+    let points = Points::uniform(rng, 20_000, 2);
+    let index = Index::new(Structure::General, &points.coords, 2, None, &Options::new()).unwrap();
+    let everything = Range::Box { lo: &[0.0; 2], hi: &[1.0; 2] };
     let mut count = 0;
     let tally = |_| {
         count += 1;
@@ -127,8 +135,8 @@ fn rules_and_bulk_queries() {
         .set_gap(2, 0.0, 0.1)
         .unwrap()
         .set_threads(2);
-    let few = |structure| Index::new(structure, &points.coords[..600], 3, None, &options);
-    fail_each("a build with rules", 1, || few(Structure::General)?.nearest_neighbors());
+    let few = |structure| Index::new(structure, &points.coords[..3 * ENOUGH], 3, None, &options);
+    fail_each("a build with rules", LARGE, || few(Structure::General)?.nearest_neighbors());
     let rows = Points::from_fn("facing rows", 6000, 2, |at, k| {
         (at / 2) as f64 + (at % 2 * k * 9000) as f64 - (at % 2 * 4500) as f64
     });
@@ -143,10 +151,10 @@ fn rules_and_bulk_queries() {
     });
     let index = Index::new(Structure::General, &shell.coords, 2, Some(&colors), &Options::new());
     let (index, mut one_thread) = (index.unwrap(), Options::new());
-    fail_each("the neighbours of a ball in a shell", 1, || index.nearest_neighbors());
+    fail_each("the neighbours of a ball in a shell", GROWING, || index.nearest_neighbors());
     let ball = Vec::from_iter((0..600).flat_map(|at| shell.get(2 * at)).copied());
     one_thread.set_threads(1);
-    fail_each("probes in a shell", 1, || {
+    fail_each("probes in a shell", GROWING, || {
         index.nearest_points(&Range::Colors(&[1.0]), &ball, None, 2, f64::INFINITY, &one_thread)
     });
 
@@ -154,12 +162,12 @@ fn rules_and_bulk_queries() {
     Range::Disk { centre: [0.5, 0.5], radius: 0.007 }.append_to(&mut parts);
     Range::Polygon(&[0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0, 0.0]).append_to(&mut parts);
     let range = Range::AnyOf(&parts);
-    fail_each("a mixed batch", 1, || {
+    fail_each("a mixed batch", GROWING, || {
         let mut out = [None; 2];
         index.closest_pair_each(&[range, Range::AllOf(&parts)], &options, &mut out).map(|()| out)
     });
     for (k, sorted) in [(usize::MAX, true), (usize::MAX, false), (500, true)] {
-        fail_each("collecting pairs", 1, || {
+        fail_each("collecting pairs", GROWING, || {
             index.collect_pairs(&range, 2e-4, k, sorted, &options).map(|pairs| pairs.first.len())
         });
     }
@@ -169,7 +177,7 @@ fn rules_and_bulk_queries() {
         [Structure::General, Structure::Dynamic].map(|structure| few(structure).unwrap())
     {
         index.set_note(b"a note").unwrap();
-        fail_each("saving and opening", 1, || {
+        fail_each("saving and opening", LARGE, || {
             index.save(&path)?;
             // SAFETY: nothing changes the file in place.
             let (loaded, mapped) =
@@ -188,14 +196,16 @@ fn questions_about_objects() {
     [Range::Colors(&many), disk].iter().for_each(|side| side.append_to(&mut sides));
     for structure in [Structure::General, Structure::Dynamic] {
         let index = Index::new(structure, &points.coords, 2, Some(&colors), options).unwrap();
-        fail_each("between two ranges", 1, || index.k_closest_pairs(&Range::Between(&sides), 9));
-        fail_each("a clearance table", 1, || {
+        fail_each("between two ranges", GROWING, || {
+            index.k_closest_pairs(&Range::Between(&sides), 9)
+        });
+        fail_each("a clearance table", GROWING, || {
             index.closest_by_colors(&disk, 1.0, options).map(|table| table.distance)
         });
-        fail_each("nearest points", 1, || {
+        fail_each("nearest points", GROWING, || {
             index.nearest_points(&disk, &points.coords[..90], Some(&colors[..45]), 3, 1.0, options)
         });
-        fail_each("listing a range", 1, || {
+        fail_each("listing a range", GROWING, || {
             Ok((index.points_in_range(&disk)?, index.colors_in_range(&disk)?))
         });
     }
@@ -204,7 +214,7 @@ fn questions_about_objects() {
 fn tracks() {
     let (rng, mut options) = (&mut Rng::with_seed(6), Options::new());
     options.set_threads(2);
-    for (kind, objects, least) in [(1, 8, 1), (5, 8, 1), (4, 120, 8 * LARGE)] {
+    for (kind, objects, least) in [(1, 8, GROWING), (5, 8, GROWING), (4, 120, 4 * LARGE)] {
         let fleet = Fleet { longest_leg: 9.0, ..Fleet::draw(rng, kind, objects, 20) };
         fail_each("building tracks", least, || fleet.build(&options).map(|built| built.bytes()));
         let (tracks, usage) = watch(|| fleet.build(&options).unwrap());
@@ -219,7 +229,7 @@ fn tracks() {
             fail_each("an approach", least, || tracks.closest_approach(&range));
             fail_each("encounters", least, || tracks.encounters(&range, 0.2, &options));
         }
-        fail_each("positions", 1, || tracks.positions(&[0], &[1.0]).map(|place| place.len()));
+        fail_each("positions", GROWING, || tracks.positions(&[0], &[1.0]).map(|place| place.len()));
     }
 }
 
@@ -233,10 +243,10 @@ fn refused_scratch_memory_is_no_error() {
     });
     let index = Index::new(Structure::General, &points.coords, 2, None, &Options::new()).unwrap();
     let below = Range::Halfspace { normal: &[-1.0, 1.0], offset: 0.0 };
-    let (expected, usage) = watch(|| index.closest_pair(&below).unwrap());
+    let (expected, usage) = fail(usize::MAX, GROWING, || index.closest_pair(&below).unwrap());
     assert!(usage.calls > 0 && expected.is_some());
     for nth in 0..usage.calls {
-        let (answer, usage) = fail(nth, 1, || index.closest_pair(&below));
+        let (answer, usage) = fail(nth, GROWING, || index.closest_pair(&below));
         assert_eq!((answer, usage.held), (Ok(expected), 0), "allocation {nth}");
     }
 }
@@ -260,7 +270,7 @@ fn failed_changes_change_nothing() {
             [&|index| index.insert(new, None).map(drop), &|index| index.remove(&gone)];
         for change in changes {
             for nth in 0.. {
-                match fail(nth, 1, || change(&mut index)).0 {
+                match fail(nth, GROWING, || change(&mut index)).0 {
                     Err(Error::OutOfMemory(_)) => {
                         assert_eq!(least(&index), least(&twin), "allocation {nth}")
                     }
@@ -275,16 +285,39 @@ fn failed_changes_change_nothing() {
     }
 }
 
-#[test]
-fn memory_is_counted_limited_and_never_fatal() {
-    general_queries();
-    rules_and_bulk_queries();
-    questions_about_objects();
-    tracks();
-    refused_scratch_memory_is_no_error();
-    failed_changes_change_nothing();
-    for &structure in Structure::ALL {
-        keeps_account(structure);
-        survives_failed_allocations(structure);
+/// Runs a test in a process of its own, since the allocator sees all threads, and since an allocation that
+/// cannot report its failure ends the process.
+fn run_alone(name: &str, test: fn()) {
+    const IS_ALONE: &str = "RCP_TEST_IS_ALONE";
+    if std::env::var_os(IS_ALONE).is_some() {
+        return test();
     }
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.args([name, "--exact", "--nocapture", "--test-threads=1"]).env(IS_ALONE, "1");
+    let ended = command.output().unwrap();
+    assert!(ended.status.success(), "{}", String::from_utf8_lossy(&ended.stderr));
+    assert!(String::from_utf8_lossy(&ended.stdout).contains("1 passed"), "{name} did not run");
+}
+
+macro_rules! tests {
+    ($($name:ident,)*) => {
+        mod alone {
+            $(#[test]
+            fn $name() {
+                super::run_alone(concat!("alone::", stringify!($name)), super::$name);
+            })*
+        }
+    };
+}
+
+tests! {
+    builds_survive_failed_allocations,
+    every_structure_keeps_account,
+    general_queries,
+    plain_queries_allocate_nothing,
+    rules_and_bulk_queries,
+    questions_about_objects,
+    tracks,
+    refused_scratch_memory_is_no_error,
+    failed_changes_change_nothing,
 }

@@ -103,7 +103,7 @@ fn limited(bytes: usize) -> Options {
 }
 
 fn is_past_limit<T>(outcome: Result<T>) -> bool {
-    matches!(outcome, Err(Error::Limit(text)) if text.contains("memory limit"))
+    matches!(outcome, Err(Error::MemoryLimit(_)))
 }
 
 #[test]
@@ -165,7 +165,7 @@ fn an_answer_that_is_sure_to_pass_the_limit_is_refused_before_the_search() {
             index.k_closest_pairs(range, usize::MAX).map(drop),
         ] {
             assert!(
-                matches!(&outcome, Err(Error::Limit(text)) if text.contains("pairs")),
+                matches!(&outcome, Err(Error::MemoryLimit(text)) if text.contains("pairs")),
                 "{outcome:?}"
             );
         }

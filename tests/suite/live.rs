@@ -111,7 +111,7 @@ fn bad_changes_are_refused_and_change_nothing() {
     let too_wide = |outcome: rcp::Result<u64>| matches!(outcome, Err(Error::Limit(text)) if text.contains("weights[0]"));
     assert!(too_wide(index.insert(&[2.5], None)));
     assert!(invalid(index.remove(&[5, 6, 5]).map(|()| 0), "ids[2]"));
-    assert!(matches!(index.insert(&points.coords.repeat(3), None), Err(Error::Limit(_))));
+    assert!(matches!(index.insert(&points.coords.repeat(3), None), Err(Error::MemoryLimit(_))));
     assert_eq!(index.k_closest_pairs(&ALL, 99), before);
 
     // Points that are gone no longer count towards the extent.

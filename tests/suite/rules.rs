@@ -143,7 +143,7 @@ fn many_pairs_come_whole_and_in_order_from_several_threads() {
         false,
         Options::new().set_memory_limit(1 << 20),
     );
-    assert!(matches!(past_limit, Err(Error::Limit(_))));
+    assert!(matches!(past_limit, Err(Error::MemoryLimit(_))));
     let stop = |fraction| {
         if fraction > 0.2 {
             std::ops::ControlFlow::Break(())

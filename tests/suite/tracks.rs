@@ -180,10 +180,10 @@ fn long_calls_can_be_cancelled_or_limited() {
     assert_eq!((batch, calls.load(Relaxed)), (Err(Error::Cancelled), 3));
 
     limited.set_memory_limit(tracks.bytes() / 2);
-    assert!(matches!(fleet.build(&limited), Err(Error::Limit(_))));
+    assert!(matches!(fleet.build(&limited), Err(Error::MemoryLimit(_))));
     limited.set_memory_limit(4 * tracks.bytes());
     assert!(!tracks.encounters(&ALL, 0.05, &limited).unwrap().is_empty());
-    assert!(matches!(tracks.encounters(&ALL, 3.0, &limited), Err(Error::Limit(_))));
+    assert!(matches!(tracks.encounters(&ALL, 3.0, &limited), Err(Error::MemoryLimit(_))));
 }
 
 #[test]

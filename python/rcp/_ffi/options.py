@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import OutOfMemoryError
 from .._options import Norm, Progress, reporter
 from .callbacks import callback, ctrl_c_callback
 from .calls import check, ffi, lib, size
@@ -19,8 +18,6 @@ def new_options(threads: int, memory_limit: int = 0, norm: Any = None) -> Any:
     `norm` comes from `norm_callback`. It holds the GIL, so with it only one thread is used.
     """
     options = ffi.gc(lib.rcp_options_new(), lib.rcp_options_free)
-    if options == ffi.NULL:
-        raise OutOfMemoryError("out of memory for the options")
     threads = size("threads", threads)
     check(lib.rcp_options_set_threads(options, 1 if norm else threads))
     check(lib.rcp_options_set_memory_limit(options, size("memory_limit", memory_limit)))

@@ -56,7 +56,7 @@ impl Index {
     ///
     /// # Errors
     /// [`Error::InvalidArgument`] for NaN, an infinity or lengths that do not agree;
-    /// [`Error::Limit`] past a stated limit or the memory limit; [`Error::Unsupported`] if the
+    /// [`Error::Limit`] past a stated limit; [`Error::MemoryLimit`]; [`Error::Unsupported`] if the
     /// structure does not serve this dimension, metric or colouring; [`Error::OutOfMemory`]; and
     /// [`Error::Cancelled`].
     pub fn new<T: Copy + Into<f64>>(

@@ -1,5 +1,6 @@
 //! Many pairs at once, as three columns.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Index;
@@ -12,8 +13,7 @@ use crate::points::traits::PairSearch;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::os::locks::{Mutex, lock};
-use crate::runtime::os::threads::thread_count;
+use crate::runtime::os::threads::{lock, thread_count};
 use crate::runtime::sort::sort_pairs;
 
 /// Pairs as three columns of one length.

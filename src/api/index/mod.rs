@@ -13,8 +13,7 @@ mod saving;
 mod settings;
 
 use std::fmt;
-
-use triomphe::Arc;
+use std::sync::Arc;
 
 pub use self::collect::Pairs;
 #[cfg(not(test))]
@@ -132,10 +131,9 @@ impl Index {
             return query();
         }
         catch_panic(query).map_err(|error| match error {
-            Error::Internal(text) => Error::with_message(
-                Error::Format,
-                format_args!("the saved index seems to be damaged: {text}"),
-            ),
+            Error::Internal(text) => {
+                Error::Format(format!("the saved index seems to be damaged: {text}"))
+            }
             other => other,
         })
     }

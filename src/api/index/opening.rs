@@ -39,8 +39,8 @@ impl Index {
     /// this is [`Index::load`].
     ///
     /// It checks only the header and the lengths. Other damage may give a wrong answer, or
-    /// [`Error::Format`] from a query. That error is a caught panic, so with `panic = "abort"` open only
-    /// files that you trust.
+    /// [`Error::Format`] from a query. That error is a caught panic, which the panic hook sees. With
+    /// `panic = "abort"` open only files that you trust.
     ///
     /// # Safety
     /// While the index lives, the file may be replaced or deleted, but must not be changed in place.
@@ -87,9 +87,7 @@ impl Index {
             options.check_against(InUse::by_index(&settings.metric, settings.dim, None))?;
             let is_ready = settings.structure == Structure::General
                 && general::can_use_layout(file.layout(), &settings.metric);
-            if let Some(mapping) =
-                to_map.filter(|_| is_ready).map(files::map).transpose()?.flatten()
-            {
+            if let Some(mapping) = to_map.filter(|_| is_ready).and_then(files::map) {
                 file.use_mapping(mapping)?;
             }
             let note = file.take(file.next_len()?)?;
@@ -115,11 +113,8 @@ impl Index {
 /// Rewords the refusal of a value that came from a file as damage.
 fn damaged(error: Error) -> Error {
     match error {
-        Error::InvalidArgument(text) => {
-            Error::with_message(Error::Format, format_args!("the saved index is damaged: {text}"))
-        }
-        Error::Limit(text) if !text.contains("memory limit") => {
-            damaged(Error::InvalidArgument(text))
+        Error::InvalidArgument(text) | Error::Limit(text) => {
+            Error::Format(format!("the saved index is damaged: {text}"))
         }
         other => other,
     }

@@ -1,6 +1,6 @@
 //! The queries whose answers are single points: those nearest to a probe, and those in a range.
 
-use triomphe::Arc;
+use std::sync::Arc;
 
 use super::Index;
 use crate::api::arguments::check_distance;

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use triomphe::Arc;
+use std::sync::Arc;
 
 use super::Options;
 use crate::geometry::MAX_DIM;

@@ -4,15 +4,13 @@ pub(crate) mod later_calls;
 
 use std::fmt;
 use std::ops::ControlFlow;
-
-use triomphe::Arc;
+use std::sync::Arc;
 
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::ranges::range::check_values;
 use crate::geometry::rule::Rule;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::fallible::{try_arc, try_box};
 use crate::runtime::jobs::job::{Job, ProgressFn};
 use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::os::fp_env::with_default_fp_env;
@@ -37,7 +35,7 @@ pub struct Options {
     pub(crate) threads: usize,
     are_threads_set: bool,
     pub(crate) memory_limit: Option<usize>,
-    pub(crate) progress: Option<Arc<Box<ProgressFn>>>,
+    pub(crate) progress: Option<Arc<ProgressFn>>,
 }
 
 /// The parts of a metric that were set, if only to their defaults.
@@ -130,7 +128,7 @@ impl Options {
     /// must not fall when a difference grows. Builds and queries call it on their own thread, unless they
     /// are given a number of [threads](Self::set_threads).
     pub fn set_norm(&mut self, norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> &mut Self {
-        self.use_norm(Norm::Custom(Arc::new(Box::new(norm))))
+        self.use_norm(Norm::Custom(Arc::new(norm)))
     }
 
     fn use_norm(&mut self, norm: Norm) -> &mut Self {
@@ -254,26 +252,8 @@ impl Options {
         &mut self,
         progress: impl Fn(f64) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> &mut Self {
-        self.progress = Some(Arc::new(Box::new(move |fraction| progress(fraction).is_break())));
+        self.progress = Some(Arc::new(move |fraction| progress(fraction).is_break()));
         self
-    }
-
-    /// As [`Options::set_norm`], for a caller that must hear if memory runs out.
-    pub(crate) fn try_set_norm(
-        &mut self,
-        norm: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
-    ) -> Result<()> {
-        self.use_norm(Norm::Custom(try_arc(try_box(norm)? as _)?));
-        Ok(())
-    }
-
-    /// As [`Options::set_progress`], for such a caller. `true` cancels the build.
-    pub(crate) fn try_set_progress(
-        &mut self,
-        progress: impl Fn(f64) -> bool + Send + Sync + 'static,
-    ) -> Result<()> {
-        self.progress = Some(try_arc(try_box(progress)? as _)?);
-        Ok(())
     }
 
     pub(crate) fn max_speed(&self) -> f64 {
@@ -394,7 +374,7 @@ impl Options {
         tracker: &Arc<MemoryTracker>,
         work: impl FnOnce(&Job) -> Result<T>,
     ) -> Result<T> {
-        Job::run(tracker, 1, self.progress.as_deref().map(Box::as_ref), work)
+        Job::run(tracker, 1, self.progress.as_deref(), work)
     }
 
     /// As [`Options::run`], for work that changes an index or a file. Once the work has succeeded, the

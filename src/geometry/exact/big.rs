@@ -1,4 +1,4 @@
-//! Numbers of any size, for the simplices that are beyond [`exact`](super::sign).
+//! Numbers of any size, for the simplices that are beyond [`sign`](super::sign).
 //!
 //! They allocate and cannot report failure, so callers check for room first.
 

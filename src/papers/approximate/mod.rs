@@ -33,7 +33,6 @@ use crate::papers::blocks::closest_pair::closest_pair;
 use crate::points::input::Input;
 use crate::points::traits::ApproximateSearch;
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::order_by;
@@ -51,7 +50,7 @@ const QUICK_BUDGET: usize = 64;
 const SHORT_OF_ONE: f64 = 1.0 - 1e-12;
 
 pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn ApproximateSearch>> {
-    with_dim!(input.dim, |dim| Ok(try_box(Approximate::build(dim, input.coords, job)?)?))
+    with_dim!(input.dim, |dim| Ok(Box::new(Approximate::build(dim, input.coords, job)?)))
 }
 
 struct Approximate<D: Dim> {

@@ -23,7 +23,6 @@ use crate::points::input::Input;
 use crate::points::kind::Structure;
 use crate::points::traits::{AnchoredSearch, ClosestPairSearch};
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 
 pub(crate) fn build(
@@ -34,19 +33,19 @@ pub(crate) fn build(
     let points = ColoredPoints::new(input)?;
     points.check_coreset_fits(job)?;
     Ok(match structure {
-        Structure::ColoredSlab => try_box(slab::Slabs::build(&points, job)?)?,
-        Structure::ColoredTwoBox => try_box(two_box::TwoBoxes::build(&points, job)?)?,
-        Structure::ColoredDominance => try_box(dominance::Dominance::build(points, job)?)?,
-        Structure::ColoredRectangle => try_box(rectangle::Rectangles::build(points, true, job)?)?,
+        Structure::ColoredSlab => Box::new(slab::Slabs::build(&points, job)?),
+        Structure::ColoredTwoBox => Box::new(two_box::TwoBoxes::build(&points, job)?),
+        Structure::ColoredDominance => Box::new(dominance::Dominance::build(points, job)?),
+        Structure::ColoredRectangle => Box::new(rectangle::Rectangles::build(points, true, job)?),
         Structure::ColoredRectangleCompact => {
-            try_box(rectangle::Rectangles::build(points, false, job)?)?
+            Box::new(rectangle::Rectangles::build(points, false, job)?)
         }
         _ => unreachable!("{structure} answers no coloured closest-pair query"),
     })
 }
 
 pub(crate) fn build_anchored(input: Input, job: &Job) -> Result<Box<dyn AnchoredSearch>> {
-    Ok(try_box(Anchored::build(&ColoredPoints::new(input)?, job)?)?)
+    Ok(Box::new(Anchored::build(&ColoredPoints::new(input)?, job)?))
 }
 
 /// A range that is known to be a box.

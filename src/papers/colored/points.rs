@@ -12,7 +12,6 @@ use crate::points::input::Input;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::quick;
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 
@@ -99,7 +98,7 @@ impl ColoredPoints {
                 _ => metric.weight(axis),
             };
             match *unit {
-                BROKEN_KEY => return Err(Error::broken_norm()),
+                BROKEN_KEY => return Err(Error::BrokenNorm),
                 unit if unit > 0.0 && unit.is_finite() => {}
                 unit => refuse!(
                     Unsupported,
@@ -178,7 +177,7 @@ impl ColoredPoints {
 
     /// Lowers `best` to the least two-colour pair of a few points, by a sweep along `axis`.
     pub fn closest_of_few(&self, ids: &mut [u32], axis: usize, best: &mut KeyedPair) {
-        quick::sort(ids, &|&a, &b| self.point(a)[axis] < self.point(b)[axis]);
+        ids.sort_unstable_by(|&a, &b| self.point(a)[axis].total_cmp(&self.point(b)[axis]));
         for (nth, &a) in ids.iter().enumerate() {
             for &b in &ids[nth + 1..] {
                 let (from, to) = (self.point(a), self.point(b));

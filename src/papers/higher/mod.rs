@@ -24,7 +24,6 @@ use crate::points::input::Input;
 use crate::points::kind::{MAX_HIGHER_DIM as MAX_DIM, Structure};
 use crate::points::traits::ClosestPairSearch;
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 
 pub(crate) fn build(
@@ -42,13 +41,13 @@ fn build_on(
     job: &Job,
 ) -> Result<Box<dyn ClosestPairSearch>> {
     let lifting = match structure {
-        Structure::Orthogonal => return Ok(try_box(OrthogonalIndex::build(points, job)?)?),
+        Structure::Orthogonal => return Ok(Box::new(OrthogonalIndex::build(points, job)?)),
         Structure::Ball => Lifting::paraboloid(points.dim(), points.coords(), job)?,
         _ => Lifting::flat(points.dim()),
     };
     if structure == Structure::Simplex || lifting.width() > MAX_HULL_WIDTH {
-        Ok(try_box(SimplexIndex::build(points, lifting, job)?)?)
+        Ok(Box::new(SimplexIndex::build(points, lifting, job)?))
     } else {
-        Ok(try_box(HalfspaceIndex::build(points, lifting, job)?)?)
+        Ok(Box::new(HalfspaceIndex::build(points, lifting, job)?))
     }
 }

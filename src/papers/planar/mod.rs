@@ -23,7 +23,6 @@ use crate::points::input::Input;
 use crate::points::kind::Structure::{self, *};
 use crate::points::traits::ClosestPairSearch;
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::tree::kd_tree::KdTree;
@@ -56,23 +55,23 @@ pub(crate) fn build(
     }
     let job = &job.part(fraction, 1.0);
     Ok(match structure {
-        Quadrant => try_box(quadrant::Quadrants::build(&sites, &lower_bounds, job)?)?,
-        Strip => try_box(strip::Strips::build(&sites, &lower_bounds, job)?)?,
-        FatRectangle => try_box(fat_rectangle::FatRectangles::build(
+        Quadrant => Box::new(quadrant::Quadrants::build(&sites, &lower_bounds, job)?),
+        Strip => Box::new(strip::Strips::build(&sites, &lower_bounds, job)?),
+        FatRectangle => Box::new(fat_rectangle::FatRectangles::build(
             &sites,
             needs_lower_bounds.then_some(&lower_bounds),
             job,
-        )?)?,
-        SegmentsThreeSided => try_box(three_sided::ThreeSided::build(&sites, job)?)?,
+        )?),
+        SegmentsThreeSided => Box::new(three_sided::ThreeSided::build(&sites, job)?),
         Rectangle | RectangleWorstCase | RectangleAverageCase => {
-            try_box(rectangle::Rectangles::build(structure, &sites, &lower_bounds, job)?)?
+            Box::new(rectangle::Rectangles::build(structure, &sites, &lower_bounds, job)?)
         }
         Halfplane => {
             keep_outer(&mut sites, &lower_bounds, &job.part(0.0, 0.4))?;
             drop(lower_bounds);
-            try_box(halfplane::Halfplanes::of_points(&sites, &job.part(0.4, 1.0))?)?
+            Box::new(halfplane::Halfplanes::of_points(&sites, &job.part(0.4, 1.0))?)
         }
-        SegmentsHalfplane => try_box(halfplane::Halfplanes::of_segments(&sites, job)?)?,
+        SegmentsHalfplane => Box::new(halfplane::Halfplanes::of_segments(&sites, job)?),
         _ => unreachable!("{structure} is not planar"),
     })
 }

@@ -28,7 +28,6 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 
@@ -60,7 +59,7 @@ pub(crate) fn build(
     threads: usize,
     job: &Job,
 ) -> Result<Box<dyn DynamicSearch>> {
-    with_dim!(dim, |dim| Ok(try_box(Dynamic::new(dim, contents, metric, threads, job)?)?))
+    with_dim!(dim, |dim| Ok(Box::new(Dynamic::new(dim, contents, metric, threads, job)?)))
 }
 
 /// What is kept for each serial number.

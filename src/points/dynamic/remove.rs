@@ -48,7 +48,7 @@ impl<D: Dim> Dynamic<D> {
         match self.clean_up(steps, MOVES * ids.len(), &job.part(0.5, 1.0)) {
             // If the cleanup runs out of memory, skip it and keep the removal: callers remove
             // points to free memory.
-            Err(Error::OutOfMemory(_) | Error::Limit(_)) => self.undo(steps, needed),
+            Err(Error::OutOfMemory(_) | Error::MemoryLimit(_)) => self.undo(steps, needed),
             outcome => outcome.inspect_err(|_| self.undo(steps, 0))?,
         }
         Ok(())

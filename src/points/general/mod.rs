@@ -44,7 +44,6 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::runtime::error::Result;
-use crate::runtime::fallible::try_box;
 use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
@@ -66,7 +65,7 @@ pub(crate) trait GeneralSearch: PairSearch {
 }
 
 pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn GeneralSearch>> {
-    with_dim!(input.dim, |dim| Ok(try_box(General::build(dim, input, job)?)?))
+    with_dim!(input.dim, |dim| Ok(Box::new(General::build(dim, input, job)?)))
 }
 
 /// Opens an index from its points in tree order and the rest of a file whose layout can be used.
@@ -77,7 +76,7 @@ pub(crate) fn open(
     metric: Metric,
     file: &mut Reader,
 ) -> Result<Box<dyn GeneralSearch>> {
-    with_dim!(dim, |dim| Ok(try_box(General::read_sections(dim, points, colors, metric, file)?)?))
+    with_dim!(dim, |dim| Ok(Box::new(General::read_sections(dim, points, colors, metric, file)?)))
 }
 
 impl<D: Dim> ClosestPairSearch for General<D> {

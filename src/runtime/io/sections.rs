@@ -3,12 +3,12 @@
 //! `docs/file-format.md` describes it, and it never changes.
 
 use std::io::{self, Read, Write};
+use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use bytemuck::{Pod, Zeroable, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
 use crc32fast::Hasher;
 use memmap2::Mmap;
-use triomphe::Arc;
 
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::jobs::job::Job;

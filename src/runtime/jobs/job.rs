@@ -2,10 +2,9 @@
 
 use std::cell::Cell;
 use std::mem::MaybeUninit;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
-
-use triomphe::Arc;
 
 use super::parallel::{Queue, Step, run_in_parallel};
 use crate::runtime::error::{Error, Result, refuse};
@@ -106,7 +105,7 @@ impl Job<'_> {
         let (needed, left) = (count.saturating_mul(bytes_each as u64), self.memory_left());
         if needed > left as u64 {
             refuse!(
-                Limit,
+                MemoryLimit,
                 "the answer has at least {count} pairs and needs {needed} bytes, but the memory limit leaves \
                  {left}; ask for a smaller range or a shorter distance"
             );

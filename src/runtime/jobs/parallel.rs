@@ -1,12 +1,11 @@
 //! A queue of work items shared between the calling thread and short-lived workers.
 
 use std::iter::Enumerate;
+use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 use crate::runtime::error::{Error, Result, catch_panic};
-use crate::runtime::os::host::watch_norm;
-use crate::runtime::os::locks::{Latch, Mutex, lock};
-use crate::runtime::os::threads::with_threads;
+use crate::runtime::os::threads::{lock, with_threads};
 
 /// The number of the item that was handled and how that went, or `None` if no item was left.
 pub(crate) type Step = Option<(usize, Result<()>)>;
@@ -28,6 +27,23 @@ impl<I: Iterator> Queue<I> {
     pub fn step(&self, handle: impl FnOnce(I::Item) -> Result<()>) -> Step {
         let (number, item) = self.take()?;
         Some((number, handle(item)))
+    }
+}
+
+/// A count that one thread can wait on.
+#[derive(Default)]
+struct Latch(Mutex<usize>, Condvar);
+
+impl Latch {
+    fn add_one(&self) {
+        *lock(&self.0) += 1;
+        self.1.notify_one();
+    }
+
+    /// Waits for the count to reach `goal`. `false` if the timeout passes first.
+    fn reaches(&self, goal: usize, timeout: Duration) -> bool {
+        let wait = self.1.wait_timeout_while(lock(&self.0), timeout, |count| *count < goal);
+        !wait.is_ok_and(|(_, wait)| wait.timed_out())
     }
 }
 
@@ -61,9 +77,7 @@ pub(crate) fn run_in_parallel(
     };
     let finished = Latch::default();
     let worker = || {
-        if watch_norm() {
-            drain(worker_step);
-        }
+        drain(worker_step);
         finished.add_one();
     };
     let own = |started: usize| {

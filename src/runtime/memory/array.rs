@@ -3,10 +3,10 @@
 
 use std::ops::{Deref, Range};
 use std::ptr::NonNull;
+use std::sync::Arc;
 
 use bytemuck::{Pod, cast_slice};
 use memmap2::Mmap;
-use triomphe::Arc;
 
 use super::buffer::Buffer;
 use crate::runtime::error::Result;

@@ -3,12 +3,10 @@
 
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use triomphe::Arc;
-
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::fallible::try_arc;
 use crate::runtime::os::system::prefer_huge_pages;
 
 /// The bytes that the buffers of one index hold, and the most that they may.
@@ -19,7 +17,7 @@ pub(crate) struct MemoryTracker {
 
 impl MemoryTracker {
     pub fn new(limit: usize) -> Result<Arc<Self>> {
-        try_arc(Self { limit, used: AtomicUsize::new(0) })
+        Ok(Arc::new(Self { limit, used: AtomicUsize::new(0) }))
     }
 
     pub fn used(&self) -> usize {
@@ -35,7 +33,7 @@ impl MemoryTracker {
         if let Err(used) = self.used.fetch_update(Relaxed, Relaxed, within) {
             let (needed, limit) = (used.saturating_add(bytes), self.limit);
             refuse!(
-                Limit,
+                MemoryLimit,
                 "the call needs at least {needed} bytes, past the memory limit of {limit}"
             );
         }
@@ -79,7 +77,7 @@ extern "C" fn release(tracker: Arc<MemoryTracker>, bytes: usize) {
 
 /// A growable array whose capacity is charged to a [`MemoryTracker`] until it is dropped.
 ///
-/// Builds get theirs from a [`Job`](super::job::Job). The default is empty and has no memory tracker,
+/// Builds get theirs from a [`Job`](crate::runtime::jobs::job::Job). The default is empty and has no memory tracker,
 /// which suits a query's scratch space.
 pub(crate) struct Buffer<T> {
     items: Vec<T>,

@@ -1,50 +1,30 @@
-//! Queries of the machine: its memory size, huge pages and environment variables.
-#![allow(unsafe_code)]
+//! The machine's memory: how much there is, and huge pages.
 
-/// Whether an environment variable has this value. `std::env` would allocate, which can abort.
-#[cfg(target_arch = "x86_64")]
-pub(crate) fn is_set_to(name: &std::ffi::CStr, value: &str) -> bool {
-    // SAFETY: the string is read at once, and whoever changes the environment must keep other threads
-    // from reading it meanwhile.
-    unsafe {
-        let set = libc::getenv(name.as_ptr());
-        !set.is_null() && std::ffi::CStr::from_ptr(set).to_bytes() == value.as_bytes()
-    }
-}
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use sysinfo::{MemoryRefreshKind, System};
 
 /// The memory of the machine or, if that is less, of this container. `usize::MAX` if it is unknown.
+/// Asking costs more than a small build, so the first answer is kept.
 pub(crate) fn available_memory() -> usize {
-    #[cfg(target_os = "linux")]
-    return physical_memory().min(super::container::memory_limit());
-    #[cfg(not(target_os = "linux"))]
-    physical_memory()
-}
-
-fn physical_memory() -> usize {
-    #[cfg(unix)]
-    {
-        // SAFETY: sysconf only reads a setting.
-        let (pages, size) =
-            unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-        if pages > 0 && size > 0 {
-            return (pages as usize).saturating_mul(size as usize);
-        }
+    // With a `OnceLock`, a child that was forked while another thread asked would wait for ever.
+    static BYTES: AtomicUsize = AtomicUsize::new(0);
+    if BYTES.load(Relaxed) == 0 {
+        let mut system = System::new();
+        system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+        let bytes = match system.total_memory() {
+            // `cgroup_limits` would panic.
+            0 => u64::MAX,
+            machine => system.cgroup_limits().map_or(machine, |limits| limits.total_memory),
+        };
+        BYTES.store(bytes.try_into().unwrap_or(usize::MAX), Relaxed);
     }
-    #[cfg(windows)]
-    {
-        use crate::runtime::os::windows::{GlobalMemoryStatusEx, MemoryStatus};
-        let mut status =
-            MemoryStatus { length: size_of::<MemoryStatus>() as u32, ..Default::default() };
-        // SAFETY: the call fills in the structure, whose length is set.
-        if unsafe { GlobalMemoryStatusEx(&mut status) } != 0 {
-            return status.total_physical.try_into().unwrap_or(usize::MAX);
-        }
-    }
-    usize::MAX
+    BYTES.load(Relaxed)
 }
 
 /// Asks for large pages within an allocation. That saves page faults in a build, and address
 /// translations in a query. It changes no contents, and the system may decline.
+#[allow(unsafe_code)]
 pub(crate) fn prefer_huge_pages(start: *const u8, bytes: usize) {
     const HUGE_PAGE: usize = 2 << 20;
     let skipped = start.addr().wrapping_neg() % HUGE_PAGE;

@@ -164,9 +164,9 @@ impl Cpu {
     pub fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
-            let capped_at = |path| crate::runtime::os::system::is_set_to(c"RCP_SIMD", path);
-            let avx2 = x86::Avx2::detect().filter(|_| !capped_at("portable"));
-            let avx512 = avx2.and_then(x86::Avx512::detect).filter(|_| !capped_at("avx2"));
+            let cap = std::env::var_os("RCP_SIMD").unwrap_or_default();
+            let avx2 = x86::Avx2::detect().filter(|_| cap != "portable");
+            let avx512 = avx2.and_then(x86::Avx512::detect).filter(|_| cap != "avx2");
             if let Some(cpu) = avx512.map(Self::Avx512).or(avx2.map(Self::Avx2)) {
                 return cpu;
             }

@@ -117,7 +117,11 @@ impl Rectangles {
         };
         let crossing_search = match anchors {
             None => worst_case(0.5)?,
-            Some(Err(Error::Limit(_))) if structure == Structure::Rectangle => worst_case(0.7)?,
+            Some(Err(Error::Limit(_) | Error::MemoryLimit(_)))
+                if structure == Structure::Rectangle =>
+            {
+                worst_case(0.7)?
+            }
             Some(anchors) => CrossingSearch::AverageCase(anchors?),
         };
         Ok(Self { quarters, crossing_search })

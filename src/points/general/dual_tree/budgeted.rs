@@ -12,6 +12,7 @@
 //! Work that the budget cuts off is kept as a list of node pairs. The scratch search reports only the pairs
 //! that this list covers, so no pair comes twice. If memory is refused, the list is searched where it is.
 
+use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -39,7 +40,7 @@ use crate::points::traits::Deliver;
 use crate::runtime::error::{Result, unless_out_of_room};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
-use crate::runtime::os::locks::{Mutex, lock};
+use crate::runtime::os::threads::lock;
 use crate::runtime::simd::LANES;
 use crate::tree::labels::Labels;
 use crate::tree::nearest::{NeighborOptions, all_nearest_as};
@@ -180,9 +181,7 @@ impl<D: Dim> PairQuery<'_, D> {
                 step(&job.part(0.0, 0.0).on_threads(*threads))
             }
             (Some(job), _) => step(&job.part(0.0, 0.0)),
-            (None, _) => {
-                MemoryTracker::new(usize::MAX).and_then(|tracker| Job::run(&tracker, 1, None, step))
-            }
+            (None, _) => Job::run(&MemoryTracker::new(usize::MAX)?, 1, None, step),
         };
         unless_out_of_room(outcome)
     }

@@ -9,6 +9,7 @@
 //!
 //! They take turns with growing budgets until one finishes, which costs O(1) times the cheaper one.
 
+use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -34,7 +35,7 @@ use crate::points::sinks::{LeastPair, SinkState};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::os::locks::{Mutex, lock};
+use crate::runtime::os::threads::lock;
 use crate::runtime::sort::order_by;
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
