@@ -4,6 +4,10 @@ use std::cmp::Ordering;
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::runtime::error::Result;
+use crate::runtime::jobs::job::Job;
+use crate::runtime::sort::sort_by_number;
+
 /// Two indexed points and the distance between them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pair {
@@ -84,6 +88,10 @@ impl PartialOrd for KeyedPair {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
+}
+
+pub(crate) fn sort_pairs(pairs: &mut [KeyedPair], job: &Job) -> Result<()> {
+    sort_by_number(pairs, |pair| pair.key, KeyedPair::cmp, job)
 }
 
 /// Receives the pairs that a search finds, and tells it which ones are still of use.

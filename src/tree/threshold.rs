@@ -7,7 +7,6 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, Isa, LANES, Lanes};
-use crate::runtime::sort::quick;
 
 /// The most values.
 pub(super) const MAX_VALUES: usize = 4096;
@@ -123,7 +122,6 @@ fn last_of_least(values: &mut [f64], wanted: usize) -> (f64, usize) {
     if values.iter().all(|&value| value == values[0]) {
         return (values[0], wanted);
     }
-    quick::select(values, wanted - 1, &|a, b| a < b);
-    let last = values[wanted - 1];
+    let last = *values.select_nth_unstable_by(wanted - 1, f64::total_cmp).1;
     (last, values[..wanted].iter().filter(|&&value| value == last).count())
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use super::Index;
 use crate::api::arguments::check_distance;
 use crate::api::options::Options;
-use crate::geometry::pair::KeyedPair;
+use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::geometry::ranges::range::Range;
 use crate::points::sinks::TopK;
 use crate::points::traits::PairSearch;
@@ -14,7 +14,6 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::threads::{lock, thread_count};
-use crate::runtime::sort::sort_pairs;
 
 /// Pairs as three columns of one length.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -10,7 +10,6 @@ use crate::geometry::bounds::{extent, greater};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::runtime::sort::quick;
 use crate::runtime::steps::count;
 
 /// Sets of at most this many points are compared pair by pair.
@@ -67,9 +66,9 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
         let widths = (0..self.dim.get()).filter(|axis| open >> axis & 1 == 1).map(width);
         let (axis, _) = widths.fold((0, -1.0), |a, b| if b.1 > a.1 { b } else { a });
         let middle = items.len() / 2;
-        quick::select(items, middle, &|a, b| {
+        items.select_nth_unstable_by(middle, |a, b| {
             let (a, b) = ((self.locate)(a), (self.locate)(b));
-            a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1)).is_lt()
+            a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
         });
         let (left, right) = items.split_at_mut(middle);
         (left, right, axis)

@@ -17,7 +17,7 @@ use crate::papers::blocks::plane::sweep::sweep;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::{inverse, quick};
+use crate::runtime::sort::inverse;
 
 /// The parts of the factor 1 + ε, as its exponents: for the sweep's test of a gain, for the nodes
 /// that it skips, and for the paper's procedure.
@@ -43,7 +43,7 @@ fn coreset(
     let (mut latest, mut pairs) = (0, job.buffer(0)?);
     // Taking the points in turn, and each one's pairs by rank, puts every range after those within it.
     let mut thin = |later: usize, pairs: &mut Buffer<(u32, KeyedPair, usize)>| {
-        quick::sort(pairs, &|a, b| a < b);
+        pairs.sort_unstable();
         for (rank, pair, earlier) in pairs.drain() {
             if thinning.beats(pair.key, frontier.least(rank)) {
                 frontier.add(rank, pair, |_| ());

@@ -18,7 +18,6 @@ use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::closest_pair::closest_pair;
 use crate::runtime::error::Result;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::quick;
 use crate::runtime::steps::count;
 
 /// Visits at least the positions of the bulk's points in a span of the Z-order.
@@ -117,7 +116,8 @@ impl<'a> Loose<'a> {
         // least pair, and then rule out the others.
         if self.candidates.len() > 4 * FEW {
             count(self.candidates.len());
-            quick::select(&mut self.candidates, FEW, &|a, b| a.second_key < b.second_key);
+            self.candidates
+                .select_nth_unstable_by(FEW, |a, b| a.second_key.total_cmp(&b.second_key));
             best = closest_pair(points.dim(), &mut self.candidates[..FEW], best, locate);
         }
         self.candidates.retain(|point| point.may_have_other_pair(best));

@@ -22,7 +22,7 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::{Lists, in_batches};
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::{quick, sort_by_number};
+use crate::runtime::sort::sort_by_number;
 
 /// Prefixes are counted in runs of this many segments.
 const RUN: usize = 32;
@@ -107,12 +107,11 @@ impl SegmentSets {
             empty,
             fill,
             |[fronts, sets], set, job| {
-                let less = &|a: &Segment, b: &Segment| a.pair < b.pair;
                 if set.len() > FEW {
-                    quick::select(set, FEW, less);
+                    set.select_nth_unstable_by_key(FEW, |segment| segment.pair);
                 }
                 let front = set.len().min(FEW);
-                quick::sort(&mut set[..front], less);
+                set[..front].sort_unstable_by_key(|segment| segment.pair);
                 fronts.push(set[..front].iter().copied())?;
                 if set.len() <= FEW {
                     set.clear();

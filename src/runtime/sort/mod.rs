@@ -1,12 +1,10 @@
 //! Sorts of any items, which use the threads and can be cancelled.
 
-pub(crate) mod quick;
 pub(crate) mod radix;
 
 use std::cmp::Ordering;
 
 use super::sort::radix::{Key, Scratch};
-use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -44,10 +42,6 @@ pub(crate) fn sort_by_number<T: Copy + Send + Sync>(
         done += ties.len();
     }
     job.report(1.0)
-}
-
-pub(crate) fn sort_pairs(pairs: &mut [KeyedPair], job: &Job) -> Result<()> {
-    sort_by_number(pairs, |pair| pair.key, KeyedPair::cmp, job)
 }
 
 /// Moves the `k` least items to the front, and returns the greatest of them. `None` if `k` is 0 or there
@@ -101,18 +95,18 @@ fn order_of(words: Buffer<u64>, job: &Job) -> Result<Buffer<u32>> {
     Ok(places)
 }
 
-/// An unstable sort in place.
+/// An unstable sort in place. A long one is split at medians, so that threads share it and it can be cancelled.
 pub(crate) fn sort_by<T: Copy + Send>(
     items: &mut [T],
     order: &(impl Fn(&T, &T) -> Ordering + Sync),
     job: &Job,
 ) -> Result<()> {
-    let (less, middle) = (&|a: &T, b: &T| order(a, b).is_lt(), items.len() / 2);
     if items.len() <= Job::CHECK_INTERVAL {
-        quick::sort(items, less);
+        items.sort_unstable_by(order);
         return Ok(());
     }
-    quick::select(items, middle, less);
+    let middle = items.len() / 2;
+    items.select_nth_unstable_by(middle, order);
     let halves: [_; 2] = items.split_at_mut(middle).into();
     job.for_each(halves.into_iter(), |half, job| sort_by(half, order, job))
 }

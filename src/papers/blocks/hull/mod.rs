@@ -17,11 +17,13 @@ pub(crate) mod space;
 
 use std::ops::Range;
 
+use fastrand::Rng;
+
 use self::facets::Facets;
 use self::fan::Fan;
 use self::space::{Slope, Space};
 use super::block_hierarchy::BlockHierarchy;
-use super::random::{SplitMix64, seed_of};
+use super::random::seed_of;
 use crate::geometry::dim::Dim;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -51,10 +53,10 @@ pub(crate) struct Hull {
 const PLACEHOLDER: u32 = u32::MAX;
 
 fn shuffled(positions: &[u32], seed: u64, job: &Job) -> Result<Buffer<u32>> {
-    let (mut order, mut rng) = (job.collect(positions.iter().copied())?, SplitMix64(seed));
+    let (mut order, mut rng) = (job.collect(positions.iter().copied())?, Rng::with_seed(seed));
     for last in 1..order.len() {
         job.part(0.0, 0.0).tick(last, usize::MAX)?;
-        order.swap(last, rng.below(last + 1));
+        order.swap(last, rng.usize(..=last));
     }
     Ok(order)
 }

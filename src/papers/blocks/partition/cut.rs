@@ -1,14 +1,14 @@
 //! The choice of one cell's cut.
 
 use arrayvec::ArrayVec;
+use fastrand::Rng;
 
 use super::Item;
 use super::lifting::{MAX_WIDTH, Plane, Vector, difference, dot};
 use super::parallelotope::{Axes, frame_from, principal_axes};
 use super::test_planes::{PLANES_PER_CELL, crosses};
 use crate::geometry::bounds::{greater, lesser};
-use crate::papers::blocks::random::SplitMix64;
-use crate::runtime::sort::quick;
+use crate::papers::blocks::random;
 
 /// A cut is judged from at most this many of a cell's points.
 const SAMPLE: usize = 48;
@@ -16,7 +16,7 @@ const SAMPLE: usize = 48;
 /// The normals of this many test planes are tried as directions to cut across.
 const NORMALS_TRIED: usize = 2;
 
-pub(super) type ChooseCut = fn(usize, &[Item], &Axes, &[(&Plane, f64)], &mut SplitMix64) -> Cut;
+pub(super) type ChooseCut = fn(usize, &[Item], &Axes, &[(&Plane, f64)], &mut Rng) -> Cut;
 
 /// A halving at the median along one axis of a frame, in which the halves then get their boxes.
 pub(super) struct Cut {
@@ -32,12 +32,12 @@ impl Cut {
         items: &[Item],
         present: &Axes,
         weighted_planes: &[(&Plane, f64)],
-        rng: &mut SplitMix64,
+        rng: &mut Rng,
     ) -> Self {
         let origin = items[0].lifted;
         let offset = |nth: usize| difference(&items[nth].lifted, &origin);
         let sample: ArrayVec<Vector, SAMPLE> =
-            rng.sample(items.len(), SAMPLE).map(offset).collect();
+            random::sample(rng, items.len(), SAMPLE).map(offset).collect();
         let principal = principal_axes(width, sample.iter().copied());
         let proposed = weighted_planes
             .iter()
@@ -58,7 +58,7 @@ impl Cut {
                 // Only the heights and places are moved, since the points are five times as large.
                 let mut order: ArrayVec<(f64, usize), SAMPLE> =
                     sample.iter().map(|point| point[across]).zip(0..).collect();
-                quick::select(&mut order, middle, &|a, b| a.0 < b.0);
+                order.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
                 let weight = weight_across(&sample, &order[..middle], &weighted_planes)
                     + weight_across(&sample, &order[middle..], &weighted_planes);
                 if weight < best.0 {

@@ -3,9 +3,11 @@
 //! Lifted coordinates only sort points into cells. Membership and distances are always decided on
 //! the points as given.
 
+use fastrand::Rng;
+
 use crate::geometry::bounds::{Bounds, apart, greater};
 use crate::geometry::ranges::region::SUM_ERROR;
-use crate::papers::blocks::random::{SplitMix64, seed_of};
+use crate::papers::blocks::random::{self, seed_of};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 
@@ -68,10 +70,10 @@ impl Lifting {
     /// Puts the apex amid the points, where squared lengths lose the fewest digits.
     pub fn paraboloid(dim: usize, coords: &[f64], job: &Job) -> Result<Self> {
         let (mut apex, count) = (Vector::default(), coords.len() / dim);
-        let mut rng = SplitMix64(seed_of(count, &|at| &coords[at * dim..][..dim], job)?);
+        let mut rng = Rng::with_seed(seed_of(count, &|at| &coords[at * dim..][..dim], job)?);
         for (axis, middle) in apex.iter_mut().enumerate().take(dim) {
             let along = |at: usize| coords[at * dim + axis];
-            let mut values = job.collect(rng.sample(count, 255).map(along))?;
+            let mut values = job.collect(random::sample(&mut rng, count, 255).map(along))?;
             if let half @ 1.. = values.len() / 2 {
                 *middle = *values.select_nth_unstable_by(half, f64::total_cmp).1;
             }

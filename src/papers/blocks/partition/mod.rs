@@ -18,18 +18,19 @@ mod test_planes;
 
 use std::ops::Range;
 
+use fastrand::Rng;
+
 use self::cut::{ChooseCut, Cut};
 use self::lifting::{Lifting, MAX_DIM, MAX_WIDTH, Plane, Vector, difference, dot, padded, unit};
 use self::parallelotope::{Axes, Parallelotope};
 use self::test_planes::TestPlanes;
-use super::random::{SplitMix64, first_that_passes, seed_of};
+use super::random::{first_that_passes, seed_of};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::quick;
 use crate::runtime::steps::count;
 use crate::tree::kd_tree::ROOT;
 
@@ -45,11 +46,11 @@ fn crossing_limit(width: usize, scales: usize, attempt: u32) -> f64 {
 
 /// How many more binary scales the differences of random pairs have, on some axis, than those of
 /// even points.
-fn extra_scales(width: usize, items: &[Item], rng: &mut SplitMix64) -> usize {
+fn extra_scales(width: usize, items: &[Item], rng: &mut Rng) -> usize {
     const EVEN_SCALES: u32 = 15;
     let mut exponents = [[0u64; 32]; MAX_WIDTH];
     for _ in 0..items.len().min(1024) {
-        let (a, b) = (&items[rng.below(items.len())], &items[rng.below(items.len())]);
+        let (a, b) = (&items[rng.usize(..items.len())], &items[rng.usize(..items.len())]);
         for (seen, x) in exponents[..width].iter_mut().zip(difference(&a.lifted, &b.lifted)) {
             let exponent = (x.abs().to_bits() >> 52) as usize;
             seen[exponent / 64] |= 1 << (exponent % 64);
@@ -197,7 +198,7 @@ impl Partition {
         let seed = seed_of(numbers.len(), &|nth| point(numbers[nth]), job)?;
         let depth = items.len().div_ceil(sizes.leaf).next_power_of_two().ilog2();
         let resolution = sizes.resolution.min(items.len() / sizes.leaf);
-        let scales = extra_scales(lifting.width(), &items, &mut SplitMix64(seed));
+        let scales = extra_scales(lifting.width(), &items, &mut Rng::with_seed(seed));
         let mut tree = first_that_passes("the partition", seed, job, &mut |nth, seed, job| {
             let planes = TestPlanes::new(lifting.width(), &items, resolution, (nth, seed), job)?;
             Self::grow(
@@ -254,7 +255,7 @@ impl Partition {
             job.part(0.3, 1.0).for_each(
                 work,
                 |(items, (nth, ((parent, children), frame))), job| {
-                    let rng = &mut SplitMix64(crossings.seed ^ nth as u64);
+                    let rng = &mut Rng::with_seed(crossings.seed ^ nth as u64);
                     let cut = choose(
                         width,
                         items,
@@ -267,7 +268,7 @@ impl Partition {
                         item.height =
                             dot(&cut.axes[cut.across], &difference(&item.lifted, &origin));
                     }
-                    quick::select(items, middle, &|a, b| a.height < b.height);
+                    items.select_nth_unstable_by(middle, |a, b| a.height.total_cmp(&b.height));
                     for (child, part) in children.iter_mut().zip([0..middle, middle..items.len()]) {
                         job.check()?;
                         *child = Cell::around(

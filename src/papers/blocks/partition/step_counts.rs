@@ -30,7 +30,7 @@ fn cuts_that_make_slabs_are_refused_in_every_dimension() {
 #[test]
 fn cuts_that_never_part_two_close_sheets_are_refused() {
     let along_sheets: ChooseCut =
-        |_, _, present, _, rng| Cut { axes: *present, across: rng.below(2) };
+        |_, _, present, _, rng| Cut { axes: *present, across: rng.usize(..2) };
     let rng = &mut Rng::with_seed(2);
     let sheets = (0..8192).flat_map(|nth| [rng.f64(), rng.f64(), 1e-9 * f64::from(nth % 2)]);
     let coords = Vec::from_iter(sheets);

@@ -10,12 +10,13 @@
 //! cell across its thinnest axis. Those run along any flat layer of the points.
 
 use arrayvec::ArrayVec;
+use fastrand::Rng;
 
 use super::lifting::{MAX_WIDTH, Plane, Vector, difference, unit};
 use super::parallelotope::{Axes, Heights, frame_from};
 use super::{Cell, Item};
 use crate::geometry::bounds::greater;
-use crate::papers::blocks::random::SplitMix64;
+use crate::papers::blocks::random;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -34,7 +35,7 @@ pub(super) struct TestPlanes {
     planes: Buffer<(Plane, f64)>,
     /// How quickly a weight grows with the crossings.
     steepness: f64,
-    rng: SplitMix64,
+    rng: Rng,
 }
 
 /// How the planes cross the cells of one level.
@@ -63,7 +64,7 @@ impl TestPlanes {
         (attempt, seed): (u32, u64),
         job: &Job,
     ) -> Result<Self> {
-        let mut rng = SplitMix64(seed);
+        let mut rng = Rng::with_seed(seed);
         let aligned: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
         // The axes join the sample as points at infinity, so that a flat one still spans the space.
         let (mut sample, mut planes) =
@@ -73,7 +74,7 @@ impl TestPlanes {
         };
         while planes.len() < 2 * count.max(PLANES_PER_CELL) && !items.is_empty() {
             job.check()?;
-            let point = items[rng.below(items.len())].lifted;
+            let point = items[rng.usize(..items.len())].lifted;
             let mut others: ArrayVec<usize, MAX_WIDTH> = (0..width - 1).collect();
             loop {
                 let towards = |&nth: &usize| {
@@ -82,7 +83,7 @@ impl TestPlanes {
                 let along: ArrayVec<Vector, MAX_WIDTH> = others.iter().map(towards).collect();
                 planes.push((through(&point, &along), 1.0))?;
                 let [fresh, far @ ..]: [Vector; MAX_WIDTH] =
-                    std::array::from_fn(|_| items[rng.below(items.len())].lifted);
+                    std::array::from_fn(|_| items[rng.usize(..items.len())].lifted);
                 let along = far.map(|other| difference(&other, &fresh));
                 planes.push((through(&fresh, &along[..width - 1]), 1.0))?;
                 if !advance(&mut others, sample.len()) {
@@ -96,13 +97,14 @@ impl TestPlanes {
 
     /// Counts each plane's crossings on a level, and weighs it anew.
     pub fn count_crossings(&mut self, cells: &[Cell], level: u32, job: &Job) -> Result<Crossings> {
-        for nth in self.rng.sample(1 << level, THIN_PLANES) {
+        for nth in random::sample(&mut self.rng, 1 << level, THIN_PLANES) {
             if let Some(plane) = cells[(1 << level) + nth].oriented.across_thinnest(self.width) {
                 self.planes.push((plane, 1.0))?;
             }
         }
         // Planes come in the order of exponential waiting times, so a cell's first are a fair draw.
-        let waits = self.planes.iter().map(|(_, weight)| -self.rng.fraction().ln() / weight);
+        let waits =
+            self.planes.iter().map(|(_, weight)| -random::fraction(&mut self.rng).ln() / weight);
         let waits = job.collect(waits)?;
         let draws = order_by(waits.len(), |nth| waits[nth], &job.part(0.0, 0.0))?;
         let mut drawn = job.filled(1 << level, ArrayVec::new())?;
@@ -122,7 +124,7 @@ impl TestPlanes {
         for (_, weight) in self.planes.iter_mut() {
             *weight = (self.steepness * (*weight - mean)).min(500.0).exp();
         }
-        Ok(Crossings { most, seed: self.rng.word(), drawn })
+        Ok(Crossings { most, seed: self.rng.u64(..), drawn })
     }
 }
 

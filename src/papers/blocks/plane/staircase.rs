@@ -20,7 +20,7 @@ use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::{Fill, Lists, in_batches};
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::{quick, sort_by_number};
+use crate::runtime::sort::sort_by_number;
 
 /// This many least steps are tried first, in order. They settle most queries, and are the whole
 /// of most staircases.
@@ -91,15 +91,14 @@ impl Staircases {
     fn push(&mut self, steps: &mut Buffer<Step>, job: &Job) -> Result<()> {
         let mut history = History::overlay(steps, &job.part(0.0, 0.8))?;
         let mut front = job.collect(steps.iter().copied())?;
-        let less = &|a: &Step, b: &Step| a.pair < b.pair;
         if steps.len() > FRONT {
-            quick::select(&mut front, FRONT, less);
+            front.select_nth_unstable_by_key(FRONT, |step| step.pair);
             front.truncate(FRONT);
         } else {
             steps.clear();
             history.insertions.clear();
         }
-        quick::sort(&mut front, less);
+        front.sort_unstable_by_key(|step| step.pair);
         let mut rows = job.buffer(0)?;
         let mut children = job.filled(steps.len(), 0)?;
         for lists in &mut history.orders {

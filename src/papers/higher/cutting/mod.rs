@@ -15,6 +15,7 @@ mod convex_cell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use arrayvec::ArrayVec;
+use fastrand::Rng;
 
 use self::bulk::{Bulk, Classify, Corner, MAX_DEPTH, Membership};
 use self::convex_cell::{ConvexCell, Hyperplane, sign_in};
@@ -23,7 +24,7 @@ use super::ranked_points::RankedPoints;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, difference};
-use crate::papers::blocks::random::{SplitMix64, first_that_passes, seed_of};
+use crate::papers::blocks::random::{self, first_that_passes, seed_of};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
@@ -285,11 +286,11 @@ impl Builder<'_> {
         orthant: usize,
         halves: &mut [ConvexCell; 2],
     ) -> Option<Hyperplane> {
-        let rng = &mut SplitMix64(self.seed ^ (cell.node << 8 | orthant) as u64);
+        let rng = &mut Rng::with_seed(self.seed ^ (cell.node << 8 | orthant) as u64);
         let mut sample = ArrayVec::<u32, SAMPLE>::new();
         for _ in 0..(4 * SAMPLE * cell.list.len() / cell.conflicts).div_ceil(LANES) {
             let drawn: [u32; LANES] =
-                std::array::from_fn(|_| cell.list[rng.below(cell.list.len())]);
+                std::array::from_fn(|_| cell.list[rng.usize(..cell.list.len())]);
             let lanes = Lanes(self.classify(&cell.convex_cell, &drawn).conflict);
             sample.extend(lanes.map(|lane| drawn[lane]).take(sample.remaining_capacity()));
             if sample.is_full() {
@@ -297,7 +298,7 @@ impl Builder<'_> {
             }
         }
         let mut own = |number: u32| {
-            let (point, fraction) = (&self.lifted[number as usize], rng.fraction());
+            let (point, fraction) = (&self.lifted[number as usize], random::fraction(rng));
             let nudged = |x: f64, bit: usize| Bulk::nudged(x, sign_in(orthant, bit), fraction);
             Hyperplane {
                 point: std::array::from_fn(|k| nudged(point[k], k + 1)),

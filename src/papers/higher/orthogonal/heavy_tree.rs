@@ -11,7 +11,7 @@ use crate::papers::higher::ranked_points::RankedPoints;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::{quick, sort_by_number, sort_indices};
+use crate::runtime::sort::{sort_by_number, sort_indices};
 use crate::runtime::steps::count;
 use crate::tree::kd_tree::ROOT;
 
@@ -289,7 +289,7 @@ fn fill(
         let keys = &mut keys[span.clone()];
         if !tree.is_leaf(node) {
             job.check()?;
-            quick::select(keys, span.len() / 2, &u64::lt);
+            keys.select_nth_unstable(span.len() / 2);
         } else if let Some((&least, &greatest)) = keys.iter().min().zip(keys.iter().max()) {
             let point = |key: u64| points.point(points.get(key as u32).at);
             slot.extent = [least, greatest].map(|key| point(key)[axis]);

@@ -9,7 +9,7 @@
 //! neighbour is within [`SHORT`] and yet outside.
 
 use super::TINY;
-use crate::geometry::pair::KeyedPair;
+use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::range_tree::{RangeTree, Window};
 use crate::papers::blocks::plane::site::Site;
@@ -18,7 +18,6 @@ use crate::papers::planar::report::closest_of;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::sort_pairs;
 
 /// The longest pair that is served here.
 const SHORT: f64 = 4.0 * TINY;

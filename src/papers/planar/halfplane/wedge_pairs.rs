@@ -21,12 +21,11 @@ use super::breakpoint::Point;
 use super::spans::{OpenSpans, Span};
 use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Metric, squared_distance};
-use crate::geometry::pair::{KeyedPair, NO_POINT};
+use crate::geometry::pair::{KeyedPair, NO_POINT, sort_pairs};
 use crate::papers::blocks::plane::site::Site;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::sort::sort_pairs;
 use crate::runtime::steps;
 use crate::tree::kd_tree::KdTree;
 

@@ -11,7 +11,6 @@ use crate::geometry::metric::Norm;
 use crate::geometry::pair::KeyedPair;
 use crate::points::general::storage::point_tree::{PointTree, transpose_rows};
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
-use crate::runtime::sort::quick;
 use crate::tree::simd_metric::SimdMetric;
 
 impl<D: Dim> DualTreeSearch<'_, D> {
@@ -92,7 +91,7 @@ impl<D: Dim> DualTreeSearch<'_, D> {
         }
         // The least lower bound goes first, since it may give a pair that prunes the others.
         if near.len() > 1 && !self.has_fixed_bound {
-            quick::sort(&mut near, &|a, b| a.0 < b.0);
+            near.sort_unstable_by_key(|&(lower_bound, _)| lower_bound);
         }
         let parent = nodes[split];
         for &(lower_bound, number) in &near {
