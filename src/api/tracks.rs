@@ -123,7 +123,7 @@ impl Tracks {
         }
         let max_speed = options.max_speed();
         let limits = LegLimits { longest: longest_leg, max_speed };
-        let tracker = options.tracker()?;
+        let tracker = options.tracker();
         let index = options.run(&tracker, |job| {
             let job = &job.on_threads(threads_for(count, options));
             let coords = copy_points("report", count, dim, fill, &metric, &job.part(0.0, 0.02))?;
@@ -166,12 +166,9 @@ impl Tracks {
     /// As the queries of an [`Index`](crate::Index).
     pub fn closest_approach(&self, range: &Range) -> Result<Option<Encounter>> {
         with_default_fp_env(|| {
-            Job::run(
-                &MemoryTracker::new(self.memory_limit.unwrap_or(usize::MAX))?,
-                1,
-                None,
-                |job| ClosestApproach::new(&self.index, job)?.find(range),
-            )
+            Job::run(&MemoryTracker::new(self.memory_limit.unwrap_or(usize::MAX)), 1, None, |job| {
+                ClosestApproach::new(&self.index, job)?.find(range)
+            })
         })
     }
 

@@ -109,7 +109,7 @@ impl Index {
         }
         let metric = options.metric(dim)?;
         structure.check_input(count, dim, colors.is_some(), &metric)?;
-        let tracker = options.tracker()?;
+        let tracker = options.tracker();
         let threads = threads_for(count, options);
         let engine = options.run(&tracker, |job| {
             let job = &job.on_threads(threads);

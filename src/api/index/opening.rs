@@ -76,7 +76,7 @@ impl Index {
         io_error: MapIoError,
         options: &Options,
     ) -> Result<Self> {
-        let tracker = options.tracker()?;
+        let tracker = options.tracker();
         let (settings, note, engine) = options.run(&tracker, |job| {
             let file = &mut Reader::new(source, size, io_error, job)?;
             let words = file.take((file.next_len()? / 8).min(MAX_WORDS))?;

@@ -111,7 +111,7 @@ impl Index {
     /// range that is not [`Range::Between`].
     pub fn points_in_range(&self, range: &Range) -> Result<Vec<u64>> {
         self.run_short(|| {
-            let tracker = self.list_tracker()?;
+            let tracker = self.list_tracker();
             let (mut serials, mut all) = (charged_to(&tracker), charged_to(&tracker));
             self.list_points(range, &mut |serial, _| serials.push(serial))?;
             serials.sort_unstable();
@@ -126,7 +126,7 @@ impl Index {
     /// no colours. It needs what [`Index::points_in_range`] needs.
     pub fn colors_in_range(&self, range: &Range) -> Result<Vec<u32>> {
         self.run_short(|| {
-            let (mut colors, mut distinct) = (charged_to(&self.list_tracker()?), 0);
+            let (mut colors, mut distinct) = (charged_to(&self.list_tracker()), 0);
             let keep_distinct = |colors: &mut Buffer<u32>| {
                 colors.sort_unstable();
                 colors.dedup_by(|a, b| a == b);
@@ -158,8 +158,8 @@ impl Index {
     }
 
     /// A list of points is smaller than the index, so only a limit that the caller set is worth tracking.
-    fn list_tracker(&self) -> Result<Option<Arc<MemoryTracker>>> {
-        self.memory_limit.map(MemoryTracker::new).transpose()
+    fn list_tracker(&self) -> Option<Arc<MemoryTracker>> {
+        self.memory_limit.map(MemoryTracker::new)
     }
 
     pub(super) fn list_points(&self, range: &Range, take: TakePoint) -> Result<()> {

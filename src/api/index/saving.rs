@@ -117,7 +117,7 @@ impl Index {
         };
         with_host_guard(|| {
             options.check_against(self.in_use())?;
-            options.run_change(&MemoryTracker::new(usize::MAX)?, store)
+            options.run_change(&MemoryTracker::new(usize::MAX), store)
         })
     }
 }

@@ -2,7 +2,6 @@
 //! memory limit holds unless they set their own.
 
 use std::fmt;
-
 use std::sync::Arc;
 
 use super::Options;
@@ -109,12 +108,14 @@ impl Options {
     /// Checks the options of a query, and makes the tracker for its memory.
     pub(crate) fn query_tracker(&self, used: InUse) -> Result<Arc<MemoryTracker>> {
         self.check_against(used)?;
-        MemoryTracker::new(self.memory_limit.or(used.memory_limit).unwrap_or_else(available_memory))
+        let limit = self.memory_limit.or(used.memory_limit);
+        Ok(MemoryTracker::new(limit.unwrap_or_else(available_memory)))
     }
 
     /// As [`Options::query_tracker`], for a short call that needs little memory. It does not ask the system.
     pub(crate) fn scratch_tracker(&self, used: InUse) -> Result<Arc<MemoryTracker>> {
         self.check_against(used)?;
-        MemoryTracker::new(self.memory_limit.or(used.memory_limit).unwrap_or(usize::MAX))
+        let limit = self.memory_limit.or(used.memory_limit);
+        Ok(MemoryTracker::new(limit.unwrap_or(usize::MAX)))
     }
 }

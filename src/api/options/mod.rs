@@ -364,7 +364,7 @@ impl Options {
     }
 
     /// The memory tracker for a build, or for opening a file.
-    pub(crate) fn tracker(&self) -> Result<Arc<MemoryTracker>> {
+    pub(crate) fn tracker(&self) -> Arc<MemoryTracker> {
         MemoryTracker::new(self.memory_limit.unwrap_or_else(available_memory))
     }
 

@@ -57,7 +57,7 @@ fn steps(fault: Fault, objects: usize) -> [usize; 5] {
     let (weighted, gaps) = Default::default();
     let space = Space { dim: 3, time_axis: 2, radius: Some(6371.0), weighted, gaps };
     let limits = LegLimits { longest: f64::INFINITY, max_speed: f64::INFINITY };
-    let counts = Job::run(&MemoryTracker::new(usize::MAX).unwrap(), 1, None, |job| {
+    let counts = Job::run(&MemoryTracker::new(usize::MAX), 1, None, |job| {
         let coords = job.collect(reports.as_flattened().iter().copied())?;
         let legs = Legs::build(space, coords, &owners, limits, job)?;
         let (index, build) = taken_by(|| TrackIndex::build(legs, job).unwrap());

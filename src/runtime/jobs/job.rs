@@ -80,13 +80,13 @@ impl Job<'_> {
     /// Runs `build` on two threads, with no limit and no callback.
     #[cfg(test)]
     pub fn for_test<T>(build: impl FnOnce(&Job) -> Result<T>) -> T {
-        Self::run(&MemoryTracker::new(usize::MAX).unwrap(), 2, None, build).unwrap()
+        Self::run(&MemoryTracker::new(usize::MAX), 2, None, build).unwrap()
     }
 
     /// Runs `build` on this thread alone, and counts its steps.
     #[cfg(test)]
     pub fn counted<T>(build: impl FnOnce(&Job) -> Result<T>) -> (T, usize) {
-        let tracker = MemoryTracker::new(usize::MAX).unwrap();
+        let tracker = MemoryTracker::new(usize::MAX);
         crate::runtime::steps::taken_by(|| Self::run(&tracker, 1, None, build).unwrap())
     }
 

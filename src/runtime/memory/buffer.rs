@@ -16,8 +16,8 @@ pub(crate) struct MemoryTracker {
 }
 
 impl MemoryTracker {
-    pub fn new(limit: usize) -> Result<Arc<Self>> {
-        Ok(Arc::new(Self { limit, used: AtomicUsize::new(0) }))
+    pub fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self { limit, used: AtomicUsize::new(0) })
     }
 
     pub fn used(&self) -> usize {

@@ -114,7 +114,7 @@ fn part_tree(values: &[f64], domain: &Domain) -> Result<BoxTree<usize>> {
             };
         }
     };
-    Job::run(&MemoryTracker::new(usize::MAX)?, 1, None, |job| {
+    Job::run(&MemoryTracker::new(usize::MAX), 1, None, |job| {
         let centres = table(boxes.len() / (2 * dim), dim, &centre, job)?;
         BoxTree::new(dim, &boxes, kd_order(dim, centres, &side_length, job)?, job)
     })

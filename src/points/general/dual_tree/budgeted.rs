@@ -181,7 +181,7 @@ impl<D: Dim> PairQuery<'_, D> {
                 step(&job.part(0.0, 0.0).on_threads(*threads))
             }
             (Some(job), _) => step(&job.part(0.0, 0.0)),
-            (None, _) => Job::run(&MemoryTracker::new(usize::MAX)?, 1, None, step),
+            (None, _) => Job::run(&MemoryTracker::new(usize::MAX), 1, None, step),
         };
         unless_out_of_room(outcome)
     }
