@@ -15,7 +15,8 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, extent, extent_along};
 use crate::geometry::ranges::color_set::color_bit;
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::Result;
+use crate::runtime::fallible::try_push;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::ordered;
@@ -272,9 +273,7 @@ impl<'a> ByBounds<'a> {
         let right = tree.enter(2 * number + 1, item.is_inside, range, bound);
         self.latest = left.max(right);
         if let Some(worse) = left.min(right) {
-            let out_of_memory = Error::OutOfMemory(2 * size_of::<Waiting>() * self.heap.len());
-            self.heap.try_reserve(1).or(Err(out_of_memory))?;
-            self.heap.push(worse);
+            try_push(&mut self.heap, worse)?;
         }
         Ok(Step::Opened)
     }

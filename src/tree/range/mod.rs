@@ -90,7 +90,7 @@ pub(crate) enum Compiled<'a> {
     Box(Window<'a>),
     Colors(ColorSet),
     /// With it go the corners of a box around it, on the first two axes.
-    Primitive(Primitive<'a>, [[f64; 2]; 2]),
+    Primitive(Box<Primitive<'a>>, [[f64; 2]; 2]),
     AllOf(Buffer<Self>),
     AnyOf(Buffer<Self>, Option<Box<BoxTree<usize>>>),
 }
@@ -181,7 +181,7 @@ impl<'a> Compiled<'a> {
                 )
             }
             _ => {
-                let primitive = Primitive::new(range, domain)?;
+                let primitive = try_box(Primitive::new(range, domain)?)?;
                 let corners = primitive.corners();
                 Self::Primitive(primitive, corners)
             }

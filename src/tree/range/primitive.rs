@@ -3,29 +3,35 @@
 use crate::geometry::great_circle::check_latitude;
 use crate::geometry::ranges::on_globe::{Cap, MapBox, Repeating};
 use crate::geometry::ranges::polygon::Polygon;
-use crate::geometry::ranges::range::Range;
+use crate::geometry::ranges::range::{Range, Shape};
 use crate::geometry::ranges::region::{Ball, Disk, Halfspace, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::runtime::error::{Result, refuse};
-use crate::runtime::fallible::try_box;
 
 use super::Domain;
 
+#[allow(clippy::large_enum_variant, reason = "a plain query keeps it on the stack")]
 pub(crate) enum Primitive<'a> {
     Ball(Ball<'a>),
     Disk(Disk),
     Cap(Cap),
     Halfspace(Halfspace<'a>),
     Polytope(Polytope<'a>),
-    Polygon(Box<Polygon<'a>>),
-    Simplex(Box<Simplex<'a>>),
-    MapPolygon(Box<Repeating<Polygon<'a>>>),
-    MapSimplex(Box<Repeating<Simplex<'a>>>),
+    Polygon(Polygon<'a>),
+    Simplex(Simplex<'a>),
+    MapPolygon(Repeating<Polygon<'a>>),
+    MapSimplex(Repeating<Simplex<'a>>),
 }
 
 impl<'a> Primitive<'a> {
+    pub fn is_one(range: &Range) -> bool {
+        use Shape::*;
+        !matches!(range.shape(), Box | AllOf | AnyOf | Colors | Between)
+    }
+
+    /// Takes a checked range that is one.
     #[inline(never)]
-    pub(super) fn new(range: Range<'a>, domain: &Domain) -> Result<Self> {
+    pub fn new(range: Range<'a>, domain: &Domain) -> Result<Self> {
         let Domain { dim, sphere_radius, cpu, .. } = *domain;
         let cap = |centre: &[f64], distance: f64, sphere_radius: f64| {
             check_latitude(format_args!("the {}'s centre", range.shape().name()), centre[1])
@@ -46,20 +52,14 @@ impl<'a> Primitive<'a> {
                 Self::Halfspace(Halfspace { normal, offset })
             }
             (Range::Polytope(rows), _) => Self::Polytope(Polytope(rows)),
-            (Range::Polygon(vertices), None) => {
-                Self::Polygon(try_box(Polygon::new(vertices, cpu)?)?)
+            (Range::Polygon(vertices), None) => Self::Polygon(Polygon::new(vertices, cpu)?),
+            (Range::Polygon(vertices), Some(_)) => {
+                Self::MapPolygon(Repeating::new(Polygon::new(vertices, cpu)?, vertices, 2)?)
             }
-            (Range::Polygon(vertices), Some(_)) => Self::MapPolygon(try_box(Repeating::new(
-                Polygon::new(vertices, cpu)?,
-                vertices,
-                2,
-            )?)?),
-            (Range::Simplex(vertices), None) => {
-                Self::Simplex(try_box(Simplex::new(vertices, dim)?)?)
-            }
+            (Range::Simplex(vertices), None) => Self::Simplex(Simplex::new(vertices, dim)?),
             (Range::Simplex(vertices), Some(_)) => {
                 let simplex = Simplex::new(vertices, dim)?;
-                Self::MapSimplex(try_box(Repeating::new(simplex, vertices, dim)?)?)
+                Self::MapSimplex(Repeating::new(simplex, vertices, dim)?)
             }
             _ => unreachable!("the other ranges have no boundary of their own"),
         })
@@ -73,10 +73,10 @@ impl<'a> Primitive<'a> {
             Self::Cap(cap) => cap,
             Self::Halfspace(halfspace) => halfspace,
             Self::Polytope(polytope) => polytope,
-            Self::Polygon(polygon) => &**polygon,
-            Self::Simplex(simplex) => &**simplex,
-            Self::MapPolygon(polygon) => &**polygon,
-            Self::MapSimplex(simplex) => &**simplex,
+            Self::Polygon(polygon) => polygon,
+            Self::Simplex(simplex) => simplex,
+            Self::MapPolygon(polygon) => polygon,
+            Self::MapSimplex(simplex) => simplex,
         }
     }
 

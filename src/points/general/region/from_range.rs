@@ -57,7 +57,11 @@ impl<D: Dim> General<D> {
     /// Makes the region of a range, and calls `search` with it.
     #[inline(never)]
     pub(crate) fn with_region(&self, range: &Range, search: Search<D>) -> Result<()> {
-        self.add_filters(&Compiled::new(*range, &self.domain())?, search)
+        match Primitive::is_one(range) {
+            // This spares a plain query any allocation.
+            true => self.add_filter(&Primitive::new(*range, &self.domain())?, search),
+            false => self.add_filters(&Compiled::new(*range, &self.domain())?, search),
+        }
     }
 
     /// As [`General::with_region`], for a query whose answers are pairs. It also takes a [`Range::Between`].
@@ -66,9 +70,12 @@ impl<D: Dim> General<D> {
         range: &Range,
         search: &mut dyn FnMut(PairRange<D>) -> Result<()>,
     ) -> Result<()> {
-        let Sides { first, second } = &Sides::new(*range, &self.domain())?;
+        if !matches!(range, Range::Between(_)) {
+            return self.with_region(range, &mut |region| search(PairRange::within(region)));
+        }
+        let sides = Sides::new(*range, &self.domain())?;
+        let [first, second] = sides.both();
         let with_first: Search<D> = &mut |first| {
-            let Some(second) = second else { return search(PairRange::within(first)) };
             let with_second: Search<D> =
                 &mut |second| search(PairRange { sides: [first, second], is_between: true });
             self.add_filters(second, with_second)
@@ -127,15 +134,16 @@ impl<D: Dim> General<D> {
             Primitive::Polygon(polygon) => {
                 let filter =
                     BoundingBoxFilter::new(frame, WrappedBox::new(dim, polygon.bounds()), None);
-                receiver.receive(FilteredShape(&**polygon, filter))
+                receiver.receive(FilteredShape(polygon, filter))
             }
-            Primitive::Simplex(simplex) => receiver
-                .receive(FilteredShape(&**simplex, PolytopeFilter::of_simplex(frame, simplex))),
+            Primitive::Simplex(simplex) => {
+                receiver.receive(FilteredShape(simplex, PolytopeFilter::of_simplex(frame, simplex)))
+            }
             Primitive::MapPolygon(polygon) => {
-                receiver.receive(FilteredShape(&**polygon, on_map(polygon.bounding_box(), None)))
+                receiver.receive(FilteredShape(polygon, on_map(polygon.bounding_box(), None)))
             }
             Primitive::MapSimplex(simplex) => {
-                receiver.receive(FilteredShape(&**simplex, on_map(simplex.bounding_box(), None)))
+                receiver.receive(FilteredShape(simplex, on_map(simplex.bounding_box(), None)))
             }
         }
     }
