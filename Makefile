@@ -74,7 +74,7 @@ BENCH ?= general
 bench:
 	cargo bench --locked --features benchmarks --bench $(BENCH)
 
-# Without a sanitizer it runs on stable Rust. Valgrind covers the little unsafe code there is.
+# Without a sanitizer it runs on stable Rust. The unsafe code is checked by `make valgrind`.
 # Inputs are long from the start, since a few bytes do not get past the build.
 fuzz:
 	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
