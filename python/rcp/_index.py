@@ -1,49 +1,33 @@
-"""The index."""
+"""The index: its build, its queries and its changes."""
 
 import math
-import pickle
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._axes import Axes
 from ._errors import ArgumentTypeError, InvalidArgumentError, LimitError, UnsupportedError
 from ._ffi import saving
 from ._ffi.callbacks import call, callback
 from ._ffi.calls import LARGEST_SIZE, check, ffi, lib, pointer, size
-from ._ffi.lock import ReadWriteLock
-from ._ffi.options import new_options, norm_callback, reporting_to, shared_options
+from ._ffi.options import reporting_to, shared_options
 from ._fitting import Fitter
-from ._note import read_note, require_storable, write_note, write_note_with_table
+from ._index_saving import SavableIndex
+from ._note import write_note, write_note_with_table
 from ._options import Norm, Progress, Structure, as_structure, python_scalar, sphere_radius
-from ._pairs import RECORD, Pair, Pairs, from_c_pairs, from_records
+from ._pairs import RECORD, Pair, Pairs, from_records
 from ._palette import Coding, Palette
 from ._ranges import Ball, Box, Range
-from ._reader.arrays import Doubles
 from ._reader.columns import read_number
 from ._reader.ids import read_ids
-from ._reader.labels import Codes, as_given, as_own_codes, factorize
+from ._reader.labels import as_own_codes, factorize
 from ._reader.names import Names
 from ._reader.tables import read_points
 from ._rules import Gaps, Span, implied_dim, names_in, read_rules
 
-_Self = TypeVar("_Self", bound="Index")
 
-#: The attributes that unpickling makes anew. Any others, such as a subclass's, are pickled.
-_OWN_ATTRIBUTES = {
-    "_handle",
-    "_structure",
-    "_fitter",
-    "_palette",
-    "_rw_lock",
-    "_norm",
-    "_norm_callback",
-}
-
-
-class Index:
+class Index(SavableIndex):
     """An index of points. Any number of threads may query it, and change a dynamic one, at once.
 
     Args:
@@ -133,15 +117,6 @@ class Index:
         elif distinct is not None:
             palette = Palette(Coding.LOST)
         self._take(handle, axes, palette)
-
-    def _options_with(self, norm: Norm | None, threads: int, memory_limit: int) -> Any:
-        self._norm, self._norm_callback = norm, norm_callback(norm)
-        return new_options(threads, memory_limit, self._norm_callback)
-
-    def _take(self, handle: Any, axes: Axes, palette: Palette) -> None:
-        self._handle, self._fitter, self._palette = handle, Fitter(axes), palette
-        self._structure = Structure(lib.rcp_index_structure(handle))
-        self._rw_lock = ReadWriteLock(self._structure == Structure.DYNAMIC)
 
     def __len__(self) -> int:
         with self._rw_lock.read():
@@ -331,188 +306,10 @@ class Index:
             arguments = pointer("uint64_t", packed), len(packed), shared_options()
             call(lib.rcp_index_remove_with, self._handle, *arguments)
 
-    def save(self, path: saving.Path | saving.Writable) -> None:
-        """Saves a general or a dynamic index to a path or a binary stream.
-
-        The file at a path is replaced as a whole or not at all. A stream is written from its
-        current position, and left open.
-        """
-        if saving.is_path(path):
-            with self._rw_lock.write():
-                self._store_labels()
-                saving.save_file(self._handle, path)
-        else:
-            saving.check_writable(path)
-            saving.write_stream(path, self.to_bytes())
-
-    def to_bytes(self) -> bytes:
-        """The bytes of the file that `save` would write."""
-        with self._rw_lock.write():
-            self._store_labels()
-            return saving.to_bytes(self._handle)
-
-    @classmethod
-    def load(
-        cls: type[_Self],
-        path: saving.Path | saving.Readable | saving.Bytes,
-        mmap: bool = False,
-        norm: Norm | None = None,
-        *,
-        threads: int = 0,
-        memory_limit: int = 0,
-    ) -> _Self:
-        """Opens a saved index from a path, a binary stream or its bytes.
-
-        One that had a `norm` must be given it again. With `mmap` a path opens in constant time and
-        is shared among processes, but is not checked.
-        """
-        index = cls.__new__(cls)
-        handle = saving.load(path, mmap, index._options_with(norm, threads, memory_limit))
-        index._take(handle, *read_note(handle))
-        return index
-
-    @classmethod
-    def from_bytes(
-        cls: type[_Self],
-        data: saving.Bytes,
-        norm: Norm | None = None,
-        *,
-        threads: int = 0,
-        memory_limit: int = 0,
-    ) -> _Self:
-        """As `load`, from the result of `to_bytes` in any buffer. The bytes are copied."""
-        index = cls.__new__(cls)
-        handle = saving.from_bytes(data, index._options_with(norm, threads, memory_limit))
-        index._take(handle, *read_note(handle))
-        return index
-
-    def __getstate__(self) -> dict[str, Any]:
-        if self._structure not in (Structure.GENERAL, Structure.DYNAMIC):
-            raise ArgumentTypeError(
-                f"an rcp.Index of structure {self._structure.name} cannot be pickled or copied: "
-                "build it again from the points"
-            )
-        with self._rw_lock.write():
-            # A pickle holds labels of any type, so those that are not in the note travel beside it.
-            labels = None
-            if self._structure == Structure.DYNAMIC:
-                self._write_note({})
-                labels = self._palette.codes if self._palette.coding == Coding.TABLE else None
-            elif self._has_unsaved_labels():
-                labels = self._palette.codes
-            labels = labels and {as_given(label): code for label, code in labels.items()}
-            _require_picklable(labels)
-            saved = saving.to_bytes(self._handle)
-        others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
-        return {"saved": saved, "norm": self._norm, "labels": labels, "others": others}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        handle = saving.from_bytes(state["saved"], self._options_with(state["norm"], 0, 0))
-        axes, palette = read_note(handle)
-        if state["labels"] is not None:
-            palette = Palette.from_table(state["labels"].items())
-        self._take(handle, axes, palette)
-        vars(self).update(state["others"])
-
-    def _store_labels(self) -> None:
-        """Writes the labels that are in use to the note. The caller holds the write lock."""
-        if self._structure == Structure.DYNAMIC:
-            self._forget_labels(spare=0)
-            self._write_note(self._palette.codes)
-        elif self._structure == Structure.GENERAL and self._has_unsaved_labels():
-            require_storable(self._palette.codes)
-
-    def _has_unsaved_labels(self) -> bool:
-        return self._palette.coding != read_note(self._handle)[1].coding
-
-    def _write_note(self, labels: dict[Any, int]) -> None:
-        # A file from another program keeps that program's note.
-        if self._palette.coding != Coding.UNKNOWN:
-            write_note(self._handle, self._fitter.axes, self._palette.coding, labels)
-
     def _require_dynamic(self) -> None:
         if self._structure != Structure.DYNAMIC:
             name = self._structure.name
             raise UnsupportedError(f'a {name} index cannot be changed: use structure="dynamic"')
-
-    def _encode(self, labels: NDArray[Any]) -> Codes:
-        self._forget_labels(spare=lib.rcp_index_count(self._handle) + 1024)
-        return self._palette.encode(labels, lambda: saving.colors_present(self._handle))
-
-    def _forget_labels(self, spare: int) -> None:
-        """Drops the labels of removed points, once there are surely more than `spare` of them."""
-        if len(self._palette.codes) > lib.rcp_index_count(self._handle) + spare:
-            self._palette.keep_only(saving.colors_present(self._handle))
-
-    def _look_up(self, labels: NDArray[Any]) -> NDArray[np.int64]:
-        """The code of each label, or -1. An empty index has no labels to compare them with."""
-        if not lib.rcp_index_count(self._handle):
-            return np.full(len(labels), -1)
-        return self._palette.look_up(labels)
-
-    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
-        codes = self._look_up(labels)
-        return codes[codes >= 0].astype(np.float64)
-
-    def _probe_codes(self, labels: NDArray[Any]) -> Codes:
-        """The codes of the probes' labels. An unknown label gets a code that no point has."""
-        codes = self._look_up(labels)
-        if (codes < 0).any():
-            used = self._list(lib.rcp_colors_in_range, self._single(None), "uint32")
-            codes[codes < 0] = np.setdiff1d(np.arange(len(used) + 1), used)[0]
-        return codes.astype(np.uint32)
-
-    def _list(self, query: Any, asked: tuple[int, Any, int], kind: str) -> NDArray[Any]:
-        """Calls a function that fills an array, and again with more room if that was too short."""
-        count, capacity = ffi.new("size_t *"), min(lib.rcp_index_count(self._handle) + 1, 1 << 16)
-        while True:
-            found = np.empty(capacity, kind)
-            status = query(self._handle, *asked, pointer(f"{kind}_t", found), capacity, count)
-            if count[0] <= capacity:
-                check(status)
-                return found if count[0] == capacity else found[: count[0]].copy()
-            capacity = count[0]
-
-    def _single(self, range: Range | None) -> tuple[int, Any, int]:
-        one = self._fitter.one(range, self._codes_of)
-        values = ffi.from_buffer("double[]", one._values)
-        return one._shape, values, len(values)
-
-    def _options(self, threads: int, is_long: bool = True) -> Any:
-        """The options of a query. Ctrl-C cancels it if it `is_long`."""
-        threads = size("threads", threads)
-        return shared_options(threads if self._norm is None else 1, interruptible=is_long)
-
-    def _ask(self, function: Any, *arguments: Any) -> None:
-        """Makes a call whose only callback can be the norm."""
-        if self._norm is None:
-            check(function(self._handle, *arguments))
-        else:
-            call(function, self._handle, *arguments)
-
-    def _one(self, query: Any, *arguments: Any) -> Pair | None:
-        out = ffi.new("rcp_pair *")
-        self._ask(query, *arguments, out)
-        return None if out.first == 2**64 - 1 else Pair(out.first, out.second, out.distance)
-
-    def _pairs(self, query: Any, range: Range | None, threads: int, *arguments: Any) -> Pairs:
-        """Calls a function that makes an `rcp_pairs`."""
-        out = ffi.new("rcp_pairs **")
-        try:
-            with self._rw_lock.read():
-                asked, options = self._single(range), self._options(threads)
-                call(query, self._handle, *asked, *arguments, options, out)
-        finally:
-            pairs = ffi.gc(out[0], lib.rcp_pairs_free)
-        return from_c_pairs(pairs)
-
-
-def _require_picklable(labels: object) -> None:
-    try:
-        pickle.dumps(labels)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        message = f"a pickle cannot hold these colors ({error}): use strings or numbers as labels"
-        raise ArgumentTypeError(message) from None
 
 
 def _wants_to_stop(returned: object) -> bool:
