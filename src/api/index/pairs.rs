@@ -66,7 +66,7 @@ impl Index {
         distance: f64,
         visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.run_long(|| self.stream_pairs(range, distance, None, visit))
+        self.pairs_within_with(range, distance, &Options::new(), visit)
     }
 
     /// As [`Index::pairs_within`], with the progress callback of `options`, which may cancel it.
@@ -75,33 +75,22 @@ impl Index {
         range: &Range,
         distance: f64,
         options: &Options,
-        visit: impl FnMut(Pair) -> ControlFlow<()>,
-    ) -> Result<()> {
-        self.run_long(|| {
-            options.run(&options.scratch_tracker(self.in_use())?, |job| {
-                self.stream_pairs(range, distance, Some(job), visit)
-            })
-        })
-    }
-
-    fn stream_pairs(
-        &self,
-        range: &Range,
-        distance: f64,
-        job: Option<&Job>,
         mut visit: impl FnMut(Pair) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.check(range)?;
-        check_distance(distance)?;
-        let mut stream = VisitorSink::new(self.metric.key_within(distance), job, |pair| match self
-            .reported(pair)
-        {
+        let report = |pair| match self.reported(pair) {
             _ if self.metric.is_custom() && check_norm().is_err() => ControlFlow::Break(()),
             pair if pair.distance <= distance => visit(pair),
             _ => ControlFlow::Continue(()),
-        });
-        self.pair_search("pairs-within")?.stream_pairs(range, &mut stream, job)?;
-        stream.finish()
+        };
+        self.run_long(|| {
+            options.run(&options.scratch_tracker(self.in_use())?, |job| {
+                self.check(range)?;
+                check_distance(distance)?;
+                let mut sink = VisitorSink::new(self.metric.key_within(distance), job, report);
+                self.pair_search("pairs-within")?.stream_pairs(range, &mut sink, job)?;
+                sink.finish()
+            })
+        })
     }
 
     /// For each point, the least pair that counts and has it as an end. The pair's `first` is that point.
