@@ -109,6 +109,21 @@ fn files_of_earlier_releases_give_the_same_answers() {
     }
 }
 
+/// Release 0.3 saved an index from a file of layout 1 without its colour masks and its least points.
+#[test]
+fn the_arrays_that_a_file_lacks_are_made_when_it_opens() {
+    let saved = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/saved");
+    for name in ["0.3-resaved-plain.rcp", "0.3-resaved-traffic.rcp"] {
+        let bytes = fs::read(saved.join(name)).unwrap();
+        let rebuilt = Index::from_bytes(&with_unknown_layout(&bytes), &Options::new()).unwrap();
+        let whole = rebuilt.to_bytes().unwrap().len();
+        assert!(bytes.len() < whole, "{name}");
+        for opened in each_way("resaved", &bytes, &Options::new()) {
+            assert_eq!(opened.unwrap().to_bytes().unwrap().len(), whole, "{name}");
+        }
+    }
+}
+
 #[test]
 fn an_index_with_few_pairs_or_none_opens() {
     let coords = Vec::from_iter((0..600).map(f64::from));

@@ -85,8 +85,8 @@ impl Index {
                 settings.metric.norm = options.callers_norm()?;
             }
             options.check_against(InUse::by_index(&settings.metric, settings.dim, None))?;
-            let is_ready = settings.structure == Structure::General
-                && general::can_use_layout(file.layout(), &settings.metric);
+            let is_ready =
+                settings.structure == Structure::General && file.layout() == general::LAYOUT;
             if let Some(mapping) = to_map.filter(|_| is_ready).and_then(files::map) {
                 file.use_mapping(mapping)?;
             }

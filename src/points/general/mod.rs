@@ -36,7 +36,7 @@ use arrayvec::ArrayVec;
 use self::queries::Levels;
 use self::search::gather::MAX_LEVELS;
 use self::storage::index::General;
-pub(crate) use self::storage::stored::{LAYOUT, can_use_layout};
+pub(crate) use self::storage::stored::LAYOUT;
 use super::input::Input;
 use super::traits::{ClosestPairSearch, PairSearch};
 use crate::geometry::dim::{Dim, with_dim};
@@ -68,7 +68,7 @@ pub(crate) fn build(input: Input, job: &Job) -> Result<Box<dyn GeneralSearch>> {
     with_dim!(input.dim, |dim| Ok(Box::new(General::build(dim, input, job)?)))
 }
 
-/// Opens an index from its points in tree order and the rest of a file whose layout can be used.
+/// Opens an index from its points in tree order and the rest of a file of [`LAYOUT`].
 pub(crate) fn open(
     dim: usize,
     points: (Array<f64>, Array<u32>),

@@ -34,7 +34,10 @@ impl LeastPoints {
         ranks: &[u32],
         job: &Job,
     ) -> Result<Self> {
-        let positions = least_ranked(if tree.len() < MIN_POINTS { &[] } else { ranks }, job)?;
+        if tree.len() < MIN_POINTS {
+            return Ok(Self::default());
+        }
+        let positions = least_ranked(ranks, tree.len(), job)?;
         if positions.is_empty() {
             return Ok(Self::default());
         }
@@ -60,13 +63,13 @@ impl LeastPoints {
     }
 }
 
-/// The positions of the least ranks, in order.
-fn least_ranked(ranks: &[u32], job: &Job) -> Result<Array<u32>> {
+/// The positions of the least ranks, in order. The ranks past `len` are padding.
+fn least_ranked(ranks: &[u32], len: usize, job: &Job) -> Result<Array<u32>> {
     // At most two points have one rank.
     let mut found = job.buffer(2 * COUNT)?;
     for (nth, group) in ranks.chunks_exact(LANES).enumerate() {
         if group.iter().fold(false, |any, &rank| any | (rank < COUNT as u32)) {
-            for (&rank, position) in group.iter().zip(nth * LANES..) {
+            for (&rank, position) in group.iter().zip(nth * LANES..len) {
                 if rank < COUNT as u32 {
                     found.push(u64::from(rank) << 32 | position as u64)?;
                 }

@@ -18,7 +18,7 @@ pub(crate) struct PointTree<D> {
     pub tree: KdTree<D>,
     pub labels: Labels,
     /// By node: the union of the [`color_bit`]s of its points. It is empty without colours, and in a
-    /// file of layout 1.
+    /// scratch tree.
     pub color_masks: Array<u64>,
     /// By leaf: a bit for each point that has not been removed. It is empty if none can be.
     pub present: Buffer<u16>,

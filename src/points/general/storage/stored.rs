@@ -12,30 +12,19 @@ use super::slabs::Slabs;
 use super::wide_tree::WideTree;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
+use crate::geometry::pair::KeyedPair;
 use crate::runtime::error::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::LANES;
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
-use crate::tree::nodes::Nodes;
+use crate::tree::nodes::{Nodes, ROOT};
 
 /// The version of the arrays that are stored after the points. It must change whenever those
-/// arrays, their meaning or the bits of any key do. A file with an unknown layout is built again
+/// arrays, their meaning or the bits of any key do. A file with any other layout is built again
 /// from its points.
 pub(crate) const LAYOUT: u32 = 2;
-
-/// Whether the arrays of a file can be used as they lie. Layout 1 lacks only the colour masks
-/// and the list of least points, which queries can do without. But it measured no heights on the globe
-/// if all weights were 1.
-pub(crate) fn can_use_layout(layout: u32, metric: &Metric) -> bool {
-    let dropped_heights = metric.is_geographic()
-        && metric
-            .weights
-            .as_ref()
-            .is_some_and(|weights| weights.iter().all(|&weight| weight == 1.0));
-    layout == LAYOUT || (layout == 1 && !dropped_heights)
-}
 
 impl<D: Dim> General<D> {
     pub(crate) fn write_sections(&self, put: WriteSection) -> Result<()> {
@@ -78,18 +67,22 @@ impl<D: Dim> General<D> {
             Some(colors) => Labels::Colored { colors, nodes: file.take(nodes)? },
             None => Labels::Plain(file.take(nodes)?),
         };
-        let (ranks, neighbors, node_lower_bounds) =
-            (file.take(count + LANES)?, file.take(count)?, file.take(nodes)?);
+        let ranks = file.take(count + LANES)?;
+        let neighbors = file.take(count)?;
+        let node_lower_bounds: Array<KeyedPair> = file.take(nodes)?;
         let wide = WideTree::open(&tree, file)?;
         let child_colors = file.take(labels.colors().map_or(0, |_| wide.slots(&tree)))?;
         let slabs = Slabs::open(dim.get(), count, file)?;
         let mut points = PointTree::new(tree, labels, metric);
-        let mut least_points = LeastPoints::default();
-        if file.layout() != 1 {
-            // An index that came from layout 1 has no masks, also after it is saved again.
-            let masks = if file.next_len()? > 0 { nodes } else { 0 };
-            points.color_masks = file.take(masks)?;
-            least_points = LeastPoints::open(dim.get(), file)?;
+        // Release 0.3 wrote the next two arrays empty if its index came from a file of layout 1.
+        let has_masks = file.next_len()? > 0;
+        points.color_masks = file.take(if has_masks { nodes } else { 0 })?;
+        if !has_masks {
+            points.add_color_masks(file.job())?;
+        }
+        let mut least_points = LeastPoints::open(dim.get(), file)?;
+        if least_points.positions.is_empty() && !node_lower_bounds[ROOT].is_none() {
+            least_points = LeastPoints::build(&points.tree, wide.frame(), &ranks, file.job())?;
         }
         Ok(Self {
             points,
