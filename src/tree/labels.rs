@@ -78,8 +78,7 @@ pub(crate) enum Labels {
 impl Labels {
     /// `colors` is in the order of the input.
     pub fn new<D: Dim>(tree: &KdTree<D>, colors: Option<&[u32]>, job: &Job) -> Result<Self> {
-        let colors =
-            colors.map(|colors| job.part(0.0, 0.0).permuted(colors, tree.ids())).transpose()?;
+        let colors = colors.map(|colors| job.permuted(colors, tree.ids())).transpose()?;
         Self::by_position(tree, tree.ids(), colors, job)
     }
 

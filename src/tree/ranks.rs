@@ -81,7 +81,7 @@ impl Key for PairOrder<'_> {
 
 /// All positions in the order of their lower bounds.
 pub(crate) fn by_least_pair(nearest: &[Nearest], ids: &[u32], job: &Job) -> Result<Buffer<u32>> {
-    let mut order = job.part(0.0, 0.0).identity(nearest.len())?;
+    let mut order = job.identity(nearest.len())?;
     radix::sort(&mut order, &PairOrder::new(nearest, ids), &mut Scratch::default(), job)?;
     Ok(order)
 }
@@ -98,7 +98,7 @@ pub(crate) fn rank_pairs(
 ) -> Result<Buffer<u32>> {
     let count = nearest.len();
     // Of two points that have the same pair, the earlier one owns it, and stands for it in the sort.
-    let owner_of = job.part(0.0, 0.0).tabulate(count, move |at| {
+    let owner_of = job.tabulate(count, move |at| {
         let (own, neighbor) = (at as u32, neighbors[at]);
         let back = neighbors[(neighbor as usize).min(count - 1)];
         let owner = select_unpredictable(back == own, neighbor, own).min(own);
@@ -112,28 +112,20 @@ pub(crate) fn rank_pairs(
             kept += usize::from(owner == at);
         }
     }
-    radix::sort(
-        &mut owners[..kept],
-        &PairOrder::new(nearest, ids),
-        &mut Scratch::default(),
-        &job.part(0.1, 0.8),
-    )?;
-    let owned = job.part(0.8, 0.8).tabulate(count, |_| AtomicU32::new(NO_RANK))?;
-    job.part(0.8, 0.9).for_each(
-        owners[..kept].chunks(Job::CHECK_INTERVAL).enumerate(),
-        |(nth, run), _| {
-            let ranks = (nth * Job::CHECK_INTERVAL) as u32..;
-            run.iter().zip(ranks).for_each(|(&at, rank)| owned[at as usize].store(rank, Relaxed));
-            Ok(())
-        },
-    )?;
+    radix::sort(&mut owners[..kept], &PairOrder::new(nearest, ids), &mut Scratch::default(), job)?;
+    let owned = job.tabulate(count, |_| AtomicU32::new(NO_RANK))?;
+    job.for_each(owners[..kept].chunks(Job::CHECK_INTERVAL).enumerate(), |(nth, run), _| {
+        let ranks = (nth * Job::CHECK_INTERVAL) as u32..;
+        run.iter().zip(ranks).for_each(|(&at, rank)| owned[at as usize].store(rank, Relaxed));
+        Ok(())
+    })?;
     drop(owners);
     let (owner_of, owned) = (&owner_of[..], &owned[..]);
     let rank = move |at: usize| {
         let owned = owner_of.get(at).and_then(|&owner| owned.get(owner as usize));
         owned.map_or(NO_RANK, |rank| rank.load(Relaxed))
     };
-    job.part(0.9, 1.0).tabulate(count + LANES, rank)
+    job.tabulate(count + LANES, rank)
 }
 
 /// The least rank of some points with the position of one that has it, and the next greater rank.

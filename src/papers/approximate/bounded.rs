@@ -70,7 +70,7 @@ impl BoundedSearch {
         let second = if dim == 2 { 0.4 } else { 1.0 };
         let cyclic =
             KdTree::build_cyclic(dim, job.collect(coords.iter().copied())?, &job.part(0.0, first))?;
-        let labels = Labels::new(&cyclic, None, &job.part(first, first))?;
+        let labels = Labels::new(&cyclic, None, &job.part(0.0, first))?;
         let mut partition = None;
         if has_partition {
             let job = &job.part(first, second);

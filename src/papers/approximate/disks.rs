@@ -48,15 +48,14 @@ fn space(coords: &[f64]) -> Space<'_> {
 impl Disks {
     pub fn build(coords: &[f64], job: &Job) -> Result<Self> {
         let len = coords.len() / 2;
-        let hulls =
-            BlockHierarchy::build(len, block_len(len), &job.part(0.0, 0.85), &|span, job| {
-                Hull::build(space(coords), &job.collect(span.map(|rank| rank as u32))?, job)
-            })?;
-        let z_order = ZOrder::build(2, coords, &job.part(0.85, 0.95))?;
+        let hulls = BlockHierarchy::build(len, block_len(len), job, &|span, job| {
+            Hull::build(space(coords), &job.collect(span.map(|rank| rank as u32))?, job)
+        })?;
+        let z_order = ZOrder::build(2, coords, job)?;
         let leaves = len.next_power_of_two();
         let mut greatest = job.filled(2 * leaves, NO_RANK)?;
         for (done, &place) in inverse(&z_order.0, job)?.iter().rev().enumerate() {
-            job.part(0.95, 1.0).tick(done, len)?;
+            job.tick(done, len)?;
             let mut path =
                 (0..=leaves.ilog2()).rev().map(|below| (leaves + place as usize) >> below);
             let home =

@@ -66,17 +66,17 @@ struct Approximate<D: Dim> {
 impl<D: Dim> Approximate<D> {
     fn build(dim: D, coords: Buffer<f64>, job: &Job) -> Result<Self> {
         let fraction = if (2..=4).contains(&dim.get()) { 0.3 } else { 0.7 };
-        let (job, rest) = (job.part(0.0, fraction), job.part(fraction, 1.0));
+        let (job, rest) = (&job.part(0.0, fraction), &job.part(fraction, 1.0));
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
-        let labels = Labels::new(&tree, None, &job.part(0.3, 0.32))?;
-        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.32, 0.7))?;
-        let order = order_by(tree.len(), |at| nearest[at].key, &job.part(0.7, 0.8))?;
+        let labels = Labels::new(&tree, None, &job.part(0.0, 0.0))?;
+        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.3, 1.0))?;
+        let order = order_by(tree.len(), |at| nearest[at].key, job)?;
         let neighbour =
             |rank: usize| (tree.ids()[order[rank] as usize], nearest[order[rank] as usize]);
-        let neighbours = job.part(0.8, 0.85).tabulate(order.len(), neighbour)?;
+        let neighbours = job.tabulate(order.len(), neighbour)?;
         drop(nearest);
-        let least = PriorityTree::build(&tree, order, &job.part(0.85, 1.0))?;
-        let bounded = BoundedSearch::build(dim.get(), tree.coords(), least.order(), &rest)?;
+        let least = PriorityTree::build(&tree, order, job)?;
+        let bounded = BoundedSearch::build(dim.get(), tree.coords(), least.order(), rest)?;
         // A node has 128 points, so this is O(n^(1 - 1/d)) steps, which every other bound covers.
         let more = (tree.len() as f64).powf(1.0 - 1.0 / dim.get() as f64) as usize / 64;
         Ok(Self { tree, neighbours, least, bounded, budgets: [QUICK_BUDGET, QUICK_BUDGET + more] })

@@ -57,7 +57,7 @@ impl<D: Dim> PriorityTree<D> {
     pub fn build(tree: &KdTree<D>, order: Buffer<u32>, job: &Job) -> Result<Self> {
         let (dim, frame) = (tree.dim().get(), Frame::new(tree));
         let mut nodes = lay_out(tree, job)?;
-        let homes = distribute(tree, &nodes, &order, &job.part(0.0, 0.4))?;
+        let homes = distribute(tree, &nodes, &order, job)?;
         let mut counts = job.filled(nodes.len(), 0usize)?;
         homes.iter().for_each(|&home| counts[home as usize] += 1);
         let mut total = 0;
@@ -69,13 +69,13 @@ impl<D: Dim> PriorityTree<D> {
         // The ranks are placed first. Then the points are read node by node, and so near each other.
         let mut places = job.filled(total as usize * LANES, NO_RANK)?;
         for (rank, &home) in homes.iter().enumerate() {
-            job.part(0.4, 0.6).tick(rank, order.len())?;
+            job.tick(rank, order.len())?;
             let count = &mut counts[home as usize];
             places[nodes[home as usize].groups.start as usize * LANES + *count] = rank as u32;
             *count += 1;
         }
         let (places, _) = places.as_chunks::<LANES>();
-        let groups = job.part(0.6, 1.0).tabulate(places.len() * (dim + 1), |at| {
+        let groups = job.tabulate(places.len() * (dim + 1), |at| {
             let (ranks, axis) = (places[at / (dim + 1)], (at % (dim + 1)).checked_sub(1));
             let along = |k: usize, rank: u32| {
                 order

@@ -34,15 +34,15 @@ impl LowerBounds {
     ) -> Result<Self> {
         let ratio = if labels.colors().is_some() { 1.5 } else { 1.0 };
         let wanted = NeighborOptions { ratio, ..NeighborOptions::NEAREST };
-        let nearest = all_nearest_as(tree, labels, metric, wanted, &job.part(0.0, 0.9))?;
-        let positions = inverse(tree.ids(), &job.part(0.9, 0.9))?;
+        let nearest = all_nearest_as(tree, labels, metric, wanted, job)?;
+        let positions = inverse(tree.ids(), job)?;
         let lower_bound = |id: usize| match nearest[positions[id] as usize] {
             Nearest { key, .. } if ratio > 1.0 => {
                 KeyedPair::new(key / ratio * (1.0 - f64::EPSILON) - UNDERFLOW, 0, 0)
             }
             neighbor => neighbor.pair(id as u32),
         };
-        job.part(0.9, 1.0).tabulate(tree.len(), lower_bound).map(Self)
+        job.tabulate(tree.len(), lower_bound).map(Self)
     }
 
     #[inline(always)]
@@ -65,7 +65,7 @@ impl LowerBounds {
         const TRIED: usize = 4;
         let (mut kept, mut known) = (job.buffer::<Site>(0)?, Witnesses::default());
         for (done, site) in sites.enumerate() {
-            job.part(0.0, 0.0).tick(done + 1, usize::MAX)?;
+            job.tick(done + 1, usize::MAX)?;
             if self.of(site.id) > known.least(site.at[1 - axis]) {
                 continue;
             }

@@ -52,7 +52,7 @@ pub(crate) struct ZOrder(pub Buffer<u32>);
 impl ZOrder {
     /// The points have at most four axes.
     pub fn build(dim: usize, coords: &[f64], job: &Job) -> Result<Self> {
-        let mut order = job.part(0.0, 0.0).tabulate(coords.len() / dim, |at| at as u32)?;
+        let mut order = job.tabulate(coords.len() / dim, |at| at as u32)?;
         let point = |at: u32| dim.point(coords, at as usize);
         sort_by(&mut order, &|&a, &b| compare(point(a), point(b), 0).then(a.cmp(&b)), job)?;
         Ok(Self(order))

@@ -39,13 +39,12 @@ impl AxisTree {
         fill: &Fill,
     ) -> Result<Self> {
         let axes = [axis, (axis + 1) % points.dim];
-        let tree = RangeTree::build(&job.collect(points.sites(axes))?, 0, &job.part(0.0, 0.05))?;
-        let staircases =
-            Staircases::build(tree.large_count(), &job.part(0.05, 1.0), |number, steps, job| {
-                let node = tree.large_node(number);
-                let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);
-                fill(&job.collect(ids)?, steps, job)
-            })?;
+        let tree = RangeTree::build(&job.collect(points.sites(axes))?, 0, &job.part(0.0, 0.0))?;
+        let staircases = Staircases::build(tree.large_count(), job, |number, steps, job| {
+            let node = tree.large_node(number);
+            let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);
+            fill(&job.collect(ids)?, steps, job)
+        })?;
         let lower_bounds =
             job.collect(tree.sites().iter().map(|site| lower_bounds.of(site.id).key))?;
         Ok(Self { axes, tree, staircases, lower_bounds })

@@ -71,7 +71,7 @@ pub(super) fn slab_steps(
     job: &Job,
 ) -> Result<()> {
     let mut sites = job.collect(ids.map(|id| points.site(id, [axis, (axis + 1) % points.dim])))?;
-    Site::sort(&mut sites, 0, &job.part(0.0, 0.1))?;
+    Site::sort(&mut sites, 0, &job.part(0.0, 0.0))?;
     // No slab parts two points with one coordinate. Giving them one rank lets the search go straight
     // to the nearest, where it would work through ever nearer ones.
     let mut ranks = job.collect((0..sites.len() as u32).rev())?;
@@ -79,7 +79,7 @@ pub(super) fn slab_steps(
         ranks[at] = ranks[at - 1];
     }
     let corner = |later: &Site, earlier: &Site| strip_point(earlier.at[0], later.at[0]);
-    coreset(points, lower_bounds, (&sites, &ranks, axis), corner, steps, &job.part(0.1, 1.0))
+    coreset(points, lower_bounds, (&sites, &ranks, axis), corner, steps, job)
 }
 
 /// Lists the steps for the 2-boxes that bound both coordinates of `sites` from above. Those are the ones on
@@ -98,10 +98,10 @@ pub(super) fn two_box_steps(
 ) -> Result<()> {
     let mut sites = lower_bounds.thin(sites, 1, |a, b| points.pair(a.id, b.id), job)?;
     let along = Site::longer_side(&sites, axes.map(|axis| points.units[axis]));
-    Site::sort(&mut sites, along, &job.part(0.1, 0.2))?;
-    let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.2, 0.4))?, job)?;
+    Site::sort(&mut sites, along, &job.part(0.0, 0.0))?;
+    let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.0, 0.0))?, job)?;
     let corner = |a: &Site, b: &Site| [0, 1].map(|k| greater(a.at[k], b.at[k]));
-    coreset(points, lower_bounds, (&sites, &ranks, axes[along]), corner, steps, &job.part(0.4, 1.0))
+    coreset(points, lower_bounds, (&sites, &ranks, axes[along]), corner, steps, job)
 }
 
 #[cfg(test)]

@@ -127,8 +127,8 @@ impl ColoredPoints {
 
     /// Such a tree over all points, with its colours.
     pub fn labelled_tree<D: Dim>(&self, dim: D, job: &Job) -> Result<(KdTree<D>, Labels)> {
-        let tree = self.kd_tree(dim, &self.coords, &job.part(0.0, 0.9))?;
-        let labels = Labels::new(&tree, Some(&self.colors), &job.part(0.9, 1.0))?;
+        let tree = self.kd_tree(dim, &self.coords, job)?;
+        let labels = Labels::new(&tree, Some(&self.colors), job)?;
         Ok((tree, labels))
     }
 

@@ -37,16 +37,16 @@ impl CellPairs {
         let fewest = len.powf(dim * dim / (2.0 * dim * dim + 1.0)).ceil() as usize;
         let balanced = len.powf(dim / (dim + 1.0)) as usize;
         let mut level = partition.depth().min(fewest.max(balanced / 2).ilog2());
-        let mut job = *job;
+
         loop {
             let cells = 1 << level;
             let outgoing =
                 (KISSING_NUMBER * points.len()).saturating_mul(fewest.min(cells)) / cells;
             let budget = [8 * (fewest * fewest + cells), outgoing];
             // One cell has no outgoing pairs, so this ends.
-            match Self::within(points, partition, cells, budget, &job.part(0.0, 0.9))? {
+            match Self::within(points, partition, cells, budget, job)? {
                 Some(table) => return Ok(table),
-                None => (level, job) = (level.saturating_sub(2), job.part(0.9, 1.0)),
+                None => level = level.saturating_sub(2),
             }
         }
     }
@@ -67,7 +67,7 @@ impl CellPairs {
             }
         }
         let cell_of = |at: u32| cell_of[at as usize] as usize;
-        let own = job.part(0.0, 0.3).map(cells, |cell, job| {
+        let own = job.map(cells, |cell, job| {
             let mut loose = Loose::new(points, None, job.buffer(0)?);
             for members in partition.leaves(cells + cell) {
                 loose.scan(members, &|_| true, &|at| cell_of(at) == cell)?;
@@ -75,7 +75,7 @@ impl CellPairs {
             Ok(loose.least_among_loose())
         })?;
         let entries = AtomicUsize::new(0);
-        let rows = Lists::build(cells, &job.part(0.3, 1.0), |cell, row, job| {
+        let rows = Lists::build(cells, job, |cell, row, job| {
             let mut outgoing = job.buffer(0)?;
             for members in partition.leaves(cells + cell) {
                 job.check()?;

@@ -76,13 +76,13 @@ pub(super) struct RankedPoints {
 impl RankedPoints {
     pub fn build(dim: usize, coords: Buffer<f64>, job: &Job) -> Result<Self> {
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
-        let job = &job.part(0.3, 1.0);
-        let labels = Labels::new(&tree, None, &job.part(0.0, 0.05))?;
-        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.05, 0.4))?;
-        let neighbors = job.part(0.4, 0.4).tabulate(tree.len(), |at| nearest[at].position)?;
+
+        let labels = Labels::new(&tree, None, &job.part(0.0, 0.0))?;
+        let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.3, 0.6))?;
+        let neighbors = job.part(0.0, 0.0).tabulate(tree.len(), |at| nearest[at].position)?;
         let others = NeighborOptions { except: Some(&neighbors), ..NeighborOptions::NEAREST };
         let runners_up =
-            all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.4, 0.8))?;
+            all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.6, 1.0))?;
         let rank = |at: u32| {
             let (nearest, second_key) = (nearest[at as usize], runners_up[at as usize].key);
             let lower_bound = nearest.pair(tree.ids()[at as usize]);
@@ -103,14 +103,13 @@ impl RankedPoints {
                 .filter(|point| point.neighbor != point.at);
             apart.map(|point| point.lower_bound).fold(KeyedPair::NONE, KeyedPair::min)
         };
-        let lower_bounds =
-            tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, &job.part(0.8, 0.85))?;
-        let order = by_least_pair(&nearest, tree.ids(), &job.part(0.85, 0.88))?;
-        let ranked = job.part(0.88, 0.9).tabulate(order.len(), |number| rank(order[number]))?;
+        let lower_bounds = tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, job)?;
+        let order = by_least_pair(&nearest, tree.ids(), job)?;
+        let ranked = job.tabulate(order.len(), |number| rank(order[number]))?;
         let numbers = inverse(&order, job)?;
         let first = |leaf| numbers[tree.span(leaf)].iter().copied().fold(u32::MAX, u32::min);
-        let firsts = tree.fold_nodes(u32::MAX, first, u32::min, &job.part(0.9, 0.9))?;
-        let z_order = ZOrder::build(dim, tree.coords(), &job.part(0.9, 1.0))?;
+        let firsts = tree.fold_nodes(u32::MAX, first, u32::min, job)?;
+        let z_order = ZOrder::build(dim, tree.coords(), job)?;
         Ok(Self {
             tree,
             labels,

@@ -52,7 +52,7 @@ impl ReportingTree {
         let partition = partition(points, lifting, numbers, resolution, job)?;
         let mut leaf_rows = job.buffer(numbers.len() * (2 * points.dim() + 1))?;
         for (done, &number) in partition.members(ROOT).iter().enumerate() {
-            job.part(1.0, 1.0).tick(done, numbers.len())?;
+            job.tick(done, usize::MAX)?;
             let point = points.get(number);
             let ends = points.point(point.at).iter().chain(points.point(point.neighbor));
             leaf_rows.extend(ends.copied().chain([point.second_key]))?;

@@ -24,9 +24,9 @@ pub(super) fn quadrant_steps(
     job: &Job,
 ) -> Result<()> {
     let axis = Site::longer_side(sites, [1.0; 2]);
-    Site::sort(sites, axis, &job.part(0.0, 0.3))?;
-    let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.3, 0.6))?, job)?;
-    sweep(Rows::new(sites, axis, lower_bounds), &ranks, &job.part(0.6, 1.0), &mut |a, b, pair| {
+    Site::sort(sites, axis, &job.part(0.0, 0.0))?;
+    let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.0, 0.0))?, job)?;
+    sweep(Rows::new(sites, axis, lower_bounds), &ranks, job, &mut |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
     })
 }

@@ -24,8 +24,8 @@ impl Strips {
     pub fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(2, job, |axis, steps, job| {
             let mut sites = job.collect(sites.iter().copied())?;
-            Site::sort(&mut sites, axis, &job.part(0.0, 0.2))?;
-            strip_steps(&sites, axis, lower_bounds, steps, &job.part(0.2, 1.0))
+            Site::sort(&mut sites, axis, &job.part(0.0, 0.0))?;
+            strip_steps(&sites, axis, lower_bounds, steps, job)
         });
         staircases.map(Self)
     }

@@ -39,8 +39,8 @@ impl<D: Dim> Dynamic<D> {
         let externals = &mut Copies::new(self.dim.get(), len, self.is_colored, job)?;
         let place =
             |at: usize| self.entries.get(serials[at] as usize).unwrap_or(&Entry::GONE).place;
-        let places = job.part(0.0, 0.1).tabulate(len, place)?;
-        let (job, mut unknown) = (&job.part(0.1, 1.0), ArrayVec::<_, BATCH>::new());
+        let places = job.part(0.0, 0.0).tabulate(len, place)?;
+        let mut unknown = ArrayVec::<_, BATCH>::new();
         for at in 0..len {
             job.tick(at, len)?;
             if let Some(&place) = places.get(at + AHEAD).filter(|&&place| place != NO_POINT) {

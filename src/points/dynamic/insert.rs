@@ -82,7 +82,7 @@ impl<D: Dim> Dynamic<D> {
                 self.levels[level].prefetch_point(position);
             }
             let done = copies.add(&self.levels[level], position)?;
-            job.part(0.0, 0.0).tick(done + 1, count)?;
+            job.tick(done + 1, usize::MAX)?;
         }
         let (Copies { mut coords, serials, mut colors }, mut ids) = (copies, job.buffer(count)?);
         ids.extend(serials.iter().map(|&serial| self.ids().of(serial)))?;

@@ -91,9 +91,9 @@ impl<D: Dim> Level<D> {
         let mut points = PointTree::new(tree, labels, metric);
         points.allow_removal(job)?;
         pair_tree.iter_mut().try_for_each(|other| other.points.allow_removal(job))?;
-        let (index, lowest) = ranking.into_index(points, &job.part(1.0, 1.0))?;
+        let (index, lowest) = ranking.into_index(points, job)?;
         let searched = pair_tree.as_ref().map_or(&index.points, |other| &other.points);
-        let planes = CutPlanes::new(&searched.tree, &job.part(1.0, 1.0))?;
+        let planes = CutPlanes::new(&searched.tree, job)?;
         let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
         let mut keys_of_ranks = [f64::NAN; u32::BITS as usize];
         for (rank, bound) in index.ranks.iter().zip(lower_bounds.iter()) {

@@ -100,34 +100,31 @@ impl AllLeaves<'_> {
     pub fn search(&self, job: &Job, search: LeafSearchFn) -> Result<Buffer<Nearest>> {
         const RUN: usize = 64;
         let hardest = self.hardest_color(search);
-        let mut all = job.part(0.0, 0.02).tabulate(self.nodes.len(), |_| Nearest::NONE)?;
-        job.part(0.02, 1.0).for_each(
-            all.chunks_mut(RUN * LEAF_SIZE).enumerate(),
-            |(nth, run), job| {
-                let (mut hint, table) = (NO_POINT, &mut { BLANK_TABLE });
-                for (found, leaf) in
-                    run.chunks_mut(LEAF_SIZE).zip(self.nodes.leaves().start + nth * RUN..)
-                {
-                    let (hard, task) = (
-                        self.lanes_of(leaf, hardest),
-                        LeafTask { leaf, lanes: !(!0 << found.len()), hint, budget: self.budget },
+        let mut all = job.part(0.0, 0.0).tabulate(self.nodes.len(), |_| Nearest::NONE)?;
+        job.for_each(all.chunks_mut(RUN * LEAF_SIZE).enumerate(), |(nth, run), job| {
+            let (mut hint, table) = (NO_POINT, &mut { BLANK_TABLE });
+            for (found, leaf) in
+                run.chunks_mut(LEAF_SIZE).zip(self.nodes.leaves().start + nth * RUN..)
+            {
+                let (hard, task) = (
+                    self.lanes_of(leaf, hardest),
+                    LeafTask { leaf, lanes: !(!0 << found.len()), hint, budget: self.budget },
+                );
+                if hard != 0 {
+                    search(
+                        LeafTask { lanes: hard, budget: self.budget.small(), ..task },
+                        found,
+                        table,
                     );
-                    if hard != 0 {
-                        search(
-                            LeafTask { lanes: hard, budget: self.budget.small(), ..task },
-                            found,
-                            table,
-                        );
-                    }
-                    if hard != task.lanes {
-                        search(LeafTask { lanes: task.lanes ^ hard, ..task }, found, table);
-                    }
-                    hint = found[found.len() - 1].position;
-                    job.check()?;
                 }
-                Ok(())
-            },
-        )?;
+                if hard != task.lanes {
+                    search(LeafTask { lanes: task.lanes ^ hard, ..task }, found, table);
+                }
+                hint = found[found.len() - 1].position;
+                job.check()?;
+            }
+            Ok(())
+        })?;
         Ok(all)
     }
 }

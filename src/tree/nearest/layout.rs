@@ -85,7 +85,7 @@ impl Layout {
         let simd_metric = SimdMetric::new(of_units.chain(kept.iter().map(|&k| axis(k))));
         let (dim, leaves) = (units + kept.len(), tree.leaves());
 
-        let mut points = job.part(0.0, 0.3).tabulate(leaves.len() * dim, |at| {
+        let mut points = job.tabulate(leaves.len() * dim, |at| {
             let (nth, k, mut column) = (at / dim, at % dim, Column([f64::NAN; LANES]));
             if let Some(&axis) = kept.get(k.wrapping_sub(units)) {
                 column.copy_axis(tree.dim().get(), tree.points_of(leaves.start + nth), axis);
@@ -95,7 +95,7 @@ impl Layout {
         // On the globe, the first three columns of each leaf are still to be filled.
         const RUN: usize = 512;
         let runs = points[..if units > 0 { leaves.len() * dim } else { 0 }].chunks_mut(RUN * dim);
-        job.part(0.3, 0.7).for_each(runs.enumerate(), |(nth, run), _| {
+        job.for_each(runs.enumerate(), |(nth, run), _| {
             for (columns, leaf) in run.chunks_exact_mut(dim).zip(leaves.start + nth * RUN..) {
                 for (lane, row) in tree.points_of(leaf).chunks_exact(tree.dim().get()).enumerate() {
                     columns
@@ -107,30 +107,23 @@ impl Layout {
             Ok(())
         })?;
 
-        let unit_boxes = if units > 0 {
-            unit_boxes(tree, &points, dim, &job.part(0.7, 0.8))?
-        } else {
-            Buffer::default()
-        };
-        let boxes =
-            job.part(0.8, 1.0).tabulate(tree.node_limit().div_ceil(LANES) * 2 * dim, |at| {
-                let (first, side, k, mut column) =
-                    (at / (2 * dim) * LANES, at / dim % 2, at % dim, [0.0; LANES]);
-                if k < units {
-                    column
-                        .iter_mut()
-                        .zip(&unit_boxes[first..])
-                        .for_each(|(x, sides)| *x = sides[side][k]);
-                } else {
-                    let (stride, k) = (tree.dim().get(), kept[k - units]);
-                    let boxes = tree.all_bounds()[2 * stride * first..].chunks_exact(2 * stride);
-                    column
-                        .iter_mut()
-                        .zip(boxes)
-                        .for_each(|(x, sides)| *x = sides[side * stride + k]);
-                }
-                Column(column)
-            })?;
+        let unit_boxes =
+            if units > 0 { unit_boxes(tree, &points, dim, job)? } else { Buffer::default() };
+        let boxes = job.tabulate(tree.node_limit().div_ceil(LANES) * 2 * dim, |at| {
+            let (first, side, k, mut column) =
+                (at / (2 * dim) * LANES, at / dim % 2, at % dim, [0.0; LANES]);
+            if k < units {
+                column
+                    .iter_mut()
+                    .zip(&unit_boxes[first..])
+                    .for_each(|(x, sides)| *x = sides[side][k]);
+            } else {
+                let (stride, k) = (tree.dim().get(), kept[k - units]);
+                let boxes = tree.all_bounds()[2 * stride * first..].chunks_exact(2 * stride);
+                column.iter_mut().zip(boxes).for_each(|(x, sides)| *x = sides[side * stride + k]);
+            }
+            Column(column)
+        })?;
         Ok(Some(Self { nodes: **tree, dim, simd_metric, chords, points, boxes }))
     }
 

@@ -85,25 +85,22 @@ pub(crate) fn all_nearest_as<D: Dim>(
 ) -> Result<Buffer<Nearest>> {
     let all = AllLeaves { nodes: tree, labels, budget: wanted.budget.with_ratio(wanted.ratio) };
     let cpu = Cpu::detect();
-    let Some(layout) = &Layout::new(tree, metric, &job.part(0.0, 0.1))? else {
-        return all.search(
-            &job.part(0.1, 1.0),
-            &|LeafTask { leaf, lanes, budget, .. }, found, _| {
-                let search = |lane: usize| {
-                    let steps;
-                    (found[lane], steps) = by_point::PointSearch::at(
-                        tree,
-                        labels,
-                        metric,
-                        budget,
-                        cpu,
-                        tree.start_of(leaf) + lane,
-                    );
-                    steps
-                };
-                Lanes(lanes).map(search).max().unwrap_or(0)
-            },
-        );
+    let Some(layout) = &Layout::new(tree, metric, &job.part(0.0, 0.0))? else {
+        return all.search(job, &|LeafTask { leaf, lanes, budget, .. }, found, _| {
+            let search = |lane: usize| {
+                let steps;
+                (found[lane], steps) = by_point::PointSearch::at(
+                    tree,
+                    labels,
+                    metric,
+                    budget,
+                    cpu,
+                    tree.start_of(leaf) + lane,
+                );
+                steps
+            };
+            Lanes(lanes).map(search).max().unwrap_or(0)
+        });
     };
     let measure = &|a: usize, b: usize| metric.key(tree.point(a), tree.point(b));
     let same_place = &|position: usize, target: Target| {
@@ -125,7 +122,7 @@ pub(crate) fn all_nearest_as<D: Dim>(
         oriented: &[],
         measure,
     };
-    search_layout(all, context, cpu, &job.part(0.1, 1.0))
+    search_layout(all, context, cpu, job)
 }
 
 fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Result<Buffer<Nearest>> {
@@ -149,10 +146,10 @@ fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Resul
         sample.iter().map(|&(_, steps)| steps).sum::<usize>() > MIN_STEPS_TO_ORIENT * sample.len()
     };
     let oriented = &if is_oriented {
-        OrientedBox::of_all(layout, &job.part(0.0, 0.1))?
+        OrientedBox::of_all(layout, &job.part(0.0, 0.0))?
     } else {
         Buffer::default()
     };
     let context = &Context { oriented, ..context };
-    all.search(&job.part(0.1, 1.0), &|task, found, table| search(context, task, found, table))
+    all.search(job, &|task, found, table| search(context, task, found, table))
 }

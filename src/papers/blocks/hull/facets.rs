@@ -47,7 +47,7 @@ impl<'a> Facets<'a> {
     pub fn new(space: Space<'a>, positions: &[u32], job: &Job) -> Result<(Self, [Option<u32>; 4])> {
         let (mut corners, mut real) = (PLACEHOLDERS, [None; 4]);
         for (done, &at) in positions.iter().enumerate() {
-            job.part(0.0, 0.0).tick(done + 1, usize::MAX)?;
+            job.tick(done + 1, usize::MAX)?;
             let with = |slot: usize| {
                 std::array::from_fn(|k| if k == slot { space.point(at) } else { corners[k] })
             };

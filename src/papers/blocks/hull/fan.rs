@@ -41,7 +41,7 @@ impl Fan {
         for run in positions.chunk_by(|&a, &b| leading_axis(a) == leading_axis(b)) {
             for turn in [std::cmp::Ordering::Less, std::cmp::Ordering::Greater] {
                 for (done, &at) in run.iter().enumerate() {
-                    job.part(0.0, 0.0).tick(done + 1, usize::MAX)?;
+                    job.tick(done + 1, usize::MAX)?;
                     while let [.., a, b] = chain[..]
                         && space.side([&apex, &space.point(a), &space.point(b), &space.point(at)])
                             != turn

@@ -55,7 +55,7 @@ const PLACEHOLDER: u32 = u32::MAX;
 fn shuffled(positions: &[u32], seed: u64, job: &Job) -> Result<Buffer<u32>> {
     let (mut order, mut rng) = (job.collect(positions.iter().copied())?, Rng::with_seed(seed));
     for last in 1..order.len() {
-        job.part(0.0, 0.0).tick(last, usize::MAX)?;
+        job.tick(last, usize::MAX)?;
         order.swap(last, rng.usize(..=last));
     }
     Ok(order)
@@ -75,7 +75,7 @@ impl Hull {
         // By vertex, the last entry of its list and its length.
         let (mut tails, mut entries) = (job.filled(4, (0, 0usize))?, job.buffer(0)?);
         for (done, &at) in order.iter().enumerate() {
-            job.part(0.0, 0.9).tick(done + 1, order.len())?;
+            job.tick(done + 1, order.len())?;
             let vertex = positions.len() as u32;
             let touch = |owner: u32| {
                 let (last, len) = &mut tails[owner as usize];
@@ -97,19 +97,17 @@ impl Hull {
         (1..tails.len())
             .for_each(|vertex| starts[vertex + 1] = starts[vertex] + tails[vertex - 1].1);
         for (done, &[owner, vertex]) in entries.iter().enumerate() {
-            job.part(0.9, 1.0).tick(done + 1, entries.len())?;
+            job.tick(done + 1, entries.len())?;
             later[starts[owner as usize + 1]] = vertex;
             starts[owner as usize + 1] += 1;
         }
         let mut hull = Self { positions, starts, later, fans: job.buffer(0)? };
         for owner in (0..tails.len() as u32).filter(|&owner| tails[owner as usize].1 >= LONG) {
             let (list, apex) = (hull.list(owner), space.point(hull.positions[owner as usize]));
-            let hierarchy =
-                BlockHierarchy::build(list.len(), FAN, &job.part(1.0, 1.0), &|span, job| {
-                    let positions =
-                        list[span].iter().map(|&vertex| hull.positions[vertex as usize]);
-                    Fan::build(space, apex, job.collect(positions)?, job)
-                })?;
+            let hierarchy = BlockHierarchy::build(list.len(), FAN, job, &|span, job| {
+                let positions = list[span].iter().map(|&vertex| hull.positions[vertex as usize]);
+                Fan::build(space, apex, job.collect(positions)?, job)
+            })?;
             hull.fans.push((owner, hierarchy))?;
         }
         Ok(hull)

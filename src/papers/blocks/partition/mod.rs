@@ -232,8 +232,8 @@ impl Partition {
 
         for level in 0..=depth {
             let fraction = |level: u32| f64::from(level) / f64::from(depth + 1);
-            let job = job.part(fraction(level), fraction(level + 1));
-            let crossings = planes.count_crossings(&cells, level, &job.part(0.0, 0.3))?;
+            let job = &job.part(fraction(level), fraction(level + 1));
+            let crossings = planes.count_crossings(&cells, level, &job.part(0.0, 0.0))?;
             if crossings.most > limit {
                 return Ok(None);
             } else if level == depth {
@@ -252,36 +252,32 @@ impl Partition {
                         )
                     },
                 );
-            job.part(0.3, 1.0).for_each(
-                work,
-                |(items, (nth, ((parent, children), frame))), job| {
-                    let rng = &mut Rng::with_seed(crossings.seed ^ nth as u64);
-                    let cut = choose(
+            job.for_each(work, |(items, (nth, ((parent, children), frame))), job| {
+                let rng = &mut Rng::with_seed(crossings.seed ^ nth as u64);
+                let cut = choose(
+                    width,
+                    items,
+                    &frames[nth / 2],
+                    &crossings.weighted_planes(&planes, nth),
+                    rng,
+                );
+                let (origin, middle) = (items[0].lifted, items.len() / 2);
+                for item in items.iter_mut() {
+                    item.height = dot(&cut.axes[cut.across], &difference(&item.lifted, &origin));
+                }
+                items.select_nth_unstable_by(middle, |a, b| a.height.total_cmp(&b.height));
+                for (child, part) in children.iter_mut().zip([0..middle, middle..items.len()]) {
+                    job.check()?;
+                    *child = Cell::around(
                         width,
-                        items,
-                        &frames[nth / 2],
-                        &crossings.weighted_planes(&planes, nth),
-                        rng,
+                        &items[part.clone()],
+                        parent.members.start + part.start as u32,
+                        &cut.axes,
                     );
-                    let (origin, middle) = (items[0].lifted, items.len() / 2);
-                    for item in items.iter_mut() {
-                        item.height =
-                            dot(&cut.axes[cut.across], &difference(&item.lifted, &origin));
-                    }
-                    items.select_nth_unstable_by(middle, |a, b| a.height.total_cmp(&b.height));
-                    for (child, part) in children.iter_mut().zip([0..middle, middle..items.len()]) {
-                        job.check()?;
-                        *child = Cell::around(
-                            width,
-                            &items[part.clone()],
-                            parent.members.start + part.start as u32,
-                            &cut.axes,
-                        );
-                    }
-                    *frame = cut.axes;
-                    Ok(())
-                },
-            )?;
+                }
+                *frame = cut.axes;
+                Ok(())
+            })?;
             frames = chosen;
         }
         let members = job.collect(items.iter().map(|item| item.number))?;
@@ -291,7 +287,7 @@ impl Partition {
     /// Sorts the leaves, and gives each cell its first number and its axis-aligned box.
     fn fit_aligned(&mut self, point: PointOf, job: &Job) -> Result<()> {
         for node in (ROOT..self.cells.len()).rev() {
-            job.part(1.0, 1.0).tick(node, usize::MAX)?;
+            job.tick(node, usize::MAX)?;
             let mut cell = self.cells[node].clone();
             if self.is_leaf(node) {
                 let members =

@@ -97,8 +97,8 @@ impl RangeTree {
     pub fn build(sites: &[Site], axis: usize, job: &Job) -> Result<Self> {
         let (count, height) = (sites.len(), height(sites.len()).max(LEAF_LEVEL));
         let mut sites = job.collect(sites.iter().copied())?;
-        Site::sort(&mut sites, 1 - axis, &job.part(0.0, 0.35))?;
-        let entries = order_along(&sites, axis, &job.part(0.35, 0.7))?;
+        Site::sort(&mut sites, 1 - axis, job)?;
+        let entries = order_along(&sites, axis, job)?;
         let ranks = inverse(&entries, job)?;
         let mut sorted = [
             job.collect(entries.iter().map(|&entry| sites[entry as usize].at[axis]))?,

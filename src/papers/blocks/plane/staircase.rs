@@ -89,7 +89,7 @@ impl Staircases {
     }
 
     fn push(&mut self, steps: &mut Buffer<Step>, job: &Job) -> Result<()> {
-        let mut history = History::overlay(steps, &job.part(0.0, 0.8))?;
+        let mut history = History::overlay(steps, job)?;
         let mut front = job.collect(steps.iter().copied())?;
         if steps.len() > FRONT {
             front.select_nth_unstable_by_key(FRONT, |step| step.pair);
@@ -262,19 +262,14 @@ impl History {
         if count >= HIDDEN as usize {
             refuse!(Limit, "the points have {count} candidate pairs, past the limit of {HIDDEN}");
         }
-        sort_by_number(
-            steps,
-            |step| step.corner[1],
-            |a, b| a.pair.cmp(&b.pair),
-            &job.part(0.0, 0.4),
-        )?;
+        sort_by_number(steps, |step| step.corner[1], |a, b| a.pair.cmp(&b.pair), job)?;
         let arrival = |at: usize| (steps[at].corner[0], steps[at].pair, at as u32);
         let mut arrivals = job.collect((0..count).map(arrival))?;
         sort_by_number(
             &mut arrivals,
             |arrival| arrival.0,
             |a, b| (a.1, a.2).cmp(&(b.1, b.2)),
-            &job.part(0.4, 0.8),
+            job,
         )?;
 
         let (mut frontier, mut insertions) = (Frontier::new(count, job)?, job.buffer(0)?);
@@ -282,7 +277,7 @@ impl History {
         let (mut active, mut removals) = (job.filled(count, false)?, 0);
         let mut positions = job.filled(count, HIDDEN)?;
         for (done, &(time, pair, rank)) in arrivals.iter().enumerate() {
-            job.part(0.8, 1.0).tick(done, count)?;
+            job.tick(done, count)?;
 
             if pair < frontier.least(rank) {
                 frontier.add(rank, pair, |hidden| {

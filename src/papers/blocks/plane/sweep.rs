@@ -224,7 +224,7 @@ impl<P: Neighbors> Sweep<'_, P> {
                 job.filled(2 * self.neighbors.build_tree(&job.part(0.0, 0.0))?, u32::MAX)?;
         }
         for point in self.admitted..end {
-            job.part(0.0, 0.0).tick(point, end)?;
+            job.tick(point, usize::MAX)?;
             let mut node = self.neighbors.leaf(point);
             while node >= ROOT {
                 self.neighbors.admit(node, point, self.ranks[point]);
@@ -240,7 +240,7 @@ impl<P: Neighbors> Sweep<'_, P> {
         let lower_bound = self.neighbors.lower_bound(point);
         let mut next = Some((self.ranks[point], lower_bound, Item::Node(ROOT as u32)));
         for step in 1.. {
-            job.part(0.0, 0.0).tick(step, step)?;
+            job.tick(step, usize::MAX)?;
             let Some((rank, pair, item)) = next else { break };
             let mut best = None;
             match item {

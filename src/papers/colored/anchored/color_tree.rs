@@ -65,7 +65,7 @@ impl ColorTree {
             let mut ends = job.collect((0..list.len()).step_by(size))?;
             let mut blocks = job.filled(list.len(), 0)?;
             for (done, &position) in order.iter().enumerate() {
-                job.part(0.0, 0.0).tick(done, order.len())?;
+                job.tick(done, usize::MAX)?;
                 let end = &mut ends[places[position as usize] as usize >> size.ilog2()];
                 blocks[*end] = position;
                 *end += 1;

@@ -47,13 +47,12 @@ impl Anchored {
     pub fn with_lower_bounds(points: &ColoredPoints, job: &Job) -> Result<(Self, LowerBounds)> {
         let mut anchored = Self::build(points, &job.part(0.0, 0.5))?;
         let TreePoints { tree, labels, metric, .. } = &anchored.indexed;
-        let lower_bounds = LowerBounds::new(tree, labels, metric, &job.part(0.5, 0.95))?;
+        let lower_bounds = LowerBounds::new(tree, labels, metric, &job.part(0.5, 1.0))?;
         let of_leaf = |leaf| {
             let keys = tree.ids()[tree.span(leaf)].iter().map(|&id| lower_bounds.of(id).key);
             keys.fold(f64::INFINITY, lesser)
         };
-        anchored.lower_bounds =
-            tree.fold_nodes(f64::INFINITY, of_leaf, lesser, &job.part(0.95, 1.0))?;
+        anchored.lower_bounds = tree.fold_nodes(f64::INFINITY, of_leaf, lesser, job)?;
         Ok((anchored, lower_bounds))
     }
 

@@ -231,7 +231,7 @@ impl Builder<'_> {
             (job.buffer(cell.list.len())?, job.buffer(0)?, job.buffer(0)?);
         count(cell.list.len());
         for (done, numbers) in cell.list.chunks(LANES).enumerate() {
-            job.part(0.0, 0.0).tick(done, usize::MAX)?;
+            job.tick(done, usize::MAX)?;
             let lanes = self.classify(part, numbers);
             let pick = |lanes: u32| Lanes(lanes).map(|lane| numbers[lane]);
             pick(lanes.safe).try_for_each(|number| joined.push(number))?;

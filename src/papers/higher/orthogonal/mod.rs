@@ -69,8 +69,8 @@ impl OrthogonalIndex {
             let tree = HeavyTree::build(&points, &ranks, depth, &job.part(0.0, 0.3))?;
             if let Some(pairs) = HeavyPairs::build(&points, &ranks, &tree, &job.part(0.3, 0.7))? {
                 let places = list_places(&points, &tree, &job.part(0.7, 1.0))?;
-                let parted = PartedNodes::build(&points, &job.part(1.0, 1.0))?;
-                let boxes = fit_boxes(&points, &tree, &places, &job.part(1.0, 1.0))?;
+                let parted = PartedNodes::build(&points, &job)?;
+                let boxes = fit_boxes(&points, &tree, &places, &job)?;
                 return Ok(Self { points, tree, pairs, parted, places, boxes });
             }
             // At depth 0 there is one heavy node and no table, so this ends.

@@ -31,7 +31,7 @@ impl Cone {
     pub fn build(tree: &RangeTree, heading: Heading, job: &Job) -> Result<Self> {
         // On even points, a node of this level is several times as wide as an edge is long.
         let level = (tree.root().level / 2 + 3).clamp(LEAF_LEVEL, tree.root().level);
-        let mut edges = job.part(0.0, 0.8).tabulate(tree.len(), |position| {
+        let mut edges = job.tabulate(tree.len(), |position| {
             let entry = tree.level(level)[position];
             if let Some(edge) = scan_for_edge(tree, level, position, heading) {
                 return (edge, entry);
@@ -43,12 +43,12 @@ impl Cone {
             let others = square.sites().filter(|site| site.id != own.id);
             (others.map(|site| own.pair(site)).fold(KeyedPair::NONE, KeyedPair::min), entry)
         })?;
-        sort_by_number(&mut edges, |edge| edge.0.key, Ord::cmp, &job.part(0.8, 0.9))?;
+        sort_by_number(&mut edges, |edge| edge.0.key, Ord::cmp, job)?;
         let mut weights = job.filled(edges.len(), 0)?;
         edges.iter().zip(0..).for_each(|(&(_, entry), weight)| weights[entry as usize] = weight);
         Ok(Self {
             edges: job.collect(edges.iter().map(|&(edge, _)| edge))?,
-            least: RangeMin::build(tree, weights, &job.part(0.9, 1.0))?,
+            least: RangeMin::build(tree, weights, job)?,
         })
     }
 }

@@ -67,7 +67,7 @@ impl FatRectangles {
     pub fn build(sites: &[Site], lower_bounds: Option<&LowerBounds>, job: &Job) -> Result<Self> {
         let tree = RangeTree::build(sites, 0, &job.part(0.0, 0.1))?;
         let tiny_pairs = lower_bounds
-            .map(|lower_bounds| TinyPairs::build(&tree, lower_bounds, &job.part(0.1, 0.1)))
+            .map(|lower_bounds| TinyPairs::build(&tree, lower_bounds, &job.part(0.0, 0.1)))
             .transpose()?;
         let cone = |heading, job: &Job| Cone::build(&tree, Heading(heading), job);
         let cones = job.part(0.1, 1.0).map(Heading::ALL.len(), cone)?;

@@ -44,11 +44,11 @@ impl TinyPairs {
         let own = || tree.sites().iter().map(|site| lower_bounds.of(site.id));
         let mut short =
             job.collect(own().filter(|lower_bound| lower_bound.key <= SHORT * SHORT))?;
-        sort_pairs(&mut short, &job.part(0.0, 0.5))?;
+        sort_pairs(&mut short, job)?;
         let places = job.collect(
             own().map(|lower_bound| short.partition_point(|&it| it < lower_bound) as u32),
         )?;
-        let least = RangeMin::build(tree, places, &job.part(0.5, 1.0))?;
+        let least = RangeMin::build(tree, places, job)?;
         Ok(Self { lower_bounds: short, least, entries })
     }
 

@@ -79,7 +79,7 @@ impl<'a> Envelopes<'a> {
         loop {
             self.steps += 1;
             steps::count(1);
-            self.job.part(0.0, 0.0).tick(self.steps, usize::MAX)?;
+            self.job.tick(self.steps, usize::MAX)?;
             let (mut to, mut changing) = (Breakpoint::END, 0);
             for (k, chain) in chains.iter().enumerate() {
                 let Some(next) = chain.get(1) else { continue };

@@ -54,7 +54,7 @@ impl OpenSpans {
         let (mut union, mut so_far, last) = (job.buffer(0)?, job.buffer(0)?, tree.node_limit() - 1);
         for node in (ROOT..=last).rev() {
             // Near the root, a single union is long.
-            job.part(0.0, 0.0).tick(if union.len() < 1024 { node } else { 0 }, last)?;
+            job.tick(if union.len() < 1024 { node } else { 0 }, usize::MAX)?;
             union.clear();
             if tree.is_leaf(node) {
                 for position in tree.span(node) {

@@ -59,14 +59,13 @@ pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<
     let (mut walkers, mut pairs) = (job.collect(sites.iter().map(start))?, job.buffer(0)?);
     let mut left = 1.0;
     while walkers.len() > 1 {
-        let job = job.part(0.8 * (1.0 - left), 0.8 * (1.0 - left / 4.0));
-        let round = Round::new(&walkers, points, &job.part(0.0, 0.2))?;
+        let job = &job.part(1.0 - left, 1.0 - left / 4.0);
+        let round = Round::new(&walkers, points, &job.part(0.0, 0.0))?;
         let leaves = round.tree.leaves();
-        let parts =
-            job.part(0.2, 1.0).map(leaves.len().div_ceil(LEAVES_PER_JOB), |fraction, job| {
-                let first = leaves.start + fraction * LEAVES_PER_JOB;
-                round.walk(first..leaves.end.min(first + LEAVES_PER_JOB), job)
-            })?;
+        let parts = job.map(leaves.len().div_ceil(LEAVES_PER_JOB), |fraction, job| {
+            let first = leaves.start + fraction * LEAVES_PER_JOB;
+            round.walk(first..leaves.end.min(first + LEAVES_PER_JOB), job)
+        })?;
         walkers.clear();
         for (going_on, found) in parts.iter() {
             walkers.extend(going_on.iter().copied())?;
@@ -74,7 +73,7 @@ pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<
         }
         left /= 4.0;
     }
-    sort_pairs(&mut pairs, &job.part(0.8, 1.0))?;
+    sort_pairs(&mut pairs, job)?;
     pairs.dedup_by(|a, b| a == b);
     Ok(pairs)
 }

@@ -59,11 +59,11 @@ impl Anchors {
     pub fn build(quarters: &Quarters, members: &Lists<Site>, job: &Job) -> Result<Self> {
         let tree = &quarters.tree;
         let (slots, budget) = (4 * tree.cross_count(), SharedBudget::new(tree.len()));
-        let halves = SegmentSets::build(slots, &job.part(0.0, 0.8), |slot, segments, job| {
+        let halves = SegmentSets::build(slots, job, |slot, segments, job| {
             let Some(cross) = tree.cross(slot / 4) else { return Ok(()) };
             crossing_segments((quarters, members), cross, Opening(slot % 4), &budget, segments, job)
         })?;
-        let extremes = Lists::build(slots, &job.part(0.8, 1.0), |slot, extremes, job| {
+        let extremes = Lists::build(slots, job, |slot, extremes, job| {
             job.check()?;
             list_extremes(members.get(slot), extremes)
         })?;

@@ -38,16 +38,15 @@ struct Nodes {
 
 impl Nodes {
     fn build(tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
-        let strips =
-            Staircases::build(tree.large_count(), &job.part(0.0, 0.9), |number, steps, job| {
-                let node = tree.large_node(number);
-                let sites = job.collect(tree.sites_at(node.level, tree.span(node)))?;
-                strip_steps(&sites, 1 - tree.axis(), lower_bounds, steps, job)
-            })?;
+        let strips = Staircases::build(tree.large_count(), job, |number, steps, job| {
+            let node = tree.large_node(number);
+            let sites = job.collect(tree.sites_at(node.level, tree.span(node)))?;
+            strip_steps(&sites, 1 - tree.axis(), lower_bounds, steps, job)
+        })?;
         let ranks = || (0..tree.len() as u32).map(|entry| tree.rank_of(entry));
         let extremes = [
-            RangeMin::build(tree, job.collect(ranks())?, &job.part(0.9, 0.95))?,
-            RangeMin::build(tree, job.collect(ranks().map(|rank| !rank))?, &job.part(0.95, 1.0))?,
+            RangeMin::build(tree, job.collect(ranks())?, job)?,
+            RangeMin::build(tree, job.collect(ranks().map(|rank| !rank))?, job)?,
         ];
         Ok(Self { strips, extremes })
     }
@@ -75,10 +74,10 @@ impl Nodes {
 
 impl Bands {
     pub fn build(first_tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
-        let second_tree = RangeTree::build(first_tree.sites(), 1, &job.part(0.0, 0.04))?;
+        let second_tree = RangeTree::build(first_tree.sites(), 1, &job.part(0.0, 0.0))?;
         let nodes = [
-            Nodes::build(first_tree, lower_bounds, &job.part(0.04, 0.52))?,
-            Nodes::build(&second_tree, lower_bounds, &job.part(0.52, 1.0))?,
+            Nodes::build(first_tree, lower_bounds, &job.part(0.0, 0.5))?,
+            Nodes::build(&second_tree, lower_bounds, &job.part(0.5, 1.0))?,
         ];
         Ok(Self { second_tree, nodes })
     }

@@ -206,10 +206,9 @@ impl<D: Dim> ScratchTree<D> {
     #[inline(never)]
     pub fn build(levels: &[Operand<D>], places: &[Place], job: &Job) -> Result<Self> {
         let first = levels[0].points;
-        let coords = coords_at(levels, places, &job.part(0.0, 0.1))?;
-        let (mut tree, _) =
-            tree_for_pairs(first.tree.dim(), coords, &first.metric, &job.part(0.1, 0.9))?;
-        let job = &job.part(0.9, 1.0);
+        let coords = coords_at(levels, places, job)?;
+        let (mut tree, _) = tree_for_pairs(first.tree.dim(), coords, &first.metric, job)?;
+
         let points_of = |place: &Place| levels[place.level as usize].points;
         let id = |place: &Place| points_of(place).tree.ids()[place.position as usize];
         let color =

@@ -129,8 +129,8 @@ pub(crate) fn tree_for_pairs<D: Dim>(
         (x, k) if x < 0.0 => metric.rule(k).period - metric.rule(k).remainder(-x),
         (x, k) => metric.rule(k).remainder(x),
     };
-    let images = job.part(0.0, 0.1).tabulate(coords.len(), image)?;
-    let mut tree = scales.tree(dim, images, &job.part(0.1, 1.0))?;
+    let images = job.part(0.0, 0.0).tabulate(coords.len(), image)?;
+    let mut tree = scales.tree(dim, images, job)?;
     tree.replace_points(&coords, &errors);
     Ok((tree, true))
 }
@@ -158,18 +158,18 @@ impl<D: Dim> NeighborTree<D> {
         let same_cuts =
             (0..dim.get()).all(|k| scales.units[k] > 0.0 && scales.slices[k] == f64::INFINITY);
         let first = if same_cuts { *job } else { job.part(0.0, 0.7) };
-        let (mut tree, is_unwrapped) = tree_for_pairs(dim, coords, &metric, &first.part(0.0, 0.4))?;
-        let colors =
-            colors.map(|colors| first.part(0.4, 0.4).permuted(&colors, tree.ids())).transpose()?;
+        let cutting = &first.part(0.0, 0.4);
+        let (mut tree, is_unwrapped) = tree_for_pairs(dim, coords, &metric, cutting)?;
+        let colors = colors.map(|colors| cutting.permuted(&colors, tree.ids())).transpose()?;
         if let Some(ids) = ids {
             tree.rename(ids);
         }
-        let labels = Labels::by_position(&tree, tree.ids(), colors, &first.part(0.4, 0.42))?;
+        let labels = Labels::by_position(&tree, tree.ids(), colors, cutting)?;
         let wanted = NeighborOptions {
             budget: budget(&metric, dim.get(), labels.colors().is_some() || is_unwrapped),
             ..NeighborOptions::NEAREST
         };
-        let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.42, 1.0))?;
+        let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.4, 1.0))?;
         let built = Self { tree, labels, nearest };
         if same_cuts && !is_unwrapped {
             Ok((built, None))
@@ -186,9 +186,8 @@ impl<D: Dim> NeighborTree<D> {
     ) -> Result<(Self, Option<PairTree<D>>)> {
         let Self { tree: old, labels, nearest } = self;
         let coords = job.collect(old.coords().iter().copied())?;
-        let mut tree =
-            scales.for_ranges(old.bounds(ROOT)).tree(old.dim(), coords, &job.part(0.0, 0.8))?;
-        let (before, job) = (tree.ids(), &job.part(0.8, 1.0));
+        let mut tree = scales.for_ranges(old.bounds(ROOT)).tree(old.dim(), coords, job)?;
+        let before = tree.ids();
         let after = inverse(before, job)?;
         let nearest = job.tabulate(tree.len(), |at| {
             let neighbor = nearest[before[at] as usize];
@@ -219,13 +218,12 @@ impl<D: Dim> General<D> {
         // Short sorts use one thread each, so they run side by side if there is memory to spare.
         let (ranking, mut slabs) = match tree.len() {
             len @ ..=IN_CACHE if job.memory_left() > 128 * len => {
-                job.part(0.72, 0.98).both(rank, sort)?
+                job.part(0.72, 1.0).both(rank, sort)?
             }
-            _ => (rank(&job.part(0.72, 0.86))?, sort(&job.part(0.86, 0.98))?),
+            _ => (rank(&job.part(0.72, 0.86))?, sort(&job.part(0.86, 1.0))?),
         };
-        let job = &job.part(0.98, 1.0);
-        let (mut index, _) =
-            ranking.into_index(PointTree::new(tree, labels, metric), &job.part(0.0, 0.0))?;
+
+        let (mut index, _) = ranking.into_index(PointTree::new(tree, labels, metric), job)?;
         index.child_colors =
             ChildColors::of_all(&index.tree, &index.wide, &index.labels, job)?.into();
         slabs.add_ranks(&index.ranks, job)?;

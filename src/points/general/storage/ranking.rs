@@ -36,14 +36,13 @@ pub(crate) fn node_lower_bound(lowest: LeastRanks, nearest: &[Nearest], ids: &[u
 impl<D: Dim> Ranking<D> {
     pub fn new(tree: &KdTree<D>, nearest: &[Nearest], job: &Job) -> Result<Self> {
         let ids = tree.ids();
-        let neighbors = job.part(0.0, 0.1).tabulate(tree.len(), move |at| nearest[at].position)?;
-        let ranks = rank_pairs(nearest, &neighbors, ids, &job.part(0.1, 0.7))?;
-        let lowest = LeastRanks::of_nodes(tree, &ranks, &job.part(0.7, 0.75))?;
-        let node_lower_bounds = job
-            .part(0.75, 0.8)
-            .tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
-        let wide = WideTree::build(tree, &lowest, &neighbors, &job.part(0.8, 1.0))?;
-        let least_points = LeastPoints::build(tree, wide.frame(), &ranks, &job.part(1.0, 1.0))?;
+        let neighbors = job.tabulate(tree.len(), move |at| nearest[at].position)?;
+        let ranks = rank_pairs(nearest, &neighbors, ids, job)?;
+        let lowest = LeastRanks::of_nodes(tree, &ranks, job)?;
+        let node_lower_bounds =
+            job.tabulate(lowest.len(), |node| node_lower_bound(lowest[node], nearest, ids))?;
+        let wide = WideTree::build(tree, &lowest, &neighbors, job)?;
+        let least_points = LeastPoints::build(tree, wide.frame(), &ranks, job)?;
         Ok(Self { ranks, neighbors, node_lower_bounds, wide, least_points, lowest })
     }
 

@@ -99,18 +99,18 @@ impl Slabs {
     /// The orders. They are of no use until [`Slabs::add_ranks`].
     pub fn without_ranks<D: Dim>(tree: &KdTree<D>, job: &Job) -> Result<Self> {
         let scratch = &mut Scratch::default();
-        let mut order = |axis: usize, job: &Job| {
+        let mut order = |axis: usize| {
             let quantizer = Quantizer::new(tree, axis);
             let along = Along {
                 dim: tree.dim(),
                 coords: tree.coords().get(axis..).unwrap_or_default(),
                 quantizer,
             };
-            let mut positions = job.part(0.0, 0.05).identity(tree.len())?;
-            radix::sort(&mut positions, &along, scratch, &job.part(0.05, 0.9))?;
+            let mut positions = job.identity(tree.len())?;
+            radix::sort(&mut positions, &along, scratch, job)?;
             let sorted = &positions[..];
             let mark = move |nth: usize| along.digit(sorted[nth * MARK_EVERY] as usize, 0);
-            let mut marks = job.part(0.9, 1.0).tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
+            let mut marks = job.tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
             (1..marks.len()).for_each(|nth| marks[nth] = marks[nth].max(marks[nth - 1]));
             Ok(AxisOrder {
                 axis,
@@ -123,8 +123,7 @@ impl Slabs {
         let axes = ordered_axes(tree.dim().get());
         let mut orders = job.buffer(axes)?;
         for axis in 0..axes {
-            let fraction = |axis: usize| axis as f64 / axes as f64;
-            orders.push(order(axis, &job.part(fraction(axis), fraction(axis + 1)))?)?;
+            orders.push(order(axis)?)?;
         }
         Ok(Self(orders))
     }
@@ -135,7 +134,7 @@ impl Slabs {
             let positions = &order.positions[..];
             let rank =
                 move |nth: usize| positions.get(nth).map_or(NO_RANK, |&at| ranks[at as usize]);
-            order.ranks = job.part(0.0, 0.0).tabulate(positions.len() + LANES, rank)?.into();
+            order.ranks = job.tabulate(positions.len() + LANES, rank)?.into();
         }
         Ok(())
     }

@@ -107,14 +107,14 @@ impl<D: Dim> WideTree<D> {
         let mut wide = Self::without_lines(tree, Frame::new(tree));
         let (nodes, stride) =
             (job.collect(wide.nodes(tree).map(|node| node as u32))?, stride(tree.dim()));
-        let mut lines = job.part(0.0, 0.2).tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
+        let mut lines = job.tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
         let mut orders = job.filled(nodes.len(), [0; LANES])?;
         let source =
             Source { tree, lowest, neighbors, frame: &wide.frame, root_levels: wide.root_levels };
         const BLOCK: usize = 128;
         let blocks =
             nodes.chunks(BLOCK).zip(lines.chunks_mut(BLOCK * stride)).zip(orders.chunks_mut(BLOCK));
-        job.part(0.2, 1.0).for_each(blocks, |((nodes, lines), orders), _| {
+        job.for_each(blocks, |((nodes, lines), orders), _| {
             for ((&node, lines), order) in nodes.iter().zip(lines.chunks_mut(stride)).zip(orders) {
                 *order = source.fill(node as usize, lines);
             }
