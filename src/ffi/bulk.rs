@@ -89,8 +89,8 @@ pub unsafe extern "C" fn rcp_closest_pair_batch(
     out: *mut rcp_pair,
 ) -> rcp_status {
     guard(|| {
-        let (index, run) =
-            (require(index)?, rcp_ranges { values: ranges, range_len, count, shape });
+        let index = require(index)?;
+        let run = rcp_ranges { values: ranges, range_len, count, shape };
         // SAFETY: the caller passes `count` ranges and room for `count` pairs.
         let (packed, out) = unsafe { (run.packed()?, outputs("out", out, count)?) };
         index.batch(Options::new().set_threads(threads), out, &|first, out| {
@@ -117,8 +117,8 @@ pub unsafe extern "C" fn rcp_closest_pair_each(
             let (index, (numbered, count)) = (require(index)?, number_runs(runs, run_count)?);
             let out = outputs("out", out, count)?;
             index.batch(&settings.options, out, &|start, out| {
-                let (end, later) =
-                    (start + out.len(), numbered.partition_point(|&(_, _, after)| after <= start));
+                let end = start + out.len();
+                let later = numbered.partition_point(|&(_, _, after)| after <= start);
                 for &(packed, first, after) in
                     numbered[later..].iter().take_while(|run| run.1 < end)
                 {
@@ -288,10 +288,8 @@ pub unsafe extern "C" fn rcp_nearest_points(
             let range = &read_range(index, shape, range, range_len)?;
             let probes = slice("probes", probes, count.saturating_mul(index.dim()))?;
             let colors = (!colors.is_null()).then(|| slice("colors", colors, count)).transpose()?;
-            let (query, out) = (
-                NearestQuery { range, probes, colors, k, distance },
-                outputs("out", out, count.saturating_mul(k))?,
-            );
+            let query = NearestQuery { range, probes, colors, k, distance };
+            let out = outputs("out", out, count.saturating_mul(k))?;
             index.write_nearest(query, &settings.options, out, written)
         })
     }

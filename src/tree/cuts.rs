@@ -127,16 +127,16 @@ impl Cuts<'_> {
         values: &mut Values,
         job: &Job,
     ) -> Result<[Cell<D>; 2]> {
-        let (own, dim, mut cell) = (self.nodes.span(node), rows.dim, *cell);
-        let (middle, span) =
-            (self.nodes.span(2 * node).end - start, own.start - start..own.end - start);
+        let own = self.nodes.span(node);
+        let dim = rows.dim;
+        let mut cell = *cell;
+        let middle = self.nodes.span(2 * node).end - start;
+        let span = own.start - start..own.end - start;
         if middle == span.end {
             return Ok([cell; 2]);
         }
-        let (coords, step) = (
-            &rows.coords[span.start * dim.get()..span.end * dim.get()],
-            (span.len() / Self::SAMPLE) | 1,
-        );
+        let coords = &rows.coords[span.start * dim.get()..span.end * dim.get()];
+        let step = (span.len() / Self::SAMPLE) | 1;
         let mut seen = corners_of(dim, coords, step);
         let (width, mut axis) = self.widest(dim, node, &seen);
         if step > 1 && 4.0 * width < self.widest(dim, node, &cell).0 {

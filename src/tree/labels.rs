@@ -101,8 +101,9 @@ impl Labels {
     /// Labels a leaf by the points in `lanes` alone, and the nodes above it to match.
     pub fn refresh(&mut self, tree: &Nodes, ids: &[u32], leaf: usize, lanes: u16) {
         let positions = Lanes(lanes.into()).map(|lane| tree.start_of(leaf) + lane);
-        let (mut node, mut label) =
-            (leaf, positions.map(|at| self.of_point(at, ids[at])).fold(Label::EMPTY, Label::merge));
+        let mut node = leaf;
+        let mut label =
+            positions.map(|at| self.of_point(at, ids[at])).fold(Label::EMPTY, Label::merge);
         loop {
             let changed = match self {
                 Self::Plain(least) => replace(&mut least.edit()[node], label.least) != label.least,

@@ -7,6 +7,7 @@ mod cuts;
 pub(crate) mod filter;
 pub(crate) mod kd_tree;
 pub(crate) mod labels;
+pub(crate) mod lanes;
 pub(crate) mod nearest;
 pub(crate) mod nodes;
 pub(crate) mod range;

@@ -10,6 +10,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
 use crate::runtime::sort::ordered;
 use crate::runtime::steps;
+use crate::tree::lanes::lanes_at_most;
 
 /// The points that a pivot is chosen from.
 const SAMPLE: usize = 255;
@@ -28,8 +29,8 @@ pub(crate) struct Rows<'a, D> {
 
 impl<D: Dim> Rows<'_, D> {
     pub fn split_at(self, middle: usize) -> [Self; 2] {
-        let (coords, ids) =
-            (self.coords.split_at_mut(middle * self.dim.get()), self.ids.split_at_mut(middle));
+        let coords = self.coords.split_at_mut(middle * self.dim.get());
+        let ids = self.ids.split_at_mut(middle);
         [(coords.0, ids.0), (coords.1, ids.1)].map(|(coords, ids)| Self { coords, ids, ..self })
     }
 
@@ -127,7 +128,7 @@ impl<D: Dim> Select<'_, D> {
         };
         let mut bits = 0;
         for (nth, group) in values.as_chunks().0.iter().enumerate() {
-            let lanes = isa.doubles_at_most(isa.load_doubles(group), isa.splat_doubles(pivot));
+            let lanes = lanes_at_most(isa, isa.load_doubles(group), pivot);
             bits |= u64::from(lanes) << (nth * LANES);
         }
         bits
@@ -149,8 +150,8 @@ impl<D: Dim> Select<'_, D> {
         let dim = self.rows.dim.get();
         let block = WORD / dim;
         let firsts = (0..block).fold(0u64, |bits, nth| bits | 1 << (nth * dim));
-        let (Range { start: mut front, end: mut back }, mut misplaced) =
-            (self.span.clone(), [0; 2]);
+        let Range { start: mut front, end: mut back } = self.span.clone();
+        let mut misplaced = [0; 2];
         let mut check_below = (back - front).saturating_sub(Job::CHECK_INTERVAL);
         while back - front > 2 * block {
             if back - front < check_below {
@@ -191,10 +192,11 @@ impl<D: Dim> Select<'_, D> {
     /// Settles a short span with one round of swaps.
     #[inline(always)]
     fn finish<I: Isa>(&mut self, isa: I) -> f64 {
-        let (dim, Range { start, end }) = (self.rows.dim, self.span.clone());
+        let dim = self.rows.dim;
+        let Range { start, end } = self.span.clone();
         let coords = &mut self.rows.coords[start * dim.get()..end * dim.get()];
-        let (mut rows, wanted) =
-            (Rows { dim, coords, ids: &mut self.rows.ids[start..end] }, self.middle - start);
+        let mut rows = Rows { dim, coords, ids: &mut self.rows.ids[start..end] };
+        let wanted = self.middle - start;
         self.values.copy_axis(dim.get(), rows.coords, self.axis);
         let threshold = self.values.mark_least(isa, wanted, self.extent);
         // Each unmarked point before the middle changes places with a marked one from there on.

@@ -11,6 +11,7 @@ use crate::geometry::great_circle::parallel_radius;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::rule::Rule;
 use crate::runtime::simd::{ALL_LANES, Column, Cpu, Isa, Kernel, LANES};
+use crate::tree::lanes::lanes_at_most;
 
 pub(crate) struct SimdMetric {
     /// The weight and the rule of each axis. A unit vector takes one more axis than a place.
@@ -54,12 +55,10 @@ impl SimdMetric {
     pub fn reach(metric: &Metric, key: f64, columns: &[Column]) -> Reach {
         match metric.norm {
             Norm::Euclidean => Reach { squared: key, narrowing: 1.0 },
-            _ => Self::loose_reach(
-                metric,
-                key,
-                columns.len(),
-                columns.get(1).map_or(&[], |lats| &lats.0),
-            ),
+            _ => {
+                let latitudes = columns.get(1).map_or(&[][..], |column| &column.0);
+                Self::loose_reach(metric, key, columns.len(), latitudes)
+            }
         }
     }
 
@@ -130,6 +129,18 @@ impl SimdMetric {
     pub fn to_points<I: Isa>(
         &self,
         isa: I,
+        point: &[f64],
+        columns: &[Column],
+        narrowing: f64,
+    ) -> (I::Doubles, u32) {
+        self.to_points_from(isa, coordinate_of(point), columns, narrowing)
+    }
+
+    /// As [`SimdMetric::to_points`], for a point that is given by axis.
+    #[inline(always)]
+    pub fn to_points_from<I: Isa>(
+        &self,
+        isa: I,
         point: impl Fn(usize) -> f64,
         columns: &[Column],
         narrowing: f64,
@@ -179,6 +190,24 @@ impl SimdMetric {
     pub fn to_boxes<I: Isa>(
         &self,
         isa: I,
+        (lo, hi): Bounds,
+        boxes: (&[Column], &[Column]),
+        narrowing: f64,
+    ) -> (I::Doubles, u32) {
+        self.to_boxes_from(
+            isa,
+            #[inline(always)]
+            |k| (lo[k], hi[k]),
+            boxes,
+            narrowing,
+        )
+    }
+
+    /// As [`SimdMetric::to_boxes`], for a box that is given by axis.
+    #[inline(always)]
+    pub fn to_boxes_from<I: Isa>(
+        &self,
+        isa: I,
         sides: impl Fn(usize) -> (f64, f64),
         (los, his): (&[Column], &[Column]),
         narrowing: f64,
@@ -205,19 +234,20 @@ impl SimdMetric {
     pub fn boxes_within<I: Isa>(
         &self,
         isa: I,
-        (lo, hi): Bounds,
+        bounds: Bounds,
         boxes: (&[Column], &[Column]),
         reach: Reach,
     ) -> (I::Doubles, u32) {
-        let (lengths, lanes) = self.to_boxes(
-            isa,
-            #[inline(always)]
-            |k| (lo[k], hi[k]),
-            boxes,
-            reach.narrowing,
-        );
-        (lengths, lanes & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared)))
+        let (lengths, lanes) = self.to_boxes(isa, bounds, boxes, reach.narrowing);
+        (lengths, lanes & lanes_at_most(isa, lengths, reach.squared))
     }
+}
+
+/// A point as a function of the axis, which a kernel always inlines.
+#[inline(always)]
+pub(crate) fn coordinate_of(point: &[f64]) -> impl Fn(usize) -> f64 {
+    #[inline(always)]
+    |k| point[k]
 }
 
 /// [`SimdMetric::to_points`] with no weights or rules.
@@ -249,13 +279,7 @@ impl Kernel for ToPoints<'_> {
 
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> u32 {
-        let (lengths, lanes) = self.metric.to_points(
-            isa,
-            #[inline(always)]
-            |k| self.point[k],
-            self.columns,
-            self.narrowing,
-        );
+        let (lengths, lanes) = self.metric.to_points(isa, self.point, self.columns, self.narrowing);
         self.lengths.0 = isa.store_doubles(lengths);
         lanes
     }
@@ -290,20 +314,16 @@ impl Kernel for RuledBoxes<'_> {
             if rule.wraps() | rule.has_gap() {
                 let above = isa.sub_doubles(isa.load_doubles(&his[k].0), isa.splat_doubles(lo));
                 let below = isa.sub_doubles(isa.splat_doubles(hi), isa.load_doubles(&los[k].0));
-                let (mut far, period) =
-                    (isa.max_doubles(above, below), isa.splat_doubles(rule.period));
+                let mut far = isa.max_doubles(above, below);
+                let period = isa.splat_doubles(rule.period);
                 if rule.wraps() && exceeds(isa, far, rule.period) {
                     let sides = reduced(rule, [isa.store_doubles(near), isa.store_doubles(far)]);
                     (near, far) = (isa.load_doubles(&sides[0]), isa.load_doubles(&sides[1]));
                 }
                 let least = isa.min_doubles(isa.sub_doubles(period, far), near);
                 if rule.has_gap() {
-                    lanes &= admitted(
-                        isa,
-                        rule,
-                        least,
-                        isa.min_doubles(isa.sub_doubles(period, near), far),
-                    );
+                    let most = isa.min_doubles(isa.sub_doubles(period, near), far);
+                    lanes &= admitted(isa, rule, least, most);
                 }
                 near = isa.max_doubles(least, isa.splat_doubles(rule.least));
             }
@@ -318,15 +338,14 @@ impl Kernel for RuledBoxes<'_> {
 /// The lanes whose differences, from `least` to `most`, meet the gap.
 #[inline(always)]
 fn admitted<I: Isa>(isa: I, rule: Rule, least: I::Doubles, most: I::Doubles) -> u32 {
-    isa.doubles_at_most(least, isa.splat_doubles(rule.most))
-        & isa.doubles_at_most(isa.splat_doubles(rule.least), most)
+    lanes_at_most(isa, least, rule.most) & isa.doubles_at_most(isa.splat_doubles(rule.least), most)
 }
 
 /// Whether any lane's difference is more than a period.
 #[inline(always)]
 fn exceeds<I: Isa>(isa: I, differences: I::Doubles, period: f64) -> bool {
     let numbers = isa.doubles_at_most(differences, differences);
-    isa.doubles_at_most(differences, isa.splat_doubles(period)) != numbers
+    lanes_at_most(isa, differences, period) != numbers
 }
 
 #[inline(never)]

@@ -7,6 +7,8 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, Isa, LANES, Lanes};
+use crate::runtime::sort::quick;
+use crate::tree::lanes::lanes_at_most;
 
 /// The most values.
 pub(super) const MAX_VALUES: usize = 4096;
@@ -53,7 +55,9 @@ impl Values {
         let columns = &self.columns[..self.len.div_ceil(LANES)];
         // Too few values are at most the first limit, and too many are at most the second.
         let (mut limits, mut counts) = ([f64::NEG_INFINITY, f64::INFINITY], [0, self.len as u32]);
-        let (mut ends, mut fruitless, wanted) = ([likely.0, likely.1], 0, wanted as u32);
+        let mut ends = [likely.0, likely.1];
+        let mut fruitless = 0;
+        let wanted = wanted as u32;
         for _ in 0..GUESSES {
             let aim = f64::from(wanted - counts[0]) / f64::from(counts[1] - counts[0]);
             let guess = ends[0] + (ends[1] - ends[0]) * aim;
@@ -113,7 +117,7 @@ impl Values {
 
 #[inline(always)]
 fn at_most<I: Isa>(isa: I, column: &Column, limit: f64) -> u32 {
-    isa.doubles_at_most(isa.load_doubles(&column.0), isa.splat_doubles(limit))
+    lanes_at_most(isa, isa.load_doubles(&column.0), limit)
 }
 
 /// The greatest of the `wanted` least values, and how many of those equal it.

@@ -134,8 +134,8 @@ impl Index {
         self.run_long(|| {
             self.check(range)?;
             check_distance(distance)?;
-            let (search, key) =
-                (self.pair_search("closest-by-colors")?, self.metric.key_within(distance));
+            let search = self.pair_search("closest-by-colors")?;
+            let key = self.metric.key_within(distance);
             options.run(&options.query_tracker(self.in_use())?, |job| {
                 let mut pairs = search.closest_by_colors(
                     range,

@@ -72,8 +72,9 @@ impl Index {
                 };
                 let coords =
                     copy_points("probe", count, dim, &fill, &self.metric, &job.part(0.0, 0.02))?;
-                let (kept, key, ids) =
-                    (k.min(self.len()), self.metric.key_within(distance), self.ids());
+                let kept = k.min(self.len());
+                let key = self.metric.key_within(distance);
+                let ids = self.ids();
                 let probes = Probes { coords, colors, k: kept, key };
                 let NearestTable { found, rows } = search.nearest_points(
                     range,

@@ -79,8 +79,10 @@ impl Index {
         work: &mut dyn FnMut(u32, Sections, &Job) -> Result<()>,
     ) -> Result<()> {
         let start = |put: WriteSection, has_colors: bool, next_id: u64| {
-            let (structure, dim, count, metric) =
-                (self.structure, self.dim, self.len(), self.metric.clone());
+            let structure = self.structure;
+            let dim = self.dim;
+            let count = self.len();
+            let metric = self.metric.clone();
             put(cast_slice(
                 &Settings { structure, dim, count, has_colors, next_id, metric }.words(),
             ))?;

@@ -74,8 +74,8 @@ impl Settings {
                 axes.len()
             );
         };
-        let (options, axes) =
-            (&mut Options::new(), bytemuck::cast_slice::<u64, [f64; WORDS_PER_AXIS]>(axes));
+        let options = &mut Options::new();
+        let axes = bytemuck::cast_slice::<u64, [f64; WORDS_PER_AXIS]>(axes);
         match kind {
             LP => options.set_metric(f64::from_bits(parameter))?,
             GEOGRAPHIC => options.set_geographic(f64::from_bits(parameter))?,

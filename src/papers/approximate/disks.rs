@@ -14,7 +14,7 @@ use std::ops::Range;
 use crate::geometry::ranges::region::{Ball, Region};
 use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::hull::Hull;
-use crate::papers::blocks::hull::space::{Space, away_from};
+use crate::papers::blocks::hull::space::{HullPoints, away_from};
 use crate::papers::blocks::z_order::ZOrder;
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -41,8 +41,8 @@ pub(super) struct Disks {
     greatest: Buffer<u32>,
 }
 
-fn space(coords: &[f64]) -> Space<'_> {
-    Space { dim: 2, coords, lifted: true }
+fn space(coords: &[f64]) -> HullPoints<'_> {
+    HullPoints { dim: 2, coords, lifted: true }
 }
 
 impl Disks {

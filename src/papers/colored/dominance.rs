@@ -53,8 +53,8 @@ impl ClosestPairSearch for Dominance {
     fn closest(&self, range: &Range) -> Result<KeyedPair> {
         let (range, mut best) = (as_box(range), KeyedPair::NONE);
         let mut separators = |axis: usize| {
-            let (tree, corner) =
-                (&self.trees[axis], DOWN.mirror(others(axis).map(|k| range.lo[k])));
+            let tree = &self.trees[axis];
+            let corner = DOWN.mirror(others(axis).map(|k| range.lo[k]));
             tree.search(&self.points, range, &tree.window(range), corner, &mut best)
         };
         let (xs, ys, zs) = (separators(0)?, separators(1)?, separators(2)?);

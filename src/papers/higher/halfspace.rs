@@ -21,7 +21,7 @@ use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{Ball, Halfspace, Overlap, Region};
 use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::hull::Hull;
-use crate::papers::blocks::hull::space::{Slope, Space, away_from};
+use crate::papers::blocks::hull::space::{HullPoints, Slope, away_from};
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, padded};
 use crate::points::traits::ClosestPairSearch;
 use crate::runtime::error::Result;
@@ -44,8 +44,8 @@ pub(super) struct HalfspaceIndex {
     hulls: BlockHierarchy<Hull>,
 }
 
-fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> Space<'a> {
-    Space { dim: points.dim(), coords: points.coords(), lifted: !lifting.is_flat() }
+fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> HullPoints<'a> {
+    HullPoints { dim: points.dim(), coords: points.coords(), lifted: !lifting.is_flat() }
 }
 
 impl HalfspaceIndex {

@@ -98,8 +98,8 @@ fn check(
     for (name, case) in cases(families, shape) {
         let range = Range::from_values(shape, &case.range, case.dim).unwrap();
         let index = Job::for_test(|job| bounded(structure, &case, job));
-        let ((found, steps), (factor, power)) =
-            (taken_by(|| index.closest(&range).unwrap()), limit(case.dim));
+        let (found, steps) = taken_by(|| index.closest(&range).unwrap());
+        let (factor, power) = limit(case.dim);
         assert_eq!(found, solved(&case, &range), "{name}");
 
         let crowding = if CROWDED.iter().any(|word| name.contains(word)) {

@@ -113,8 +113,8 @@ fn halfplanes_over_curves_are_built_in_near_linear_steps() {
 fn tiny_pairs_leave_a_fat_query_logarithmic() {
     for (family, form) in in_all_forms(&TINY_PAIRS) {
         let case = family.case(form, 2, 2000);
-        let (index, range) =
-            (built(Structure::FatRectangle, &case).0, Range::Box { lo: &case.lo, hi: &case.hi });
+        let index = built(Structure::FatRectangle, &case).0;
+        let range = Range::Box { lo: &case.lo, hi: &case.hi };
         let steps = taken_by(|| index.closest(&range).unwrap()).1;
         assert!(steps < 400, "{}, {form:?}: {steps}", family.name);
     }

@@ -14,6 +14,7 @@ use crate::points::general::storage::point_tree::{PointTree, transpose};
 use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
 use crate::tree::cut_planes::{CutPlanes, Descent};
+use crate::tree::lanes::lanes_at_most;
 use crate::tree::nearest::Nearest;
 use crate::tree::nodes::{LEAF_SIZE, ROOT};
 use crate::tree::simd_metric::{Reach, SimdMetric};
@@ -40,7 +41,8 @@ pub(super) struct BatchSearch<'a, D: Dim> {
 impl<D: Dim> BatchSearch<'_, D> {
     pub fn run(&self, queries: &mut [PointQuery]) {
         let Self { points, planes } = *self;
-        let (PointTree { tree, simd_metric, .. }, dim) = (points, points.tree.dim());
+        let PointTree { tree, simd_metric, .. } = points;
+        let dim = points.tree.dim();
         let mut descents = ArrayVec::<_, BATCH>::new();
         descents.extend(queries.iter().map(|query| Descent::from_root(dim, query.point)));
         planes.descend(&mut descents);
@@ -91,7 +93,9 @@ impl<D: Dim> BatchSearch<'_, D> {
         columns: &mut [Column],
     ) -> (I::Doubles, u32) {
         let PointTree { tree, simd_metric, .. } = self.points;
-        let (dim, point, reach) = (tree.dim().get(), query.point, self.reach(query));
+        let dim = tree.dim().get();
+        let point = query.point;
+        let reach = self.reach(query);
         // In the commonest case, one axis at a time keeps the leaf in registers.
         let (lengths, lanes) = if const { D::IS_FIXED } && simd_metric.is_plain() {
             let (mut column, mut lengths) = (Column([0.0; LANES]), isa.splat_doubles(0.0));
@@ -106,7 +110,7 @@ impl<D: Dim> BatchSearch<'_, D> {
             let lanes = self.measure_columns(point, leaf, reach, columns, lengths);
             (isa.load_doubles(&lengths.0), lanes)
         };
-        (lengths, lanes & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared)))
+        (lengths, lanes & lanes_at_most(isa, lengths, reach.squared))
     }
 
     /// Writes the lengths for any metric and dimension, and returns the lanes whose pair counts.
@@ -188,7 +192,7 @@ impl<D: Dim> Kernel for ScanLeaves<'_, '_, D> {
             while lanes != 0 {
                 let far = isa.splat_doubles(f64::INFINITY);
                 let least = isa.least_double(isa.min_doubles_in(lanes, far, lengths));
-                let nearest = lanes & isa.doubles_at_most(lengths, isa.splat_doubles(least));
+                let nearest = lanes & lanes_at_most(isa, lengths, least);
                 Lanes(nearest)
                     .for_each(|lane| search.offer(query, tree.start_of(leaf) + lane, least));
                 let reach = isa.splat_doubles(search.reach(query).squared);
@@ -243,8 +247,8 @@ mod tests {
             let (stored, probes) = coords.split_at(count * dim);
             let (mut points, planes) = Job::for_test(|job| {
                 let tree = tree_for_pairs(dim, job.collect(stored.to_vec())?, &metric, job)?.0;
-                let (labels, planes) =
-                    (Labels::new(&tree, None, job)?, CutPlanes::new(&tree, job)?);
+                let labels = Labels::new(&tree, None, job)?;
+                let planes = CutPlanes::new(&tree, job)?;
                 let mut points = PointTree::new(tree, labels, metric.clone());
                 points.allow_removal(job)?;
                 Ok((points, planes))

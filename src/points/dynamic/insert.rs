@@ -84,7 +84,8 @@ impl<D: Dim> Dynamic<D> {
             let done = copies.add(&self.levels[level], position)?;
             job.tick(done + 1, usize::MAX)?;
         }
-        let (Copies { mut coords, serials, mut colors }, mut ids) = (copies, job.buffer(count)?);
+        let Copies { mut coords, serials, mut colors } = copies;
+        let mut ids = job.buffer(count)?;
         ids.extend(serials.iter().map(|&serial| self.ids().of(serial)))?;
         coords.extend(new.iter().copied())?;
         colors.extend(new_colors.unwrap_or_default().iter().copied())?;

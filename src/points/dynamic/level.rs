@@ -11,7 +11,7 @@ use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::points::general::search::point_query::PointQuery;
-use crate::points::general::storage::build::{NeighborTree, PairTree};
+use crate::points::general::storage::build::{NeighborTree, TreeForPairs};
 use crate::points::general::storage::index::General;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::points::general::storage::ranking::{Ranking, node_lower_bound};
@@ -31,7 +31,7 @@ pub(crate) struct Level<D: Dim> {
     /// By position: the nearest neighbour at the time of the build.
     lower_bounds: Buffer<Nearest>,
     /// The same points for the searches of newer levels, if the tree of `index` is not cut for pairs.
-    pair_tree: Option<PairTree<D>>,
+    tree_for_pairs: Option<TreeForPairs<D>>,
     /// Those of the tree that newer levels search.
     planes: CutPlanes,
     /// By node.
@@ -83,16 +83,16 @@ impl<D: Dim> Level<D> {
         job: &Job,
     ) -> Result<Self> {
         let metric = input.metric.clone();
-        let (mut built, mut pair_tree) =
+        let (mut built, mut tree_for_pairs) =
             NeighborTree::build(dim, input, Some(serials), &job.part(0.0, 0.6))?;
         extend(&mut built, &job.part(0.6, 0.85))?;
         let NeighborTree { tree, labels, nearest: lower_bounds } = built;
         let ranking = Ranking::new(&tree, &lower_bounds, &job.part(0.85, 1.0))?;
         let mut points = PointTree::new(tree, labels, metric);
         points.allow_removal(job)?;
-        pair_tree.iter_mut().try_for_each(|other| other.points.allow_removal(job))?;
+        tree_for_pairs.iter_mut().try_for_each(|other| other.points.allow_removal(job))?;
         let (index, lowest) = ranking.into_index(points, job)?;
-        let searched = pair_tree.as_ref().map_or(&index.points, |other| &other.points);
+        let searched = tree_for_pairs.as_ref().map_or(&index.points, |other| &other.points);
         let planes = CutPlanes::new(&searched.tree, job)?;
         let has_coincident_points = index.node_lower_bounds[ROOT].key == 0.0;
         let mut keys_of_ranks = [f64::NAN; u32::BITS as usize];
@@ -106,7 +106,7 @@ impl<D: Dim> Level<D> {
             count: lower_bounds.len(),
             has_coincident_points,
             index,
-            pair_tree,
+            tree_for_pairs,
             planes,
             lower_bounds,
             lowest,
@@ -120,7 +120,7 @@ impl<D: Dim> Level<D> {
 
     /// Lowers the `best` of each of a batch of queries by the points that are present.
     pub fn search(&self, queries: &mut [PointQuery]) {
-        let points = self.pair_tree.as_ref().map_or(&self.index.points, |other| &other.points);
+        let points = self.tree_for_pairs.as_ref().map_or(&self.index.points, |other| &other.points);
         BatchSearch { points, planes: &self.planes }.run(queries);
     }
 }
@@ -189,7 +189,8 @@ impl<D: Dim> Level<D> {
 
     /// Widens an extent along an axis to the points that are present below a node.
     pub fn widen(&self, node: usize, axis: usize, extent: &mut (f64, f64)) {
-        let (tree, (lo, hi)) = (&self.index.tree, self.index.tree.bounds(node));
+        let tree = &self.index.tree;
+        let (lo, hi) = self.index.tree.bounds(node);
         if (extent.0 <= lo[axis] && hi[axis] <= extent.1)
             || self.index.labels.of_node(node).least == NO_POINT
         {
@@ -241,7 +242,7 @@ impl<D: Dim> Level<D> {
     /// Removes a point from both trees, or puts it back.
     fn toggle(&mut self, position: usize) {
         self.index.points.toggle(position);
-        if let Some(PairTree { points, positions }) = &mut self.pair_tree {
+        if let Some(TreeForPairs { points, positions }) = &mut self.tree_for_pairs {
             points.toggle(positions[position] as usize);
             points.relabel(positions[position] as usize);
         }
@@ -275,8 +276,8 @@ impl<D: Dim> Level<D> {
 
     /// Whether a point's leaf in the tree for pairs is a single place, and still has a pair.
     fn is_among_copies(&self, position: usize) -> bool {
-        let (points, position) = match &self.pair_tree {
-            Some(PairTree { points, positions }) => (points, positions[position] as usize),
+        let (points, position) = match &self.tree_for_pairs {
+            Some(TreeForPairs { points, positions }) => (points, positions[position] as usize),
             None => (&self.index.points, position),
         };
         let leaf = points.tree.leaf_of(position);

@@ -174,8 +174,8 @@ fn the_neighbors_of_a_ball_in_a_shell() {
             let points = ball_and_shell(count, dim, roughness, rng);
             let points =
                 Vec::from_iter(points.iter().map(|point| change(point, rng, &mut options)));
-            let (dim, colors) =
-                (points[0].len(), Vec::from_iter((0..count as u32).map(|at| at % 2)));
+            let dim = points[0].len();
+            let colors = Vec::from_iter((0..count as u32).map(|at| at % 2));
             let index =
                 Index::new(Structure::General, &points.concat(), dim, Some(&colors), &options);
             let (index, metric) = (index.unwrap(), options.metric(dim).unwrap());
@@ -271,7 +271,9 @@ fn replacing_every_point_costs_a_few_builds() {
     ];
     for (name, report, set) in kinds {
         for count in SIZES {
-            let (rng, mut options, step) = (&mut Rng::with_seed(9), one_thread(), count / 100);
+            let rng = &mut Rng::with_seed(9);
+            let mut options = one_thread();
+            let step = count / 100;
             set(options.set_weights(&[1.0, 1.0, 0.0]).unwrap());
             let coords = Vec::from_iter((0..2 * count).flat_map(|at| report(rng, at)));
             let (old, new) = coords.split_at(3 * count);

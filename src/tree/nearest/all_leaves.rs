@@ -14,6 +14,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{ALL_LANES, Column, LANES};
 use crate::tree::labels::Labels;
+use crate::tree::lanes::{first_lanes, lanes_where};
 use crate::tree::nodes::{LEAF_SIZE, Nodes};
 
 const SAMPLE: usize = 24;
@@ -54,10 +55,7 @@ impl AllLeaves<'_> {
 
     fn lanes_of(&self, leaf: usize, color: Option<u32>) -> u32 {
         let (Some(colors), Some(color)) = (self.labels.colors(), color) else { return 0 };
-        colors[self.nodes.span(leaf)]
-            .iter()
-            .rev()
-            .fold(0, |lanes, &own| 2 * lanes + u32::from(own == color))
+        lanes_where(colors[self.nodes.span(leaf)].iter().map(|&own| own == color))
     }
 
     /// The only colour of some evenly spread leaves, and the steps of each. Without colours it is empty.
@@ -70,17 +68,13 @@ impl AllLeaves<'_> {
         let count =
             if self.labels.colors().is_some() && leaves.len() >= SMALL { SAMPLE } else { 0 };
         let try_leaf = |nth: usize| {
-            let (leaf, found) = (
-                leaves.start + (2 * nth + 1) * leaves.len() / (2 * SAMPLE),
-                &mut [Nearest::NONE; LEAF_SIZE],
-            );
+            let leaf = leaves.start + (2 * nth + 1) * leaves.len() / (2 * SAMPLE);
+            let found = &mut [Nearest::NONE; LEAF_SIZE];
             let task = LeafTask { leaf, lanes: ALL_LANES, hint: NO_POINT, budget };
             let table = &mut { BLANK_TABLE };
             search(LeafTask { leaf: leaf - 1, ..task }, found, table);
-            (
-                self.only_color(leaf),
-                search(LeafTask { hint: found[LEAF_SIZE - 1].position, ..task }, found, table),
-            )
+            let hint = found[LEAF_SIZE - 1].position;
+            (self.only_color(leaf), search(LeafTask { hint, ..task }, found, table))
         };
         (0..count).map(try_leaf).collect()
     }
@@ -102,20 +96,16 @@ impl AllLeaves<'_> {
         let hardest = self.hardest_color(search);
         let mut all = job.part(0.0, 0.0).tabulate(self.nodes.len(), |_| Nearest::NONE)?;
         job.for_each(all.chunks_mut(RUN * LEAF_SIZE).enumerate(), |(nth, run), job| {
-            let (mut hint, table) = (NO_POINT, &mut { BLANK_TABLE });
-            for (found, leaf) in
-                run.chunks_mut(LEAF_SIZE).zip(self.nodes.leaves().start + nth * RUN..)
-            {
-                let (hard, task) = (
-                    self.lanes_of(leaf, hardest),
-                    LeafTask { leaf, lanes: !(!0 << found.len()), hint, budget: self.budget },
-                );
+            let mut hint = NO_POINT;
+            let table = &mut { BLANK_TABLE };
+            let leaves = self.nodes.leaves().start + nth * RUN..;
+            for (found, leaf) in run.chunks_mut(LEAF_SIZE).zip(leaves) {
+                let hard = self.lanes_of(leaf, hardest);
+                let task =
+                    LeafTask { leaf, lanes: first_lanes(found.len()), hint, budget: self.budget };
                 if hard != 0 {
-                    search(
-                        LeafTask { lanes: hard, budget: self.budget.small(), ..task },
-                        found,
-                        table,
-                    );
+                    let budget = self.budget.small();
+                    search(LeafTask { lanes: hard, budget, ..task }, found, table);
                 }
                 if hard != task.lanes {
                     search(LeafTask { lanes: task.lanes ^ hard, ..task }, found, table);

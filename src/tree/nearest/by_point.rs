@@ -10,6 +10,7 @@ use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, doubles_at_most, prefetch};
 use crate::tree::kd_tree::{KdTree, ROOT};
 use crate::tree::labels::{Label, Labels};
+use crate::tree::lanes::lanes_at_most;
 
 /// Receives the neighbours that a search finds, and tells it which ones are still wanted.
 pub(crate) trait NeighborVisitor {
@@ -162,8 +163,8 @@ impl<'a, D: Dim> PointSearch<'a, D> {
             } else {
                 Lanes(lanes).min_by_key(least).unwrap_or(0)
             };
-            let (label, key) =
-                (self.labels.of_node(first + lane), std::mem::replace(&mut keys[lane], f64::NAN));
+            let label = self.labels.of_node(first + lane);
+            let key = std::mem::replace(&mut keys[lane], f64::NAN);
             if label.least != NO_POINT {
                 let relaxed = lesser(key * self.budget.ratio(), f64::INFINITY);
                 self.enter(first + lane, self.label.least_pair(label, relaxed), visitor);
@@ -178,7 +179,9 @@ impl<'a, D: Dim> PointSearch<'a, D> {
     #[inline(always)]
     fn scan(&self, leaf: usize, visitor: &mut impl NeighborVisitor) {
         let Self { tree, labels, metric, label, point, .. } = *self;
-        let (span, dim, keys) = (tree.span(leaf), tree.dim(), &mut [f64::NAN; LANES]);
+        let span = tree.span(leaf);
+        let dim = tree.dim();
+        let keys = &mut [f64::NAN; LANES];
         let counts = |other: usize| labels.of_point(other, tree.ids()[other]).color != label.color;
         let (rows, bound) = (tree.points_of(leaf), visitor.bound().key);
         let mut lanes = if metric.is_plain_euclidean() {
@@ -265,6 +268,6 @@ impl<D: Dim, const CORNERS: usize> Kernel for Measure<'_, D, CORNERS> {
         // Keys that are not negative sort as their bits do, with NaN last.
         let least =
             f64::from_bits(found.iter().fold(u64::MAX, |least, key| least.min(key.to_bits())));
-        isa.doubles_at_most(isa.load_doubles(&found), isa.splat_doubles(lesser(least, bound)))
+        lanes_at_most(isa, isa.load_doubles(&found), lesser(least, bound))
     }
 }

@@ -86,7 +86,9 @@ impl Layout {
         let (dim, leaves) = (units + kept.len(), tree.leaves());
 
         let mut points = job.tabulate(leaves.len() * dim, |at| {
-            let (nth, k, mut column) = (at / dim, at % dim, Column([f64::NAN; LANES]));
+            let nth = at / dim;
+            let k = at % dim;
+            let mut column = Column([f64::NAN; LANES]);
             if let Some(&axis) = kept.get(k.wrapping_sub(units)) {
                 column.copy_axis(tree.dim().get(), tree.points_of(leaves.start + nth), axis);
             }
@@ -110,8 +112,10 @@ impl Layout {
         let unit_boxes =
             if units > 0 { unit_boxes(tree, &points, dim, job)? } else { Buffer::default() };
         let boxes = job.tabulate(tree.node_limit().div_ceil(LANES) * 2 * dim, |at| {
-            let (first, side, k, mut column) =
-                (at / (2 * dim) * LANES, at / dim % 2, at % dim, [0.0; LANES]);
+            let first = at / (2 * dim) * LANES;
+            let side = at / dim % 2;
+            let k = at % dim;
+            let mut column = [0.0; LANES];
             if k < units {
                 column
                     .iter_mut()

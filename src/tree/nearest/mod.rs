@@ -2,18 +2,24 @@
 //! the two is the point's lower bound.
 
 mod all_leaves;
+mod best;
 pub(crate) mod budget;
 mod by_leaf;
 pub(crate) mod by_point;
 mod embedding;
+mod exclusions;
 mod layout;
+mod on_globe;
 mod oriented_box;
 pub(crate) mod sphere_bounds;
 
 use self::all_leaves::{AllLeaves, LeafTask, Table};
 use self::budget::Budget;
-use self::by_leaf::{Context, Target};
+use self::by_leaf::{Context, LeafSearch};
+use self::by_point::PointSearch;
+use self::exclusions::Exclusions;
 use self::layout::Layout;
+use self::on_globe::{Globe, Target};
 use self::oriented_box::OrientedBox;
 use super::kd_tree::KdTree;
 use super::labels::Labels;
@@ -88,15 +94,9 @@ pub(crate) fn all_nearest_as<D: Dim>(
     let Some(layout) = &Layout::new(tree, metric, &job.part(0.0, 0.0))? else {
         return all.search(job, &|LeafTask { leaf, lanes, budget, .. }, found, _| {
             let search = |lane: usize| {
-                let steps;
-                (found[lane], steps) = by_point::PointSearch::at(
-                    tree,
-                    labels,
-                    metric,
-                    budget,
-                    cpu,
-                    tree.start_of(leaf) + lane,
-                );
+                let position = tree.start_of(leaf) + lane;
+                let (nearest, steps) = PointSearch::at(tree, labels, metric, budget, cpu, position);
+                found[lane] = nearest;
                 steps
             };
             Lanes(lanes).map(search).max().unwrap_or(0)
@@ -104,24 +104,18 @@ pub(crate) fn all_nearest_as<D: Dim>(
     };
     let measure = &|a: usize, b: usize| metric.key(tree.point(a), tree.point(b));
     let same_place = &|position: usize, target: Target| {
-        let (point, (lo, hi)) = match target {
-            Target::Position(other) => {
-                (tree.point(position), (tree.point(other), tree.point(other)))
-            }
-            Target::Node(node) => (tree.point(position), tree.bounds(node)),
+        let point = tree.point(position);
+        let (lo, hi) = match target {
+            Target::Position(other) => (tree.point(other), tree.point(other)),
+            Target::Node(node) => tree.bounds(node),
         };
         (0..point.len())
             .all(|k| (lo[k] == point[k] && hi[k] == point[k]) || metric.weight(k) == 0.0)
     };
-    let context = Context {
-        same_place,
-        layout,
-        ids: tree.ids(),
-        labels,
-        except: wanted.except,
-        oriented: &[],
-        measure,
-    };
+    let ids = tree.ids();
+    let globe = layout.chords.map(|chords| Globe { chords, ids, measure, same_place });
+    let exclusions = Exclusions { colors: labels.colors(), except: wanted.except };
+    let context = Context { layout, ids, labels, exclusions, globe: globe.as_ref(), oriented: &[] };
     search_layout(all, context, cpu, job)
 }
 
@@ -131,13 +125,7 @@ fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Resul
     const MIN_STEPS_TO_ORIENT: usize = 100;
     let layout = context.layout;
     let search = |context: &Context, task, found: &mut [Nearest], table: &mut Table| {
-        with_dim!(layout.dim, |dim| cpu.run(by_leaf::LeafSearch {
-            context,
-            dim,
-            task,
-            found,
-            table
-        }))
+        with_dim!(layout.dim, |dim| cpu.run(LeafSearch { context, dim, task, found, table }))
     };
     let can_orient = layout.simd_metric.is_plain() && layout.dim <= oriented_box::MAX_AXES;
     let is_oriented = can_orient && {

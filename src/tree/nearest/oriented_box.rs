@@ -53,8 +53,8 @@ impl OrientedBox {
             std::array::from_fn(|nth| point(span.start + nth * span.len() / LANES));
         let offset = |from: Vector, to: Vector| [0, 1, 2].map(|k| to[k] - from[k]);
         let away = |&to: &Vector| dot(&offset(sample[0], to), &offset(sample[0], to)).to_bits();
-        let (origin, mut axes) =
-            (sample.into_iter().max_by_key(away).unwrap_or_default(), [[0.0; MAX_AXES]; MAX_AXES]);
+        let origin = sample.into_iter().max_by_key(away).unwrap_or_default();
+        let mut axes = [[0.0; MAX_AXES]; MAX_AXES];
         axes_along(&mut sample.map(|point| offset(origin, point)), &mut axes[..dim]);
 
         let mut sides = [[[f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]]; MAX_AXES];

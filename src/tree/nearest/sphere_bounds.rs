@@ -92,7 +92,8 @@ impl<'a> SphereBounds<'a> {
         let mut fits = job.filled(tree.node_limit() * stride(dim), 0.0)?;
         for node in ROOT..tree.node_limit() {
             job.check()?;
-            let (span, (above, own)) = (tree.span(node), fits.split_at_mut(node * stride(dim)));
+            let span = tree.span(node);
+            let (above, own) = fits.split_at_mut(node * stride(dim));
             let parent = Fit::of(dim, &above[node / 2 * stride(dim)..]);
             let images = &images[span.start * dim..span.end * dim];
             fit(images, &parent, &embedding.periods, &mut own[..stride(dim)]);
@@ -119,8 +120,8 @@ impl<'a> SphereBounds<'a> {
     fn least_squared(&self, dim: usize, node: usize, image: &Vector) -> f64 {
         let Fit { origin, axes, lo, hi, center, least, size } =
             Fit::of(dim, &self.fits[node * stride(dim)..]);
-        let (periods, offset) =
-            (&self.embedding.periods, &offset(origin, image, &self.embedding.periods)[..dim]);
+        let periods = &self.embedding.periods;
+        let offset = &offset(origin, image, &self.embedding.periods)[..dim];
         if (0..dim).any(|k| offset[k].abs() + size > 0.5 * periods[k]) {
             return 0.0;
         }
@@ -155,7 +156,9 @@ fn center_of(
     parent: &Fit,
     periods: &Vector,
 ) -> Vector {
-    let (dim, mut own, mut inherited) = (axes.len(), [0.0; MAX_AXES], [0.0; MAX_AXES]);
+    let dim = axes.len();
+    let mut own = [0.0; MAX_AXES];
+    let mut inherited = [0.0; MAX_AXES];
     let height = |offset: &Vector, k: usize| dot(&offset[..dim], &axes[k]);
     // One sphere passes through the origin and the point that is highest along each axis. That point has
     // no part along the later axes, so each settles one coordinate.
@@ -194,7 +197,9 @@ fn fit(images: &[f64], parent: &Fit, periods: &Vector, values: &mut [f64]) {
     let mut axes = [[0.0; MAX_AXES]; MAX_AXES];
     axes_along(&mut { sample }, &mut axes[..dim]);
     let center = center_of(&sample, &axes[..dim], origin, parent, periods);
-    let (mut lo, mut hi, mut least) = ([0.0; MAX_AXES], [0.0; MAX_AXES], 0.0);
+    let mut lo = [0.0; MAX_AXES];
+    let mut hi = [0.0; MAX_AXES];
+    let mut least = 0.0;
     with_dim!(dim, |dim| {
         for image in images.chunks_exact(dim.get()) {
             let offset = &offset(&origin[..dim.get()], image, periods)[..dim.get()];

@@ -5,7 +5,7 @@
 //! "Applications of random sampling in computational geometry, II"). Only a facet that is seen
 //! strictly is replaced, so points in one plane or on one circle need no special case.
 
-use super::space::{Point, Space};
+use super::space::{HullPoints, Point};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -31,7 +31,7 @@ struct Facet {
 }
 
 pub(super) struct Facets<'a> {
-    space: Space<'a>,
+    space: HullPoints<'a>,
     /// Each with the last new facet whose edge on the horizon starts there.
     vertices: Buffer<(Point, u32)>,
     /// Every facet so far, including the removed ones.
@@ -44,7 +44,11 @@ pub(super) struct Facets<'a> {
 impl<'a> Facets<'a> {
     /// The hull of vertices 0 to 3, and the position of each that is no placeholder. Those span the
     /// same flat as all of `positions`.
-    pub fn new(space: Space<'a>, positions: &[u32], job: &Job) -> Result<(Self, [Option<u32>; 4])> {
+    pub fn new(
+        space: HullPoints<'a>,
+        positions: &[u32],
+        job: &Job,
+    ) -> Result<(Self, [Option<u32>; 4])> {
         let (mut corners, mut real) = (PLACEHOLDERS, [None; 4]);
         for (done, &at) in positions.iter().enumerate() {
             job.tick(done + 1, usize::MAX)?;
@@ -68,8 +72,8 @@ impl<'a> Facets<'a> {
             removed_by: NEVER,
             tested_by: 0,
         });
-        let (vertices, facets) =
-            (job.collect(corners.map(|point| (point, 0)))?, job.collect(facets)?);
+        let vertices = job.collect(corners.map(|point| (point, 0)))?;
+        let facets = job.collect(facets)?;
         Ok((Self { space, vertices, facets, searches: 0, seen: job.buffer(0)? }, real))
     }
 
@@ -141,8 +145,9 @@ impl<'a> Facets<'a> {
                     self.seen.push(other)?;
                     continue;
                 }
-                let (from, to, new) =
-                    (corners[edge], corners[(edge + 1) % 3], self.facets.len() as u32);
+                let from = corners[edge];
+                let to = corners[(edge + 1) % 3];
+                let new = self.facets.len() as u32;
                 let beyond = &mut self.facets[other as usize];
                 let back = beyond.corners.iter().position(|&corner| corner == to);
                 beyond.across[back.expect("neighbours share an edge")] = new;

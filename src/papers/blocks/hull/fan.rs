@@ -3,7 +3,7 @@
 //! Only the directions from the apex matter. Scaled to a unit step along one axis they are points of
 //! a plane, so the steepest way down is a corner of a planar hull.
 
-use super::space::{Point, Slope, Space};
+use super::space::{HullPoints, Point, Slope};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
@@ -20,7 +20,12 @@ fn leading_axis(apex: Point, point: Point) -> (usize, bool) {
 
 impl Fan {
     /// No point is at the apex.
-    pub fn build(space: Space, apex: Point, mut positions: Buffer<u32>, job: &Job) -> Result<Self> {
+    pub fn build(
+        space: HullPoints,
+        apex: Point,
+        mut positions: Buffer<u32>,
+        job: &Job,
+    ) -> Result<Self> {
         let leading_axis = |at: u32| leading_axis(apex, space.point(at));
         let gradients = |slope: Slope, a: u32, b: u32| {
             space.compare_gradients(
@@ -59,11 +64,12 @@ impl Fan {
     /// Whether any point is lower than the apex. Along the half of a hull that faces down, the
     /// gradient falls and then rises, so a binary search finds its minimum. Otherwise the lowest
     /// corner is an end of the chain.
-    pub fn has_lower(&self, space: Space, apex: Point, slope: &Slope) -> bool {
+    pub fn has_lower(&self, space: HullPoints, apex: Point, slope: &Slope) -> bool {
         (0..self.0.len()).map(|nth| self.0.get(nth)).any(|chain| {
             let point = |nth: usize| space.point(chain[nth]);
-            let (from, mut lo, mut hi) =
-                ((apex, leading_axis(apex, point(0)).0), 0, chain.len() - 1);
+            let from = (apex, leading_axis(apex, point(0)).0);
+            let mut lo = 0;
+            let mut hi = chain.len() - 1;
             while lo < hi {
                 let middle = lo.midpoint(hi);
                 if space.compare_gradients(slope, from, point(middle + 1), point(middle)).is_lt() {

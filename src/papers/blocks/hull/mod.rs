@@ -21,7 +21,7 @@ use fastrand::Rng;
 
 use self::facets::Facets;
 use self::fan::Fan;
-use self::space::{Slope, Space};
+use self::space::{HullPoints, Slope};
 use super::block_hierarchy::BlockHierarchy;
 use super::random::seed_of;
 use crate::geometry::dim::Dim;
@@ -63,13 +63,13 @@ fn shuffled(positions: &[u32], seed: u64, job: &Job) -> Result<Buffer<u32>> {
 
 impl Hull {
     /// There is at least one position.
-    pub fn build(space: Space, positions: &[u32], job: &Job) -> Result<Self> {
+    pub fn build(space: HullPoints, positions: &[u32], job: &Job) -> Result<Self> {
         let point = |nth: usize| space.dim.point(space.coords, positions[nth] as usize);
         let seed = seed_of(positions.len(), &point, job)?;
         Self::from_order(space, &shuffled(positions, seed, job)?, job)
     }
 
-    fn from_order(space: Space, order: &[u32], job: &Job) -> Result<Self> {
+    fn from_order(space: HullPoints, order: &[u32], job: &Job) -> Result<Self> {
         let (mut facets, first) = Facets::new(space, order, job)?;
         let mut positions = job.collect(first.map(|at| at.unwrap_or(PLACEHOLDER)))?;
         // By vertex, the last entry of its list and its length.
@@ -92,8 +92,8 @@ impl Hull {
         }
         drop(facets);
         positions.shrink()?;
-        let (mut starts, mut later) =
-            (job.filled(tails.len() + 1, 0)?, job.filled(entries.len(), 0)?);
+        let mut starts = job.filled(tails.len() + 1, 0)?;
+        let mut later = job.filled(entries.len(), 0)?;
         (1..tails.len())
             .for_each(|vertex| starts[vertex + 1] = starts[vertex] + tails[vertex - 1].1);
         for (done, &[owner, vertex]) in entries.iter().enumerate() {
@@ -118,7 +118,7 @@ impl Hull {
     }
 
     /// The position of a lowest point. `space` is the one that this was built in.
-    pub fn lowest(&self, space: Space, slope: &Slope) -> u32 {
+    pub fn lowest(&self, space: HullPoints, slope: &Slope) -> u32 {
         let point = |vertex: u32| space.point(self.positions[vertex as usize]);
         let first = (0..4).filter(|&vertex| self.positions[vertex as usize] != PLACEHOLDER);
         let lower = |a: u32, b: u32| if space.is_lower(slope, point(b), point(a)) { b } else { a };
@@ -196,8 +196,8 @@ mod tests {
     fn steps(shape: Shape, count: usize, (dim, lifted): (usize, bool)) -> (usize, usize) {
         let rng = &mut fastrand::Rng::with_seed(1);
         let coords: Vec<f64> = (0..count).flat_map(|_| shape(rng).into_iter().take(dim)).collect();
-        let (space, all) =
-            (Space { dim, coords: &coords, lifted }, Vec::from_iter(0..count as u32));
+        let space = HullPoints { dim, coords: &coords, lifted };
+        let all = Vec::from_iter(0..count as u32);
         let (hull, build) = Job::counted(|job| Hull::build(space, &all, job));
         let search = |nth| {
             let at = [(); 3].map(|()| {
@@ -230,7 +230,7 @@ mod tests {
         let (radius, centre) = (2f64.powi(52), [3.0, -5.0]);
         let ring = (0..200).map(|_| (TAU * rng.f64()).sin_cos());
         let coords = Vec::from_iter(ring.flat_map(|(y, x)| [x, y].map(|x| (x * radius).round())));
-        let space = Space { dim: 2, coords: &coords, lifted: true };
+        let space = HullPoints { dim: 2, coords: &coords, lifted: true };
         let height = |at: u32| -> i128 {
             (0..2).map(|k| (space.point(at)[k] as i128 - centre[k] as i128).pow(2)).sum()
         };
@@ -251,7 +251,7 @@ mod tests {
             let x = nth as f64;
             coords[2 * at as usize..][..2].copy_from_slice(&[x, x * x]);
         }
-        let space = Space { dim: 2, coords: &coords, lifted: true };
+        let space = HullPoints { dim: 2, coords: &coords, lifted: true };
         let hulls = [
             Job::for_test(|job| Hull::from_order(space, &order, job)),
             Job::for_test(|job| Hull::build(space, &all, job)),

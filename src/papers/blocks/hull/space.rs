@@ -17,7 +17,7 @@ pub(crate) type Slope = [f64; 3];
 
 /// Packed points as points of space.
 #[derive(Clone, Copy)]
-pub(crate) struct Space<'a> {
+pub(crate) struct HullPoints<'a> {
     pub dim: usize,
     pub coords: &'a [f64],
     /// Whether the third coordinate is x² + y², which is never rounded.
@@ -29,7 +29,7 @@ pub(crate) fn away_from(centre: &[f64]) -> Slope {
     [-2.0 * centre[0], -2.0 * centre.get(1).unwrap_or(&0.0), 1.0]
 }
 
-impl Space<'_> {
+impl HullPoints<'_> {
     #[inline]
     pub(super) fn point(&self, at: u32) -> Point {
         std::array::from_fn(|k| {

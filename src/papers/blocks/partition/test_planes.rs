@@ -67,8 +67,8 @@ impl TestPlanes {
         let mut rng = Rng::with_seed(seed);
         let aligned: Axes = std::array::from_fn(|k| if k < width { unit(k) } else { [0.0; _] });
         // The axes join the sample as points at infinity, so that a flat one still spans the space.
-        let (mut sample, mut planes) =
-            (job.collect(aligned[..width].iter().copied())?, job.buffer(0)?);
+        let mut sample = job.collect(aligned[..width].iter().copied())?;
+        let mut planes = job.buffer(0)?;
         let through = |point: &Vector, along: &[Vector]| {
             Plane::through(point, frame_from(width, along, &aligned)[width - 1])
         };

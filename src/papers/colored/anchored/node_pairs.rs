@@ -132,8 +132,8 @@ impl NodePairSearch<'_> {
     }
 
     fn point(&self, position: usize) -> Option<Group> {
-        let (point, label) =
-            (self.indexed.tree.point(position), self.indexed.labels.of_point(position, 0));
+        let point = self.indexed.tree.point(position);
+        let label = self.indexed.labels.of_point(position, 0);
         self.group(None, position as u32, (point, point), label)
     }
 

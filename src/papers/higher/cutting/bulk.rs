@@ -129,8 +129,8 @@ impl Kernel for Classify<'_> {
         let (zero, given) = (isa.splat_doubles(0.0), (1 << self.numbers.len()) - 1);
 
         // The extreme heights and one bound on all errors settle the points that are far from each plane.
-        let (mut highest, mut lowest) =
-            (isa.splat_doubles(f64::NEG_INFINITY), isa.splat_doubles(f64::INFINITY));
+        let mut highest = isa.splat_doubles(f64::NEG_INFINITY);
+        let mut lowest = isa.splat_doubles(f64::INFINITY);
         let mut largest = [0.0; 4];
         for &Corner { normal: [a, b, c, ..], shift } in self.corners {
             let height = affine(isa, [a, b, c], shift, &columns);
@@ -157,8 +157,8 @@ impl Kernel for Classify<'_> {
             past_solved = isa.min_doubles(past_solved, past(isa, height, size, Bulk::SOLVED));
         }
         let safe = isa.doubles_at_most(past_safe, zero);
-        let (unclear, out) =
-            (isa.doubles_at_most(zero, past_clear), isa.doubles_at_most(zero, past_solved));
+        let unclear = isa.doubles_at_most(zero, past_clear);
+        let out = isa.doubles_at_most(zero, past_solved);
         Membership {
             safe: given & safe,
             conflict: given & !safe & !unclear,

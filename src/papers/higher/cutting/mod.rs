@@ -227,8 +227,9 @@ impl Builder<'_> {
         job: &Job,
     ) -> Result<()> {
         let bulk = self.bulk(part);
-        let (mut list, mut joined, mut fringe) =
-            (job.buffer(cell.list.len())?, job.buffer(0)?, job.buffer(0)?);
+        let mut list = job.buffer(cell.list.len())?;
+        let mut joined = job.buffer(0)?;
+        let mut fringe = job.buffer(0)?;
         count(cell.list.len());
         for (done, numbers) in cell.list.chunks(LANES).enumerate() {
             job.tick(done, usize::MAX)?;

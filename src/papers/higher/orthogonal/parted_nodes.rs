@@ -20,7 +20,7 @@ use crate::tree::nodes::ROOT;
 
 /// A summary of the points below a node.
 #[derive(Clone, Copy)]
-struct Summary {
+struct NeighborPairs {
     /// The least second key.
     second_key: f64,
     /// On each axis, the lower end of every point's pair with its neighbour is at most this.
@@ -29,7 +29,7 @@ struct Summary {
     upper_ends: [f64; MAX_DIM],
 }
 
-impl Summary {
+impl NeighborPairs {
     const EMPTY: Self = Self {
         second_key: f64::INFINITY,
         lower_ends: [f64::NEG_INFINITY; MAX_DIM],
@@ -50,21 +50,26 @@ impl Summary {
 }
 
 /// By node of the kd-tree.
-pub(super) struct PartedNodes(Buffer<Summary>);
+pub(super) struct PartedNodes(Buffer<NeighborPairs>);
 
 impl PartedNodes {
     pub fn build(points: &RankedPoints, job: &Job) -> Result<Self> {
         let of_point = |&number: &u32| {
-            let (point, mut own) = (points.get(number), Summary::EMPTY);
+            let (point, mut own) = (points.get(number), NeighborPairs::EMPTY);
             let ends = points.point(point.at).iter().zip(points.point(point.neighbor));
             for (k, (&a, &b)) in ends.enumerate() {
                 (own.lower_ends[k], own.upper_ends[k]) = (lesser(a, b), greater(a, b));
             }
-            Summary { second_key: point.second_key, ..own }
+            NeighborPairs { second_key: point.second_key, ..own }
         };
-        let of_leaf =
-            |leaf| points.numbers(leaf).iter().map(of_point).fold(Summary::EMPTY, Summary::merge);
-        points.tree().fold_nodes(Summary::EMPTY, of_leaf, Summary::merge, job).map(Self)
+        let of_leaf = |leaf| {
+            points
+                .numbers(leaf)
+                .iter()
+                .map(of_point)
+                .fold(NeighborPairs::EMPTY, NeighborPairs::merge)
+        };
+        points.tree().fold_nodes(NeighborPairs::EMPTY, of_leaf, NeighborPairs::merge, job).map(Self)
     }
 
     /// The least pair in a box, given some pair in it or none. `None` if the budget runs out.

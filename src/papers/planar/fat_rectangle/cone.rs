@@ -63,8 +63,8 @@ fn scan_for_edge(
     heading: Heading,
 ) -> Option<KeyedPair> {
     const MOST: usize = 48;
-    let (listed, span) =
-        (tree.level(level), tree.span(Node { level, start: position >> level << level }));
+    let listed = tree.level(level);
+    let span = tree.span(Node { level, start: position >> level << level });
     let (own, rank) = (&tree.sites()[listed[position] as usize], tree.rank_of(listed[position]));
     let ahead = if heading.rises(1) { span.end - 1 - position } else { position - span.start };
     let side = tree.sorted(0)[if heading.rises(0) { span.end - 1 } else { span.start }];

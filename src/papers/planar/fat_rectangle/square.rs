@@ -98,8 +98,9 @@ impl<'a> Square<'a> {
     /// is complete.
     fn walk(&mut self, node: Node, prefix: usize) -> bool {
         steps::count(1);
-        let (span, right, up) =
-            (self.tree.span(node), self.heading.rises(0), self.heading.rises(1));
+        let span = self.tree.span(node);
+        let right = self.heading.rises(0);
+        let up = self.heading.rises(1);
         let ahead = if right {
             span.start.max(self.edge)..span.end
         } else {

@@ -124,8 +124,8 @@ impl Overlay {
         if self.pairs.is_empty() {
             return KeyedPair::NONE;
         }
-        let (halfplane, direction) =
-            (Halfspace { normal: &normal, offset }, Direction::new(normal));
+        let halfplane = Halfspace { normal: &normal, offset };
+        let direction = Direction::new(normal);
         let reached = |entry: &Entry| direction.has_reached(entry.from, &self.ends);
         let mut at = self.root + self.entries[self.root..].partition_point(reached) - 1;
         // An end of the least pair so far that lies in the halfplane.

@@ -77,8 +77,8 @@ impl Anchors {
         heading: Heading,
         reach: f64,
     ) -> impl Iterator<Item = Site> + Clone {
-        let (corner, centre) =
-            (heading.corner(query.lo, query.hi), heading.mirror(query.cross.centre));
+        let corner = heading.corner(query.lo, query.hi);
+        let centre = heading.mirror(query.cross.centre);
         let limit = [0, 1].map(|k| lesser(corner[k], centre[k] + reach));
         let extremes = self.extremes.get(slot(query.cross, heading.0));
         let passing = match extremes.first() {

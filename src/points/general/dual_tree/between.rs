@@ -11,6 +11,8 @@ use crate::geometry::metric::Norm;
 use crate::geometry::pair::KeyedPair;
 use crate::points::general::storage::point_tree::{PointTree, transpose_rows};
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
+use crate::runtime::sort::quick;
+use crate::tree::lanes::first_lanes;
 use crate::tree::simd_metric::SimdMetric;
 
 impl<D: Dim> DualTreeSearch<'_, D> {
@@ -128,8 +130,8 @@ impl<D: Dim> DualTreeSearch<'_, D> {
     /// such a leaf is far nearer than most of its points, and would prune little.
     #[inline(never)]
     fn narrow(&mut self, tree: usize, leaf: Node, other: usize) -> Node {
-        let (points, bounds) =
-            (self.trees[tree].points, self.trees[1 - tree].points.tree.bounds(other));
+        let points = self.trees[tree].points;
+        let bounds = self.trees[1 - tree].points.tree.bounds(other);
         let (start, mut near) = (points.tree.start_of(leaf.number), 0);
         for lane in Lanes((leaf.lanes[0] | leaf.lanes[1]).into()) {
             let point = points.tree.point(start + lane);
@@ -157,11 +159,12 @@ impl<D: Dim> Kernel for NearBoxes<'_, D> {
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Self::Output {
         let Self { points, nodes, other, bound, sides } = self;
-        let (PointTree { tree, metric, simd_metric, .. }, dim) = (points, points.tree.dim().get());
+        let PointTree { tree, metric, simd_metric, .. } = points;
+        let dim = points.tree.dim().get();
         let sides = &mut sides[..2 * dim];
         transpose_rows::<D>(&tree.all_bounds()[2 * dim * nodes.start..2 * dim * nodes.end], sides);
         let reach = SimdMetric::reach_from_box(metric, bound, other);
         let (lengths, lanes) = simd_metric.boxes_within(isa, other, sides.split_at(dim), reach);
-        (lanes & !(!0 << nodes.len()), isa.store_doubles(lengths))
+        (lanes & first_lanes(nodes.len()), isa.store_doubles(lengths))
     }
 }

@@ -356,8 +356,8 @@ fn run_work<D: Dim>(
 ) -> Result<WorkList> {
     let (common, deferred) = (Mutex::new(*budget), Mutex::new(WorkList::new()));
     let run = |work: &[NodePair], sink: &mut dyn Sink| {
-        let (before, scratch) =
-            (*lock(&common), &mut LeafScratch::new(problem.levels[0].points.tree.dim()));
+        let before = *lock(&common);
+        let scratch = &mut LeafScratch::new(problem.levels[0].points.tree.dim());
         let defer = |work| add_work(&mut lock(&deferred), work).is_ok();
         let search = &mut DualTreeSearch::new(problem, sink, before, &defer, scratch);
         work.iter().for_each(|&work| search.run(work));

@@ -9,6 +9,7 @@ use crate::points::general::storage::point_tree::{PointTree, transpose};
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
 use crate::runtime::steps;
+use crate::tree::lanes::{first_lanes, has_lane, lanes_at_most};
 use crate::tree::simd_metric::SimdMetric;
 
 /// Some of a leaf's points.
@@ -40,9 +41,21 @@ pub(crate) struct LeafScratch<D: Dim> {
 impl<D: Dim> LeafLanes<'_, D> {
     /// A value that tells this leaf from those of all trees.
     #[inline(always)]
-    fn name(&self) -> (usize, usize) {
+    fn identity(&self) -> (usize, usize) {
         (std::ptr::from_ref(self.points).addr(), self.leaf)
     }
+
+    /// The lanes that can be the other end of a pair with a lane of `others`: those on the opposite side.
+    #[inline(always)]
+    fn facing(&self, others: &Self, lane: usize) -> u32 {
+        let on_side = |side: usize| all_lanes_if(has_lane(others.sides[side], lane));
+        (self.sides[1] & on_side(0)) | (self.sides[0] & on_side(1))
+    }
+}
+
+#[inline(always)]
+fn all_lanes_if(condition: bool) -> u32 {
+    u32::from(condition).wrapping_neg()
 }
 
 impl<D: Dim> LeafScratch<D> {
@@ -62,8 +75,8 @@ impl<D: Dim> LeafScratch<D> {
 
     #[inline(always)]
     fn lay_out(&mut self, leaf: LeafLanes<D>) {
-        let (PointTree { tree, labels, .. }, span) =
-            (leaf.points, leaf.points.tree.span(leaf.leaf));
+        let PointTree { tree, labels, .. } = leaf.points;
+        let span = leaf.points.tree.span(leaf.leaf);
         transpose(tree, leaf.leaf, self.columns.as_mut());
         let copy = |from: &[u32], to: &mut [u32; LANES]| match from[span.clone()].first_chunk() {
             Some(all) => *to = *all,
@@ -71,7 +84,7 @@ impl<D: Dim> LeafScratch<D> {
         };
         copy(tree.ids(), &mut self.ids);
         labels.colors().inspect(|colors| copy(colors, &mut self.colors));
-        self.laid_out = leaf.name();
+        self.laid_out = leaf.identity();
     }
 }
 
@@ -85,24 +98,22 @@ pub(super) struct LeafPairs<'a, D: Dim> {
     pub sink: &'a mut dyn Sink,
 }
 
-impl<D: Dim> Kernel for LeafPairs<'_, D> {
-    type Output = usize;
+/// The cells of the table of lengths whose pairs are within reach, each with the index of its lane's point.
+/// Cell `row * LANES + lane` is a point of the second leaf with one of the first.
+type NearCells = RankedList<{ LANES * LANES + LANES }>;
 
+impl<D: Dim> LeafPairs<'_, D> {
+    /// Fills the table of lengths, and lists its near cells. They are marked first and then listed, with no
+    /// branch on a length.
     #[inline(always)]
-    fn run<I: Isa>(self, isa: I) -> usize {
-        let Self { leaves: [mut own, mut others], bound, is_wanted, scratch, sink } = self;
-        steps::count(1);
-        // The points of `own` fill the lanes, and each point of `others` is a row of the table of lengths.
-        if scratch.laid_out == others.name() {
-            (own, others) = (others, own);
-        } else if scratch.laid_out != own.name() {
-            scratch.lay_out(own);
-        }
-        let (PointTree { tree, labels, metric, simd_metric, .. }, is_one_leaf) =
-            (others.points, own.name() == others.name());
-        let (columns, start) =
-            (&scratch.columns.as_ref()[..tree.dim().get()], tree.start_of(others.leaf));
-        let reach = SimdMetric::reach(metric, bound, columns);
+    fn measure<I: Isa>(&mut self, isa: I, near: &mut NearCells) {
+        let [own, others] = self.leaves;
+        let PointTree { tree, labels, metric, simd_metric, .. } = others.points;
+        let scratch = &mut *self.scratch;
+        let is_one_leaf = own.identity() == others.identity();
+        let columns = &scratch.columns.as_ref()[..tree.dim().get()];
+        let start = tree.start_of(others.leaf);
+        let reach = SimdMetric::reach(metric, self.bound, columns);
 
         // Most points of a leaf are out of reach of the next one's box.
         let mut rows = others.sides[0] | others.sides[1];
@@ -113,59 +124,52 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
             rows &= simd_metric.boxes_within(isa, bounds, (points, points), reach).1;
         }
 
-        // The near pairs are marked and then listed, with no branch on a length.
-        let (mut marks, mut marked) = ([0; LANES], 0);
+        let mut marks = [0; LANES];
+        let mut marked_rows = 0;
         for row in Lanes(rows).map(|row| row % LANES) {
             let point = tree.point(start + row);
-            let (lengths, mut lanes) = simd_metric.to_points(
-                isa,
-                #[inline(always)]
-                |k| point[k],
-                columns,
-                reach.narrowing,
-            );
-            let opposite =
-                |side: usize| own.sides[1 - side] & (others.sides[side] >> row & 1).wrapping_neg();
-            lanes &= (opposite(0) | opposite(1))
-                & isa.doubles_at_most(lengths, isa.splat_doubles(reach.squared));
-            lanes &= if is_one_leaf { !(!0 << row) } else { !0 };
+            let (lengths, mut lanes) = simd_metric.to_points(isa, point, columns, reach.narrowing);
+            lanes &= own.facing(&others, row) & lanes_at_most(isa, lengths, reach.squared);
+            lanes &= if is_one_leaf { first_lanes(row) } else { !0 };
             if let Some(colors) = labels.colors() {
                 lanes &= !isa.cpu().lanes_equal(&scratch.colors, colors[start + row]);
             }
             scratch.lengths[row].0 = isa.store_doubles(lengths);
-            (marks[row], marked) = (lanes, marked | u32::from(lanes != 0) << row);
+            marks[row] = lanes;
+            marked_rows |= u32::from(lanes != 0) << row;
         }
-        let mut near = RankedList::<{ LANES * LANES + LANES }>::new();
-        for row in Lanes(marked).map(|row| row % LANES) {
+        for row in Lanes(marked_rows).map(|row| row % LANES) {
             let mut cells = [(row * LANES) as u32; LANES];
             cells.iter_mut().zip(0..).for_each(|(cell, lane)| *cell += lane);
             near.append(isa, marks[row], &scratch.ids, &cells);
         }
+    }
 
-        let (ids, is_euclidean) = (&tree.ids()[start..], matches!(metric.norm, Norm::Euclidean));
+    /// Offers the sink the wanted pairs of the near cells, and returns their number.
+    #[inline(always)]
+    fn offer(self, near: &NearCells) -> usize {
+        let Self { leaves: [own, others], bound, is_wanted, scratch, sink } = self;
+        let PointTree { tree, labels, metric, .. } = others.points;
+        let own_start = own.points.tree.start_of(own.leaf);
+        let start = tree.start_of(others.leaf);
+        let ids = &tree.ids()[start..];
         let colors = labels.colors().filter(|_| near.len() > 0 && sink.wants_colors());
-        let (is_plain, own_start) = (
-            is_euclidean && is_wanted.is_none() && colors.is_none(),
-            own.points.tree.start_of(own.leaf),
-        );
+        let is_euclidean = matches!(metric.norm, Norm::Euclidean);
+        let is_plain = is_euclidean && is_wanted.is_none() && colors.is_none();
         scratch.pairs.clear();
         scratch.pair_colors.clear();
-        for Ranked { rank: id, item } in (0..near.len()).map(|nth| near.get(nth)) {
-            let (row, lane) = (item as usize / LANES % LANES, item as usize % LANES);
+        for Ranked { rank: id, item: cell } in (0..near.len()).map(|nth| near.get(nth)) {
+            let (row, lane) = (cell as usize / LANES % LANES, cell as usize % LANES);
             let mut pair = KeyedPair::new(scratch.lengths[row].0[lane], id, ids[row]);
             if !is_plain {
+                let (a, b) = (own_start + lane, start + row);
                 if !is_euclidean {
-                    pair.key = metric
-                        .key(own.points.tree.point(own_start + lane), tree.point(start + row));
+                    pair.key = metric.key(own.points.tree.point(a), tree.point(b));
                 }
-                if !(pair.key <= bound
-                    && is_wanted.is_none_or(|test| test(own_start + lane, start + row)))
-                {
+                if !(pair.key <= bound && is_wanted.is_none_or(|test| test(a, b))) {
                     continue;
                 }
-                scratch
-                    .pair_colors
-                    .extend(colors.map(|colors| [scratch.colors[lane], colors[start + row]]));
+                scratch.pair_colors.extend(colors.map(|colors| [scratch.colors[lane], colors[b]]));
             }
             scratch.pairs.push(pair);
         }
@@ -174,5 +178,24 @@ impl<D: Dim> Kernel for LeafPairs<'_, D> {
             None => sink.offer_all(&scratch.pairs),
         }
         scratch.pairs.len()
+    }
+}
+
+impl<D: Dim> Kernel for LeafPairs<'_, D> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<I: Isa>(mut self, isa: I) -> usize {
+        steps::count(1);
+        // The points of the first leaf fill the lanes, so one that is already laid out goes first.
+        let [first, second] = self.leaves;
+        if self.scratch.laid_out == second.identity() {
+            self.leaves = [second, first];
+        } else if self.scratch.laid_out != first.identity() {
+            self.scratch.lay_out(first);
+        }
+        let near = &mut NearCells::new();
+        self.measure(isa, near);
+        self.offer(near)
     }
 }

@@ -67,7 +67,8 @@ pub(crate) fn near_leaves<D: Dim>(
     columns: &mut Columns,
 ) -> Option<(PointBounds, NearLeaves)> {
     let (tree, cpu) = (&points.tree, points.cpu);
-    let (axes, (lo, hi)) = (tree.dim().get().min(MAX_AXES), tree.bounds(node));
+    let axes = tree.dim().get().min(MAX_AXES);
+    let (lo, hi) = tree.bounds(node);
     let width = (0..axes).map(|k| hi[k] - lo[k]).fold(0.0, greater);
     // The second term covers keys that underflow.
     let reach = (bound.sqrt() + 1e-150) / width + 4.0 * ROUNDING;
@@ -80,8 +81,10 @@ pub(crate) fn near_leaves<D: Dim>(
     hull.0[0][..axes].copy_from_slice(&lo[..axes]);
     hull.0[1][..axes].copy_from_slice(&hi[..axes]);
 
-    let (dim, coords, origin, scale) =
-        (tree.dim(), &tree.coords()[span.start * axes..], hull.0[0], width.recip());
+    let dim = tree.dim();
+    let coords = &tree.coords()[span.start * axes..];
+    let origin = hull.0[0];
+    let scale = width.recip();
     match &range.as_simple() {
         Simple::Box(region) => {
             cpu.run(RoundToColumns { dim, coords, region, origin, scale, columns })
@@ -196,7 +199,9 @@ impl<const N: usize> Kernel for ScreenLeaves<'_, N> {
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> Self::Output {
         let Self(Leaves { bound, ahead }, columns) = self;
-        let (zero, far, bound) = (isa.splat(0.0), isa.splat(f32::INFINITY), isa.splat(bound));
+        let zero = isa.splat(0.0);
+        let far = isa.splat(f32::INFINITY);
+        let bound = isa.splat(bound);
         // The points have the wide axes and, at a guess, one thin one.
         let fetch = |nth: usize| {
             for line in 0..MAX_AXES.min(N + 1) {

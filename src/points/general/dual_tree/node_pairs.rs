@@ -58,7 +58,7 @@ impl Node {
 
 /// What the search within a node has learnt of its points that count.
 #[derive(Clone, Copy)]
-struct Summary {
+struct PointsSeen {
     /// The sides of the range that they may be on.
     touches: u8,
     /// Their colour, if they are known to have only one.
@@ -243,8 +243,9 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             leaf: node.number,
             sides: node.lanes.map(u32::from),
         };
-        let (leaves, is_wanted, bound) =
-            ([leaf(0, a), leaf(1, b)], self.problem.is_wanted, self.bound.key);
+        let leaves = [leaf(0, a), leaf(1, b)];
+        let is_wanted = self.problem.is_wanted;
+        let bound = self.bound.key;
         let found = leaves[0].points.cpu.run(LeafPairs {
             leaves,
             bound,
@@ -271,10 +272,10 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
     }
 
     /// Finds the pairs with both ends in one node.
-    fn within(&mut self, node: Node) -> Summary {
+    fn within(&mut self, node: Node) -> PointsSeen {
         let PointTree { tree, labels, metric, .. } = self.trees[0].points;
         let label = labels.of_node(node.number);
-        let unknown = Summary {
+        let unknown = PointsSeen {
             touches: node.touches,
             color: label.is_one_color().then_some(label.color),
             bounds: None,
@@ -289,25 +290,23 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             return unknown;
         }
         if tree.is_leaf(node.number) {
-            return Summary { color: self.within_leaf(node), ..unknown };
+            return PointsSeen { color: self.within_leaf(node), ..unknown };
         }
         if self.is_crowded(node.number)
             && let bounds @ Some(_) = self.within_screened(node)
         {
-            return Summary { bounds, ..unknown };
+            return PointsSeen { bounds, ..unknown };
         }
         // The child with the lesser lower bound goes first, since it may find a pair that prunes the other.
         // If the sink's bound is far above both, that is unlikely, and reading memory in order is faster.
-        let (left, right) = (
-            self.lower_bound_within(2 * node.number),
-            self.lower_bound_within(2 * node.number + 1),
-        );
+        let left = self.lower_bound_within(2 * node.number);
+        let right = self.lower_bound_within(2 * node.number + 1);
         let in_order = left <= right || (4.0 * left.key < self.bound.key && !self.bound.is_none());
         let first = 2 * node.number + usize::from(!in_order);
         match (self.within_child(node, first), self.within_child(node, first ^ 1)) {
             (Some((a, in_a)), Some((b, in_b))) => {
-                let (color, boxes) =
-                    (in_a.color.filter(|_| in_a.color == in_b.color), in_a.bounds.zip(in_b.bounds));
+                let color = in_a.color.filter(|_| in_a.color == in_b.color);
+                let boxes = in_a.bounds.zip(in_b.bounds);
                 if color.is_none()
                     && a.faces(b)
                     && boxes.is_none_or(|(a, b)| {
@@ -317,21 +316,21 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
                 {
                     self.between(a, b);
                 }
-                Summary {
+                PointsSeen {
                     touches: a.touches | b.touches,
                     color,
                     bounds: boxes.map(|(a, b)| a.join(b)),
                 }
             }
-            (a, b) => a.or(b).map_or(Summary { touches: 0, ..unknown }, |(_, only)| only),
+            (a, b) => a.or(b).map_or(PointsSeen { touches: 0, ..unknown }, |(_, only)| only),
         }
     }
 
     /// Finds the pairs within a child. `None` if it turns out to have no point that counts.
     #[inline(always)]
-    fn within_child(&mut self, parent: Node, number: usize) -> Option<(Node, Summary)> {
+    fn within_child(&mut self, parent: Node, number: usize) -> Option<(Node, PointsSeen)> {
         let child = self.enter(0, number, parent)?;
-        let summary @ Summary { touches, .. } = self.within(child);
+        let summary @ PointsSeen { touches, .. } = self.within(child);
         (touches != 0)
             .then_some((Node { touches, inside: child.inside & touches, ..child }, summary))
     }
@@ -374,8 +373,8 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
         if const { !D::IS_FIXED } {
             return None;
         }
-        let (points, columns) =
-            (self.trees[0].points, self.columns.get_or_insert_with(new_columns));
+        let points = self.trees[0].points;
+        let columns = self.columns.get_or_insert_with(new_columns);
         let (bounds, near) =
             near_leaves(points, node.number, self.problem.range.sides[0], self.bound.key, columns)?;
         // The screen has met 256 points, and these leaves are done whatever the budget.

@@ -76,8 +76,8 @@ pub(super) fn closest_by_colors<D: Dim>(
             job,
         )?
         .unwrap_or_default();
-        let (mut steps, mut subtrees) =
-            (if key < f64::INFINITY { 4 * places.len() + 4096 } else { usize::MAX / 2 }, None);
+        let mut steps = if key < f64::INFINITY { 4 * places.len() + 4096 } else { usize::MAX / 2 };
+        let mut subtrees = None;
         answer = loop {
             if key < f64::INFINITY
                 && let Some(pairs) = list(steps)?
@@ -230,8 +230,9 @@ impl<D: Dim> ColorSubtrees<D> {
                 "the range has too many points and colors for a pair for each two colors"
             );
         }
-        let (mut coords, mut ids, mut colors) =
-            (job.buffer(total * dim.get())?, job.buffer(total)?, job.buffer(total)?);
+        let mut coords = job.buffer(total * dim.get())?;
+        let mut ids = job.buffer(total)?;
+        let mut colors = job.buffer(total)?;
         let (nodes, mut roots) = (Nodes::new(total), job.buffer(groups.len())?);
         for slots in (LEAF_SIZE.ilog2()..=total.max(1).ilog2()).rev().map(|bits| 1 << bits) {
             for group in nearby
@@ -281,8 +282,8 @@ impl<D: Dim> ColorSubtrees<D> {
             if own == 0 || spent.load(Relaxed) > steps {
                 return Ok(());
             }
-            let (after, mut pending) =
-                (points.tree.span(own).end, ArrayVec::<_, 34>::from_iter([ROOT]));
+            let after = points.tree.span(own).end;
+            let mut pending = ArrayVec::<_, 34>::from_iter([ROOT]);
             let (mut found, mut own_steps) = (job.buffer(0)?, 0);
             while let Some(node) = pending.pop() {
                 own_steps += 1;

@@ -32,7 +32,9 @@ pub(crate) fn closest_in_levels<D: Dim>(
     range: &Range,
 ) -> Result<KeyedPair> {
     const MAX_TIES: usize = 8;
-    let (mut best, mut limits, mut least_id) = (KeyedPair::NONE, [0; MAX_LEVELS], NO_POINT);
+    let mut best = KeyedPair::NONE;
+    let mut limits = [0; MAX_LEVELS];
+    let mut least_id = NO_POINT;
     for (nth, level) in levels.iter().enumerate() {
         // Pairs at distance 0 sort by their ids. So the least ids bound them, even after removals.
         let least = level.labels.of_node(ROOT).least;
@@ -116,8 +118,8 @@ impl<D: Dim> General<D> {
         range: &dyn Selection<D>,
         best: &mut KeyedPair,
     ) -> u32 {
-        let (limit, Traversal { collector, skipped_color, .. }) =
-            (traversal.collector.limit(), traversal);
+        let limit = traversal.collector.limit();
+        let Traversal { collector, skipped_color, .. } = traversal;
         if state != TraversalState::Complete
             || !skipped_color.search_from_other_colors(self, range, collector, best)
         {

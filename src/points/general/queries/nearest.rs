@@ -33,6 +33,7 @@ use crate::runtime::simd::LANES;
 use crate::runtime::sort::{inverse, sort_by};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
+use crate::tree::lanes::first_lanes;
 use crate::tree::nearest::sphere_bounds::SphereBounds;
 use crate::tree::nodes::ROOT;
 
@@ -123,7 +124,8 @@ impl<D: Dim> Groups<D> {
     /// `like` gives the dimension and the metric.
     #[inline(never)]
     pub fn new(like: &PointTree<D>, probes: Probes, threads: usize, job: &Job) -> Result<Self> {
-        let (Probes { coords, colors, k, key }, dim) = (probes, like.tree.dim());
+        let Probes { coords, colors, k, key } = probes;
+        let dim = like.tree.dim();
         let count = coords.len() / dim.get();
         let job = &job.on_threads(threads).for_points(count);
         let (probes, _) = tree_for_pairs(dim, coords, &like.metric, job)?;
@@ -166,8 +168,8 @@ impl<D: Dim> Groups<D> {
         }
         for nth in (0..self.states.len()).filter(|&nth| self.states[nth] == State::Repeat) {
             job.check()?;
-            let (rows, from) =
-                (self.probes.span(self.probes.leaves().start + nth), (nth - 1) * LANES);
+            let rows = self.probes.span(self.probes.leaves().start + nth);
+            let from = (nth - 1) * LANES;
             self.found
                 .copy_within(from * self.k..(from + rows.len()) * self.k, rows.start * self.k);
         }
@@ -252,13 +254,16 @@ impl<D: Dim> Groups<D> {
     /// whether none is left.
     #[inline(never)]
     fn search(&mut self, method: Method<D>, spare: usize, job: &Job) -> Result<bool> {
-        let (probes, colors, k, key) = (&self.probes, self.colors.as_deref(), self.k, self.key);
+        let probes = &self.probes;
+        let colors = self.colors.as_deref();
+        let k = self.k;
+        let key = self.key;
         let trees = if let Method::Together(levels, _) = method { levels.len() } else { 1 };
-        let (usual, extra) =
-            (STEPS_PER_LEVEL * trees + STEPS_PER_NEIGHBOR * k, AtomicUsize::new(0));
+        let usual = STEPS_PER_LEVEL * trees + STEPS_PER_NEIGHBOR * k;
+        let extra = AtomicUsize::new(0);
         let search_group = |leaf: usize, found: &mut [Found], job: &Job| {
             let Some(left) = spare.checked_sub(extra.load(Relaxed)) else { return Ok(State::Open) };
-            let (lanes, allowed) = (!(!0 << (found.len() / k)), usual + left);
+            let (lanes, allowed) = (first_lanes(found.len() / k), usual + left);
             let steps = match method {
                 Method::Together(levels, range) => levels.iter().try_fold(0, |steps, level| {
                     let (points, max_steps) = (level.points, allowed - steps);

@@ -15,8 +15,9 @@ use crate::geometry::pair::Sink;
 use crate::points::general::storage::index::General;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
+use crate::tree::lanes::{first_lanes, lanes_at_most};
 use crate::tree::ranks::NO_RANK;
-use crate::tree::simd_metric::{SimdMetric, plain_to_points};
+use crate::tree::simd_metric::{SimdMetric, coordinate_of, plain_to_points};
 
 #[derive(Clone, Copy)]
 struct Candidate {
@@ -224,17 +225,10 @@ impl<D: Dim> Kernel for CandidatePairs<'_, D> {
                 }
                 let at = next.position as usize;
                 let point = tree.point(at);
-                let (lengths, counting) = simd_metric.to_points(
-                    isa,
-                    #[inline(always)]
-                    |k| point[k],
-                    columns,
-                    within.narrowing,
-                );
-                let earlier = !(!0 << group.len().min(passed + 1));
-                let mut near = isa.doubles_at_most(lengths, isa.splat_doubles(within.squared))
-                    & counting
-                    & earlier;
+                let (lengths, counting) =
+                    simd_metric.to_points(isa, point, columns, within.narrowing);
+                let earlier = first_lanes(group.len().min(passed + 1));
+                let mut near = lanes_at_most(isa, lengths, within.squared) & counting & earlier;
                 if near == 0 {
                     continue;
                 }
@@ -273,12 +267,7 @@ fn least_rows<D: Dim, I: Isa>(
     let mut rows = 0..0;
     for (row, next) in later.iter().enumerate() {
         let point = index.tree.point(next.position as usize);
-        let keys = plain_to_points(
-            isa,
-            #[inline(always)]
-            |k| point[k],
-            columns,
-        );
+        let keys = plain_to_points(isa, coordinate_of(point), columns);
         let window = WINDOWS.as_flattened()[LANES.saturating_sub(row + 1)..].first_chunk();
         let floors = isa.load_doubles(window.expect("a window starts in the first half"));
         let least = isa.least_double(isa.max_doubles(keys, floors));

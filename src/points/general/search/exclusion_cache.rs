@@ -94,8 +94,8 @@ mod tests {
 
     #[test]
     fn a_rectangle_covers_the_cluster_and_none_of_the_range() {
-        let (mut cache, below) =
-            (ExclusionCache::new(), Halfspace { normal: &[1.0, 1.0], offset: 1.0 });
+        let mut cache = ExclusionCache::new();
+        let below = Halfspace { normal: &[1.0, 1.0], offset: 1.0 };
         (0..=FEW).for_each(|_| {
             cache.record_false_positive(
                 &[0.5, 0.501],

@@ -157,7 +157,9 @@ pub(crate) fn list_places<D: Dim>(
     allowance: Allowance,
     job: &Job,
 ) -> Result<Option<Buffer<Place>>> {
-    let (mut places, mut nodes, mut leaves) = (job.buffer(0)?, 0, 0);
+    let mut places = job.buffer(0)?;
+    let mut nodes = 0;
+    let mut leaves = 0;
     for (&source, level) in levels.iter().zip(0..) {
         let visit = &mut |start: usize, lanes: u32, visited: usize| {
             (nodes, leaves) = (nodes + visited, leaves + 1);

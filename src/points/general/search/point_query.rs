@@ -77,10 +77,8 @@ impl<D: Dim> PointTree<D> {
     /// Lowers a query's `best` by the points that are present and in the range.
     #[inline(never)]
     pub fn search(&self, query: &mut PointQuery, range: Option<&dyn Selection<D>>) {
-        let (
-            Self { tree, labels, metric, cpu, .. },
-            PointQuery { point, label, budget, best, neighbor },
-        ) = (self, &*query);
+        let Self { tree, labels, metric, cpu, .. } = self;
+        let PointQuery { point, label, budget, best, neighbor } = &*query;
         let mut search =
             PointSearch { tree, labels, metric, point, label: *label, budget: *budget, cpu: *cpu };
         let visitor = &mut NearestInRange { points: self, range, best: *best, neighbor: *neighbor };

@@ -17,6 +17,7 @@ use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{ALL_LANES, Column, Isa, Kernel, LANES, Lanes, lanes_with};
 use crate::runtime::steps;
 use crate::tree::kd_tree::KdTree;
+use crate::tree::lanes::filter_lanes;
 use crate::tree::nodes::ROOT;
 use crate::tree::simd_metric::SimdMetric;
 
@@ -54,7 +55,7 @@ struct Lanewise<D: Dim> {
 
 /// A node that waits for its turn.
 #[derive(Clone, Copy)]
-struct Pending {
+struct MeasuredNode {
     lengths: Column,
     node: usize,
     /// The lanes whose gaps it may meet.
@@ -83,8 +84,8 @@ impl<D: Dim> ProbeGroup<'_, D> {
     /// Under another norm than the Euclidean one, lengths only filter. This sets their reach from the keys.
     #[inline(never)]
     fn set_loose_reach(&self, state: &mut Lanewise<D>, lanes: u32) {
-        let (metric, columns) =
-            (&self.points.metric, &state.columns.as_ref()[..self.probes.dim().get()]);
+        let metric = &self.points.metric;
+        let columns = &state.columns.as_ref()[..self.probes.dim().get()];
         let key = |lane: usize| self.found[lane * self.k].key;
         for lane in Lanes(lanes) {
             state.reach.0[lane % LANES] =
@@ -102,17 +103,12 @@ impl<D: Dim> ProbeGroup<'_, D> {
         state: &Lanewise<D>,
         node: usize,
         overlap: Overlap,
-    ) -> Pending {
-        let ((lo, hi), columns) =
-            (self.points.tree.bounds(node), &state.columns.as_ref()[..self.probes.dim().get()]);
-        let (lengths, lanes) = self.points.simd_metric.to_boxes(
-            isa,
-            #[inline(always)]
-            |k| (lo[k], hi[k]),
-            (columns, columns),
-            state.narrowing,
-        );
-        Pending { lengths: Column(isa.store_doubles(lengths)), node, lanes, overlap }
+    ) -> MeasuredNode {
+        let PointTree { tree, simd_metric, .. } = self.points;
+        let columns = &state.columns.as_ref()[..self.probes.dim().get()];
+        let (lengths, lanes) =
+            simd_metric.to_boxes(isa, tree.bounds(node), (columns, columns), state.narrowing);
+        MeasuredNode { lengths: Column(isa.store_doubles(lengths)), node, lanes, overlap }
     }
 
     /// Those of some lanes for which the exact bound of a node is below the farthest point so far. This
@@ -120,21 +116,20 @@ impl<D: Dim> ProbeGroup<'_, D> {
     #[inline(never)]
     fn improvable_exactly(&self, node: usize, lanes: u32) -> u32 {
         let (label, bounds) = (self.points.labels.of_node(node), self.points.tree.bounds(node));
-        let is_improvable = |&lane: &usize| {
+        filter_lanes(lanes, |lane| {
             let id = self.colors.map_or(label.least, |colors| {
                 label.least_unlike(colors[self.probes.start_of(self.leaf) + lane])
             });
             let key = self.points.metric.box_key((self.probe(lane), self.probe(lane)), bounds);
             id != NO_POINT && Found { key, id }.order() < self.found[lane * self.k].order()
-        };
-        Lanes(lanes).filter(is_improvable).fold(0, |lanes, lane| lanes | 1 << lane)
+        })
     }
 
     /// The lanes for which a node may hold a better point.
     #[inline(always)]
-    fn improvable<I: Isa>(&self, isa: I, state: &Lanewise<D>, next: &Pending) -> u32 {
-        let (lengths, reach) =
-            (isa.load_doubles(&next.lengths.0), isa.load_doubles(&state.reach.0));
+    fn improvable<I: Isa>(&self, isa: I, state: &Lanewise<D>, next: &MeasuredNode) -> u32 {
+        let lengths = isa.load_doubles(&next.lengths.0);
+        let reach = isa.load_doubles(&state.reach.0);
         let mut lanes = next.lanes & isa.doubles_at_most(lengths, reach);
         if lanes == 0 || self.points.tree.span(next.node).is_empty() {
             return 0;
@@ -186,15 +181,10 @@ impl<D: Dim> ProbeGroup<'_, D> {
         let (start, mut allowed) = (tree.start_of(leaf), [0; LANES]);
         let mut limit = isa.load_doubles(&state.reach.0);
         for row in Lanes(rows).map(|row| row % LANES) {
-            let (point, columns) =
-                (tree.point(start + row), &state.columns.as_ref()[..tree.dim().get()]);
-            let (lengths, mut counting) = simd_metric.to_points(
-                isa,
-                #[inline(always)]
-                |k| point[k],
-                columns,
-                state.narrowing,
-            );
+            let point = tree.point(start + row);
+            let columns = &state.columns.as_ref()[..tree.dim().get()];
+            let (lengths, mut counting) =
+                simd_metric.to_points(isa, point, columns, state.narrowing);
             if let (Some(own), Some(colors)) = (self.colors, labels.colors()) {
                 counting &=
                     !lanes_with(isa, &own[self.probes.start_of(self.leaf)..], colors[start + row]);
@@ -215,11 +205,9 @@ impl<D: Dim> ProbeGroup<'_, D> {
         }
         for row in Lanes(near_rows).map(|row| row % LANES) {
             let id = tree.ids()[start + row];
-            let near = allowed[row]
-                & isa.doubles_at_most(
-                    isa.load_doubles(&table[row].0),
-                    isa.load_doubles(&state.reach.0),
-                );
+            let lengths = isa.load_doubles(&table[row].0);
+            let near =
+                allowed[row] & isa.doubles_at_most(lengths, isa.load_doubles(&state.reach.0));
             for lane in Lanes(near).map(|lane| lane % LANES) {
                 if self.is_euclidean() {
                     state.reach.0[lane] = self.insert(lane, Found { key: table[row].0[lane], id });
@@ -252,13 +240,9 @@ impl<D: Dim> Kernel for ProbeGroup<'_, D> {
         }
         let (table, mut steps) = (&mut [Column([0.0; LANES]); LANES], 0);
         let mut next_check = self.max_steps.min(STEPS_PER_CHECK);
-        let mut pending = ArrayVec::<Pending, 34>::new();
-        let mut next = self.measure_node(
-            isa,
-            state,
-            ROOT,
-            if self.range.is_some() { Overlap::Partial } else { Overlap::Inside },
-        );
+        let mut pending = ArrayVec::<MeasuredNode, 34>::new();
+        let overlap = if self.range.is_some() { Overlap::Partial } else { Overlap::Inside };
+        let mut next = self.measure_node(isa, state, ROOT, overlap);
         loop {
             steps::count(1);
             steps += 1;
@@ -275,21 +259,14 @@ impl<D: Dim> Kernel for ProbeGroup<'_, D> {
             if lanes != 0 && overlap != Overlap::Outside {
                 if !self.points.tree.is_leaf(next.node) {
                     // The child that is nearer for most probes goes first.
-                    let (left, right) = (
-                        self.measure_node(isa, state, 2 * next.node, overlap),
-                        self.measure_node(isa, state, 2 * next.node + 1, overlap),
-                    );
-                    let prefer_left = lanes
-                        & isa.doubles_at_most(
-                            isa.load_doubles(&left.lengths.0),
-                            isa.load_doubles(&right.lengths.0),
-                        );
+                    let left = self.measure_node(isa, state, 2 * next.node, overlap);
+                    let right = self.measure_node(isa, state, 2 * next.node + 1, overlap);
+                    let to_left = isa.load_doubles(&left.lengths.0);
+                    let to_right = isa.load_doubles(&right.lengths.0);
+                    let prefer_left = lanes & isa.doubles_at_most(to_left, to_right);
+                    let is_left_first = 2 * prefer_left.count_ones() >= lanes.count_ones();
                     let later;
-                    (next, later) = if 2 * prefer_left.count_ones() >= lanes.count_ones() {
-                        (left, right)
-                    } else {
-                        (right, left)
-                    };
+                    (next, later) = if is_left_first { (left, right) } else { (right, left) };
                     pending.push(later);
                     continue;
                 }

@@ -6,6 +6,7 @@ use crate::geometry::ranges::region::{AxisBox, Region};
 use crate::points::general::storage::index::General;
 use crate::points::general::storage::slabs::Slab;
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
+use crate::tree::lanes::first_lanes;
 
 /// In a run of up to this many points, nearly all are read.
 const SHORT_RUN: usize = 3 * LANES;
@@ -32,11 +33,13 @@ impl<D: Dim, G: Collector> Kernel for SlabScan<'_, D, G> {
     #[inline(always)]
     fn run<I: Isa>(self, isa: I) -> bool {
         let Self { index, slab: Slab { order, run }, range, collector } = self;
-        let (dim, coords, neighbors) =
-            (index.tree.dim().get(), index.tree.coords(), &*index.neighbors);
+        let dim = index.tree.dim().get();
+        let coords = index.tree.coords();
+        let neighbors = &*index.neighbors;
         let range = AxisBox { lo: &range.lo[..dim], hi: &range.hi[..dim] };
-        let (along, lo, hi) =
-            (&coords[order.axis.min(coords.len())..], range.lo[order.axis], range.hi[order.axis]);
+        let along = &coords[order.axis.min(coords.len())..];
+        let lo = range.lo[order.axis];
+        let hi = range.hi[order.axis];
         let ids = index.tree.ids();
         let (ranks, positions) = (&order.ranks[run.start..], &order.positions[run.clone()]);
         let groups = ranks.as_chunks().0.iter().zip(positions.chunks(LANES));
@@ -71,7 +74,7 @@ impl<D: Dim, G: Collector> Kernel for SlabScan<'_, D, G> {
             }
         }
         for (ranks, positions) in groups {
-            let low = isa.lanes_below(ranks, collector.limit()) & !(!0 << positions.len());
+            let low = isa.lanes_below(ranks, collector.limit()) & first_lanes(positions.len());
             // The run is a little longer than the slab, and its ends fail this first test.
             let mut in_slab = 0;
             for lane in Lanes(low) {

@@ -203,8 +203,8 @@ impl<G: Collector> Traversal<G> {
     /// memory.
     #[inline(always)]
     fn prefetch_ahead<D: Dim>(&self, isa: impl Isa, index: &General<D>, front: usize) {
-        let (later, nearer) =
-            (self.pending.get(front + AHEAD), self.pending.get(front + AHEAD / 2));
+        let later = self.pending.get(front + AHEAD);
+        let nearer = self.pending.get(front + AHEAD / 2);
         let (tree, limit) = (&index.tree, self.collector.limit());
         if later.rank < limit {
             index.prefetch(later.item as usize);
@@ -319,7 +319,8 @@ impl<G: Collector> Traversal<G> {
     /// rank, and only if that is below the limit.
     #[inline(always)]
     fn queue(&mut self, isa: impl Isa, node: &WideNode, children: Children) {
-        let (Children { lanes, handled, have_more }, start) = (children, self.pending.len());
+        let Children { lanes, handled, have_more } = children;
+        let start = self.pending.len();
         let ranks = isa.blend(handled, node.next_ranks(), node.ranks);
         self.pending.append(isa, lanes & (have_more | !handled), &ranks, &node.children());
         if self.pending.len() > BREADTH {
@@ -342,7 +343,9 @@ impl<G: Collector> Traversal<G> {
             if node.ranks[lane] >= self.collector.limit() {
                 break;
             }
-            let (end, child, bit) = (node.positions()[lane] as usize, node.child(lane), 1 << lane);
+            let end = node.positions()[lane] as usize;
+            let child = node.child(lane);
+            let bit = 1 << lane;
             if classified.outside & bit != 0 {
                 continue;
             }
@@ -389,7 +392,8 @@ impl<G: Collector> Traversal<G> {
         leaf: Ranked,
     ) -> bool {
         let tree = &index.tree;
-        let ((start, ranks, low), mut inside) = (self.unhandled_points(isa, index, leaf), 0);
+        let (start, ranks, low) = self.unhandled_points(isa, index, leaf);
+        let mut inside = 0;
         let is_tight = region.is_tight();
         for lane in Lanes(low) {
             let holds = if is_tight {

@@ -34,7 +34,7 @@ pub(crate) struct NeighborTree<D> {
 }
 
 /// The tree in which the neighbours were found, where queries get another.
-pub(crate) struct PairTree<D> {
+pub(crate) struct TreeForPairs<D> {
     pub points: PointTree<D>,
     /// By position in the tree for queries: the point's position in this one.
     pub positions: Buffer<u32>,
@@ -119,8 +119,8 @@ pub(crate) fn tree_for_pairs<D: Dim>(
     metric: &Metric,
     job: &Job,
 ) -> Result<(KdTree<D>, bool)> {
-    let (scales, errors) =
-        (Scales::for_neighbors(metric, dim.get()), wrapping_errors(&coords, dim.get(), metric));
+    let scales = Scales::for_neighbors(metric, dim.get());
+    let errors = wrapping_errors(&coords, dim.get(), metric);
     if errors.iter().all(|&error| error == 0.0) {
         return Ok((scales.tree(dim, coords, job)?, false));
     }
@@ -152,7 +152,7 @@ impl<D: Dim> NeighborTree<D> {
         input: Input,
         ids: Option<&[u32]>,
         job: &Job,
-    ) -> Result<(Self, Option<PairTree<D>>)> {
+    ) -> Result<(Self, Option<TreeForPairs<D>>)> {
         let Input { coords, colors, metric, .. } = input;
         let scales = Scales::for_neighbors(&metric, dim.get());
         let same_cuts =
@@ -183,7 +183,7 @@ impl<D: Dim> NeighborTree<D> {
         scales: &Scales,
         metric: Metric,
         job: &Job,
-    ) -> Result<(Self, Option<PairTree<D>>)> {
+    ) -> Result<(Self, Option<TreeForPairs<D>>)> {
         let Self { tree: old, labels, nearest } = self;
         let coords = job.collect(old.coords().iter().copied())?;
         let mut tree = scales.for_ranges(old.bounds(ROOT)).tree(old.dim(), coords, job)?;
@@ -200,7 +200,7 @@ impl<D: Dim> NeighborTree<D> {
         drop(after);
         let positions = job.collect(before.iter().copied())?;
         tree.rename(old.ids());
-        let first = PairTree { points: PointTree::new(old, labels, metric), positions };
+        let first = TreeForPairs { points: PointTree::new(old, labels, metric), positions };
         Ok((
             Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest },
             Some(first),

@@ -11,6 +11,7 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, Cpu, LANES};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
+use crate::tree::lanes::first_lanes;
 use crate::tree::nodes::{LEAF_SIZE, ROOT};
 use crate::tree::simd_metric::SimdMetric;
 
@@ -61,7 +62,7 @@ impl<D: Dim> PointTree<D> {
         let start = self.tree.start_of(leaf);
         match self.present.get(start / LEAF_SIZE) {
             Some(&lanes) => lanes.into(),
-            None => !(!0 << self.tree.len().saturating_sub(start).min(LEAF_SIZE)),
+            None => first_lanes(self.tree.len().saturating_sub(start).min(LEAF_SIZE)),
         }
     }
 

@@ -166,7 +166,9 @@ impl Slabs {
     #[inline(always)]
     pub fn narrow_enough<D: Dim>(&self, frame: &Frame<D>, range: AxisBox) -> Option<Slab<'_>> {
         let (lo, hi) = frame.bounds();
-        let (mut widths, mut longest, mut thin) = ([0.0; MAX_AXES], 0.0, 0);
+        let mut widths = [0.0; MAX_AXES];
+        let mut longest = 0.0;
+        let mut thin = 0;
         let axes = lo.len().min(MAX_AXES);
         for k in 0..axes {
             widths[k] = lesser(range.hi[k], hi[k]) - greater(range.lo[k], lo[k]);

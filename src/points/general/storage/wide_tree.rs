@@ -105,8 +105,8 @@ impl<D: Dim> WideTree<D> {
         job: &Job,
     ) -> Result<Self> {
         let mut wide = Self::without_lines(tree, Frame::new(tree));
-        let (nodes, stride) =
-            (job.collect(wide.nodes(tree).map(|node| node as u32))?, stride(tree.dim()));
+        let nodes = job.collect(wide.nodes(tree).map(|node| node as u32))?;
+        let stride = stride(tree.dim());
         let mut lines = job.tabulate(nodes.len() * stride, |_| Line([0; LANES]))?;
         let mut orders = job.filled(nodes.len(), [0; LANES])?;
         let source =
@@ -135,12 +135,10 @@ impl<D: Dim> WideTree<D> {
         let (depth, root_levels) = (child.ilog2(), self.root_levels);
         if depth >= root_levels && (depth - root_levels).is_multiple_of(LEVELS) {
             let node = if depth == root_levels { ROOT } else { child >> LEVELS };
-            let (slot, source) = (
-                self.slot(node),
-                Source { tree, lowest, neighbors, frame: &self.frame, root_levels },
-            );
-            let (order, nth) =
-                (&mut self.orders.edit()[slot], child - (node << source.levels(node)));
+            let slot = self.slot(node);
+            let source = Source { tree, lowest, neighbors, frame: &self.frame, root_levels };
+            let order = &mut self.orders.edit()[slot];
+            let nth = child - (node << source.levels(node));
             let lines = &mut self.lines.edit()[slot * stride(self.dim)..][..stride(self.dim)];
             let from = order.iter().position(|&other| usize::from(other) == nth).unwrap_or(0);
             let to = (0..LANES)
@@ -267,9 +265,11 @@ impl<D: Dim> Source<'_, D> {
 
     #[inline(always)]
     fn write_lane(&self, child: usize, ranks: LeastRanks, lane: usize, lines: &mut [Line]) {
-        let (Self { tree, neighbors, frame, .. }, LeastRanks { rank, position, next_rank }) =
-            (self, ranks);
-        let (dim, stride, nowhere) = (tree.dim(), stride(tree.dim()), tree.dim().array(f64::NAN));
+        let Self { tree, neighbors, frame, .. } = self;
+        let LeastRanks { rank, position, next_rank } = ranks;
+        let dim = tree.dim();
+        let stride = stride(tree.dim());
+        let nowhere = tree.dim().array(f64::NAN);
         let lines = &mut lines[..stride];
         (lines[0].0[lane], lines[stride - 2].0[lane], lines[stride - 1].0[lane]) =
             (rank, next_rank, position);
