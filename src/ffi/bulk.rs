@@ -119,17 +119,11 @@ pub unsafe extern "C" fn rcp_closest_pair_each(
             index.batch(&settings.options, out, &|start, out| {
                 let end = start + out.len();
                 let later = numbered.partition_point(|&(_, _, after)| after <= start);
-                for &(packed, first, after) in
-                    numbered[later..].iter().take_while(|run| run.1 < end)
-                {
+                let runs = numbered[later..].iter().take_while(|run| run.1 < end);
+                for &(packed, first, after) in runs {
                     let (from, to) = (first.max(start), after.min(end));
-                    index.answer_packed(
-                        packed,
-                        from - first,
-                        from,
-                        &mut out[from - start..to - start],
-                        written,
-                    )?;
+                    let out = &mut out[from - start..to - start];
+                    index.answer_packed(packed, from - first, from, out, written)?;
                 }
                 Ok(())
             })

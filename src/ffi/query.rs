@@ -116,19 +116,9 @@ pub unsafe extern "C" fn rcp_pairs_within(
     visit: rcp_pair_fn,
     user: *mut c_void,
 ) -> rcp_status {
+    let options = std::ptr::null();
     // SAFETY: the arguments pass through unchanged.
-    unsafe {
-        rcp_pairs_within_with(
-            index,
-            shape,
-            range,
-            range_len,
-            distance,
-            std::ptr::null(),
-            visit,
-            user,
-        )
-    }
+    unsafe { rcp_pairs_within_with(index, shape, range, range_len, distance, options, visit, user) }
 }
 
 /// As `rcp_pairs_within`, with the progress callback of `options`, which may be NULL. So a search that

@@ -1,7 +1,7 @@
 //! The caller's points, copied and checked.
 
 use crate::geometry::MAX_COORD;
-use crate::geometry::bounds::extent_along;
+use crate::geometry::bounds::{Bounds, extent_along, greater, lesser};
 use crate::geometry::great_circle::{check_latitude, wrap_longitude};
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::{are_coordinates, is_coordinate, refuse_coordinate};
@@ -70,6 +70,22 @@ fn wrap_longitudes(noun: &str, coords: &mut [f64], dim: usize) -> Result<()> {
         point[0] = wrap_longitude(point[0]) + 0.0;
     }
     Ok(())
+}
+
+/// The extent along an axis of some packed points and some boxes.
+pub(crate) fn extent_with_boxes<'a>(
+    coords: &[f64],
+    dim: usize,
+    axis: usize,
+    boxes: impl Iterator<Item = Bounds<'a>>,
+) -> (f64, f64) {
+    let widen = |(from, to), (lo, hi): Bounds| (lesser(from, lo[axis]), greater(to, hi[axis]));
+    boxes.fold(extent_along(coords, dim, axis), widen)
+}
+
+/// What [`copy_points`] takes, for points that are packed.
+pub(crate) fn fill_from(coords: &[f64], dim: usize) -> impl Fn(usize, &mut [f64]) {
+    move |first, block| block.copy_from_slice(&coords[first * dim..][..block.len()])
 }
 
 /// Weights must not carry a difference past what the coordinate limit allows without them.

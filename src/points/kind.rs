@@ -116,10 +116,8 @@ impl RangeKind {
         // The axes with a finite lo, and those with a finite hi.
         let (mut from, mut to) = (0u32, 0u32);
         for (&lo, &hi) in lo.iter().zip(*hi) {
-            (from, to) = (
-                2 * from + u32::from(lo > f64::NEG_INFINITY),
-                2 * to + u32::from(hi < f64::INFINITY),
-            );
+            from = 2 * from + u32::from(lo > f64::NEG_INFINITY);
+            to = 2 * to + u32::from(hi < f64::INFINITY);
         }
         let without_one = |axes: u32| axes & axes.wrapping_sub(1);
         let is_bounded = (from & to).trailing_ones() as usize == lo.len();

@@ -23,6 +23,11 @@ impl<'a> SinkState<'a> {
         Self { bound, job, offers: 0, outcome: Ok(()) }
     }
 
+    /// The state of a sink that wants the pairs whose keys are at most `key`.
+    pub fn up_to(key: f64, job: &'a Job<'a>) -> Self {
+        Self::new(KeyedPair::last_with_key(key), Some(job))
+    }
+
     /// Ends the search, with no error.
     pub fn stop(&mut self) {
         self.bound = NOTHING;
@@ -59,7 +64,7 @@ pub(crate) struct LeastPair<'a>(SinkState<'a>);
 
 impl<'a> LeastPair<'a> {
     pub fn new(key: f64, job: &'a Job<'a>) -> Self {
-        Self(SinkState::new(KeyedPair::last_with_key(key), Some(job)))
+        Self(SinkState::up_to(key, job))
     }
 
     pub fn finish(&mut self) -> Result<Option<KeyedPair>> {
@@ -166,11 +171,8 @@ impl<'a> BufferedSink<'a> {
         deliver: &'a dyn Fn(&mut Buffer<KeyedPair>) -> Result<()>,
         job: &'a Job<'a>,
     ) -> Self {
-        Self {
-            pairs: Buffer::default(),
-            deliver,
-            state: SinkState::new(KeyedPair::last_with_key(key), Some(job)),
-        }
+        let state = SinkState::up_to(key, job);
+        Self { pairs: Buffer::default(), deliver, state }
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -209,7 +211,7 @@ pub(crate) struct VisitorSink<'a, F> {
 
 impl<'a, F: FnMut(KeyedPair) -> ControlFlow<()>> VisitorSink<'a, F> {
     pub fn new(key: f64, job: &'a Job<'a>, visit: F) -> Self {
-        Self { visit, state: SinkState::new(KeyedPair::last_with_key(key), Some(job)) }
+        Self { visit, state: SinkState::up_to(key, job) }
     }
 
     pub fn finish(self) -> Result<()> {

@@ -41,11 +41,8 @@ fn parts_that_face_each_other_build_in_few_steps_a_point() {
         let [few, many] = [5000, 30_000].map(|count| {
             let rng = &mut Rng::with_seed(1);
             let coords = Vec::from_iter((0..count).flat_map(|at| form(family(rng, at, count))));
-            build_steps(
-                &coords,
-                Some(&Vec::from_iter((0..count as u32).map(|at| at % 2))),
-                &mut Options::new(),
-            )
+            let colors = Vec::from_iter((0..count as u32).map(|at| at % 2));
+            build_steps(&coords, Some(&colors), &mut Options::new())
         });
         assert!(many < 2.0 * few && many < 60.0, "{few} steps a point, then {many}");
     }
@@ -66,11 +63,9 @@ fn no_order_hides_the_widest_axis_and_no_gap_makes_a_search_long() {
 
     let scattered = Vec::from_iter((0..2 * count).map(|_| rng.f64()));
     for [least, most] in [[0.0, 0.0], [0.3, 0.3], [2.0, f64::INFINITY], [0.0, 1e-5]] {
-        let steps = build_steps(
-            &scattered,
-            None,
-            Options::new().set_weights(&[1.0, 0.0]).unwrap().set_gap(1, least, most).unwrap(),
-        );
+        let options = &mut Options::new();
+        options.set_weights(&[1.0, 0.0]).unwrap().set_gap(1, least, most).unwrap();
+        let steps = build_steps(&scattered, None, options);
         assert!(steps < 40.0, "{steps} steps a point with a gap from {least} to {most}");
     }
 }
@@ -106,11 +101,8 @@ fn points_many_periods_apart_build_as_quickly_as_those_in_one() {
     let [wrapped, unwrapped] = [1.0, 1000.0].map(|periods| {
         let rng = &mut Rng::with_seed(1);
         let coords = Vec::from_iter((0..20_000).map(|_| periods * (rng.f64() - 0.5)));
-        build_steps(
-            &coords,
-            None,
-            Options::new().set_period(0, 1.0).unwrap().set_period(1, 1.0).unwrap(),
-        )
+        let options = &mut Options::new();
+        build_steps(&coords, None, options.set_period(0, 1.0).unwrap().set_period(1, 1.0).unwrap())
     });
     assert!(unwrapped < 2.5 * wrapped, "{wrapped} steps a point, then {unwrapped}");
 }

@@ -33,13 +33,8 @@ impl<D: Dim> Frame<D> {
     pub fn new(tree: &KdTree<D>) -> Self {
         const SAMPLE: usize = 31;
         let dim = tree.dim();
-        let mut frame = Self {
-            dim,
-            origin: dim.array(0.0),
-            scale: 1.0,
-            lo: dim.array(0.0),
-            hi: dim.array(0.0),
-        };
+        let zero = dim.array(0.0);
+        let mut frame = Self { dim, origin: zero, scale: 1.0, lo: zero, hi: zero };
         if tree.len() == 0 {
             return frame;
         }
@@ -127,10 +122,9 @@ impl<D: Dim> BoxFilter<D> {
         let (least, greatest) = frame.bounds();
         for k in 0..frame.dim.get() {
             // A side beyond all points is opened, so that points which lie on it are not in doubt.
-            lo.as_mut()[k] = frame
-                .apply(k, if range.lo[k] <= least[k] { f64::NEG_INFINITY } else { range.lo[k] });
-            hi.as_mut()[k] = frame
-                .apply(k, if range.hi[k] >= greatest[k] { f64::INFINITY } else { range.hi[k] });
+            let from = if range.lo[k] <= least[k] { f64::NEG_INFINITY } else { range.lo[k] };
+            let to = if range.hi[k] >= greatest[k] { f64::INFINITY } else { range.hi[k] };
+            (lo.as_mut()[k], hi.as_mut()[k]) = (frame.apply(k, from), frame.apply(k, to));
         }
         Self { lo, hi }
     }
@@ -318,11 +312,8 @@ impl<D: Dim> PlaneFilter<D> {
             (error + slack) * framed + (size * (dim + 3) as f64 + offset.abs()) * ROUNDING + TINY;
         // If anything overflowed or underflowed, the plane filters nothing.
         if !(framed.is_normal() && unit.is_normal() && slack < 1e30) {
-            return Self {
-                normal: frame.dim.array(0.0),
-                inner: f32::NEG_INFINITY,
-                outer: f32::INFINITY,
-            };
+            let normal = frame.dim.array(0.0);
+            return Self { normal, inner: f32::NEG_INFINITY, outer: f32::INFINITY };
         }
         Self { normal, inner: (offset - slack) as f32, outer: (offset + slack) as f32 }
     }
@@ -368,16 +359,10 @@ impl<D: Dim> PolytopeFilter<D> {
     #[inline]
     pub fn new<'a>(frame: &Frame<D>, mut halfspaces: impl Iterator<Item = Halfspace<'a>>) -> Self {
         let (lo, hi) = frame.bounds();
-        let planes = halfspaces
-            .by_ref()
-            .take(MAX_PLANES)
-            .map(|halfspace| PlaneFilter::new(frame, halfspace))
-            .collect();
-        Self {
-            bounding_box: BoxFilter::new(frame, AxisBox { lo, hi }),
-            planes,
-            complete: halfspaces.next().is_none(),
-        }
+        let bounding_box = BoxFilter::new(frame, AxisBox { lo, hi });
+        let plane = |halfspace| PlaneFilter::new(frame, halfspace);
+        let planes = halfspaces.by_ref().take(MAX_PLANES).map(plane).collect();
+        Self { bounding_box, planes, complete: halfspaces.next().is_none() }
     }
 
     #[inline(always)]
@@ -388,6 +373,7 @@ impl<D: Dim> PolytopeFilter<D> {
             lo.as_mut()[k] = greater(lo.as_ref()[k], bounding_box.lo[k]);
             hi.as_mut()[k] = greater(lesser(hi.as_ref()[k], bounding_box.hi[k]), lo.as_ref()[k]);
         }
+        let bounds = (lo.as_ref(), hi.as_ref());
         let mut filter = Self {
             bounding_box: BoxFilter::new(frame, bounding_box),
             planes: ArrayVec::new(),
@@ -399,7 +385,7 @@ impl<D: Dim> PolytopeFilter<D> {
                 facet,
                 |k| origin[k],
                 slack,
-                (lo.as_ref(), hi.as_ref()),
+                bounds,
             ));
         }
         filter

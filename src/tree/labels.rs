@@ -158,11 +158,8 @@ impl Labels {
     /// The label of the point with index `id` at `position`.
     #[inline(always)]
     pub fn of_point(&self, position: usize, id: u32) -> Label {
-        Label {
-            least: id,
-            color: self.colors().map_or(id, |colors| colors[position]),
-            other: NO_POINT,
-        }
+        let color = self.colors().map_or(id, |colors| colors[position]);
+        Label { least: id, color, other: NO_POINT }
     }
 
     #[inline(always)]

@@ -19,6 +19,12 @@ pub(crate) fn without_lowest(lanes: u32) -> u32 {
     lanes & (lanes - 1)
 }
 
+/// The lanes before the lowest of a set, or all lanes if it is empty.
+#[inline(always)]
+pub(crate) fn before_lowest(lanes: u32) -> u32 {
+    lanes.wrapping_sub(1) & !lanes
+}
+
 /// The lanes whose flag is set. The first flag is lane 0's.
 #[inline(always)]
 pub(crate) fn lanes_where(flags: impl DoubleEndedIterator<Item = bool>) -> u32 {

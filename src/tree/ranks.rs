@@ -34,19 +34,12 @@ impl<'a> PairOrder<'a> {
     const REST: u32 = 26;
 
     fn new(nearest: &'a [Nearest], ids: &'a [u32]) -> Self {
-        let key = |nth: usize| {
-            nearest
-                .get(nth * nearest.len() / 15)
-                .map_or(0, |neighbor| neighbor.key.to_bits() as i64)
-        };
+        let bits = |neighbor: &Nearest| neighbor.key.to_bits() as i64;
+        let key = |nth: usize| nearest.get(nth * nearest.len() / 15).map_or(0, bits);
         let mut sample: [i64; 15] = std::array::from_fn(key);
         let base = (*sample.select_nth_unstable(7).1).max(32 << 52) - (32 << 52);
-        Self {
-            nearest,
-            ids,
-            spare_bits: ids.iter().fold(1, |any, id| any | id).leading_zeros(),
-            base,
-        }
+        let spare_bits = ids.iter().fold(1, |any, id| any | id).leading_zeros();
+        Self { nearest, ids, spare_bits, base }
     }
 }
 

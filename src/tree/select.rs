@@ -159,11 +159,8 @@ impl<D: Dim> Select<'_, D> {
                 check_below = check_below.saturating_sub(Job::CHECK_INTERVAL);
             }
             if back - front > BEYOND_CACHE {
-                self.prefetch_block(if misplaced[0] == 0 {
-                    front + 8 * block
-                } else {
-                    back - 9 * block
-                });
+                let ahead = if misplaced[0] == 0 { front + 8 * block } else { back - 9 * block };
+                self.prefetch_block(ahead);
             }
             if misplaced[0] == 0 {
                 misplaced[0] = !self.passing(isa, front, pivot) & firsts;

@@ -37,12 +37,8 @@ impl Index {
             }
             _ => [self.count_by_group(range)?; 2],
         };
-        let alike: u64 = first
-            .groups
-            .iter()
-            .zip(&second.groups)
-            .map(|(&a, &b)| u64::from(a) * u64::from(b))
-            .sum();
+        let groups = first.groups.iter().zip(&second.groups);
+        let alike: u64 = groups.map(|(&a, &b)| u64::from(a) * u64::from(b)).sum();
         // Without colours no group has a point, and only a point with itself is no pair.
         Ok((first.all * second.all - alike.max(first.all.min(second.all))) / 2)
     }

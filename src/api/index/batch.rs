@@ -36,11 +36,10 @@ impl Index {
         out: &mut [Option<Pair>],
     ) -> Result<()> {
         if out.len().checked_mul(range_len) != Some(ranges.len()) {
+            let (values, count) = (ranges.len(), out.len());
             refuse!(
                 InvalidArgument,
-                "there are {} values for {} ranges of {range_len} each",
-                ranges.len(),
-                out.len()
+                "there are {values} values for {count} ranges of {range_len} each"
             );
         }
         let packed = Packed { shape, values: ranges, len: range_len };
@@ -79,20 +78,14 @@ impl Index {
         let chunk = (out.len() / 16).next_multiple_of(8).clamp(8, CHUNK * CHECK_INTERVAL);
         self.run_long(|| {
             options.run(&options.scratch_tracker(self.in_use())?, |job| {
-                job.spread(
-                    options.threads_with(&self.metric),
-                    out.chunks_mut(chunk).enumerate(),
-                    |(nth, out), job| {
-                        for (out, first) in out
-                            .chunks_mut(CHECK_INTERVAL)
-                            .zip((nth * chunk..).step_by(CHECK_INTERVAL))
-                        {
-                            answer(first, out)?;
-                            job.check()?;
-                        }
-                        Ok(())
-                    },
-                )
+                let threads = options.threads_with(&self.metric);
+                job.spread(threads, out.chunks_mut(chunk).enumerate(), |(nth, out), job| {
+                    for (run, out) in out.chunks_mut(CHECK_INTERVAL).enumerate() {
+                        answer(nth * chunk + run * CHECK_INTERVAL, out)?;
+                        job.check()?;
+                    }
+                    Ok(())
+                })
             })
         })
     }

@@ -22,12 +22,8 @@ impl Engine {
             Structure::Dynamic => {
                 let Input { dim, coords, colors, metric, .. } = input;
                 let count = coords.len() / dim;
-                let contents = Contents {
-                    coords,
-                    colors,
-                    ids: job.collect((0..count).map(|id| id as u64))?,
-                    next_id: count as u64,
-                };
+                let ids = job.collect((0..count).map(|id| id as u64))?;
+                let contents = Contents { coords, colors, ids, next_id: count as u64 };
                 Self::Dynamic(dynamic::build(dim, contents, metric, threads, job)?)
             }
             Structure::Approximate => Self::Approximate(approximate::build(input, job)?),

@@ -1,11 +1,12 @@
 //! Inserting and removing points.
 
 use super::{Engine, Index};
+use crate::api::arguments::point_count;
 use crate::api::options::Options;
 use crate::api::options::later_calls::InUse;
 use crate::geometry::MAX_POINTS;
 use crate::points::dynamic::DynamicSearch;
-use crate::points::input::copy_points;
+use crate::points::input::{copy_points, fill_from};
 use crate::points::kind::Structure;
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::Job;
@@ -30,17 +31,19 @@ impl Index {
         colors: Option<&[u32]>,
         options: &Options,
     ) -> Result<u64> {
-        let (dim, count, metric) = (self.dim, coords.len() / self.dim, self.metric.clone());
+        let dim = self.dim;
+        let metric = self.metric.clone();
         self.change(options, |search, job| {
-            if !coords.len().is_multiple_of(dim) {
-                refuse!(InvalidArgument, "there are {} coords, which is not a multiple of dim {dim}", coords.len());
-            }
+            let count = point_count(coords.len(), dim)?;
             if let Some(colors) = colors.filter(|colors| colors.len() != count) {
                 refuse!(InvalidArgument, "there are {} colors for {count} points", colors.len());
             }
             let first = search.next_id();
             if count > MAX_POINTS - search.count() || count as u64 > usize::MAX as u64 - first {
-                refuse!(Limit, "count is {count}, which takes the index past {MAX_POINTS} points or past the last id");
+                refuse!(
+Limit,
+"count is {count}, which takes the index past {MAX_POINTS} points or past the last id"
+);
             }
             match (search.has_colors(), colors) {
                 _ if count == 0 => return Ok(first),
@@ -48,8 +51,7 @@ impl Index {
                 (Some(false), Some(_)) => refuse!(InvalidArgument, "these points have colors, but the index has none"),
                 _ => {}
             }
-            let fill = |start: usize, block: &mut [f64]| block.copy_from_slice(&coords[start * dim..][..block.len()]);
-            let coords = copy_points("point", count, dim, &fill, &metric, &job.part(0.0, 0.02))?;
+            let coords = copy_points("point", count, dim, &fill_from(coords, dim), &metric, &job.part(0.0, 0.02))?;
             search.insert(&coords, colors, job).map(|()| first)
         })
     }
@@ -74,12 +76,8 @@ impl Index {
         change: impl FnOnce(&mut dyn DynamicSearch, &Job) -> Result<T>,
     ) -> Result<T> {
         let Engine::Dynamic(search) = &mut self.engine else {
-            refuse!(
-                Unsupported,
-                "{} cannot be changed; {} can",
-                self.structure,
-                Structure::Dynamic
-            );
+            let dynamic = Structure::Dynamic;
+            refuse!(Unsupported, "{} cannot be changed; {dynamic} can", self.structure);
         };
         with_host_guard(|| {
             options.check_against(InUse::by_index(&self.metric, self.dim, self.memory_limit))?;

@@ -67,17 +67,15 @@ impl Index {
             self.check(range)?;
             check_distance(distance)?;
             let search = self.pair_search("pairs-within")?;
+            let threads = options.threads_with(&self.metric);
             options.run(&options.query_tracker(self.in_use())?, |job| {
                 self.check_room_for_answer(range, distance, k, job)?;
                 let columns = &Mutex::new(Columns::new(job)?);
                 let keep =
                     &|pairs: &[KeyedPair], likely| self.append(&mut lock(columns), pairs, likely);
                 let sort = |pairs: &mut [KeyedPair]| {
-                    let threads = if pairs.len() > Job::CHECK_INTERVAL {
-                        thread_count(options.threads_with(&self.metric))
-                    } else {
-                        1
-                    };
+                    let is_long = pairs.len() > Job::CHECK_INTERVAL;
+                    let threads = if is_long { thread_count(threads) } else { 1 };
                     sort_pairs(pairs, &job.part(0.6, 1.0).on_threads(threads))
                 };
                 if k < self.len().saturating_mul(self.len()) / 2 {
@@ -92,29 +90,16 @@ impl Index {
                     keep(&pairs[..count], 0)?;
                 } else if sorted {
                     let all = &Mutex::new(job.buffer(0)?);
-                    self.find_all(
-                        search,
-                        range,
-                        distance,
-                        options.threads_with(&self.metric),
-                        &job.part(0.0, 0.6),
-                        &|pairs, likely| {
-                            let mut all = lock(all);
-                            all.reserve_for(pairs.len(), likely)?;
-                            all.extend(pairs.iter().copied())
-                        },
-                    )?;
+                    let gather = &|pairs: &[KeyedPair], likely| {
+                        let mut all = lock(all);
+                        all.reserve_for(pairs.len(), likely)?;
+                        all.extend(pairs.iter().copied())
+                    };
+                    self.find_all(search, range, distance, threads, &job.part(0.0, 0.6), gather)?;
                     sort(&mut lock(all))?;
                     keep(&lock(all), 0)?;
                 } else {
-                    self.find_all(
-                        search,
-                        range,
-                        distance,
-                        options.threads_with(&self.metric),
-                        job,
-                        keep,
-                    )?;
+                    self.find_all(search, range, distance, threads, job, keep)?;
                 }
                 Ok(lock(columns).take())
             })
@@ -137,12 +122,9 @@ impl Index {
             let search = self.pair_search("closest-by-colors")?;
             let key = self.metric.key_within(distance);
             options.run(&options.query_tracker(self.in_use())?, |job| {
-                let mut pairs = search.closest_by_colors(
-                    range,
-                    key,
-                    options.threads_with(&self.metric),
-                    &job.part(0.0, 0.9),
-                )?;
+                let threads = options.threads_with(&self.metric);
+                let mut pairs =
+                    search.closest_by_colors(range, key, threads, &job.part(0.0, 0.9))?;
                 sort_pairs(&mut pairs, &job.part(0.9, 1.0))?;
                 let (count, mut columns) = (self.measure(&mut pairs, distance), Columns::new(job)?);
                 self.append(&mut columns, &pairs[..count], 0).map(|()| columns.take())

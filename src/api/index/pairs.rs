@@ -118,12 +118,8 @@ impl Index {
             return self.refuse_query("nearest-neighbour", Structure::General);
         };
         if out.len() != self.len() {
-            refuse!(
-                InvalidArgument,
-                "count is {}, but the index has {} points",
-                out.len(),
-                self.len()
-            );
+            let (count, points) = (out.len(), self.len());
+            refuse!(InvalidArgument, "count is {count}, but the index has {points} points");
         }
         self.run_long(|| {
             options.run(&options.scratch_tracker(self.in_use())?, |job| {

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use super::Index;
-use crate::api::arguments::check_distance;
-use crate::api::arguments::check_size;
+use crate::api::arguments::{check_distance, check_size};
 use crate::api::options::Options;
 use crate::geometry::pair::{NO_POINT, Pair};
 use crate::geometry::ranges::range::Range;
-use crate::points::input::copy_points;
+use crate::points::input::{copy_points, fill_from};
 use crate::points::traits::{NearestTable, Probes, TakePoint};
 use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_filled;
@@ -67,43 +66,34 @@ impl Index {
                 refuse!(InvalidArgument, "there are {} colors for {count} probes", colors.len());
             }
             options.run(&options.query_tracker(self.in_use())?, |job| {
-                let fill = |first: usize, block: &mut [f64]| {
-                    block.copy_from_slice(&probes[first * dim..][..block.len()])
-                };
+                let threads = options.threads_with(&self.metric);
+                let fill = fill_from(probes, dim);
                 let coords =
                     copy_points("probe", count, dim, &fill, &self.metric, &job.part(0.0, 0.02))?;
                 let kept = k.min(self.len());
                 let key = self.metric.key_within(distance);
                 let ids = self.ids();
                 let probes = Probes { coords, colors, k: kept, key };
-                let NearestTable { found, rows } = search.nearest_points(
-                    range,
-                    probes,
-                    options.threads_with(&self.metric),
-                    &job.part(0.02, 0.95),
-                )?;
+                let NearestTable { found, rows } =
+                    search.nearest_points(range, probes, threads, &job.part(0.02, 0.95))?;
                 let per_run = (Job::CHECK_INTERVAL / k.max(1)).clamp(1, 4096);
                 let runs = out.chunks_mut((per_run * k).max(1)).enumerate();
-                job.part(0.95, 1.0).spread(
-                    options.threads_with(&self.metric),
-                    runs,
-                    |(run, out), job| {
-                        for (out, first) in out.chunks_mut(k).zip(run * per_run..) {
-                            let row = &found[rows[first] as usize * kept..][..kept];
-                            for (nth, slot) in out.iter_mut().enumerate() {
-                                job.tick(nth + 1, k)?;
-                                let point = row.get(nth).filter(|point| point.id != NO_POINT);
-                                let pair = point.map(|point| Pair {
-                                    first,
-                                    second: ids.of(point.id) as usize,
-                                    distance: self.metric.distance(point.key),
-                                });
-                                *slot = convert(pair.filter(|pair| pair.distance <= distance));
-                            }
+                job.part(0.95, 1.0).spread(threads, runs, |(run, out), job| {
+                    for (out, first) in out.chunks_mut(k).zip(run * per_run..) {
+                        let row = &found[rows[first] as usize * kept..][..kept];
+                        for (nth, slot) in out.iter_mut().enumerate() {
+                            job.tick(nth + 1, k)?;
+                            let point = row.get(nth).filter(|point| point.id != NO_POINT);
+                            let pair = point.map(|point| Pair {
+                                first,
+                                second: ids.of(point.id) as usize,
+                                distance: self.metric.distance(point.key),
+                            });
+                            *slot = convert(pair.filter(|pair| pair.distance <= distance));
                         }
-                        Ok(())
-                    },
-                )
+                    }
+                    Ok(())
+                })
             })
         })
     }

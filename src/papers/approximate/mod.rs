@@ -183,11 +183,8 @@ impl<D: Dim> ApproximateSearch for Approximate<D> {
         match *range {
             Range::Ball { centre, radius } => {
                 let ball = Ball::new(centre, radius);
-                self.search(
-                    QueryShape::Ball(&ball),
-                    &BallFilter::new(frame, &ball),
-                    epsilon * radius,
-                )
+                let filter = BallFilter::new(frame, &ball);
+                self.search(QueryShape::Ball(&ball), &filter, epsilon * radius)
             }
             Range::Box { lo, hi } => {
                 let halves = lo.iter().zip(hi).map(|(lo, hi)| hi / 2.0 - lo / 2.0);

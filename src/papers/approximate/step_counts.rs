@@ -74,10 +74,8 @@ fn ranges_through_the_points_of_a_lattice_need_no_quick_search() {
                     Shape::Ball => [draw(dim), vec![(query as f64).sqrt()]].concat(),
                     Shape::Box => {
                         let lo = draw(dim);
-                        lo.iter()
-                            .copied()
-                            .chain(lo.iter().map(|x| x + (query % 7) as f64))
-                            .collect()
+                        let hi = Vec::from_iter(lo.iter().map(|x| x + (query % 7) as f64));
+                        [lo, hi].concat()
                     }
                     _ => draw(dim * (dim + 1)),
                 };

@@ -6,6 +6,8 @@
 //!
 //! So k points take O(k log^d k) time at worst, and O(k log k) when few lie near a cut.
 
+use std::marker::PhantomData;
+
 use crate::geometry::bounds::{extent, greater};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::squared_distance;
@@ -24,40 +26,32 @@ pub(crate) fn closest_pair<'a, D: Dim, T: Copy>(
     best: KeyedPair,
     locate: impl Fn(&T) -> (&'a [f64], u32),
 ) -> KeyedPair {
-    let mut search = DivideAndConquer { dim, locate, best };
+    let mut search = DivideAndConquer { dim, locate, best, item: PhantomData };
     search.within(items);
     search.best
 }
 
-struct DivideAndConquer<D, F> {
+struct DivideAndConquer<D, T, F> {
     dim: D,
     locate: F,
     best: KeyedPair,
+    item: PhantomData<T>,
 }
 
-impl<'a, D: Dim, F> DivideAndConquer<D, F> {
+impl<'a, D: Dim, T: Copy, F: Fn(&T) -> (&'a [f64], u32)> DivideAndConquer<D, T, F> {
     #[inline(always)]
-    fn compare<T>(&mut self, item: &T, others: &[T])
-    where
-        F: Fn(&T) -> (&'a [f64], u32),
-    {
+    fn compare(&mut self, item: &T, others: &[T]) {
         let (point, id) = (self.locate)(item);
         count(others.len());
         for other in others {
             let (other, other_id) = (self.locate)(other);
-            self.best.offer(KeyedPair::new(
-                squared_distance(&point[..self.dim.get()], other),
-                id,
-                other_id,
-            ));
+            let key = squared_distance(&point[..self.dim.get()], other);
+            self.best.offer(KeyedPair::new(key, id, other_id));
         }
     }
 
     /// Halves the items across the widest of the axes whose bit is set in `open`. Ties go by index.
-    fn halve<'b, T: Copy>(&self, items: &'b mut [T], open: u32) -> (&'b mut [T], &'b mut [T], usize)
-    where
-        F: Fn(&T) -> (&'a [f64], u32),
-    {
+    fn halve<'b>(&self, items: &'b mut [T], open: u32) -> (&'b mut [T], &'b mut [T], usize) {
         count(items.len());
         let width = |axis: usize| {
             let (lo, hi) = extent(items.iter().map(|item| (self.locate)(item).0[axis]));
@@ -75,10 +69,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
     }
 
     /// Keeps the items that could, judged along `axis`, form a lesser pair with one of `others`.
-    fn near<'b, T>(&self, items: &'b mut [T], others: &[T], axis: usize) -> &'b mut [T]
-    where
-        F: Fn(&T) -> (&'a [f64], u32),
-    {
+    fn near<'b>(&self, items: &'b mut [T], others: &[T], axis: usize) -> &'b mut [T] {
         let (lo, hi) = extent(others.iter().map(|other| (self.locate)(other).0[axis]));
         let least = others.iter().map(|other| (self.locate)(other).1).min().unwrap_or(0);
         let is_near = |item: &T| {
@@ -89,10 +80,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
         partition(items, is_near).0
     }
 
-    fn within<T: Copy>(&mut self, items: &mut [T])
-    where
-        F: Fn(&T) -> (&'a [f64], u32),
-    {
+    fn within(&mut self, items: &mut [T]) {
         if items.len() <= SMALL {
             (1..items.len()).for_each(|at| self.compare(&items[at], &items[..at]));
             return;
@@ -105,10 +93,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
     }
 
     /// `axis` is that of the last cut.
-    fn between<T: Copy>(&mut self, a: &mut [T], b: &mut [T], axis: usize, open: u32)
-    where
-        F: Fn(&T) -> (&'a [f64], u32),
-    {
+    fn between(&mut self, a: &mut [T], b: &mut [T], axis: usize, open: u32) {
         let a = self.near(a, b, axis);
         let b = self.near(b, a, axis);
         let (fewer, more) = if a.len() <= b.len() { (a, b) } else { (b, a) };
@@ -128,7 +113,7 @@ impl<'a, D: Dim, F> DivideAndConquer<D, F> {
 
 /// The items that pass a test, and the others.
 #[inline(always)]
-fn partition<T>(items: &mut [T], passes: impl Fn(&T) -> bool) -> (&mut [T], &mut [T]) {
+pub(crate) fn partition<T>(items: &mut [T], passes: impl Fn(&T) -> bool) -> (&mut [T], &mut [T]) {
     count(items.len());
     let mut kept = 0;
     for at in 0..items.len() {

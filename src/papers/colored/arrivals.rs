@@ -118,11 +118,8 @@ impl Neighbors for Arrivals<'_> {
             _ => self.points.metric.key(a, b),
         };
         let pair = KeyedPair::new(key, self.sites[point].id, self.sites[other].id);
-        std::hint::select_unpredictable(
-            self.colors[point] == self.colors[other],
-            KeyedPair::NONE,
-            pair,
-        )
+        let is_alike = self.colors[point] == self.colors[other];
+        std::hint::select_unpredictable(is_alike, KeyedPair::NONE, pair)
     }
 
     #[inline(always)]
@@ -192,14 +189,8 @@ impl Neighbors for Arrivals<'_> {
         } else {
             old.firsts
         };
-        self.nodes[node] = Admitted {
-            lo: lesser(old.lo, at),
-            hi: greater(old.hi, at),
-            ranks,
-            firsts,
-            opened_by: NO_POINT,
-            detour: 1.0,
-        };
+        let (lo, hi) = (lesser(old.lo, at), greater(old.hi, at));
+        self.nodes[node] = Admitted { lo, hi, ranks, firsts, opened_by: NO_POINT, detour: 1.0 };
     }
 
     #[inline]

@@ -123,35 +123,16 @@ mod tests {
         });
         Job::for_test(|job| {
             let colors = Some(job.collect((0..2 * half as u32).map(|id| id % 2))?);
-            let points = ColoredPoints::new(Input {
-                dim: 2,
-                coords: job.collect(twins)?,
-                colors,
-                metric: Metric::default(),
-                epsilon,
-            })?;
-            let mut steps = job.buffer(0)?;
+            let (coords, metric) = (job.collect(twins)?, Metric::default());
+            let points = &ColoredPoints::new(Input { dim: 2, coords, colors, metric, epsilon })?;
+            let (no_bounds, steps) = (&LowerBounds::default(), &mut job.buffer(0)?);
             if strips {
-                slab_steps(
-                    &points,
-                    &LowerBounds::default(),
-                    0..points.len() as u32,
-                    0,
-                    &mut steps,
-                    job,
-                )?;
+                slab_steps(points, no_bounds, 0..points.len() as u32, 0, steps, job)?;
             } else {
                 let mut sites =
                     Vec::from_iter(points.sites([0, 1]).map(|site| Heading(0).mirror_site(site)));
                 sites.sort_by(|a, b| a.order(b, 1));
-                two_box_steps(
-                    &points,
-                    &LowerBounds::default(),
-                    sites.into_iter(),
-                    [0, 1],
-                    &mut steps,
-                    job,
-                )?;
+                two_box_steps(points, no_bounds, sites.into_iter(), [0, 1], steps, job)?;
             }
             Ok(steps.len())
         })
@@ -163,10 +144,8 @@ mod tests {
             assert!(size(60, 1e-6, strips) > 60 * 60 * 9 / 10);
             for (half, epsilon) in [(1000, 0.25), (8000, 0.25), (1000, 0.01), (8000, 0.01)] {
                 let per_point = 2f64.ln() / f64::ln_1p(epsilon);
-                assert!(
-                    size(half, epsilon, strips) as f64 <= 2.0 * half as f64 * per_point,
-                    "{half}, {epsilon}"
-                );
+                let most = 2.0 * half as f64 * per_point;
+                assert!(size(half, epsilon, strips) as f64 <= most, "{half}, {epsilon}");
             }
         }
     }
@@ -184,11 +163,8 @@ mod tests {
             for (nth, outer) in steps.iter().enumerate() {
                 let is_within = |step: &&Step| (0..2).all(|k| step.corner[k] <= outer.corner[k]);
                 let mut inner = steps[..nth].iter().filter(is_within);
-                assert!(
-                    inner.all(|step| slack.beats(outer.pair.key, step.pair)),
-                    "{}",
-                    family.name
-                );
+                let is_gain = inner.all(|step| slack.beats(outer.pair.key, step.pair));
+                assert!(is_gain, "{}", family.name);
             }
         }
     }

@@ -24,11 +24,8 @@ fn a_coreset_takes_a_few_steps_a_point() {
             let case = family.case(form, 2, COUNT);
             let steps = Job::counted(|job| build(structure, input(&case, job)?, job)).1;
             // The scan's allowance alone is up to 128 a point.
-            assert!(
-                steps < 160 * COUNT * sweeps,
-                "{structure}, {}, {form:?}: {steps}",
-                family.name
-            );
+            let name = family.name;
+            assert!(steps < 160 * COUNT * sweeps, "{structure}, {name}, {form:?}: {steps}");
         }
     }
 }
@@ -60,10 +57,10 @@ fn colours_that_draw_apart_over_many_scales_build_in_near_linear_steps() {
                 Job::counted(|job| build(structure, input(&case, job)?, job)).1 / count
             });
 
+            let name = family.name;
             assert!(
                 2 * large < 5 * small,
-                "{structure}, {}, {form:?}: {small}, {large} a point",
-                family.name
+                "{structure}, {name}, {form:?}: {small}, {large} a point"
             );
         }
     }
@@ -88,11 +85,8 @@ fn skipped_nodes_keep_every_slab_within_epsilon() {
                 least[first] = least[first].min(own);
                 let (lo, hi) = (&[a[0], f64::NEG_INFINITY], &[b[0], f64::INFINITY]);
                 let got = index.closest(&Range::Box { lo, hi }).unwrap().key.sqrt();
-                assert!(
-                    got <= least[first] * (1.0 + EPSILON),
-                    "{}: {first} to {last}",
-                    family.name
-                );
+                let most = least[first] * (1.0 + EPSILON);
+                assert!(got <= most, "{}: {first} to {last}", family.name);
             }
         }
     }

@@ -77,13 +77,14 @@ impl CellPairs {
         let entries = AtomicUsize::new(0);
         let rows = Lists::build(cells, job, |cell, row, job| {
             let mut outgoing = job.buffer(0)?;
+            let is_later = &|at| cell_of(at) > cell;
             for members in partition.leaves(cells + cell) {
                 job.check()?;
                 if entries.load(Relaxed) > most_entries
                     || !points.outgoing(
                         members,
                         own[cell],
-                        &|at| cell_of(at) > cell,
+                        is_later,
                         &mut outgoing,
                         most_outgoing,
                         job,

@@ -50,7 +50,7 @@ fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> HullPoints<'a> {
 
 impl HalfspaceIndex {
     pub fn build(points: RankedPoints, lifting: Lifting, job: &Job) -> Result<Self> {
-        let (order, resolution) = (&points.z_order().0, points.len() / 256);
+        let (order, resolution) = (&points.z_order.0, points.len() / 256);
         let numbers = points.numbers_in_z_order(&job.part(0.0, 0.0))?;
         let partition =
             ReportingTree::build(&points, &lifting, &numbers, resolution, &job.part(0.0, 0.3))?;
@@ -83,7 +83,7 @@ impl HalfspaceIndex {
         Ok(loose.settle(region, &|span, visit| {
             let is_empty = &mut |hull: &Hull| !inside(hull.lowest(space(points, lifting), slope));
             self.hulls.walk(span, is_empty, &mut |places| {
-                points.z_order().0[places].iter().for_each(|&at| visit(at));
+                points.z_order.0[places].iter().for_each(|&at| visit(at));
                 None
             });
         }))

@@ -27,7 +27,7 @@ pub(super) type ReportSpan<'a> = &'a dyn Fn(Range<usize>, &mut dyn FnMut(u32));
 #[inline]
 pub(super) fn among_first_points(points: &RankedPoints, region: &dyn Region) -> Option<KeyedPair> {
     let inside = |at| region.contains(points.point(at));
-    let first = points.ranked().iter().take(points.budget / 4).find(|point| inside(point.at))?;
+    let first = points.ranked.iter().take(points.budget / 4).find(|point| inside(point.at))?;
     inside(first.neighbor).then_some(first.lower_bound)
 }
 
@@ -154,16 +154,14 @@ impl<'a> Loose<'a> {
                     best.offer(KeyedPair::new(key, points.id(candidate.at), points.id(at)));
                 }
             };
-            points
-                .z_order()
-                .around(points.coords(), centre, reach, &mut |span| report(span, offer));
+            points.z_order.around(points.coords(), centre, reach, &mut |span| report(span, offer));
         }
         best
     }
 
     /// As [`Loose::settle`], but it reads every point of a cell, which is O(n) in all.
     pub fn settle_by_scanning(self, region: &dyn Region) -> KeyedPair {
-        let order = &self.points.z_order().0;
+        let order = &self.points.z_order.0;
         self.settle(region, &|span, visit| order[span].iter().for_each(|&at| visit(at)))
     }
 }

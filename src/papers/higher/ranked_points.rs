@@ -58,17 +58,18 @@ pub(super) struct OutgoingPair {
 }
 
 pub(super) struct RankedPoints {
-    tree: KdTree<usize>,
+    pub tree: KdTree<usize>,
     labels: Labels,
     /// Least lower bound first. A point's number is its place here.
-    ranked: Buffer<RankedPoint>,
+    pub ranked: Buffer<RankedPoint>,
     /// For each node, the least lower bound among points that are not their own neighbours.
     lower_bounds: Buffer<KeyedPair>,
     /// By position.
     numbers: Buffer<u32>,
     /// For each node, the least number.
     firsts: Buffer<u32>,
-    z_order: ZOrder,
+    /// Of the positions.
+    pub z_order: ZOrder,
     /// The budget of the quick searches. Tests set it to 0.
     pub budget: usize,
 }
@@ -97,10 +98,8 @@ impl RankedPoints {
             }
         };
         let of_leaf = |leaf| {
-            let apart = tree
-                .span(leaf)
-                .map(|at| rank(at as u32))
-                .filter(|point| point.neighbor != point.at);
+            let points = tree.span(leaf).map(|at| rank(at as u32));
+            let apart = points.filter(|point| point.neighbor != point.at);
             apart.map(|point| point.lower_bound).fold(KeyedPair::NONE, KeyedPair::min)
         };
         let lower_bounds = tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, job)?;
@@ -110,16 +109,8 @@ impl RankedPoints {
         let first = |leaf| numbers[tree.span(leaf)].iter().copied().fold(u32::MAX, u32::min);
         let firsts = tree.fold_nodes(u32::MAX, first, u32::min, job)?;
         let z_order = ZOrder::build(dim, tree.coords(), job)?;
-        Ok(Self {
-            tree,
-            labels,
-            ranked,
-            lower_bounds,
-            numbers,
-            firsts,
-            z_order,
-            budget: QUICK_BUDGET,
-        })
+        let budget = QUICK_BUDGET;
+        Ok(Self { tree, labels, ranked, lower_bounds, numbers, firsts, z_order, budget })
     }
 
     #[inline(always)]
@@ -153,10 +144,6 @@ impl RankedPoints {
         inverse(self.tree.ids(), job)
     }
 
-    pub fn tree(&self) -> &KdTree<usize> {
-        &self.tree
-    }
-
     /// The numbers of the points below a node of the tree.
     pub fn numbers(&self, node: usize) -> &[u32] {
         &self.numbers[self.tree.span(node)]
@@ -177,19 +164,9 @@ impl RankedPoints {
         self.tree.coords()
     }
 
-    /// The Z-order of the positions.
-    pub fn z_order(&self) -> &ZOrder {
-        &self.z_order
-    }
-
     /// The number of the point at each place of the Z-order.
     pub fn numbers_in_z_order(&self, job: &Job) -> Result<Buffer<u32>> {
         job.tabulate(self.len(), |place| self.numbers[self.z_order.0[place] as usize])
-    }
-
-    /// The points in the order of their lower bounds.
-    pub fn ranked(&self) -> &[RankedPoint] {
-        &self.ranked
     }
 
     /// Calls `take` with the numbers of the points in a region. It may skip points whose lower
@@ -205,11 +182,8 @@ impl RankedPoints {
             [point.at, point.neighbor].iter().all(|&at| region.contains(self.point(at)))
         };
         // Each with its parent's overlap, and whether its first point is another than the parent's.
-        let mut waiting = ArrayVec::<_, 33>::from_iter((self.len() > 0).then_some((
-            ROOT,
-            Overlap::Partial,
-            true,
-        )));
+        let root = (self.len() > 0).then_some((ROOT, Overlap::Partial, true));
+        let mut waiting = ArrayVec::<_, 33>::from_iter(root);
         let mut bound = self.len() as u32;
         while let Some((node, mut overlap, is_new)) = waiting.pop() {
             if self.firsts[node] >= bound {

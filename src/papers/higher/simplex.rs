@@ -25,8 +25,7 @@ use super::ranked_points::RankedPoints;
 use super::reporting_tree::{ReportingTree, partition};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
-use crate::geometry::ranges::region::Ball;
-use crate::geometry::ranges::region::{Halfspace, Overlap, Polytope, Region};
+use crate::geometry::ranges::region::{Ball, Halfspace, Overlap, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, padded};
@@ -96,7 +95,7 @@ impl SimplexIndex {
                 true
             };
             self.blocks.walk(span, whole, &mut |places| {
-                points.z_order().0[places].iter().for_each(|&at| visit.borrow_mut()(at));
+                points.z_order.0[places].iter().for_each(|&at| visit.borrow_mut()(at));
                 None
             });
         }))

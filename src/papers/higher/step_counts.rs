@@ -230,11 +230,8 @@ fn the_bounded_searches_are_exact_on_ties_and_boundaries() {
                 }
             };
             let range = Range::from_values(shape, &case.range, dim).unwrap();
-            assert_eq!(
-                index.closest(&range).unwrap(),
-                solved(&case, &range),
-                "{structure}: {range:?}"
-            );
+            let found = index.closest(&range).unwrap();
+            assert_eq!(found, solved(&case, &range), "{structure}: {range:?}");
         }
     }
 }

@@ -97,12 +97,8 @@ fn thin_towards(
     lower_bounds: &LowerBounds,
     job: &Job,
 ) -> Result<Buffer<Site>> {
-    lower_bounds.thin(
-        heading.rising(0, sites).map(|site| heading.mirror_site(site)),
-        0,
-        Site::pair,
-        job,
-    )
+    let mirrored = heading.rising(0, sites).map(|site| heading.mirror_site(site));
+    lower_bounds.thin(mirrored, 0, Site::pair, job)
 }
 
 /// Keeps the sites that some quadrant needs. Halfplanes need no others, since one that holds a site also

@@ -64,12 +64,8 @@ impl Quadrants {
     /// `sites` are in order along the first axis.
     pub fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(4, job, |heading, steps, job| {
-            quadrant_steps(
-                &mut thin_towards(sites, Heading(heading), lower_bounds, job)?,
-                lower_bounds,
-                steps,
-                job,
-            )
+            let mut needed = thin_towards(sites, Heading(heading), lower_bounds, job)?;
+            quadrant_steps(&mut needed, lower_bounds, steps, job)
         })?;
         let grids = Heading::ALL.map(|heading| Grid::new(staircases.front(heading.0)));
         Ok(Self { staircases, grids })

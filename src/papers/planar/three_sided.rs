@@ -101,25 +101,21 @@ impl SegmentSets {
         fill: impl Fn(usize, &mut Buffer<Segment>, &Job) -> Result<()> + Sync,
     ) -> Result<Self> {
         let empty = |job: &Job| Ok([Lists::new(job)?, Lists::new(job)?]);
-        let batches = &mut in_batches(
-            count,
-            &job.part(0.0, 0.5),
-            empty,
-            fill,
-            |[fronts, sets], set, job| {
-                if set.len() > FEW {
-                    set.select_nth_unstable_by_key(FEW, |segment| segment.pair);
-                }
-                let front = set.len().min(FEW);
-                set[..front].sort_unstable_by_key(|segment| segment.pair);
-                fronts.push(set[..front].iter().copied())?;
-                if set.len() <= FEW {
-                    set.clear();
-                }
-                sort_by_number(set, |segment| segment.sides[2], |a, b| a.pair.cmp(&b.pair), job)?;
-                sets.push(set.drain())
-            },
-        )?;
+        let store = |[fronts, sets]: &mut [Lists<_>; 2], set: &mut Buffer<Segment>, job: &Job| {
+            let less = &|a: &Segment, b: &Segment| a.pair < b.pair;
+            if set.len() > FEW {
+                quick::select(set, FEW, less);
+            }
+            let front = set.len().min(FEW);
+            quick::sort(&mut set[..front], less);
+            fronts.push(set[..front].iter().copied())?;
+            if set.len() <= FEW {
+                set.clear();
+            }
+            sort_by_number(set, |segment| segment.sides[2], |a, b| a.pair.cmp(&b.pair), job)?;
+            sets.push(set.drain())
+        };
+        let batches = &mut in_batches(count, &job.part(0.0, 0.5), empty, fill, store)?;
         let fronts = Lists::join(batches, |batch| &mut batch[0], job)?;
         let segments = Lists::join(batches, |batch| &mut batch[1], job)?;
         let (mut firsts, mut held) = (job.buffer(count)?, job.buffer(0)?);

@@ -256,13 +256,8 @@ mod tests {
             (0..count).filter(|_| rng.usize(..4) == 0).for_each(|at| points.toggle(at));
 
             let own = count as u32;
-            let query = |point| PointQuery {
-                point,
-                label: Label { least: own, color: own, other: NO_POINT },
-                budget: Budget::UNLIMITED,
-                best: KeyedPair::NONE,
-                neighbor: None,
-            };
+            let label = Label { least: own, color: own, other: NO_POINT };
+            let query = |point| PointQuery::new(point, label, Budget::UNLIMITED, KeyedPair::NONE);
             let mut queries = Vec::from_iter(probes.chunks(dim).map(query));
             BatchSearch { points: &points, planes: &planes }.run(&mut queries);
             for PointQuery { point, best, .. } in queries {

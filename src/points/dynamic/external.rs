@@ -95,13 +95,7 @@ impl<D: Dim> Dynamic<D> {
         let budget = budget(&self.metric, self.dim.get(), true);
         let query = |&at: &usize| {
             let id = tree.ids()[at];
-            PointQuery {
-                point: tree.point(at),
-                label: labels.of_point(at, id),
-                budget,
-                best: nearest[at].pair(id),
-                neighbor: None,
-            }
+            PointQuery::new(tree.point(at), labels.of_point(at, id), budget, nearest[at].pair(id))
         };
         let mut queries: ArrayVec<_, BATCH> = positions.iter().map(query).collect();
         for level in &self.levels[..kept] {

@@ -11,11 +11,11 @@ use super::ids::Contents;
 use super::level::{Copies, Level};
 use super::{Dynamic, DynamicSearch, Entry};
 use crate::geometry::bounds::extent_along;
-use crate::geometry::bounds::{greater, lesser};
+
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::NO_POINT;
-use crate::points::input::{Input, check_extents};
+use crate::points::input::{Input, check_extents, extent_with_boxes};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
@@ -37,13 +37,8 @@ impl<D: Dim> Dynamic<D> {
         // Until it has had a point, an index may yet get colours, and so must take a range that chooses some.
         let colors = colors.or_else(|| (next_id == 0).then(Buffer::default));
         let input = Input { dim: dim.get(), coords, colors, metric: metric.clone(), epsilon: 1.0 };
-        let level = Level::build(
-            dim,
-            input,
-            &job.part(0.0, 0.0).identity(ids.len())?,
-            &|_, _| Ok(()),
-            job,
-        )?;
+        let serials = job.part(0.0, 0.0).identity(ids.len())?;
+        let level = Level::build(dim, input, &{ serials }, &|_, _| Ok(()), job)?;
         check_norm()?;
         // Entries are read at random. With room to grow, they stay on their large pages.
         let (levels, mut entries) = (job.buffer(1)?, job.buffer(0)?);
@@ -90,24 +85,16 @@ impl<D: Dim> Dynamic<D> {
         coords.extend(new.iter().copied())?;
         colors.extend(new_colors.unwrap_or_default().iter().copied())?;
         ids.extend((0..added).map(|nth| first_id + nth as u64))?;
-        Ok(Contents {
-            coords,
-            colors: new_colors.map(|_| colors),
-            ids,
-            next_id: first_id + added as u64,
-        })
+        let colors = new_colors.map(|_| colors);
+        Ok(Contents { coords, colors, ids, next_id: first_id + added as u64 })
     }
 
     /// Checks the weighted extents with the new points. The levels' boxes usually suffice, but
     /// removed points can make them too wide.
     pub(super) fn check_extents(&self, new: &[f64]) -> Result<()> {
         let dim = self.dim.get();
-        let with_boxes = |axis: usize| {
-            let widen = |(from, to), level: &Level<D>| {
-                (lesser(from, level.bounds().0[axis]), greater(to, level.bounds().1[axis]))
-            };
-            self.levels.iter().fold(extent_along(new, dim, axis), widen)
-        };
+        let with_boxes =
+            |axis| extent_with_boxes(new, dim, axis, self.levels.iter().map(Level::bounds));
         let with_points = |axis: usize| {
             let mut extent = extent_along(new, dim, axis);
             self.levels.iter().for_each(|level| level.widen(ROOT, axis, &mut extent));
@@ -157,13 +144,8 @@ impl<D: Dim> Dynamic<D> {
         let is_full =
             self.entries.len() + self.moves + added + moved.len() + count >= NO_POINT as usize;
         if kept == 0 || is_full || self.needs_rebuild(moved.len()) {
-            *self = Self::new(
-                self.dim,
-                self.collect_contents(new, new_colors, job)?,
-                self.metric.clone(),
-                self.threads,
-                job,
-            )?;
+            let contents = self.collect_contents(new, new_colors, job)?;
+            *self = Self::new(self.dim, contents, self.metric.clone(), self.threads, job)?;
             return Ok(());
         }
 
@@ -183,20 +165,11 @@ impl<D: Dim> Dynamic<D> {
         self.levels.reserve_exact(1)?;
         self.entries.reserve(added)?;
 
-        let input = Input {
-            dim,
-            coords,
-            colors: new_colors.map(|_| colors),
-            metric: self.metric.clone(),
-            epsilon: 1.0,
-        };
-        let level = Level::build(
-            self.dim,
-            input,
-            &serials,
-            &|new, job| self.add_external_neighbors(kept, new, job),
-            &job.on_threads(self.threads).for_points(count),
-        )?;
+        let colors = new_colors.map(|_| colors);
+        let input = Input { dim, coords, colors, metric: self.metric.clone(), epsilon: 1.0 };
+        let job = &job.on_threads(self.threads).for_points(count);
+        let extend = |new: &mut _, job: &Job| self.add_external_neighbors(kept, new, job);
+        let level = Level::build(self.dim, input, &serials, &extend, job)?;
         check_norm()?;
         self.entries.resize(self.entries.len() + added, Entry::GONE)?;
         self.pop_levels(kept);
@@ -231,10 +204,8 @@ impl<D: Dim> Dynamic<D> {
             let serial = level.serial(position);
             entries[serial as usize].place = place;
             if let Some(neighbor) = level.neighbor(position) {
-                entries[serial as usize].next_reverse_neighbor = std::mem::replace(
-                    &mut entries[neighbor as usize].first_reverse_neighbor,
-                    serial,
-                );
+                let head = &mut entries[neighbor as usize].first_reverse_neighbor;
+                entries[serial as usize].next_reverse_neighbor = std::mem::replace(head, serial);
             }
         }
         self.levels.push(level).expect("there is room");

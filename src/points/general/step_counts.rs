@@ -203,16 +203,10 @@ fn probes_at_the_centre_of_a_shell() {
         let colors = Vec::from_iter((0..count as u32).map(|at| u32::MAX - at % 3));
         let index = Index::new(structure, &shell, 2, Some(&colors), &one_thread()).unwrap();
         for own_colors in [None, Some(&colors[..])] {
-            let (found, steps) = taken_by(|| {
-                index.nearest_points(
-                    &EVERYWHERE,
-                    &probes,
-                    own_colors,
-                    3,
-                    f64::INFINITY,
-                    &one_thread(),
-                )
-            });
+            let (distance, options) = (f64::INFINITY, &one_thread());
+            let ask =
+                || index.nearest_points(&EVERYWHERE, &probes, own_colors, 3, distance, options);
+            let (found, steps) = taken_by(ask);
             assert!(steps < 8 * BUILD_STEPS * count, "{} steps a probe of {count}", steps / count);
             for (at, row) in found.unwrap().chunks(3).enumerate().step_by(count / 20 + 1) {
                 let counts = |&other: &usize| own_colors.is_none() || colors[other] != colors[at];

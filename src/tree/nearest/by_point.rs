@@ -83,10 +83,8 @@ impl<'a, D: Dim> PointSearch<'a, D> {
             Self { tree, labels, metric, point: tree.point(position), label, budget, cpu };
         let best = &mut Best(KeyedPair::NONE, Nearest::NONE);
         search.climb_from(tree.leaf_of(position), best);
-        (
-            search.budget.lower_bound(best.1.key).map_or(best.1, Nearest::at_least),
-            search.budget.spent_since(budget),
-        )
+        let nearest = search.budget.lower_bound(best.1.key).map_or(best.1, Nearest::at_least);
+        (nearest, search.budget.spent_since(budget))
     }
 
     /// Scans a leaf, then searches the sibling of each of its ancestors.
@@ -148,13 +146,8 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         let (first, keys) = (node << levels, &mut [f64::NAN; LANES]);
         self.labels.prefetch(first);
         let rows = &tree.all_bounds()[2 * dim.get() * first..][..(2 * dim.get()) << levels];
-        let mut lanes = self.cpu.run(Measure::<D, 2> {
-            dim,
-            point: self.point,
-            rows,
-            bound: visitor.bound().key,
-            keys,
-        });
+        let bound = visitor.bound().key;
+        let mut lanes = self.cpu.run(Measure::<D, 2> { dim, point: self.point, rows, bound, keys });
         while lanes != 0 {
             // Of nodes that are as near, the one with the least index may rule out the others.
             let least = |&lane: &usize| self.labels.of_node(first + lane).least;
@@ -197,11 +190,9 @@ impl<'a, D: Dim> PointSearch<'a, D> {
         for _ in 0..2 {
             for (lane, other) in Lanes(lanes).map(|lane| (lane % LANES, span.start + lane)) {
                 let (key, id) = (std::mem::replace(&mut keys[lane], f64::NAN), tree.ids()[other]);
-                if counts(other) && KeyedPair::new(key, label.least, id) < visitor.bound() {
-                    visitor.consider(
-                        KeyedPair::new(key, label.least, id),
-                        Nearest { key, position: other as u32, id },
-                    );
+                let pair = KeyedPair::new(key, label.least, id);
+                if counts(other) && pair < visitor.bound() {
+                    visitor.consider(pair, Nearest { key, position: other as u32, id });
                 }
             }
             lanes = if lanes == 0 { return } else { doubles_at_most(keys, visitor.bound().key) };
@@ -216,10 +207,8 @@ fn nearest(keys: &[f64; LANES], bound: f64) -> u32 {
     if within.count_ones() < 2 {
         return within;
     }
-    doubles_at_most(
-        keys,
-        Lanes(within).fold(bound, |least, lane| lesser(keys[lane % LANES], least)),
-    )
+    let least = Lanes(within).fold(bound, |least, lane| lesser(keys[lane % LANES], least));
+    doubles_at_most(keys, least)
 }
 
 /// Writes the Euclidean keys from a point to some points, or to boxes of two `CORNERS`. It returns the

@@ -100,10 +100,9 @@ impl Layout {
         job.for_each(runs.enumerate(), |(nth, run), _| {
             for (columns, leaf) in run.chunks_exact_mut(dim).zip(leaves.start + nth * RUN..) {
                 for (lane, row) in tree.points_of(leaf).chunks_exact(tree.dim().get()).enumerate() {
-                    columns
-                        .iter_mut()
-                        .zip(unit_vector(row))
-                        .for_each(|(column, x)| column.0[lane] = x);
+                    for (column, x) in columns.iter_mut().zip(unit_vector(row)) {
+                        column.0[lane] = x;
+                    }
                 }
             }
             Ok(())
@@ -117,14 +116,15 @@ impl Layout {
             let k = at % dim;
             let mut column = [0.0; LANES];
             if k < units {
-                column
-                    .iter_mut()
-                    .zip(&unit_boxes[first..])
-                    .for_each(|(x, sides)| *x = sides[side][k]);
+                for (x, sides) in column.iter_mut().zip(&unit_boxes[first..]) {
+                    *x = sides[side][k];
+                }
             } else {
                 let (stride, k) = (tree.dim().get(), kept[k - units]);
                 let boxes = tree.all_bounds()[2 * stride * first..].chunks_exact(2 * stride);
-                column.iter_mut().zip(boxes).for_each(|(x, sides)| *x = sides[side * stride + k]);
+                for (x, sides) in column.iter_mut().zip(boxes) {
+                    *x = sides[side * stride + k];
+                }
             }
             Column(column)
         })?;

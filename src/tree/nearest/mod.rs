@@ -70,6 +70,10 @@ pub(crate) struct NeighborOptions<'a> {
 
 impl NeighborOptions<'_> {
     pub const NEAREST: Self = Self { ratio: 1.0, except: None, budget: Budget::UNLIMITED };
+
+    pub fn within(budget: Budget) -> Self {
+        Self { budget, ..Self::NEAREST }
+    }
 }
 
 /// The neighbour of every point, by position.

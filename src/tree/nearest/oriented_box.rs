@@ -58,16 +58,14 @@ impl OrientedBox {
         axes_along(&mut sample.map(|point| offset(origin, point)), &mut axes[..dim]);
 
         let mut sides = [[[f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]]; MAX_AXES];
-        for columns in layout.points[span.start / LANES * dim..span.end.div_ceil(LANES) * dim]
-            .chunks_exact(dim)
-        {
+        let leaves = span.start / LANES..span.end.div_ceil(LANES);
+        for columns in layout.points[leaves.start * dim..leaves.end * dim].chunks_exact(dim) {
             for (axis, [lo, hi]) in axes.iter().zip(&mut sides).take(dim) {
                 let mut heights = [0.0; LANES];
                 for (k, column) in columns.iter().enumerate() {
-                    heights
-                        .iter_mut()
-                        .zip(column.0)
-                        .for_each(|(height, x)| *height += axis[k] * (x - origin[k]));
+                    for (height, x) in heights.iter_mut().zip(column.0) {
+                        *height += axis[k] * (x - origin[k]);
+                    }
                 }
                 // The NaN of a spare lane loses both comparisons.
                 for lane in 0..LANES {
@@ -78,12 +76,8 @@ impl OrientedBox {
         }
         let sides = sides.map(|[lo, hi]| (extent(lo.into_iter()).0, extent(hi.into_iter()).1));
         let margin = ROUNDING * sides[..dim].iter().map(|(lo, hi)| hi - lo).sum::<f64>() + 1e-150;
-        Self {
-            origin,
-            axes,
-            lo: sides.map(|(lo, _)| lo - margin),
-            hi: sides.map(|(_, hi)| hi + margin),
-        }
+        let (lo, hi) = (sides.map(|(lo, _)| lo - margin), sides.map(|(_, hi)| hi + margin));
+        Self { origin, axes, lo, hi }
     }
 
     /// Lower bounds on the squared distances from the points in the lanes.
@@ -99,11 +93,8 @@ impl OrientedBox {
                 heights = if k == 0 { term } else { isa.add_doubles(heights, term) };
             }
             let heights = &isa.store_doubles(heights);
-            keys = isa.add_square(
-                nth == 0,
-                keys,
-                isa.apart((heights, heights), self.lo[nth], self.hi[nth]),
-            );
+            let gaps = isa.apart((heights, heights), self.lo[nth], self.hi[nth]);
+            keys = isa.add_square(nth == 0, keys, gaps);
         }
         isa.mul_doubles(keys, isa.splat_doubles(1.0 - 2.0 * ROUNDING))
     }

@@ -61,16 +61,9 @@ impl<'a> Fit<'a> {
     #[inline(always)]
     fn of(dim: usize, values: &'a [f64]) -> Self {
         let part = |nth: usize| &values[nth * dim..][..dim];
+        let (origin, lo, hi, center) = (part(0), part(1), part(2), part(3));
         let (axes, rest) = values[4 * dim..stride(dim)].split_at(dim * dim);
-        Self {
-            origin: part(0),
-            lo: part(1),
-            hi: part(2),
-            center: part(3),
-            axes,
-            least: rest[0],
-            size: rest[1],
-        }
+        Self { origin, lo, hi, center, axes, least: rest[0], size: rest[1] }
     }
 }
 
@@ -216,10 +209,9 @@ fn fit(images: &[f64], parent: &Fit, periods: &Vector, values: &mut [f64]) {
     let (padding, reach) = (ROUNDING * size, center.iter().map(|x| x.abs()).sum::<f64>() + size);
     let (lo, hi) = (lo.map(|x| x - padding), hi.map(|x| x + padding));
     let parts = [origin, &lo, &hi, &center].into_iter().chain(axes.iter().map(|axis| &axis[..]));
-    values
-        .chunks_exact_mut(dim)
-        .zip(parts.take(dim + 4))
-        .for_each(|(to, from)| to.copy_from_slice(&from[..dim]));
+    for (to, from) in values.chunks_exact_mut(dim).zip(parts.take(dim + 4)) {
+        to.copy_from_slice(&from[..dim]);
+    }
     values[stride(dim) - 2..].copy_from_slice(&[least - padding * reach, size]);
 }
 

@@ -28,12 +28,8 @@ impl Fan {
     ) -> Result<Self> {
         let leading_axis = |at: u32| leading_axis(apex, space.point(at));
         let gradients = |slope: Slope, a: u32, b: u32| {
-            space.compare_gradients(
-                &slope,
-                (apex, leading_axis(a).0),
-                space.point(a),
-                space.point(b),
-            )
+            let from = (apex, leading_axis(a).0);
+            space.compare_gradients(&slope, from, space.point(a), space.point(b))
         };
         let order = |&a: &u32, &b: &u32| {
             let by_axis = leading_axis(a).cmp(&leading_axis(b));

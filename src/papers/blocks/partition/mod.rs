@@ -201,14 +201,8 @@ impl Partition {
         let scales = extra_scales(lifting.width(), &items, &mut Rng::with_seed(seed));
         let mut tree = first_that_passes("the partition", seed, job, &mut |nth, seed, job| {
             let planes = TestPlanes::new(lifting.width(), &items, resolution, (nth, seed), job)?;
-            Self::grow(
-                choose,
-                depth,
-                crossing_limit(lifting.width(), scales, nth),
-                &mut items,
-                planes,
-                job,
-            )
+            let limit = crossing_limit(lifting.width(), scales, nth);
+            Self::grow(choose, depth, limit, &mut items, planes, job)
         })?;
         tree.fit_aligned(point, job)?;
         Ok(tree)
@@ -241,26 +235,15 @@ impl Partition {
             }
             let (parents, children) = cells[1 << level..4 << level].split_at_mut(1 << level);
             let (mut rest, mut chosen) = (&mut *items, job.filled(parents.len(), Axes::default())?);
-            let work =
-                parents.iter().zip(children.chunks_mut(2)).zip(chosen.iter_mut()).enumerate().map(
-                    |slot| {
-                        let ((parent, _), _) = slot.1;
-                        (
-                            rest.split_off_mut(..parent.members.len())
-                                .expect("the cells divide the points"),
-                            slot,
-                        )
-                    },
-                );
-            job.for_each(work, |(items, (nth, ((parent, children), frame))), job| {
+            let mut items_of = |parent: &Cell| {
+                rest.split_off_mut(..parent.members.len()).expect("the cells divide the points")
+            };
+            let work = parents.iter().map(|parent| (parent, items_of(parent)));
+            let work = work.zip(children.chunks_mut(2).zip(chosen.iter_mut())).enumerate();
+            job.for_each(work, |(nth, ((parent, items), (children, frame))), job| {
                 let rng = &mut Rng::with_seed(crossings.seed ^ nth as u64);
-                let cut = choose(
-                    width,
-                    items,
-                    &frames[nth / 2],
-                    &crossings.weighted_planes(&planes, nth),
-                    rng,
-                );
+                let weighted_planes = crossings.weighted_planes(&planes, nth);
+                let cut = choose(width, items, &frames[nth / 2], &weighted_planes, rng);
                 let (origin, middle) = (items[0].lifted, items.len() / 2);
                 for item in items.iter_mut() {
                     item.height = dot(&cut.axes[cut.across], &difference(&item.lifted, &origin));
@@ -268,12 +251,8 @@ impl Partition {
                 items.select_nth_unstable_by(middle, |a, b| a.height.total_cmp(&b.height));
                 for (child, part) in children.iter_mut().zip([0..middle, middle..items.len()]) {
                     job.check()?;
-                    *child = Cell::around(
-                        width,
-                        &items[part.clone()],
-                        parent.members.start + part.start as u32,
-                        &cut.axes,
-                    );
+                    let start = parent.members.start + part.start as u32;
+                    *child = Cell::around(width, &items[part], start, &cut.axes);
                 }
                 *frame = cut.axes;
                 Ok(())

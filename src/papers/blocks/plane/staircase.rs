@@ -176,22 +176,14 @@ impl Staircases {
             let inserted = lower_count(&insertion_rows[row..], node.start, node.inserted);
             let removed = lower_count(&removal_rows[row..], node.start, node.removed);
             let start = node.start + (1 << level);
-            let upper = NodeCounts {
-                level,
-                start,
-                inserted: node.inserted - inserted,
-                removed: node.removed - removed,
-            };
-            (NodeCounts { level, start: node.start, inserted, removed }, upper)
+            let lower = NodeCounts { level, start: node.start, inserted, removed };
+            let (inserted, removed) = (node.inserted - inserted, node.removed - removed);
+            (lower, NodeCounts { level, start, inserted, removed })
         };
 
         // Follow the query's height down, and note the last active sibling below it.
-        let mut node = NodeCounts {
-            level: top,
-            start: 0,
-            inserted,
-            removed: insertions[inserted - 1].removals as usize,
-        };
+        let removed = insertions[inserted - 1].removals as usize;
+        let mut node = NodeCounts { level: top, start: 0, inserted, removed };
         let mut below = None;
         while node.level > LEAF_LEVEL && node.has_active() {
             let (lower, upper) = children(node);
@@ -265,12 +257,8 @@ impl History {
         sort_by_number(steps, |step| step.corner[1], |a, b| a.pair.cmp(&b.pair), job)?;
         let arrival = |at: usize| (steps[at].corner[0], steps[at].pair, at as u32);
         let mut arrivals = job.collect((0..count).map(arrival))?;
-        sort_by_number(
-            &mut arrivals,
-            |arrival| arrival.0,
-            |a, b| (a.1, a.2).cmp(&(b.1, b.2)),
-            job,
-        )?;
+        let tie_break = |a: &(_, KeyedPair, u32), b: &(_, _, _)| (a.1, a.2).cmp(&(b.1, b.2));
+        sort_by_number(&mut arrivals, |arrival| arrival.0, tie_break, job)?;
 
         let (mut frontier, mut insertions) = (Frontier::new(count, job)?, job.buffer(0)?);
         let (mut inserted, mut removed) = (job.buffer(0)?, job.filled(count, 0)?);

@@ -205,10 +205,8 @@ impl<P: Neighbors> Sweep<'_, P> {
             }
             let (start, mut near) = (end.saturating_sub(RUN), 0);
             for other in start..end {
-                near = 2 * near
-                    + u32::from(
-                        self.neighbors.pair(point, other).key <= self.neighbors.reach(known),
-                    );
+                let key = self.neighbors.pair(point, other).key;
+                near = 2 * near + u32::from(key <= self.neighbors.reach(known));
             }
             for other in Lanes(near).map(|back| end - 1 - back) {
                 self.offer(point, other, self.neighbors.pair(point, other))?;
@@ -294,11 +292,8 @@ impl<P: Neighbors> Sweep<'_, P> {
         } else {
             for child in (2 * node..2 * node + 2).filter(|&child| node_ranks[child] != u32::MAX) {
                 let rank = node_ranks[child].max(neighbors.least_rank(point, child));
-                note(
-                    rank,
-                    neighbors.least_pair(point, child).max(lower_bound),
-                    Item::Node(child as u32),
-                )?;
+                let pair = neighbors.least_pair(point, child).max(lower_bound);
+                note(rank, pair, Item::Node(child as u32))?;
             }
         }
         Ok(best)

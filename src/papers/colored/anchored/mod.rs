@@ -63,14 +63,8 @@ impl Anchored {
             return Ok(());
         }
         let range = Box3::new((range.lo, range.hi));
-        if node_pairs::lower(
-            &self.indexed,
-            &self.lower_bounds,
-            &range,
-            separators,
-            self.budget(separators),
-            best,
-        ) {
+        let budget = self.budget(separators);
+        if node_pairs::lower(&self.indexed, &self.lower_bounds, &range, separators, budget, best) {
             return Ok(());
         }
         columns::lower(&self.indexed, &self.color_tree, &range, separators, best)

@@ -112,14 +112,8 @@ impl NodePairSearch<'_> {
                 ];
             }
         }
-        self.beats(self.indexed.key(clear)).then_some(Group {
-            node,
-            sample,
-            cell,
-            label,
-            clear,
-            passed,
-        })
+        let is_near = self.beats(self.indexed.key(clear));
+        is_near.then_some(Group { node, sample, cell, label, clear, passed })
     }
 
     fn node(&self, node: usize) -> Option<Group> {

@@ -98,10 +98,8 @@ pub(super) struct Classify<'a> {
 fn affine<I: Isa>(isa: I, normal: [f64; 3], shift: f64, columns: &[[f64; LANES]; 3]) -> I::Doubles {
     let mut sum = isa.splat_doubles(shift);
     for k in 0..3 {
-        sum = isa.add_doubles(
-            sum,
-            isa.mul_doubles(isa.load_doubles(&columns[k]), isa.splat_doubles(normal[k])),
-        );
+        let term = isa.mul_doubles(isa.load_doubles(&columns[k]), isa.splat_doubles(normal[k]));
+        sum = isa.add_doubles(sum, term);
     }
     sum
 }

@@ -261,11 +261,8 @@ impl Builder<'_> {
     /// The leaf of a cell. Its pair takes in the listed points that a query may leave to it.
     fn finish(&self, cell: &OpenCell, corners: &mut Lists<Corner>, job: &Job) -> Result<Node> {
         let bulk = self.bulk(&cell.convex_cell);
-        let solved = cell
-            .list
-            .iter()
-            .copied()
-            .filter(|&number| bulk.must_solve(&self.lifted[number as usize]));
+        let must_solve = |&number: &u32| bulk.must_solve(&self.lifted[number as usize]);
+        let solved = cell.list.iter().copied().filter(must_solve);
         let pair = self.absorb(&bulk, cell.pair, &job.collect(solved)?, job)?;
         if pair.is_none() {
             return Ok(Node::Leaf(None));
@@ -308,13 +305,8 @@ impl Builder<'_> {
         };
         let hyperplanes = sample.chunks_exact(2).flat_map(|two| {
             let (one, other) = (own(two[0]), own(two[1]));
-            [
-                one,
-                Hyperplane {
-                    point: difference(&one.point, &other.point),
-                    scale: one.scale - other.scale,
-                },
-            ]
+            let point = difference(&one.point, &other.point);
+            [one, Hyperplane { point, scale: one.scale - other.scale }]
         });
         let listed = |half: &ConvexCell| -> u32 {
             sample.chunks(LANES).map(|run| self.classify(half, run).conflict.count_ones()).sum()

@@ -11,6 +11,7 @@ use super::super::MAX_DIM;
 use super::super::loose::Loose;
 use super::heavy_tree::{AxisRanks, HeavyTree, Tree};
 use crate::geometry::pair::{KeyedPair, Sink};
+use crate::papers::blocks::closest_pair::partition;
 use crate::papers::higher::ranked_points::{OutgoingPair, RankedPoints};
 use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
@@ -206,14 +207,8 @@ impl EntrySearch<'_> {
             return Ok(outgoing);
         } else if tree.is_leaf(node) {
             // The members are no closer than `own`, so by packing each point ends O(1) such pairs.
-            points.outgoing(
-                heavy.members(tree, node),
-                own,
-                &outside,
-                &mut outgoing,
-                usize::MAX,
-                job,
-            )?;
+            let members = heavy.members(tree, node);
+            points.outgoing(members, own, &outside, &mut outgoing, usize::MAX, job)?;
         } else {
             for child in [2 * node, 2 * node + 1] {
                 let theirs = self.climb(number, child, entries, job)?;
@@ -250,14 +245,7 @@ impl Router<'_> {
         outgoing: &'e mut [OutgoingPair],
     ) -> [&'e mut [OutgoingPair]; 2] {
         let last = self.search.heavy.node(tree, 2 * node).ranks[1];
-        let mut left = 0;
-        for at in 0..outgoing.len() {
-            if self.search.ranks.of(outgoing[at].to)[tree.level] <= last {
-                outgoing.swap(left, at);
-                left += 1;
-            }
-        }
-        <[_; 2]>::from(outgoing.split_at_mut(left))
+        partition(outgoing, |found| self.search.ranks.of(found.to)[tree.level] <= last).into()
     }
 
     /// Follows the path through a tree that it shares, and branches off to the right.

@@ -58,7 +58,7 @@ pub(super) struct Node {
 }
 
 /// A tree on one axis. Its nodes are numbered as in a binary heap.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Tree {
     pub level: usize,
     pub depth: u32,
@@ -233,15 +233,7 @@ fn lay_out(
     depth: u32,
     job: &Job,
 ) -> Result<(Buffer<Tree>, Buffer<Node>)> {
-    let first = Tree {
-        level: 0,
-        depth,
-        owner: None,
-        count,
-        first_member: 0,
-        first_node: 0,
-        first_inner: 0,
-    };
+    let first = Tree { depth, count, ..Tree::default() };
     let (mut trees, mut nodes) = (job.collect([first])?, job.buffer::<Node>(0)?);
     let (mut number, mut members) = (0, 0);
     while number < trees.len() {

@@ -91,7 +91,7 @@ impl OrthogonalIndex {
             count(places.len().max(1).ilog2() as usize);
             let rest = &places[places.partition_point(|&place| (place as usize) < span.start)..];
             for &place in rest.iter().take_while(|&&place| (place as usize) < span.end) {
-                visit(self.points.z_order().0[place as usize]);
+                visit(self.points.z_order.0[place as usize]);
             }
         }
     }
@@ -138,7 +138,7 @@ fn fit_boxes(
             let mut own = EMPTY;
             if tree.is_leaf(node) {
                 for &place in places.get(tree.number(node)) {
-                    let point = points.point(points.z_order().0[place as usize]);
+                    let point = points.point(points.z_order.0[place as usize]);
                     take_in(&mut own, (point, point));
                 }
             } else {
@@ -158,12 +158,6 @@ struct Parts<'a> {
     best: KeyedPair,
     heavy: Buffer<(&'a Tree, usize)>,
     cut: Buffer<&'a [u32]>,
-}
-
-impl<'a> Parts<'a> {
-    fn new(index: &'a OrthogonalIndex) -> Self {
-        Self { index, best: KeyedPair::NONE, heavy: Buffer::default(), cut: Buffer::default() }
-    }
 }
 
 impl<'a> Cover<'a> for Parts<'a> {
@@ -189,7 +183,12 @@ impl ClosestPairSearch for OrthogonalIndex {
         if let Some(pair) = among_first_points(&self.points, &region) {
             return Ok(pair);
         }
-        let mut parts = Parts::new(self);
+        let mut parts = Parts {
+            index: self,
+            best: KeyedPair::NONE,
+            heavy: Buffer::default(),
+            cut: Buffer::default(),
+        };
         self.tree.cover(region, &mut parts)?;
         let bulk =
             (!parts.heavy.is_empty()).then(|| self.pairs.least_between(&parts.heavy, parts.best));

@@ -69,7 +69,7 @@ impl PartedNodes {
                 .map(of_point)
                 .fold(NeighborPairs::EMPTY, NeighborPairs::merge)
         };
-        points.tree().fold_nodes(NeighborPairs::EMPTY, of_leaf, NeighborPairs::merge, job).map(Self)
+        points.tree.fold_nodes(NeighborPairs::EMPTY, of_leaf, NeighborPairs::merge, job).map(Self)
     }
 
     /// The least pair in a box, given some pair in it or none. `None` if the budget runs out.
@@ -79,7 +79,7 @@ impl PartedNodes {
         region: AxisBox,
         known: KeyedPair,
     ) -> Result<Option<KeyedPair>> {
-        let (tree, inside) = (points.tree(), |at| region.contains(points.point(at)));
+        let (tree, inside) = (&points.tree, |at| region.contains(points.point(at)));
         let mut budget = points.budget * points.len().isqrt().max(256) / 128;
         let mut loose = Loose::new(points, Some(known), Buffer::default());
         let mut waiting = ArrayVec::<usize, 33>::from_iter([ROOT]);

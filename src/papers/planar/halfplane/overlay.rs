@@ -53,12 +53,8 @@ impl Overlay {
     /// Overlays distinct pairs that are in order, and keeps those that show.
     pub fn build(pairs: Buffer<KeyedPair>, points: &[Point], job: &Job) -> Result<Self> {
         if pairs.len() >= NO_WEDGES as usize / 2 {
-            refuse!(
-                Limit,
-                "there are {} candidate pairs, past the limit of {}",
-                pairs.len(),
-                NO_WEDGES / 2
-            );
+            let (count, limit) = (pairs.len(), NO_WEDGES / 2);
+            refuse!(Limit, "there are {count} candidate pairs, past the limit of {limit}");
         }
         let mut ends = job.buffer(2 * pairs.len())?;
         ends.extend(

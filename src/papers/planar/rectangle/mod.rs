@@ -77,23 +77,15 @@ impl Quarters {
         let slots = 4 * tree.cross_count();
         let members = Lists::build(slots, &job.part(0.1, 0.5), |slot, members, job| {
             if let Some(cross) = tree.cross(slot / 4) {
-                *members = lower_bounds.thin(
-                    tree.quarter(cross, Heading(slot % 4)),
-                    1,
-                    Site::pair,
-                    job,
-                )?;
+                let quarter = tree.quarter(cross, Heading(slot % 4));
+                *members = lower_bounds.thin(quarter, 1, Site::pair, job)?;
             }
             Ok(())
         })?;
 
         let staircases = Staircases::build(slots, &job.part(0.5, 1.0), |slot, steps, job| {
-            quadrant_steps(
-                &mut job.collect(members.get(slot).iter().copied())?,
-                lower_bounds,
-                steps,
-                job,
-            )
+            let mut sites = job.collect(members.get(slot).iter().copied())?;
+            quadrant_steps(&mut sites, lower_bounds, steps, job)
         })?;
         Ok((Self { tree, staircases }, members))
     }

@@ -12,7 +12,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::points::general::storage::point_tree::{PointTree, transpose_rows};
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
 use crate::runtime::sort::quick;
-use crate::tree::lanes::first_lanes;
+use crate::tree::lanes::{filter_lanes, first_lanes};
 use crate::tree::simd_metric::SimdMetric;
 
 impl<D: Dim> DualTreeSearch<'_, D> {
@@ -132,12 +132,11 @@ impl<D: Dim> DualTreeSearch<'_, D> {
     fn narrow(&mut self, tree: usize, leaf: Node, other: usize) -> Node {
         let points = self.trees[tree].points;
         let bounds = self.trees[1 - tree].points.tree.bounds(other);
-        let (start, mut near) = (points.tree.start_of(leaf.number), 0);
-        for lane in Lanes((leaf.lanes[0] | leaf.lanes[1]).into()) {
+        let start = points.tree.start_of(leaf.number);
+        let near = filter_lanes((leaf.lanes[0] | leaf.lanes[1]).into(), |lane| {
             let point = points.tree.point(start + lane);
-            near |=
-                u32::from(points.metric.box_key((point, point), bounds) <= self.bound.key) << lane;
-        }
+            points.metric.box_key((point, point), bounds) <= self.bound.key
+        });
         leaf.with_lanes(leaf.lanes.map(|lanes| u32::from(lanes) & near))
     }
 }

@@ -43,6 +43,7 @@ use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::threads::lock;
 use crate::runtime::simd::LANES;
 use crate::tree::labels::Labels;
+use crate::tree::lanes::{has_lane, lanes_where};
 use crate::tree::nearest::{NeighborOptions, all_nearest_as};
 use crate::tree::nodes::ROOT;
 use crate::tree::ranks::NO_RANK;
@@ -92,16 +93,14 @@ pub(crate) struct PairQuery<'a, D: Dim> {
 /// The limits that ignore no point.
 pub(crate) const NO_LIMITS: &[u32] = &[NO_RANK; MAX_LEVELS];
 
-impl<D: Dim> PairQuery<'_, D> {
+impl<'a, D: Dim> PairQuery<'a, D> {
     /// Gives `output` each pair that is less than its bound, once.
     #[inline(never)]
     pub fn run(&self, output: &mut Output) -> Result<()> {
-        let levels: ArrayVec<_, MAX_LEVELS> = self
-            .levels
-            .iter()
-            .zip(self.limits)
-            .map(|(level, &limit)| Operand::with_lower_bounds(level, limit))
-            .collect();
+        let operand =
+            |(level, &limit): (&&'a General<D>, _)| Operand::with_lower_bounds(level, limit);
+        let levels: ArrayVec<_, MAX_LEVELS> =
+            self.levels.iter().zip(self.limits).map(operand).collect();
         self.levels[0].with_pair_range(self.range, &mut |range| {
             self.search(Problem { levels: &levels, range, is_wanted: None }, output)
         })
@@ -132,13 +131,8 @@ impl<D: Dim> PairQuery<'_, D> {
                     stored.levels[..newest].iter().map(|level| Operand::plain(level.points));
                 let levels: ArrayVec<_, MAX_LEVELS> =
                     older.chain([stored.levels[newest]]).collect();
-                list_places(
-                    &levels,
-                    &stored.range,
-                    bound,
-                    Allowance::of_points(spent.saturating_mul(points_per_step)),
-                    job,
-                )
+                let allowance = Allowance::of_points(spent.saturating_mul(points_per_step));
+                list_places(&levels, &stored.range, bound, allowance, job)
             };
             if let Some(scratch) = self.try_scratch(stored, output, &list)?
                 && let Ok(coverage) =
@@ -204,16 +198,10 @@ impl<D: Dim> PairQuery<'_, D> {
                 let holds = |&Place { level, position }: &Place| {
                     side.contains_point(stored.levels[level as usize].points, position as usize)
                 };
-                let lanes = |leaf| {
-                    tree.places[tree.points.tree.span(leaf)]
-                        .iter()
-                        .rev()
-                        .fold(0, |lanes, place| 2 * lanes + u16::from(holds(place)))
-                };
-                tree.points
-                    .tree
-                    .fold_nodes(0, lanes, |a, b| a | b, &job.on_threads(1))
-                    .map(MarkedPoints)
+                let nodes = &tree.points.tree;
+                let lanes =
+                    |leaf| lanes_where(tree.places[nodes.span(leaf)].iter().map(holds)) as u16;
+                nodes.fold_nodes(0, lanes, |a, b| a | b, &job.on_threads(1)).map(MarkedPoints)
             };
             let sides = match stored.range {
                 PairRange { sides: [first, second], is_between: true } => {
@@ -254,18 +242,10 @@ impl<D: Dim> PairQuery<'_, D> {
         let lower_bounds = self.optional(output, &mut |job| {
             scratch.node_lower_bounds(&job.for_points(places.len())).map(Some)
         })?;
-        let levels = &[Operand {
-            node_lower_bounds: lower_bounds.as_deref().unwrap_or_default(),
-            ..Operand::plain(points)
-        }];
-        run_work(
-            Problem { levels, ..problem },
-            &work,
-            &mut { StepBudget::UNLIMITED },
-            output,
-            (0.95, 1.0),
-        )
-        .map(drop)
+        let node_lower_bounds = lower_bounds.as_deref().unwrap_or_default();
+        let levels = &[Operand { node_lower_bounds, ..Operand::plain(points) }];
+        let budget = &mut { StepBudget::UNLIMITED };
+        run_work(Problem { levels, ..problem }, &work, budget, output, (0.95, 1.0)).map(drop)
     }
 }
 
@@ -284,25 +264,17 @@ impl<D: Dim> Scratch<D> {
             Some([first, second])
                 if tree.leaves().all(|leaf| first.0[leaf] & second.0[leaf] == 0) =>
             {
-                let sides = job.collect(
-                    (0..tree.len())
-                        .map(|at| u32::from(first.contains_point(&self.tree.points, at))),
-                )?;
+                let side = |at| u32::from(first.contains_point(&self.tree.points, at));
+                let sides = job.collect((0..tree.len()).map(side))?;
                 Some(Labels::by_position(tree, tree.ids(), Some(sides), job)?)
             }
             _ => None,
         };
-        let options = NeighborOptions {
-            budget: budget(metric, tree.dim().get(), true),
-            ..NeighborOptions::NEAREST
-        };
+        let options = NeighborOptions::within(budget(metric, tree.dim().get(), true));
         let nearest =
             all_nearest_as(tree, by_side.as_ref().unwrap_or(labels), metric, options, job)?;
-        let of_leaf = |leaf| {
-            tree.span(leaf)
-                .map(|at| nearest[at].pair(tree.ids()[at]))
-                .fold(KeyedPair::NONE, KeyedPair::min)
-        };
+        let lower_bound = |at: usize| nearest[at].pair(tree.ids()[at]);
+        let of_leaf = |leaf| tree.span(leaf).map(lower_bound).fold(KeyedPair::NONE, KeyedPair::min);
         tree.fold_nodes(KeyedPair::NONE, of_leaf, KeyedPair::min, job)
     }
 }
@@ -312,7 +284,7 @@ struct MarkedPoints(Buffer<u16>);
 
 impl<D: Dim> Selection<D> for MarkedPoints {
     fn contains_point(&self, points: &PointTree<D>, position: usize) -> bool {
-        self.0[points.tree.leaf_of(position)] >> (position % LANES) & 1 == 1
+        has_lane(self.0[points.tree.leaf_of(position)].into(), position % LANES)
     }
 
     fn overlap_node(&self, _: &PointTree<D>, node: usize) -> Overlap {

@@ -14,6 +14,7 @@ use crate::points::general::region::selection::Selection;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::runtime::simd::{ALL_LANES, Cpu, Isa, Kernel, LANES, prefetch};
 use crate::tree::kd_tree::LEAF_SIZE;
+use crate::tree::lanes::has_lane;
 
 /// A subtree of this many levels is screened at once.
 pub(crate) const LEVELS: u32 = LANES.ilog2();
@@ -99,14 +100,8 @@ pub(crate) fn near_leaves<D: Dim>(
             let inside: [u32; LANES] = std::array::from_fn(|leaf| {
                 range.leaf_lanes(points, node << LEVELS | leaf, ALL_LANES)
             });
-            round(
-                axes,
-                coords,
-                |at, _| inside[at / LANES % LANES] >> (at % LANES) & 1 == 1,
-                origin,
-                scale,
-                columns,
-            )
+            let is_inside = |at: usize, _: &_| has_lane(inside[at / LANES % LANES], at % LANES);
+            round(axes, coords, is_inside, origin, scale, columns)
         }
     }
 
@@ -230,11 +225,8 @@ impl<const N: usize> Kernel for ScreenLeaves<'_, N> {
                 for (k, ring) in rings[leaf].iter().enumerate() {
                     let turned = isa.load_floats(ring.as_flattened()[turn..].first_chunk()?);
                     let gaps = isa.sub(isa.load_floats(&ring[0]), turned);
-                    keys = if k == 0 {
-                        isa.mul(gaps, gaps)
-                    } else {
-                        isa.add(keys, isa.mul(gaps, gaps))
-                    };
+                    let squares = isa.mul(gaps, gaps);
+                    keys = if k == 0 { squares } else { isa.add(keys, squares) };
                 }
                 least = isa.min(keys, least);
             }

@@ -19,6 +19,7 @@ use crate::points::general::search::gather::Operand;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::runtime::simd::{LANES, Lanes};
 use crate::runtime::steps;
+use crate::tree::lanes::first_lanes;
 use crate::tree::nodes::ROOT;
 
 /// The steps that the pairs of two leaves count for. A pair of other nodes counts for one.
@@ -52,7 +53,8 @@ impl Node {
     /// Whether one node may have a point on one side of the range while the other has one on the other.
     #[inline(always)]
     pub fn faces(self, other: Self) -> bool {
-        (self.touches & other.touches >> 1 | self.touches >> 1 & other.touches) & 1 == 1
+        let first_with_second = |a: Self, b: Self| a.touches & (b.touches >> 1);
+        (first_with_second(self, other) | first_with_second(other, self)) & 1 == 1
     }
 }
 
@@ -163,15 +165,11 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
     #[inline(always)]
     pub(super) fn step(&mut self, node: usize, other: usize) -> bool {
         steps::count(1);
-        (self.budget.left, self.budget.spent) = (self.budget.left - 1, self.budget.spent + 1);
+        self.budget.left -= 1;
+        self.budget.spent += 1;
         let [level, other_level] = self.level_numbers;
-        self.budget.left >= 0
-            || !(self.defer)(NodePair {
-                level,
-                node: node as u32,
-                other_level,
-                other: other as u32,
-            })
+        let (node, other) = (node as u32, other as u32);
+        self.budget.left >= 0 || !(self.defer)(NodePair { level, node, other_level, other })
     }
 
     /// Tests a node of `trees[tree]` against the bound and the range. `None` if it has no point that counts.
@@ -189,10 +187,8 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             let sides = |test: fn(Overlap) -> bool| {
                 u8::from(test(overlaps[0])) | u8::from(test(overlaps[1])) << 1
             };
-            (node.touches, node.inside) = (
-                sides(|overlap| overlap != Overlap::Outside),
-                sides(|overlap| overlap == Overlap::Inside),
-            );
+            node.touches = sides(|overlap| overlap != Overlap::Outside);
+            node.inside = sides(|overlap| overlap == Overlap::Inside);
         }
         if node.touches != 0 && source.points.tree.is_leaf(number) {
             let lanes = source.lanes(number);
@@ -243,16 +239,14 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
             leaf: node.number,
             sides: node.lanes.map(u32::from),
         };
-        let leaves = [leaf(0, a), leaf(1, b)];
-        let is_wanted = self.problem.is_wanted;
-        let bound = self.bound.key;
-        let found = leaves[0].points.cpu.run(LeafPairs {
-            leaves,
-            bound,
-            is_wanted,
+        let pairs = LeafPairs {
+            leaves: [leaf(0, a), leaf(1, b)],
+            bound: self.bound.key,
+            is_wanted: self.problem.is_wanted,
             scratch: self.scratch,
             sink: self.sink,
-        }) as i64;
+        };
+        let found = self.trees[0].points.cpu.run(pairs) as i64;
         self.bound = self.sink.bound();
         self.budget.spent += LEAF_PAIR_STEPS;
         self.budget.pairs_found += found;
@@ -387,9 +381,8 @@ impl<'a, D: Dim> DualTreeSearch<'a, D> {
                 .then(|| self.enter(0, node.number << leaf_screen::LEVELS | lane, node))?
         });
         for (lane, near) in near.into_iter().enumerate() {
-            for (own, other) in
-                Lanes(near >> lane << lane).filter_map(|other| leaves[lane].zip(leaves[other]))
-            {
+            let onwards = Lanes(near & !first_lanes(lane));
+            for (own, other) in onwards.filter_map(|other| leaves[lane].zip(leaves[other])) {
                 if own.number == other.number {
                     self.within_leaf(own);
                 } else {

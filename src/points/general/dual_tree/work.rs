@@ -98,10 +98,8 @@ impl Coverage {
         let [a, b] = [a, b].map(|place| number(place.level, place.position as usize));
         let (lesser, greater) = (a.min(b), a.max(b));
         let next = self.onwards.partition_point(|interval| interval.end <= lesser);
+        let has_both = |[a, b]: &[Range<u64>; 2]| a.contains(&lesser) && b.contains(&greater);
         self.onwards.get(next).is_some_and(|interval| interval.start <= lesser)
-            || self
-                .others
-                .iter()
-                .any(|[first, second]| first.contains(&lesser) && second.contains(&greater))
+            || self.others.iter().any(has_both)
     }
 }

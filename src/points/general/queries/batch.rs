@@ -63,12 +63,8 @@ impl<D: Dim> Kernel for InterleavedBoxes<'_, D> {
             }
             while active != 0 {
                 for slot in Lanes(active).map(|slot| slot % GROUP) {
-                    state[slot] = traversals[slot].round(
-                        isa,
-                        index,
-                        &FilteredShape(range(slot), regions[slot].1),
-                        0,
-                    );
+                    let region = FilteredShape(range(slot), regions[slot].1);
+                    state[slot] = traversals[slot].round(isa, index, &region, 0);
                     active ^= u32::from(state[slot] != TraversalState::Paused) << slot;
                 }
             }

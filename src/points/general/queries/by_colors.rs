@@ -39,6 +39,7 @@ use crate::runtime::os::threads::lock;
 use crate::runtime::sort::order_by;
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
+use crate::tree::lanes::first_lanes;
 use crate::tree::nodes::{LEAF_SIZE, Nodes, ROOT};
 use crate::tree::ranks::NO_RANK;
 
@@ -54,7 +55,7 @@ pub(super) fn closest_by_colors<D: Dim>(
     }
     let list = |steps: usize| {
         let mut sink = LeastByColors {
-            state: SinkState::new(KeyedPair::last_with_key(key), Some(job)),
+            state: SinkState::up_to(key, job),
             found: job.buffer(0)?,
             distinct: 0,
             steps_left: steps,
@@ -68,14 +69,9 @@ pub(super) fn closest_by_colors<D: Dim>(
         let mut sources: ArrayVec<_, MAX_LEVELS> =
             levels.iter().map(|level| Operand::plain(level)).collect();
         sources[levels.len() - 1] = Operand::with_lower_bounds(levels[levels.len() - 1], NO_RANK);
-        let mut places = list_places(
-            &sources,
-            &range,
-            KeyedPair::last_with_key(key),
-            Allowance::UNLIMITED,
-            job,
-        )?
-        .unwrap_or_default();
+        let bound = KeyedPair::last_with_key(key);
+        let mut places =
+            list_places(&sources, &range, bound, Allowance::UNLIMITED, job)?.unwrap_or_default();
         let mut steps = if key < f64::INFINITY { 4 * places.len() + 4096 } else { usize::MAX / 2 };
         let mut subtrees = None;
         answer = loop {
@@ -235,30 +231,22 @@ impl<D: Dim> ColorSubtrees<D> {
         let mut colors = job.buffer(total)?;
         let (nodes, mut roots) = (Nodes::new(total), job.buffer(groups.len())?);
         for slots in (LEAF_SIZE.ilog2()..=total.max(1).ilog2()).rev().map(|bits| 1 << bits) {
-            for group in nearby
-                .ids()
-                .iter()
-                .map(|&at| groups[at as usize])
-                .filter(|group| size(group) == slots)
-            {
+            let in_order = nearby.ids().iter().map(|&at| groups[at as usize]);
+            for group in in_order.filter(|group| size(group) == slots) {
                 let (tree, _) =
                     tree_for_pairs(dim, coords_at(sources, group, job)?, &first.metric, job)?;
                 roots.push((nodes.leaf_of(ids.len()) / (slots / LEAF_SIZE)) as u32)?;
                 for at in 0..slots {
                     coords.extend(tree.point(at.min(tree.len() - 1)).iter().copied())?;
-                    ids.push(
-                        tree.ids()
-                            .get(at)
-                            .map_or(NO_POINT, |&own| label(&group[own as usize]).least),
-                    )?;
+                    let own = tree.ids().get(at).map(|&own| label(&group[own as usize]));
+                    ids.push(own.map_or(NO_POINT, |own| own.least))?;
                 }
                 colors.resize(ids.len(), label(&group[0]).color)?;
             }
         }
-        let present = job.collect(
-            ids.chunks(LEAF_SIZE)
-                .map(|ids| !(!0u32 << ids.partition_point(|&id| id != NO_POINT)) as u16),
-        )?;
+        let present_in =
+            |ids: &[u32]| first_lanes(ids.partition_point(|&id| id != NO_POINT)) as u16;
+        let present = job.collect(ids.chunks(LEAF_SIZE).map(present_in))?;
         let tree = KdTree::from_ordered(dim, coords, ids, job)?;
         let labels = Labels::by_position(&tree, tree.ids(), Some(colors), job)?;
         let points = PointTree { present, ..PointTree::new(tree, labels, first.metric.clone()) };
@@ -302,12 +290,8 @@ impl<D: Dim> ColorSubtrees<D> {
                 let least = &mut LeastPair::new(key, job);
                 let mut search =
                     DualTreeSearch::new(problem, least, StepBudget::UNLIMITED, &|_| false, scratch);
-                search.run(NodePair {
-                    level: 0,
-                    node: own as u32,
-                    other_level: 0,
-                    other: node as u32,
-                });
+                let (node, other) = (own as u32, node as u32);
+                search.run(NodePair { level: 0, node, other_level: 0, other });
                 own_steps += search.budget.spent as usize;
                 found.extend(least.finish()?)?;
             }

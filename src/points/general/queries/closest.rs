@@ -164,21 +164,13 @@ impl<D: Dim> General<D> {
                 if const { D::IS_FIXED } && !self.metric.is_geographic() =>
             {
                 let ball = Ball::new(centre, radius);
-                self.traverse_and_finish(
-                    &FilteredShape(ball, BallFilter::new(frame, &ball)),
-                    &ball,
-                    limit,
-                    finish,
-                );
+                let filtered = FilteredShape(ball, BallFilter::new(frame, &ball));
+                self.traverse_and_finish(&filtered, &ball, limit, finish);
             }
             Range::Halfspace { normal, offset } if const { D::IS_FIXED } => {
                 let half = Halfspace { normal, offset };
-                self.traverse_and_finish(
-                    &FilteredShape(half, PlaneFilter::new(frame, half)),
-                    &half,
-                    limit,
-                    finish,
-                );
+                let filtered = FilteredShape(half, PlaneFilter::new(frame, half));
+                self.traverse_and_finish(&filtered, &half, limit, finish);
             }
             Range::Between(_) => {}
             _ => self.with_region(range, &mut |region| {

@@ -23,6 +23,7 @@ use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Lanes;
 use crate::runtime::sort::select_least;
 use crate::tree::kd_tree::{LEAF_SIZE, ROOT};
+use crate::tree::lanes::lanes_where;
 use crate::tree::ranks::NO_RANK;
 
 /// The least lower bounds that lie in a range, each pair once.
@@ -115,10 +116,8 @@ impl<D: Dim> General<D> {
             return self.find_lower_bounds(region, 2 * node + 1, inside, lower_bounds);
         }
         let span = tree.span(node);
-        let low = ranks[span.start..][..LEAF_SIZE]
-            .iter()
-            .rev()
-            .fold(0, |low, &rank| 2 * low + u32::from(rank < lower_bounds.limit));
+        let own_ranks = ranks[span.start..][..LEAF_SIZE].iter();
+        let low = lanes_where(own_ranks.map(|&rank| rank < lower_bounds.limit));
         for at in Lanes(low).map(|lane| span.start + lane) {
             let neighbor = neighbors[at] as usize;
             let is_repeat = neighbor < at && ranks[neighbor] == ranks[at];

@@ -9,8 +9,6 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
 
-use crate::geometry::bounds::extent_along;
-use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
@@ -24,7 +22,7 @@ use crate::points::general::search::probe_group::{ProbeGroup, STEPS_PER_CHECK};
 use crate::points::general::storage::build::tree_for_pairs;
 use crate::points::general::storage::index::General;
 use crate::points::general::storage::point_tree::PointTree;
-use crate::points::input::check_extents;
+use crate::points::input::{check_extents, extent_with_boxes};
 use crate::points::traits::{Found, NearestTable, Probes};
 use crate::runtime::error::{Result, refuse, unless_out_of_room};
 use crate::runtime::jobs::job::Job;
@@ -61,15 +59,8 @@ pub(super) fn nearest_points<D: Dim>(
     if probes.colors.is_some() && first.labels.colors().is_none() {
         refuse!(InvalidArgument, "the probes have colors, but the index has none");
     }
-    check_extents(dim, &first.metric, |axis| {
-        let widen = |(from, to), level: &&General<D>| {
-            (
-                lesser(from, level.tree.bounds(ROOT).0[axis]),
-                greater(to, level.tree.bounds(ROOT).1[axis]),
-            )
-        };
-        levels.iter().fold(extent_along(coords, dim, axis), widen)
-    })?;
+    let boxes = || levels.iter().map(|level| level.tree.bounds(ROOT));
+    check_extents(dim, &first.metric, |axis| extent_with_boxes(coords, dim, axis, boxes()))?;
     let mut groups = Groups::new(first, probes, threads, &job.part(0.0, 0.2))?;
     let levels: ArrayVec<_, MAX_LEVELS> =
         levels.iter().map(|level| Operand::plain(level)).collect();
@@ -288,17 +279,9 @@ impl<D: Dim> Groups<D> {
                         if steps > allowed {
                             return None;
                         }
-                        Some(
-                            steps
-                                + search_alone(
-                                    points,
-                                    spheres,
-                                    probes.point(at),
-                                    color,
-                                    heap,
-                                    job,
-                                )?,
-                        )
+                        let taken =
+                            search_alone(points, spheres, probes.point(at), color, heap, job)?;
+                        Some(steps + taken)
                     })
                 }
             };
@@ -314,16 +297,11 @@ impl<D: Dim> Groups<D> {
             }
             found.chunks_mut(k).try_for_each(|row| sort_row(row, job)).map(|()| State::Done)
         };
-        let tasks = self
-            .found
-            .chunks_mut(GROUPS_PER_TASK * LANES * k)
-            .zip(self.states.chunks_mut(GROUPS_PER_TASK));
+        let found = self.found.chunks_mut(GROUPS_PER_TASK * LANES * k);
+        let tasks = found.zip(self.states.chunks_mut(GROUPS_PER_TASK));
         job.spread(self.threads, tasks.enumerate(), |(task, (found, states)), job| {
-            for ((found, state), leaf) in found
-                .chunks_mut(LANES * k)
-                .zip(states)
-                .zip(probes.leaves().start + task * GROUPS_PER_TASK..)
-            {
+            let leaves = probes.leaves().start + task * GROUPS_PER_TASK..;
+            for ((found, state), leaf) in found.chunks_mut(LANES * k).zip(states).zip(leaves) {
                 if *state == State::Open {
                     *state = search_group(leaf, found, &job.part(0.0, 0.0).on_threads(1))?;
                 }

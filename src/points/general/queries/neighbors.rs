@@ -49,10 +49,8 @@ impl<D: Dim> General<D> {
         for (at, &id) in tree.ids()[..tree.len()].iter().enumerate() {
             job.tick(at, tree.len())?;
             if !self.lacks_neighbor(at) {
-                take(
-                    id,
-                    if self.ranks[at] == NO_RANK { KeyedPair::NONE } else { self.lower_bound(at) },
-                );
+                let has_pair = self.ranks[at] != NO_RANK;
+                take(id, if has_pair { self.lower_bound(at) } else { KeyedPair::NONE });
                 continue;
             }
             if finished.contains(&self.color_at(at)) {
@@ -96,10 +94,8 @@ impl<D: Dim> General<D> {
         for (&nth, found) in groups.probes.ids().iter().zip(groups.found.chunks(k)) {
             let id = self.tree.ids()[places[nth as usize].position as usize];
             let other = found.iter().find(|other| other.id != id && other.id != NO_POINT);
-            take(
-                id,
-                other.map_or(KeyedPair::NONE, |other| KeyedPair::new(other.key, id, other.id)),
-            );
+            let pair = other.map(|other| KeyedPair::new(other.key, id, other.id));
+            take(id, pair.unwrap_or(KeyedPair::NONE));
         }
         Ok(())
     }

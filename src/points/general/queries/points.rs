@@ -17,14 +17,10 @@ pub(super) fn list_points<D: Dim>(
     levels[0].with_region(range, &mut |range| {
         for level in levels {
             let visit = &mut |start: usize, lanes: u32, _| {
-                Lanes(lanes)
-                    .try_for_each(|lane| {
-                        take(
-                            level.tree.ids()[start + lane],
-                            level.labels.colors().map(|colors| &colors[start + lane]),
-                        )
-                    })
-                    .map(|()| true)
+                for at in Lanes(lanes).map(|lane| start + lane) {
+                    take(level.tree.ids()[at], level.labels.colors().map(|colors| &colors[at]))?;
+                }
+                Ok(true)
             };
             Listing { source: Operand::plain(level), range, bound: KeyedPair::NONE, visit }
                 .run()?;

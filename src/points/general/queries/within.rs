@@ -26,10 +26,6 @@ pub(super) fn deliver_pairs<D: Dim>(
     threads: usize,
     job: &Job,
 ) -> Result<()> {
-    PairQuery { levels, limits: NO_LIMITS, range, job: Some(job) }.run(&mut Output::Parallel {
-        key,
-        threads,
-        deliver,
-        job,
-    })
+    let output = &mut Output::Parallel { key, threads, deliver, job };
+    PairQuery { levels, limits: NO_LIMITS, range, job: Some(job) }.run(output)
 }

@@ -6,7 +6,8 @@ use crate::geometry::dim::Dim;
 use crate::geometry::ranges::color_set::ColorSet;
 use crate::geometry::ranges::region::Overlap;
 use crate::points::general::storage::point_tree::PointTree;
-use crate::runtime::simd::{ALL_LANES, Cpu, LANES, Lanes, Line};
+use crate::runtime::simd::{ALL_LANES, Cpu, LANES, Line};
+use crate::tree::lanes::filter_lanes;
 
 /// Up to this many chosen colours are compared with the colours of many points at once.
 const FEW: usize = 6;
@@ -42,8 +43,7 @@ impl<D: Dim> Selection<D> for &ColorSet {
                 chosen.iter().fold(0, |found, &color| found | points.cpu.lanes_equal(all, color))
                     & lanes
             }
-            _ => Lanes(lanes)
-                .fold(0, |found, lane| found | u32::from(self.contains(colors[lane])) << lane),
+            _ => filter_lanes(lanes, |lane| self.contains(colors[lane])),
         }
     }
 }

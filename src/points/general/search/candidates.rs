@@ -78,10 +78,8 @@ impl Candidates {
 
     /// The position of a candidate with this rank.
     pub fn with_rank(&self, rank: u32) -> Option<usize> {
-        self.items
-            .iter()
-            .find(|candidate| candidate.rank == rank)
-            .map(|candidate| candidate.position as usize)
+        let found = self.items.iter().find(|candidate| candidate.rank == rank);
+        found.map(|candidate| candidate.position as usize)
     }
 
     pub fn clear(&mut self) {
@@ -90,10 +88,8 @@ impl Candidates {
 
     /// The positions of the candidates whose rank is below `limit`.
     pub fn below(&self, limit: u32) -> impl Iterator<Item = usize> {
-        self.items
-            .iter()
-            .filter(move |candidate| candidate.rank < limit)
-            .map(|candidate| candidate.position as usize)
+        let below = self.items.iter().filter(move |candidate| candidate.rank < limit);
+        below.map(|candidate| candidate.position as usize)
     }
 
     /// Offers `sink` the pairs of the candidates whose rank is below `limit`, as far as their keys are at
@@ -133,10 +129,8 @@ impl Candidates {
             return;
         }
         let Some((first, rest)) = self.items.split_first() else { return };
-        if !rest
-            .iter()
-            .any(|other| index.labels.differ(first.position as usize, other.position as usize))
-        {
+        let own = first.position as usize;
+        if !rest.iter().any(|other| index.labels.differ(own, other.position as usize)) {
             return;
         }
         let is_few = matches!(index.metric.norm, Norm::Euclidean) && self.items.len() <= Self::FEW;

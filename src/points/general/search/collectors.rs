@@ -54,13 +54,8 @@ impl Closest {
     /// A collector that wants only ranks below `limit`.
     #[inline(always)]
     pub fn new(metric: &Metric, limit: u32) -> Self {
-        Self {
-            rank: limit,
-            first_limit: limit,
-            node: 0,
-            position: 0,
-            candidates: Candidates::new(metric),
-        }
+        let candidates = Candidates::new(metric);
+        Self { rank: limit, first_limit: limit, node: 0, position: 0, candidates }
     }
 
     /// The least pair that was taken.

@@ -96,13 +96,10 @@ mod tests {
     fn a_rectangle_covers_the_cluster_and_none_of_the_range() {
         let mut cache = ExclusionCache::new();
         let below = Halfspace { normal: &[1.0, 1.0], offset: 1.0 };
-        (0..=FEW).for_each(|_| {
-            cache.record_false_positive(
-                &[0.5, 0.501],
-                &|bounds| below.overlap(bounds) == Overlap::Outside,
-                (&[0.0; 2], &[1.0; 2]),
-            )
-        });
+        let is_empty = |bounds: Bounds| below.overlap(bounds) == Overlap::Outside;
+        for _ in 0..=FEW {
+            cache.record_false_positive(&[0.5, 0.501], &is_empty, (&[0.0; 2], &[1.0; 2]));
+        }
         assert!(cache.excludes(&[0.5001, 0.5009]));
         assert!(!cache.excludes(&[0.5, 0.5]) && !cache.excludes(&[0.4995, 0.5005]));
     }

@@ -40,12 +40,8 @@ pub(crate) struct Operand<'a, D: Dim> {
 
 impl<'a, D: Dim> Operand<'a, D> {
     pub fn with_lower_bounds(index: &'a General<D>, limit: u32) -> Self {
-        Self {
-            points: index,
-            ranks: &index.ranks,
-            limit,
-            node_lower_bounds: &index.node_lower_bounds,
-        }
+        let General { points, ranks, node_lower_bounds, .. } = index;
+        Self { points, ranks, limit, node_lower_bounds }
     }
 
     pub fn plain(points: &'a PointTree<D>) -> Self {
@@ -65,11 +61,8 @@ impl<'a, D: Dim> Operand<'a, D> {
     /// The lanes of a leaf whose points are present and not ignored.
     #[inline(always)]
     pub fn lanes(&self, leaf: usize) -> u32 {
-        match self
-            .ranks
-            .get(self.points.tree.start_of(leaf)..)
-            .and_then(|ranks| ranks.first_chunk::<LANES>())
-        {
+        let onwards = self.ranks.get(self.points.tree.start_of(leaf)..);
+        match onwards.and_then(|ranks| ranks.first_chunk::<LANES>()) {
             Some(ranks) => ranks
                 .iter()
                 .enumerate()
@@ -221,12 +214,8 @@ impl<D: Dim> ScratchTree<D> {
         let colors =
             first.labels.colors().map(|_| job.collect(places.iter().map(color))).transpose()?;
         let labels = Labels::by_position(&tree, tree.ids(), colors, job)?;
-        Ok(Self {
-            points: PointTree {
-                cpu: first.cpu,
-                ..PointTree::new(tree, labels, first.metric.clone())
-            },
-            places,
-        })
+        let points =
+            PointTree { cpu: first.cpu, ..PointTree::new(tree, labels, first.metric.clone()) };
+        Ok(Self { points, places })
     }
 }

@@ -22,6 +22,12 @@ pub(crate) struct PointQuery<'a> {
     pub neighbor: Option<Nearest>,
 }
 
+impl<'a> PointQuery<'a> {
+    pub fn new(point: &'a [f64], label: Label, budget: Budget, best: KeyedPair) -> Self {
+        Self { point, label, budget, best, neighbor: None }
+    }
+}
+
 struct NearestInRange<'a, D> {
     points: &'a PointTree<D>,
     /// `None` is everywhere.
@@ -62,13 +68,9 @@ impl<D: Dim> PointTree<D> {
         range: &dyn Selection<D>,
         best: &mut KeyedPair,
     ) -> bool {
-        let query = &mut PointQuery {
-            point: source.tree.point(position),
-            label: source.labels.of_point(position, source.tree.ids()[position]),
-            budget: Budget::limited(0),
-            best: *best,
-            neighbor: None,
-        };
+        let label = source.labels.of_point(position, source.tree.ids()[position]);
+        let query =
+            &mut PointQuery::new(source.tree.point(position), label, Budget::limited(0), *best);
         self.search(query, Some(range));
         *best = query.best;
         query.budget.lower_bound(0.0).is_none()

@@ -67,14 +67,8 @@ pub(crate) fn search_alone<D: Dim>(
     let mut search =
         PointSearch { tree, labels, metric, point, label, budget: Budget::UNLIMITED, cpu: *cpu };
     let image = spheres.image(point);
-    let mut nearest = NearestSoFar {
-        spheres,
-        image,
-        heap,
-        job,
-        nodes: Cell::new(0),
-        has_failed: Cell::new(false),
-    };
+    let (nodes, has_failed) = (Cell::new(0), Cell::new(false));
+    let mut nearest = NearestSoFar { spheres, image, heap, job, nodes, has_failed };
     search.run(ROOT, &mut nearest);
     (!nearest.has_failed.get()).then(|| search.budget.spent_since(Budget::UNLIMITED))
 }

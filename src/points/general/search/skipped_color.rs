@@ -87,10 +87,8 @@ impl SkippedColor {
         let Some(first) = Lanes(lanes & one_color).next() else { return 0 };
         let (color, passed) = chosen.unwrap_or((colors[first], NO_RANK));
         let skipped = lanes & one_color & isa.cpu().lanes_equal(colors, color);
-        *self = Self::On(
-            color,
-            Lanes(skipped).next().map_or(passed, |lane| passed.min(node.ranks[lane])),
-        );
+        let passed = Lanes(skipped).next().map_or(passed, |lane| passed.min(node.ranks[lane]));
+        *self = Self::On(color, passed);
         skipped
     }
 }

@@ -23,6 +23,7 @@ use crate::points::general::storage::wide_tree::WideNode;
 use crate::runtime::simd::list::{Ranked, RankedList};
 use crate::runtime::simd::{Isa, Kernel, LANES, Lanes, prefetch};
 use crate::runtime::steps;
+use crate::tree::lanes::{before_lowest, has_lane, without_lowest};
 
 /// The traversal goes depth first while more nodes than this are pending.
 const BREADTH: usize = 768;
@@ -244,12 +245,8 @@ impl<G: Collector> Traversal<G> {
         next: Ranked,
     ) -> bool {
         let (node, limit_before) = (&index.wide.node(next.item as usize), self.collector.limit());
-        let mut classified = Classified::new(region.filter_children_with(
-            isa,
-            index,
-            next.item as usize,
-            node.corners(),
-        ));
+        let filtered = region.filter_children_with(isa, index, next.item as usize, node.corners());
+        let mut classified = Classified::new(filtered);
         self.collector.take_children(node, classified.inside);
         if !region.is_tight() {
             self.classify_exactly(index, region, node, &mut classified);
@@ -275,7 +272,7 @@ impl<G: Collector> Traversal<G> {
         // Children are sorted by rank. For the closest pair only those before the first inside
         // child matter, and selecting them this way does not wait for the new limit.
         let (limit, first) = match G::WANTS_ONE_PAIR {
-            true => (limit_before, classified.inside.wrapping_sub(1) & !classified.inside),
+            true => (limit_before, before_lowest(classified.inside)),
             false => (self.collector.limit(), !0),
         };
         Children {
@@ -302,7 +299,7 @@ impl<G: Collector> Traversal<G> {
         for lane in Lanes(taken).map(|lane| lane % LANES) {
             let (end, rank) = (node.positions()[lane] as usize, node.ranks[lane]);
             prefetch(index.tree.coords().as_ptr().wrapping_add(end * index.tree.dim().get()));
-            let other = (whole >> lane & 1 == 1).then(|| index.neighbors[end] as usize);
+            let other = has_lane(whole, lane).then(|| index.neighbors[end] as usize);
             let other = other.filter(|other| index.tree.span(node.child(lane)).contains(other));
             if self.skipped_color.ignores(index, end, rank) {
                 continue;
@@ -413,7 +410,7 @@ impl<G: Collector> Traversal<G> {
             {
                 return false;
             }
-            inside &= (inside - 1) & isa.lanes_below(ranks, self.collector.limit());
+            inside = without_lowest(inside) & isa.lanes_below(ranks, self.collector.limit());
         }
         true
     }

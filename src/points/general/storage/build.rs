@@ -10,8 +10,7 @@ use super::point_tree::PointTree;
 use super::ranking::Ranking;
 use super::slabs::Slabs;
 use crate::geometry::MAX_DIM;
-use crate::geometry::bounds::extent_along;
-use crate::geometry::bounds::{Bounds, greater, lesser};
+use crate::geometry::bounds::{Bounds, extent_along, greater, lesser};
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::NO_POINT;
@@ -165,10 +164,8 @@ impl<D: Dim> NeighborTree<D> {
             tree.rename(ids);
         }
         let labels = Labels::by_position(&tree, tree.ids(), colors, cutting)?;
-        let wanted = NeighborOptions {
-            budget: budget(&metric, dim.get(), labels.colors().is_some() || is_unwrapped),
-            ..NeighborOptions::NEAREST
-        };
+        let is_hard = labels.colors().is_some() || is_unwrapped;
+        let wanted = NeighborOptions::within(budget(&metric, dim.get(), is_hard));
         let nearest = all_nearest_as(&tree, &labels, &metric, wanted, &first.part(0.4, 1.0))?;
         let built = Self { tree, labels, nearest };
         if same_cuts && !is_unwrapped {
@@ -191,20 +188,16 @@ impl<D: Dim> NeighborTree<D> {
         let after = inverse(before, job)?;
         let nearest = job.tabulate(tree.len(), |at| {
             let neighbor = nearest[before[at] as usize];
-            Nearest {
-                position: after.get(neighbor.position as usize).copied().unwrap_or(NO_POINT),
-                ..neighbor
-            }
+            let position = after.get(neighbor.position as usize).copied().unwrap_or(NO_POINT);
+            Nearest { position, ..neighbor }
         })?;
         let colors = labels.colors().map(|colors| job.permuted(colors, before)).transpose()?;
         drop(after);
         let positions = job.collect(before.iter().copied())?;
         tree.rename(old.ids());
         let first = TreeForPairs { points: PointTree::new(old, labels, metric), positions };
-        Ok((
-            Self { labels: Labels::by_position(&tree, tree.ids(), colors, job)?, tree, nearest },
-            Some(first),
-        ))
+        let labels = Labels::by_position(&tree, tree.ids(), colors, job)?;
+        Ok((Self { tree, labels, nearest }, Some(first)))
     }
 }
 

@@ -101,24 +101,16 @@ impl Slabs {
         let scratch = &mut Scratch::default();
         let mut order = |axis: usize| {
             let quantizer = Quantizer::new(tree, axis);
-            let along = Along {
-                dim: tree.dim(),
-                coords: tree.coords().get(axis..).unwrap_or_default(),
-                quantizer,
-            };
+            let coords = tree.coords().get(axis..).unwrap_or_default();
+            let along = Along { dim: tree.dim(), coords, quantizer };
             let mut positions = job.identity(tree.len())?;
             radix::sort(&mut positions, &along, scratch, job)?;
             let sorted = &positions[..];
             let mark = move |nth: usize| along.digit(sorted[nth * MARK_EVERY] as usize, 0);
             let mut marks = job.tabulate(tree.len().div_ceil(MARK_EVERY), mark)?;
             (1..marks.len()).for_each(|nth| marks[nth] = marks[nth].max(marks[nth - 1]));
-            Ok(AxisOrder {
-                axis,
-                quantizer,
-                marks: marks.into(),
-                positions: positions.into(),
-                ranks: Array::default(),
-            })
+            let (marks, positions) = (marks.into(), positions.into());
+            Ok(AxisOrder { axis, quantizer, marks, positions, ranks: Array::default() })
         };
         let axes = ordered_axes(tree.dim().get());
         let mut orders = job.buffer(axes)?;

@@ -28,30 +28,20 @@ pub(crate) const LAYOUT: u32 = 2;
 
 impl<D: Dim> General<D> {
     pub(crate) fn write_sections(&self, put: WriteSection) -> Result<()> {
-        let Self {
-            points,
-            ranks,
-            neighbors,
-            node_lower_bounds,
-            wide,
-            child_colors,
-            least_points,
-            slabs,
-        } = self;
-        let PointTree { tree, labels, color_masks, .. } = points;
+        let PointTree { tree, labels, color_masks, .. } = &self.points;
         put(cast_slice(tree.coords()))?;
         put(cast_slice(tree.ids()))?;
         put(cast_slice(labels.colors().unwrap_or_default()))?;
         put(cast_slice(tree.all_bounds()))?;
         put(labels.node_bytes())?;
-        put(cast_slice(ranks))?;
-        put(cast_slice(neighbors))?;
-        put(cast_slice(node_lower_bounds))?;
-        wide.store(put)?;
-        put(cast_slice(child_colors))?;
-        slabs.store(put)?;
+        put(cast_slice(&self.ranks))?;
+        put(cast_slice(&self.neighbors))?;
+        put(cast_slice(&self.node_lower_bounds))?;
+        self.wide.store(put)?;
+        put(cast_slice(&self.child_colors))?;
+        self.slabs.store(put)?;
         put(cast_slice(color_masks))?;
-        least_points.store(put)
+        self.least_points.store(put)
     }
 
     pub(crate) fn read_sections(

@@ -160,11 +160,8 @@ impl<D: Dim> WideTree<D> {
         let frame = Frame::from_values(tree.dim(), &file.take(3 * tree.dim().get() + 1)?);
         let wide = Self::without_lines(tree, frame);
         let slots = wide.slots(tree);
-        Ok(Self {
-            lines: file.take(slots * stride(tree.dim()))?,
-            orders: file.take(slots)?,
-            ..wide
-        })
+        let lines = file.take(slots * stride(tree.dim()))?;
+        Ok(Self { lines, orders: file.take(slots)?, ..wide })
     }
 
     pub fn slots(&self, tree: &Nodes) -> usize {
@@ -178,14 +175,8 @@ impl<D: Dim> WideTree<D> {
             offsets[level.start.ilog2() as usize] = (level.start - slot) as u32;
             slot += level.len();
         }
-        Self {
-            dim: tree.dim(),
-            frame,
-            root_levels,
-            offsets,
-            lines: Array::default(),
-            orders: Array::default(),
-        }
+        let (lines, orders) = (Array::default(), Array::default());
+        Self { dim: tree.dim(), frame, root_levels, offsets, lines, orders }
     }
 
     #[inline(always)]
@@ -271,8 +262,9 @@ impl<D: Dim> Source<'_, D> {
         let stride = stride(tree.dim());
         let nowhere = tree.dim().array(f64::NAN);
         let lines = &mut lines[..stride];
-        (lines[0].0[lane], lines[stride - 2].0[lane], lines[stride - 1].0[lane]) =
-            (rank, next_rank, position);
+        lines[0].0[lane] = rank;
+        lines[stride - 2].0[lane] = next_rank;
+        lines[stride - 1].0[lane] = position;
         if rank == NO_RANK {
             return;
         }
