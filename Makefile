@@ -45,7 +45,8 @@ test-rust: library
 	  RCP_SIMD=$$path $(LIKE_CMAKE) --test suite agree_with_a_sweep || exit; \
 	done
 	$(LIKE_CMAKE) --doc
-	$(ONE_OFF) cargo test --locked --profile dev --lib --test header
+	$(ONE_OFF) cargo test --locked --lib
+	$(ONE_OFF) cargo test --locked --profile dev --test header
 
 test-c: programs
 	$(CTEST) --test-dir $(CMAKE_DIR) --output-on-failure --parallel 2 --label-exclude valgrind
