@@ -41,17 +41,22 @@ impl Index {
             let first = search.next_id();
             if count > MAX_POINTS - search.count() || count as u64 > usize::MAX as u64 - first {
                 refuse!(
-Limit,
-"count is {count}, which takes the index past {MAX_POINTS} points or past the last id"
-);
+                    Limit,
+                    "count is {count}, which takes the index past {MAX_POINTS} points or past the last id"
+                );
             }
             match (search.has_colors(), colors) {
                 _ if count == 0 => return Ok(first),
-                (Some(true), None) => refuse!(InvalidArgument, "the index has colors, but these points have none"),
-                (Some(false), Some(_)) => refuse!(InvalidArgument, "these points have colors, but the index has none"),
+                (Some(true), None) => {
+                    refuse!(InvalidArgument, "the index has colors, but these points have none")
+                }
+                (Some(false), Some(_)) => {
+                    refuse!(InvalidArgument, "these points have colors, but the index has none")
+                }
                 _ => {}
             }
-            let coords = copy_points("point", count, dim, &fill_from(coords, dim), &metric, &job.part(0.0, 0.02))?;
+            let fill = fill_from(coords, dim);
+            let coords = copy_points("point", count, dim, &fill, &metric, &job.part(0.0, 0.02))?;
             search.insert(&coords, colors, job).map(|()| first)
         })
     }

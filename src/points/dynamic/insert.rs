@@ -38,7 +38,8 @@ impl<D: Dim> Dynamic<D> {
         let colors = colors.or_else(|| (next_id == 0).then(Buffer::default));
         let input = Input { dim: dim.get(), coords, colors, metric: metric.clone(), epsilon: 1.0 };
         let serials = job.part(0.0, 0.0).identity(ids.len())?;
-        let level = Level::build(dim, input, &{ serials }, &|_, _| Ok(()), job)?;
+        let level = Level::build(dim, input, &serials, &|_, _| Ok(()), job)?;
+        drop(serials);
         check_norm()?;
         // Entries are read at random. With room to grow, they stay on their large pages.
         let (levels, mut entries) = (job.buffer(1)?, job.buffer(0)?);

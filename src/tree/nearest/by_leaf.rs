@@ -150,13 +150,12 @@ impl<D: Dim> SearchState<'_, D> {
         }
         let mut least = isa.splat_doubles(f64::INFINITY);
         let mut allowed = [0; LANES];
-        for row in 0..count {
+        for (row, allowed) in allowed[..count].iter_mut().enumerate() {
             let (lengths, meets_gaps) = self.to_points(isa, row, self.points);
             self.table[row].0 = isa.store_doubles(lengths);
-            allowed[row] =
-                meets_gaps & !exclusions.alike(isa, start + row, start) & first_lanes(count);
+            *allowed = meets_gaps & !exclusions.alike(isa, start + row, start) & first_lanes(count);
             let excepting = exclusions.excepting(isa, start + row, start);
-            least = isa.min_doubles_in(allowed[row] & !excepting, least, lengths);
+            least = isa.min_doubles_in(*allowed & !excepting, least, lengths);
         }
         let least = isa.store_doubles(least);
         for row in 0..count {
