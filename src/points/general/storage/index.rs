@@ -16,7 +16,7 @@ pub(crate) struct General<D: Dim> {
     /// By position: the place of the point's lower bound in the sorted order of all lower bounds.
     /// Comparing two ranks compares the two pairs.
     pub ranks: Array<u32>,
-    /// By position: the position of the point's nearest neighbour, or [`NO_POINT`] if that is unknown.
+    /// By position: the position of the point's nearest neighbour, or `NO_POINT` if that is unknown.
     pub neighbors: Array<u32>,
     /// By node: the least lower bound of its points.
     pub node_lower_bounds: Array<KeyedPair>,
