@@ -210,8 +210,8 @@ pub(crate) struct VisitorSink<'a, F> {
 }
 
 impl<'a, F: FnMut(KeyedPair) -> ControlFlow<()>> VisitorSink<'a, F> {
-    pub fn new(key: f64, job: &'a Job<'a>, visit: F) -> Self {
-        Self { visit, state: SinkState::up_to(key, job) }
+    pub fn new(key: f64, job: Option<&'a Job<'a>>, visit: F) -> Self {
+        Self { visit, state: SinkState::new(KeyedPair::last_with_key(key), job) }
     }
 
     pub fn finish(self) -> Result<()> {

@@ -99,7 +99,7 @@ pub(crate) trait PairSearch: ClosestPairSearch {
     fn k_closest(&self, range: &Range, top: &mut TopK, job: Option<&Job>) -> Result<()>;
 
     /// Gives `sink` each pair in a range that is less than its bound, once.
-    fn stream_pairs(&self, range: &Range, sink: &mut dyn Sink, job: &Job) -> Result<()>;
+    fn stream_pairs(&self, range: &Range, sink: &mut dyn Sink, job: Option<&Job>) -> Result<()>;
 
     /// Gives `deliver` each pair in a range whose key is at most `key`, once.
     fn deliver_pairs(

@@ -82,14 +82,20 @@ impl Index {
             pair if pair.distance <= distance => visit(pair),
             _ => ControlFlow::Continue(()),
         };
+        let stream = |job: Option<&Job>| {
+            self.check(range)?;
+            check_distance(distance)?;
+            let mut sink = VisitorSink::new(self.metric.key_within(distance), job, report);
+            self.pair_search("pairs-within")?.stream_pairs(range, &mut sink, job)?;
+            sink.finish()
+        };
         self.run_long(|| {
-            options.run(&options.scratch_tracker(self.in_use())?, |job| {
-                self.check(range)?;
-                check_distance(distance)?;
-                let mut sink = VisitorSink::new(self.metric.key_within(distance), job, report);
-                self.pair_search("pairs-within")?.stream_pairs(range, &mut sink, job)?;
-                sink.finish()
-            })
+            // With nothing to report and no limit to keep, the search needs no job, and so no allocation.
+            if options.progress.is_none() && options.memory_limit.or(self.memory_limit).is_none() {
+                options.check_against(self.in_use())?;
+                return stream(None);
+            }
+            options.run(&options.scratch_tracker(self.in_use())?, |job| stream(Some(job)))
         })
     }
 

@@ -37,7 +37,7 @@ impl<T: Levels + ClosestPairSearch> PairSearch for T {
         k_closest::k_closest(&self.levels(), range, top, job)
     }
 
-    fn stream_pairs(&self, range: &Range, sink: &mut dyn Sink, job: &Job) -> Result<()> {
+    fn stream_pairs(&self, range: &Range, sink: &mut dyn Sink, job: Option<&Job>) -> Result<()> {
         within::stream_pairs(&self.levels(), range, sink, job)
     }
 

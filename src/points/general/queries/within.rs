@@ -13,9 +13,9 @@ pub(super) fn stream_pairs<D: Dim>(
     levels: &[&General<D>],
     range: &Range,
     sink: &mut dyn Sink,
-    job: &Job,
+    job: Option<&Job>,
 ) -> Result<()> {
-    PairQuery { levels, limits: NO_LIMITS, range, job: Some(job) }.run(&mut Output::Serial(sink))
+    PairQuery { levels, limits: NO_LIMITS, range, job }.run(&mut Output::Serial(sink))
 }
 
 pub(super) fn deliver_pairs<D: Dim>(
