@@ -50,19 +50,16 @@ impl Slack {
     }
 
     /// Whether `known` is more than 1 + ε times as long as a pair with this key, or is no pair.
-    #[inline(always)]
     pub fn beats(self, key: f64, known: KeyedPair) -> bool {
         (key * self.ratio < known.key) & (key < known.key)
     }
 
     /// Whether a pair with this key is at most 1 + ε / 2 times as long as one with key `bound`.
-    #[inline(always)]
     pub fn is_close(self, key: f64, bound: f64) -> bool {
         key <= bound * self.half_ratio
     }
 
     /// A key that none which beats `known` exceeds.
-    #[inline(always)]
     pub fn reach(self, known: KeyedPair) -> f64 {
         known.key * self.inverse + UNDERFLOW
     }

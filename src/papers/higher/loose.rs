@@ -78,7 +78,6 @@ impl<'a> Loose<'a> {
     }
 
     /// The key of the best pair so far.
-    #[inline(always)]
     pub fn reach(&self) -> f64 {
         self.best.key
     }

@@ -43,7 +43,6 @@ pub(super) struct RankedPoint {
 
 impl RankedPoint {
     /// Whether a pair less than `best` could join this point to one that is not its neighbour.
-    #[inline(always)]
     pub fn may_have_other_pair(&self, best: KeyedPair) -> bool {
         self.second_key <= best.key && self.lower_bound < best
     }
@@ -118,12 +117,10 @@ impl RankedPoints {
         self.tree.dim()
     }
 
-    #[inline(always)]
     pub fn len(&self) -> usize {
         self.ranked.len()
     }
 
-    #[inline(always)]
     pub fn get(&self, number: u32) -> &RankedPoint {
         &self.ranked[number as usize]
     }

@@ -37,7 +37,6 @@ pub(super) struct Segment {
 }
 
 impl Segment {
-    #[inline(always)]
     pub fn fits(&self, sides: [f64; 3]) -> bool {
         (self.sides[0] <= sides[0]) & (self.sides[1] <= sides[1]) & (self.sides[2] <= sides[2])
     }
@@ -51,12 +50,10 @@ pub(super) struct Opening(pub usize);
 impl Opening {
     pub const COUNT: usize = 4;
 
-    #[inline(always)]
     pub fn axis(self) -> usize {
         self.0 & 1
     }
 
-    #[inline(always)]
     pub fn rises(self) -> bool {
         self.0 & 2 != 0
     }

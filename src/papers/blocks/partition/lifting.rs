@@ -20,7 +20,6 @@ pub(crate) const MAX_WIDTH: usize = MAX_DIM + 1;
 pub(crate) type Vector = [f64; MAX_WIDTH];
 
 /// Rounding is monotone, so the result never falls when a term `a[k] * b[k]` rises.
-#[inline(always)]
 pub(crate) fn dot(a: &Vector, b: &Vector) -> f64 {
     (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]) + a[4] * b[4]
 }
@@ -81,7 +80,6 @@ impl Lifting {
         Ok(Self { dim, apex: Some(apex) })
     }
 
-    #[inline(always)]
     pub fn dim(&self) -> usize {
         self.dim
     }

@@ -130,7 +130,6 @@ impl Cell {
         })
     }
 
-    #[inline(always)]
     pub fn bounds(&self, dim: usize) -> Bounds<'_> {
         (&self.lo[..dim], &self.hi[..dim])
     }
@@ -289,12 +288,10 @@ impl Partition {
         self.depth
     }
 
-    #[inline(always)]
     pub fn is_leaf(&self, node: usize) -> bool {
         node >> self.depth != 0
     }
 
-    #[inline(always)]
     pub fn cell(&self, node: usize) -> &Cell {
         &self.cells[node]
     }

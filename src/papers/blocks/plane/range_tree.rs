@@ -120,40 +120,33 @@ impl RangeTree {
         Ok(Self { axis, height, sites, sorted, ranks, entries, lists, rows })
     }
 
-    #[inline(always)]
     pub fn len(&self) -> usize {
         self.sites.len()
     }
 
     /// The axis that the tree cuts.
-    #[inline(always)]
     pub fn axis(&self) -> usize {
         self.axis
     }
 
-    #[inline(always)]
     pub fn root(&self) -> Node {
         Node { level: self.height, start: 0 }
     }
 
     /// The points by entry.
-    #[inline(always)]
     pub fn sites(&self) -> &[Site] {
         &self.sites
     }
 
     /// The coordinates on an axis in order: by rank on the tree's own axis, else by entry.
-    #[inline(always)]
     pub fn sorted(&self, axis: usize) -> &[f64] {
         &self.sorted[axis]
     }
 
-    #[inline(always)]
     pub fn rank_of(&self, entry: u32) -> u32 {
         self.ranks[entry as usize]
     }
 
-    #[inline(always)]
     pub fn entry_of(&self, rank: usize) -> u32 {
         self.entries[rank]
     }
@@ -165,7 +158,6 @@ impl RangeTree {
     }
 
     /// The entries at every position of a level, from [`LEAF_LEVEL`] up.
-    #[inline(always)]
     pub fn level(&self, level: u32) -> &[u32] {
         &self.lists[(self.height - level) as usize * self.len()..][..self.len()]
     }
@@ -287,7 +279,6 @@ impl RangeTree {
     }
 
     /// The number of a node from [`LARGE_LEVEL`] up. The root is 0.
-    #[inline(always)]
     pub fn large_number(&self, node: Node) -> usize {
         ((node.start + (1 << self.height)) >> node.level) - 1
     }

@@ -68,7 +68,6 @@ pub(crate) fn order_along(sites: &[Site], axis: usize, job: &Job) -> Result<Buff
 }
 
 /// The point that stands for the strip from `lo` to `hi` in a staircase.
-#[inline(always)]
 pub(crate) fn strip_point(lo: f64, hi: f64) -> [f64; 2] {
     [hi, -lo]
 }
@@ -88,7 +87,6 @@ impl Heading {
         Self(usize::from(hi[0] < f64::INFINITY) + 2 * usize::from(hi[1] < f64::INFINITY))
     }
 
-    #[inline(always)]
     pub fn rises(self, axis: usize) -> bool {
         self.0 >> axis & 1 == 1
     }

@@ -15,7 +15,6 @@ pub(crate) struct RankBlock {
 }
 
 /// The words in one row over `count` entries.
-#[inline(always)]
 pub(crate) fn row_len(count: usize) -> usize {
     count / 32 + 1
 }

@@ -39,7 +39,6 @@ impl AxisRanks {
         Ok(Self { axes, ranks })
     }
 
-    #[inline(always)]
     pub fn of(&self, at: u32) -> &[u32; MAX_DIM] {
         &self.ranks[at as usize]
     }
@@ -73,18 +72,15 @@ pub(super) struct Tree {
 
 impl Tree {
     /// A node's number among those of all trees.
-    #[inline(always)]
     pub fn number(&self, node: usize) -> usize {
         self.first_node + node - ROOT
     }
 
     /// The number of the tree that a node owns.
-    #[inline(always)]
     pub fn inner(&self, node: usize) -> usize {
         self.first_inner + node - ROOT
     }
 
-    #[inline(always)]
     pub fn is_leaf(&self, node: usize) -> bool {
         node >> self.depth != 0
     }
@@ -177,7 +173,6 @@ impl HeavyTree {
         self.trees.partition_point(|tree| !self.is_last(tree))..self.trees.len()
     }
 
-    #[inline(always)]
     pub fn is_last(&self, tree: &Tree) -> bool {
         tree.level + 1 == self.dim
     }
