@@ -7,7 +7,6 @@ use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, Isa, LANES, Lanes};
-use crate::runtime::sort::quick;
 use crate::tree::lanes::lanes_at_most;
 
 /// The most values.

@@ -99,12 +99,11 @@ impl SegmentSets {
     ) -> Result<Self> {
         let empty = |job: &Job| Ok([Lists::new(job)?, Lists::new(job)?]);
         let store = |[fronts, sets]: &mut [Lists<_>; 2], set: &mut Buffer<Segment>, job: &Job| {
-            let less = &|a: &Segment, b: &Segment| a.pair < b.pair;
             if set.len() > FEW {
-                quick::select(set, FEW, less);
+                set.select_nth_unstable_by_key(FEW, |segment| segment.pair);
             }
             let front = set.len().min(FEW);
-            quick::sort(&mut set[..front], less);
+            set[..front].sort_unstable_by_key(|segment| segment.pair);
             fronts.push(set[..front].iter().copied())?;
             if set.len() <= FEW {
                 set.clear();

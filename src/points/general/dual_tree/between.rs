@@ -11,7 +11,6 @@ use crate::geometry::metric::Norm;
 use crate::geometry::pair::KeyedPair;
 use crate::points::general::storage::point_tree::{PointTree, transpose_rows};
 use crate::runtime::simd::{Column, Isa, Kernel, LANES, Lanes};
-use crate::runtime::sort::quick;
 use crate::tree::lanes::{filter_lanes, first_lanes};
 use crate::tree::simd_metric::SimdMetric;
 
