@@ -3,8 +3,8 @@
 use super::options::{Options, check_dim};
 use crate::geometry::MAX_POINTS;
 use crate::geometry::dim::{Dim, with_dim};
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::os::threads::thread_count;
+use crate::runtime::{Result, refuse};
 
 /// A build of fewer points is not worth a second thread.
 const MIN_POINTS_FOR_THREADS: usize = 512;

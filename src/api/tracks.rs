@@ -18,12 +18,11 @@ use crate::elements::tracks::space::Space;
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::points::input::copy_points;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_filled;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::fp_env::with_default_fp_env;
 use crate::runtime::os::host::with_host_guard;
+use crate::runtime::{Job, Result, refuse};
 
 /// Objects that move between their reports. Any number of threads may query them at once.
 ///

@@ -9,8 +9,7 @@ use super::options::{guard_with, rcp_options};
 use super::query::{read_range, require};
 use crate::api::arguments::check_size;
 use crate::api::index::{NearestQuery, Packed};
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result, refuse};
 use crate::{Options, Pair, Pairs};
 
 /// `count` ranges of one shape, `range_len` doubles each, one after another.

@@ -3,7 +3,7 @@
 //! They are integers, not Rust enums, because a caller may pass any value.
 #![allow(dead_code, reason = "most are read only by cbindgen")]
 
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 use crate::{Pair, Shape, Structure};
 
 /// The major version of this header.

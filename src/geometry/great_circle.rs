@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 use libm::{asin, cos, sin, sincos};
 
 use super::bounds::{Bounds, apart, greater, lesser};
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 pub(crate) fn check_latitude(what: std::fmt::Arguments, latitude: f64) -> Result<()> {
     if latitude.abs() > 90.0 {

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 /// The most dimensions of the exact structures that go beyond the plane.
 pub(crate) const MAX_HIGHER_DIM: usize = 4;

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use smallvec::SmallVec;
 
 use crate::geometry::pair::{KeyedPair, Sink};
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::select_least;
 

@@ -4,9 +4,8 @@ use super::sinks::TopK;
 use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// A built structure that answers closest-pair queries.
 pub(crate) trait ClosestPairSearch: Send + Sync {

@@ -9,3 +9,7 @@ pub(crate) mod os;
 pub(crate) mod simd;
 pub(crate) mod sort;
 pub(crate) mod steps;
+
+pub(crate) use self::error::{Result, refuse};
+pub(crate) use self::jobs::job::Job;
+pub(crate) use self::memory::buffer::Buffer;

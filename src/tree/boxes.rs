@@ -5,11 +5,9 @@ use super::nodes::{Nodes, ROOT};
 use super::select::Rows;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::{Dim, with_dim};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 
 /// A row of `width` values for each of `count` items, written in parallel.
 pub(crate) fn table(
@@ -19,7 +17,7 @@ pub(crate) fn table(
     job: &Job,
 ) -> Result<Buffer<f64>> {
     const RUN: usize = 4096;
-    let mut rows = job.part(0.0, 0.0).tabulate(count * width, |_| 0.0)?;
+    let mut rows = job.quiet().tabulate(count * width, |_| 0.0)?;
     job.for_each(rows.chunks_mut(RUN * width).enumerate(), |(nth, run), _| {
         run.chunks_exact_mut(width).zip(nth * RUN..).for_each(|(row, item)| write(item, row));
         Ok(())
@@ -34,7 +32,7 @@ pub(crate) fn kd_order(
     width: Width,
     job: &Job,
 ) -> Result<Buffer<u32>> {
-    let mut order = job.part(0.0, 0.0).identity(centres.len() / dim)?;
+    let mut order = job.quiet().identity(centres.len() / dim)?;
     let (coords, ids) = (&mut centres[..], &mut order[..]);
     with_dim!(dim, |dim| cut_all(Rows { dim, coords, ids }, Some(width), job))?;
     Ok(order)

@@ -8,11 +8,9 @@ use arrayvec::ArrayVec;
 use super::kd_tree::{KdTree, ROOT};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 
 /// The left child's box lies at or below `at` on the axis, and the right child's at or above it.
 #[derive(Clone, Copy)]

@@ -10,7 +10,7 @@ use super::select::{Rows, Select};
 use super::threshold::Values;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::Cpu;
 

@@ -9,10 +9,9 @@ pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 pub(crate) struct KdTree<D> {
     dim: D,

@@ -10,9 +10,8 @@
 
 use std::ops::Range;
 
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 pub(crate) const ROOT: usize = 1;
 

@@ -5,7 +5,7 @@ use crate::api::arguments::check_room_for_answers;
 use crate::api::options::Options;
 use crate::geometry::pair::{KeyedPair, Pair};
 use crate::geometry::ranges::range::{Range, Shape};
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 /// The most ranges that are answered between two checks for cancelling.
 const CHECK_INTERVAL: usize = 64;

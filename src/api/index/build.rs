@@ -10,10 +10,9 @@ use crate::points::dynamic::ids::Contents;
 use crate::points::input::{Input, copy_points};
 use crate::points::kind::Structure;
 use crate::points::{dynamic, general};
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::os::host::with_host_guard;
+use crate::runtime::{Job, Result, refuse};
 
 impl Engine {
     fn build(structure: Structure, input: Input, threads: usize, job: &Job) -> Result<Self> {

@@ -8,9 +8,8 @@ use crate::geometry::MAX_POINTS;
 use crate::points::dynamic::DynamicSearch;
 use crate::points::input::{copy_points, fill_from};
 use crate::points::kind::Structure;
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::os::host::with_host_guard;
+use crate::runtime::{Job, Result, refuse};
 
 impl Index {
     /// Adds packed points to a [`Structure::Dynamic`] index, and returns the id of the first. The points

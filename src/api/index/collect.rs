@@ -10,10 +10,9 @@ use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::geometry::ranges::range::Range;
 use crate::points::sinks::TopK;
 use crate::points::traits::PairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::threads::{lock, thread_count};
+use crate::runtime::{Buffer, Result};
 
 /// Pairs as three columns of one length.
 #[derive(Clone, Debug, Default, PartialEq)]

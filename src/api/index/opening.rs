@@ -13,10 +13,10 @@ use crate::points::dynamic::ids::Contents;
 use crate::points::input::{Input, copy_points};
 use crate::points::kind::Structure;
 use crate::points::{dynamic, general};
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result, refuse};
 use crate::runtime::io::files;
 use crate::runtime::io::sections::{MapIoError, Reader};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::os::host::with_host_guard;
 use crate::runtime::os::threads::thread_count;
@@ -164,7 +164,7 @@ fn open_engine(
     };
     let coords =
         copy_points("point", count, dim, &fill, metric, &job.part(0.0, 0.02)).map_err(damaged)?;
-    let colors = colors.map(|colors| job.part(0.0, 0.0).permuted(&colors, &rows)).transpose()?;
+    let colors = colors.map(|colors| job.quiet().permuted(&colors, &rows)).transpose()?;
     drop((saved, ids, rows));
     let input = Input { dim, coords, colors, metric: metric.clone(), epsilon: 1.0 };
     Ok(Engine::General(general::build(input, &job.on_threads(thread_count(threads)))?))

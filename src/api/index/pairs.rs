@@ -10,10 +10,9 @@ use crate::geometry::ranges::range::Range;
 use crate::points::kind::Structure;
 use crate::points::sinks::{TopK, VisitorSink};
 use crate::points::traits::PairSearch;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::{try_filled, try_with_capacity};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::os::host::check_norm;
+use crate::runtime::{Job, Result, refuse};
 
 /// So few pairs take too little memory to be worth asking the system how much there is.
 const FEW_PAIRS: usize = 1 << 12;

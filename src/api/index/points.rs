@@ -9,11 +9,10 @@ use crate::geometry::pair::{NO_POINT, Pair};
 use crate::geometry::ranges::range::Range;
 use crate::points::input::{copy_points, fill_from};
 use crate::points::traits::{NearestTable, Probes, TakePoint};
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_filled;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::fp_env::with_default_fp_env;
+use crate::runtime::{Job, Result, refuse};
 
 impl Index {
     /// For each of some packed probes, the `k` nearest points of the range that are at most `distance` away.

@@ -6,7 +6,7 @@ use crate::geometry::pair::Pair;
 use crate::geometry::ranges::range::{Range, check_axes, check_values};
 use crate::geometry::ranges::region::AxisBox;
 use crate::points::kind::Structure;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 
 impl Index {
     /// The least pair with both points in the range, if there is one.

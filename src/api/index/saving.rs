@@ -10,14 +10,13 @@ use super::{Engine, Index};
 use crate::api::options::Options;
 use crate::points::general;
 use crate::points::kind::Structure;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_with_capacity;
 use crate::runtime::io::files;
 use crate::runtime::io::replace::replace;
 use crate::runtime::io::sections::{self, Sections, WriteSection};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::host::with_host_guard;
+use crate::runtime::{Job, Result, refuse};
 
 /// The layout of a file that has only what the user gave.
 const NO_LAYOUT: u32 = 0;

@@ -7,7 +7,7 @@ use crate::api::options::Options;
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 use crate::points::kind::Structure;
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 const FIXED_WORDS: usize = 7;
 const WORDS_PER_AXIS: usize = 4;

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::Options;
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::os::system::available_memory;
+use crate::runtime::{Result, refuse};
 
 /// The settings of an index or of tracks. A new one needs a field here, and a line in [`Options::check_against`].
 #[derive(Clone, Copy)]

@@ -10,11 +10,11 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::ranges::range::check_values;
 use crate::geometry::rule::Rule;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::jobs::job::{Job, ProgressFn};
 use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::os::fp_env::with_default_fp_env;
 use crate::runtime::os::system::available_memory;
+use crate::runtime::{Result, refuse};
 
 /// Settings for a build. An index does not refer to them afterwards. A later call, or the opening of a
 /// saved index, takes the threads, the memory limit and the progress callback from them. It fails with

@@ -11,7 +11,7 @@ use super::piece::{Piece, Span, SphericalMotion};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::great_circle::unit_vector;
 use crate::geometry::metric::squared_distance;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::steps;
 
 /// How far the offset may stray from its line, over the length of the longer piece. The least distance

@@ -11,7 +11,7 @@ use self::seams::Seams;
 use self::shapes::Point;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::tree::range::{Compiled, Primitive, Window, any_part};
 

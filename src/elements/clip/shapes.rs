@@ -14,7 +14,7 @@ use crate::geometry::ranges::on_globe::Repeating;
 use crate::geometry::ranges::polygon::Polygon;
 use crate::geometry::ranges::region::{Halfspace, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::tree::range::Primitive;
 

@@ -11,13 +11,13 @@
 use super::Encounter;
 use super::index::TrackIndex;
 use super::pair_tree::Wanted;
-use super::selection::Selection;
+use super::selection::ChosenPieces;
 use crate::elements::bound_tree::{ByBounds, Elements, Entry, Step};
 use crate::elements::clip::piece::Span;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::pair::NO_POINT;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 use crate::tree::range::Sides;
 
@@ -39,7 +39,7 @@ struct Best<'a> {
 }
 
 impl Best<'_> {
-    fn measure(&mut self, selection: &Selection, pair: [usize; 2]) -> Result<()> {
+    fn measure(&mut self, selection: &ChosenPieces, pair: [usize; 2]) -> Result<()> {
         let (legs, numbers) = (selection.legs, pair.map(|nth| selection.chosen[nth].member.piece));
         selection.for_each_span(pair, self.sides, &mut |span| {
             let approach = selection.approach(pair, span);
@@ -59,7 +59,7 @@ impl Best<'_> {
         })
     }
 
-    fn pair_all(&mut self, selection: &Selection, job: &Job) -> Result<()> {
+    fn pair_all(&mut self, selection: &ChosenPieces, job: &Job) -> Result<()> {
         let (legs, chosen) = (selection.legs, &selection.chosen);
         if chosen.len() > FEW {
             return self.pair_in_tree(selection, job);
@@ -79,7 +79,7 @@ impl Best<'_> {
     }
 
     #[inline(never)]
-    fn pair_in_tree(&mut self, selection: &Selection, job: &Job) -> Result<()> {
+    fn pair_in_tree(&mut self, selection: &ChosenPieces, job: &Job) -> Result<()> {
         let (tree, space) = (selection.pair_tree(job)?, &selection.legs.space);
         let chord = |bound: f64| space.chord_of(bound);
         for (position, &own) in tree.members.iter().enumerate() {
@@ -98,18 +98,13 @@ pub(crate) struct ClosestApproach<'a> {
     index: &'a TrackIndex,
     job: Job<'a>,
     by_bounds: ByBounds<'a>,
-    selection: Selection<'a>,
+    selection: ChosenPieces<'a>,
 }
 
 impl<'a> ClosestApproach<'a> {
     pub fn new(index: &'a TrackIndex, job: &Job<'a>) -> Result<Self> {
-        let selection = Selection::new(&index.legs, job)?;
-        Ok(Self {
-            index,
-            job: job.part(0.0, 0.0),
-            by_bounds: ByBounds::new(&index.bounds),
-            selection,
-        })
+        let selection = ChosenPieces::new(&index.legs, job)?;
+        Ok(Self { index, job: job.quiet(), by_bounds: ByBounds::new(&index.bounds), selection })
     }
 
     pub fn find(&mut self, range: &Range) -> Result<Option<Encounter>> {

@@ -11,17 +11,16 @@ use super::Encounter;
 use super::index::TrackIndex;
 use super::legs::Legs;
 use super::pair_tree::{Neighbor, PairTree, Wanted};
-use super::selection::Selection;
+use super::selection::ChosenPieces;
 use crate::elements::bound_tree::Elements;
 use crate::elements::clip::piece::Span;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::threads::thread_count;
 use crate::runtime::simd::prefetch;
 use crate::runtime::sort::{inverse, sort_by};
+use crate::runtime::{Buffer, Result};
 use crate::tree::nodes::ROOT;
 use crate::tree::range::Sides;
 
@@ -77,7 +76,7 @@ fn join(records: &mut Buffer<Record>, job: &Job) -> Result<()> {
 struct Search<'a> {
     legs: &'a Legs,
     sides: &'a Sides<'a>,
-    selection: &'a Selection<'a>,
+    selection: &'a ChosenPieces<'a>,
     tree: &'a PairTree<'a>,
     /// Where each chosen piece is in the tree.
     positions: &'a [u32],
@@ -93,7 +92,7 @@ impl Search<'_> {
     fn run(&self, chosen: std::ops::Range<usize>, job: &Job) -> Result<Buffer<Record>> {
         let (mut open, mut closed, mut neighbors) =
             (job.buffer(0)?, job.buffer(0)?, job.buffer(0)?);
-        let quiet = &job.part(0.0, 0.0).on_threads(1);
+        let quiet = &job.quiet().on_threads(1);
         for own in chosen.clone() {
             job.tick(own - chosen.start, chosen.len())?;
             neighbors.clear();
@@ -179,12 +178,12 @@ impl Search<'_> {
 
 impl TrackIndex {
     /// The pieces of the range with a bound below `limit`, by object and time.
-    fn select(&self, sides: &Sides, limit: f64, job: &Job) -> Result<Selection<'_>> {
+    fn select(&self, sides: &Sides, limit: f64, job: &Job) -> Result<ChosenPieces<'_>> {
         let mut marks = job.filled(self.legs.vertex_count().div_ceil(64), 0u64)?;
         let overlap = &|bounds: Bounds, objects| sides.overlap(bounds, objects);
         let mark = &mut |piece: u32| marks[piece as usize / 64] |= 1 << (piece % 64);
         self.bounds.visit_below(ROOT, overlap, limit, mark, job)?;
-        let mut selection = Selection::new(&self.legs, job)?;
+        let mut selection = ChosenPieces::new(&self.legs, job)?;
         for (word, mut bits) in marks.iter().copied().enumerate() {
             job.tick(16 * word, 16 * marks.len())?;
             while bits != 0 {

@@ -18,10 +18,9 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::wrap_longitude;
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::{ordered, sort_by};
+use crate::runtime::{Job, Result, refuse};
 
 /// The most pieces that a straight leg is cut into.
 const MAX_PIECES: f64 = 256.0;

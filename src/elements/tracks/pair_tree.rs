@@ -16,11 +16,9 @@ use crate::elements::sample::sample;
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, greater};
 use crate::geometry::dim::{Dim, Fixed};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Lanes;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::boxes::{NodeBoxes, kd_order, side_length, table, widen};
 use crate::tree::nodes::{Nodes, ROOT};
 
@@ -172,8 +170,7 @@ impl<'a> PairTree<'a> {
             priority.as_width()
         };
         let job = &job.part(0.3, 1.0);
-        let members =
-            kd_order(cut, table(count, cut, &centre, &job.part(0.0, 0.0))?, &priority, job)?;
+        let members = kd_order(cut, table(count, cut, &centre, &job.quiet())?, &priority, job)?;
 
         let copy =
             |at: usize, row: &mut [f64]| row.copy_from_slice(motion_of(members[at] as usize).0);

@@ -7,10 +7,8 @@ use crate::elements::clip::piece::{Piece, Span};
 use crate::elements::clip::seams::Seams;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::rule::Rule;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::range::Sides;
 
 #[derive(Clone, Copy)]
@@ -20,14 +18,14 @@ pub(super) struct Chosen {
     spans: [usize; 3],
 }
 
-pub(super) struct Selection<'a> {
+pub(super) struct ChosenPieces<'a> {
     pub legs: &'a Legs,
     pub chosen: Buffer<Chosen>,
     spans: Buffer<Span>,
     is_between: bool,
 }
 
-impl<'a> Selection<'a> {
+impl<'a> ChosenPieces<'a> {
     pub fn new(legs: &'a Legs, job: &Job) -> Result<Self> {
         Ok(Self { legs, chosen: job.buffer(0)?, spans: job.buffer(0)?, is_between: false })
     }

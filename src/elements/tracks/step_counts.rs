@@ -7,7 +7,7 @@ use super::index::TrackIndex;
 use super::legs::{LegLimits, Legs};
 use super::space::Space;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::Job;
 use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::steps::taken_by;
 

@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_resize;
+use crate::runtime::{Result, refuse};
 
 /// The one bit of 64 that stands for a colour. The union of these bits summarises a set of colours: two
 /// sets whose masks are disjoint have no colour in common.

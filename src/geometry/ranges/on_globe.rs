@@ -7,7 +7,7 @@ use super::region::{AxisBox, Overlap, Region, Simple};
 use crate::geometry::bounds::{Bounds, extent};
 use crate::geometry::dim::Dim;
 use crate::geometry::{MAX_DIM, great_circle};
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 const OPEN: f64 = f64::INFINITY;
 

@@ -2,7 +2,7 @@
 //! and its values.
 
 use super::range::{MAX_NESTING, Range, Shape};
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 impl Range<'_> {
     /// Writes this range as one more part of a [`Range::AllOf`], a [`Range::AnyOf`] or a

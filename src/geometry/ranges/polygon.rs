@@ -10,9 +10,9 @@ use wide::f64x2;
 use super::region::{Overlap, Region};
 use crate::geometry::bounds::Bounds;
 use crate::geometry::exact::sign::orientation;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_resize;
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES};
+use crate::runtime::{Result, refuse};
 
 /// Edges in a leaf of the tree. The coordinates of their vertices have a bit each in a `u64`.
 const GROUP: usize = 31;

@@ -1,7 +1,7 @@
 //! Query ranges as callers give them, and the checks that they must pass.
 
 use crate::geometry::MAX_COORD;
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 /// The most levels of [`Range::AllOf`] and [`Range::AnyOf`] within each other.
 pub const MAX_NESTING: usize = 8;

@@ -17,8 +17,8 @@ use crate::geometry::dim::Dim;
 use crate::geometry::exact::big::Big;
 use crate::geometry::exact::bounded::Bounded;
 use crate::geometry::exact::sign::{MAX_FACTORS, orientation_of};
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::check_room;
+use crate::runtime::{Result, refuse};
 
 /// A simplex that is not flat. Up to four dimensions it lives on the stack.
 pub(crate) struct Simplex<'a> {

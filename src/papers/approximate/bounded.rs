@@ -18,10 +18,9 @@ use crate::geometry::ranges::region::{AxisBox, Ball, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
 use crate::papers::blocks::partition::lifting::{Lifting, MAX_DIM};
 use crate::papers::blocks::partition::{self, Partition, Sizes};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 use crate::tree::nodes::ROOT;
@@ -64,7 +63,7 @@ impl BoundedSearch {
     /// `order` has the position in `coords` of each rank.
     pub fn build(dim: usize, coords: &[f64], order: &[u32], job: &Job) -> Result<Self> {
         let coordinate = |nth: usize| coords[dim * order[nth / dim] as usize + nth % dim];
-        let coords = job.part(0.0, 0.0).tabulate(coords.len(), coordinate)?;
+        let coords = job.quiet().tabulate(coords.len(), coordinate)?;
         let has_partition = (2..=MAX_DIM).contains(&dim);
         let first = if has_partition { 0.1 } else { 1.0 };
         let second = if dim == 2 { 0.4 } else { 1.0 };
@@ -78,7 +77,7 @@ impl BoundedSearch {
                 if dim == 2 { Lifting::flat(dim) } else { Lifting::paraboloid(dim, &coords, job)? };
             let point = |rank: u32| dim.point(&coords, rank as usize);
             let sizes = Sizes { leaf: LEAF, resolution: order.len().isqrt() };
-            let ranks = job.part(0.0, 0.0).identity(order.len())?;
+            let ranks = job.quiet().identity(order.len())?;
             partition = Some((lifting, Partition::build(&point, &lifting, &ranks, sizes, job)?));
         }
         let disks =

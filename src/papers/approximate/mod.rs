@@ -32,11 +32,10 @@ use crate::geometry::ranges::simplex::Simplex;
 use crate::papers::blocks::closest_pair::closest_pair;
 use crate::points::input::Input;
 use crate::points::traits::ApproximateSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::order_by;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::filter::{BallFilter, BoxFilter, Filter, PolytopeFilter};
 use crate::tree::kd_tree::{KdTree, ROOT};
 use crate::tree::labels::Labels;
@@ -68,7 +67,7 @@ impl<D: Dim> Approximate<D> {
         let fraction = if (2..=4).contains(&dim.get()) { 0.3 } else { 0.7 };
         let (job, rest) = (&job.part(0.0, fraction), &job.part(fraction, 1.0));
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
-        let labels = Labels::new(&tree, None, &job.part(0.0, 0.0))?;
+        let labels = Labels::new(&tree, None, &job.quiet())?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.3, 1.0))?;
         let order = order_by(tree.len(), |at| nearest[at].key, job)?;
         let neighbour =

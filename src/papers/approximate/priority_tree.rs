@@ -12,11 +12,10 @@ use std::ops::Range;
 
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, Line};
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::filter::{Filter, Frame};
 use crate::tree::kd_tree::{KdTree, LEAF_SIZE, ROOT};
 use crate::tree::ranks::NO_RANK;

@@ -5,7 +5,7 @@ use crate::families::shapes::{Case, DISKS, lined_ball, lined_box, lined_simplex,
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::papers::higher::step_counts::{cases, solved};
 use crate::points::traits::ApproximateSearch;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::Job;
 use crate::runtime::steps::taken_by;
 
 fn index_of(case: &Case) -> Approximate<usize> {

@@ -5,10 +5,9 @@
 
 use std::ops::Range;
 
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 
 /// Each level adds this many bits to the length of a block.
 const LEVEL_BITS: usize = 4;

@@ -7,8 +7,7 @@ use std::hash::{DefaultHasher, Hasher};
 
 use fastrand::Rng;
 
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result, refuse};
 
 /// How often a construction is tried before its input is refused.
 pub(crate) const ATTEMPTS: u32 = 6;
@@ -23,7 +22,7 @@ pub(crate) fn seed_of<'a>(
 ) -> Result<u64> {
     let mut hasher = DefaultHasher::new();
     for nth in 0..count {
-        job.part(0.0, 0.0).tick(nth + 1, usize::MAX)?;
+        job.quiet().tick(nth + 1, usize::MAX)?;
         hasher.write(bytemuck::cast_slice(point(nth)));
     }
     Ok(hasher.finish())

@@ -9,11 +9,10 @@ use std::ops::Range;
 
 use crate::geometry::dim::Dim;
 use crate::geometry::exact::bounded::UNDERFLOW;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::sort_by;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 
 const MAX_AXES: usize = 4;
 

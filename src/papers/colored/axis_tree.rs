@@ -11,9 +11,8 @@ use crate::geometry::ranges::region::{AxisBox, Region};
 use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::papers::blocks::plane::staircase::{Staircases, Step};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The coordinates between one slice and the next. There are at most two per level.
 pub(super) type Separators = ArrayVec<f64, 64>;
@@ -39,7 +38,7 @@ impl AxisTree {
         fill: &Fill,
     ) -> Result<Self> {
         let axes = [axis, (axis + 1) % points.dim];
-        let tree = RangeTree::build(&job.collect(points.sites(axes))?, 0, &job.part(0.0, 0.0))?;
+        let tree = RangeTree::build(&job.collect(points.sites(axes))?, 0, &job.quiet())?;
         let staircases = Staircases::build(tree.large_count(), job, |number, steps, job| {
             let node = tree.large_node(number);
             let ids = tree.sites_at(node.level, tree.span(node)).map(|site| site.id);

@@ -14,10 +14,9 @@ use crate::papers::blocks::plane::frontier::Frontier;
 use crate::papers::blocks::plane::site::{Site, order_along, strip_point};
 use crate::papers::blocks::plane::staircase::Step;
 use crate::papers::blocks::plane::sweep::sweep;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::inverse;
+use crate::runtime::{Buffer, Result};
 
 /// The parts of the factor 1 + ε, as its exponents: for the sweep's test of a gain, for the nodes
 /// that it skips, and for the paper's procedure.
@@ -71,7 +70,7 @@ pub(super) fn slab_steps(
     job: &Job,
 ) -> Result<()> {
     let mut sites = job.collect(ids.map(|id| points.site(id, [axis, (axis + 1) % points.dim])))?;
-    Site::sort(&mut sites, 0, &job.part(0.0, 0.0))?;
+    Site::sort(&mut sites, 0, &job.quiet())?;
     // No slab parts two points with one coordinate. Giving them one rank lets the search go straight
     // to the nearest, where it would work through ever nearer ones.
     let mut ranks = job.collect((0..sites.len() as u32).rev())?;
@@ -98,8 +97,8 @@ pub(super) fn two_box_steps(
 ) -> Result<()> {
     let mut sites = lower_bounds.thin(sites, 1, |a, b| points.pair(a.id, b.id), job)?;
     let along = Site::longer_side(&sites, axes.map(|axis| points.units[axis]));
-    Site::sort(&mut sites, along, &job.part(0.0, 0.0))?;
-    let ranks = inverse(&order_along(&sites, 1 - along, &job.part(0.0, 0.0))?, job)?;
+    Site::sort(&mut sites, along, &job.quiet())?;
+    let ranks = inverse(&order_along(&sites, 1 - along, &job.quiet())?, job)?;
     let corner = |a: &Site, b: &Site| [0, 1].map(|k| greater(a.at[k], b.at[k]));
     coreset(points, lower_bounds, (&sites, &ranks, axes[along]), corner, steps, job)
 }

@@ -16,7 +16,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::papers::blocks::plane::site::Heading;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 
 /// The corner of such a box points down both axes.

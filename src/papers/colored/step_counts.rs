@@ -6,7 +6,7 @@ use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::points::input::Input;
 use crate::points::kind::Structure::*;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
 

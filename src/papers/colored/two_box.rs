@@ -14,7 +14,7 @@ use crate::geometry::ranges::region::AxisBox;
 use crate::papers::blocks::plane::site::{Heading, order_along};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 
 pub(super) struct TwoBoxes(Staircases);

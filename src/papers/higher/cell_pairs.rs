@@ -9,7 +9,7 @@ use super::loose::Loose;
 use super::ranked_points::RankedPoints;
 use crate::geometry::pair::KeyedPair;
 use crate::papers::blocks::partition::Partition;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::sort::sort_by;

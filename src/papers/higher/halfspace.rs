@@ -24,9 +24,8 @@ use crate::papers::blocks::hull::Hull;
 use crate::papers::blocks::hull::space::{HullPoints, Slope, away_from};
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, padded};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most dimensions of the lifted space.
@@ -51,7 +50,7 @@ fn space<'a>(points: &'a RankedPoints, lifting: &Lifting) -> HullPoints<'a> {
 impl HalfspaceIndex {
     pub fn build(points: RankedPoints, lifting: Lifting, job: &Job) -> Result<Self> {
         let (order, resolution) = (&points.z_order.0, points.len() / 256);
-        let numbers = points.numbers_in_z_order(&job.part(0.0, 0.0))?;
+        let numbers = points.numbers_in_z_order(&job.quiet())?;
         let partition =
             ReportingTree::build(&points, &lifting, &numbers, resolution, &job.part(0.0, 0.3))?;
         let cutting = Cutting::build(&points, &lifting, &job.part(0.3, 0.7))?;

@@ -16,7 +16,7 @@ use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::closest_pair::closest_pair;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
 

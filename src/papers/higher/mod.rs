@@ -23,7 +23,7 @@ use crate::papers::blocks::partition::lifting::Lifting;
 use crate::points::input::Input;
 use crate::points::kind::{MAX_HIGHER_DIM as MAX_DIM, Structure};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 
 pub(crate) fn build(

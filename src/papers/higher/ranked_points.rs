@@ -13,12 +13,11 @@ use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::{Overlap, Region};
 use crate::papers::blocks::z_order::ZOrder;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, LANES};
 use crate::runtime::sort::inverse;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::{KdTree, ROOT};
 use crate::tree::labels::Labels;
 use crate::tree::nearest::budget::Budget;
@@ -77,9 +76,9 @@ impl RankedPoints {
     pub fn build(dim: usize, coords: Buffer<f64>, job: &Job) -> Result<Self> {
         let tree = KdTree::build(dim, coords, &job.part(0.0, 0.3))?;
 
-        let labels = Labels::new(&tree, None, &job.part(0.0, 0.0))?;
+        let labels = Labels::new(&tree, None, &job.quiet())?;
         let nearest = all_nearest(&tree, &labels, &Metric::default(), &job.part(0.3, 0.6))?;
-        let neighbors = job.part(0.0, 0.0).tabulate(tree.len(), |at| nearest[at].position)?;
+        let neighbors = job.quiet().tabulate(tree.len(), |at| nearest[at].position)?;
         let others = NeighborOptions { except: Some(&neighbors), ..NeighborOptions::NEAREST };
         let runners_up =
             all_nearest_as(&tree, &labels, &Metric::default(), others, &job.part(0.6, 1.0))?;

@@ -7,10 +7,9 @@ use super::ranked_points::RankedPoints;
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::partition::lifting::Lifting;
 use crate::papers::blocks::partition::{Partition, Sizes};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::nodes::ROOT;
 
 /// The partition of the points with these numbers.

@@ -31,9 +31,8 @@ use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, padded};
 use crate::papers::blocks::partition::{Cell, Partition};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The fewest points of the Z-order that have a partition of their own.
@@ -50,7 +49,7 @@ pub(super) struct SimplexIndex {
 impl SimplexIndex {
     pub fn build(points: RankedPoints, lifting: Lifting, job: &Job) -> Result<Self> {
         let (width, len) = (lifting.width(), points.len());
-        let numbers = points.numbers_in_z_order(&job.part(0.0, 0.0))?;
+        let numbers = points.numbers_in_z_order(&job.quiet())?;
         // A test plane crosses few cells in the plane, so there the test can be as fine as the table.
         let finest = (len as f64).powf(if width <= 2 { 2.0 / 3.0 } else { 0.5 }) as usize;
         let whole =

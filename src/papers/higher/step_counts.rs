@@ -15,8 +15,8 @@ use crate::papers::blocks::closest_pair::closest_pair;
 use crate::papers::blocks::partition::lifting::Lifting;
 use crate::points::kind::Structure;
 use crate::points::traits::ClosestPairSearch;
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
 
 /// A map of the first and the last axis that keeps distances.

@@ -22,9 +22,8 @@ use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::input::Input;
 use crate::points::kind::Structure::{self, *};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 

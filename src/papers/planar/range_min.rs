@@ -6,10 +6,9 @@
 use std::ops::Range;
 
 use crate::papers::blocks::plane::range_tree::{Node, Part, RangeTree, Window};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 const BLOCK_LEVEL: u32 = 5;
 const BLOCK: usize = 1 << BLOCK_LEVEL;

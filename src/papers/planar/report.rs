@@ -4,7 +4,7 @@ use crate::geometry::dim::Fixed;
 use crate::geometry::pair::KeyedPair;
 use crate::papers::blocks::closest_pair::closest_pair;
 use crate::papers::blocks::plane::range_tree::{RangeTree, Window};
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::memory::buffer::Buffer;
 
 /// The least of `best` and the pairs of some distinct entries.

@@ -10,10 +10,9 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::{Site, order_along, strip_point};
 use crate::papers::blocks::plane::staircase::Step;
 use crate::papers::blocks::plane::sweep::{Neighbors, sweep};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::inverse;
+use crate::runtime::{Buffer, Result};
 
 /// Lists the steps for the quadrants that are open downwards on both axes. A query's point is its
 /// quadrant's corner. The sites are reordered.
@@ -24,8 +23,8 @@ pub(super) fn quadrant_steps(
     job: &Job,
 ) -> Result<()> {
     let axis = Site::longer_side(sites, [1.0; 2]);
-    Site::sort(sites, axis, &job.part(0.0, 0.0))?;
-    let ranks = inverse(&order_along(sites, 1 - axis, &job.part(0.0, 0.0))?, job)?;
+    Site::sort(sites, axis, &job.quiet())?;
+    let ranks = inverse(&order_along(sites, 1 - axis, &job.quiet())?, job)?;
     sweep(Rows::new(sites, axis, lower_bounds), &ranks, job, &mut |a, b, pair| {
         steps.push(Step { corner: [0, 1].map(|k| greater(sites[a].at[k], sites[b].at[k])), pair })
     })

@@ -13,7 +13,7 @@ use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::input::Input;
 use crate::points::kind::Structure;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::Job;
 use crate::runtime::steps::taken_by;
 
 /// The point with an index, out of a number of points.

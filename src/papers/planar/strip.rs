@@ -14,7 +14,7 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::{Site, strip_point};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 
 /// A staircase for each axis on which a strip can be finite.
@@ -24,7 +24,7 @@ impl Strips {
     pub fn build(sites: &[Site], lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
         let staircases = Staircases::build(2, job, |axis, steps, job| {
             let mut sites = job.collect(sites.iter().copied())?;
-            Site::sort(&mut sites, axis, &job.part(0.0, 0.0))?;
+            Site::sort(&mut sites, axis, &job.quiet())?;
             strip_steps(&sites, axis, lower_bounds, steps, job)
         });
         staircases.map(Self)

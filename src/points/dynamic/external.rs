@@ -12,7 +12,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
 use crate::points::general::search::point_query::PointQuery;
 use crate::points::general::storage::build::{NeighborTree, budget};
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
 use crate::tree::nearest::Nearest;
@@ -39,7 +39,7 @@ impl<D: Dim> Dynamic<D> {
         let externals = &mut Copies::new(self.dim.get(), len, self.is_colored, job)?;
         let place =
             |at: usize| self.entries.get(serials[at] as usize).unwrap_or(&Entry::GONE).place;
-        let places = job.part(0.0, 0.0).tabulate(len, place)?;
+        let places = job.quiet().tabulate(len, place)?;
         let mut unknown = ArrayVec::<_, BATCH>::new();
         for at in 0..len {
             job.tick(at, len)?;

@@ -3,7 +3,7 @@
 //! Serial numbers are `u32` and rise as the ids do, so ties fall the same way. They start again
 //! from 0 whenever the whole index is built again.
 
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::Buffer;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Ids<'a> {

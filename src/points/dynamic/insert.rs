@@ -16,11 +16,10 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::NO_POINT;
 use crate::points::input::{Input, check_extents, extent_with_boxes};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::os::host::check_norm;
 use crate::runtime::simd::prefetch;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::{LEAF_SIZE, ROOT};
 use crate::tree::nearest::Nearest;
 
@@ -37,7 +36,7 @@ impl<D: Dim> Dynamic<D> {
         // Until it has had a point, an index may yet get colours, and so must take a range that chooses some.
         let colors = colors.or_else(|| (next_id == 0).then(Buffer::default));
         let input = Input { dim: dim.get(), coords, colors, metric: metric.clone(), epsilon: 1.0 };
-        let serials = job.part(0.0, 0.0).identity(ids.len())?;
+        let serials = job.quiet().identity(ids.len())?;
         let level = Level::build(dim, input, &serials, &|_, _| Ok(()), job)?;
         drop(serials);
         check_norm()?;

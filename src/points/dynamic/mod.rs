@@ -27,9 +27,8 @@ use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The queries and changes of a dynamic index. The ends of its pairs are serial numbers (see
 /// [`Ids`]). A change that fails changes nothing.

@@ -14,8 +14,8 @@
 use super::{Dynamic, DynamicSearch};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
 

@@ -43,10 +43,9 @@ use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::error::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
+use crate::runtime::{Job, Result};
 
 /// The queries that only the general index answers.
 pub(crate) trait GeneralSearch: PairSearch {

@@ -118,6 +118,11 @@ impl Job<'_> {
         Self { start: self.start + from * self.width, width: (to - from) * self.width, ..*self }
     }
 
+    /// The job for a step that has no share of the progress. It still notices cancelling.
+    pub fn quiet(&self) -> Self {
+        Self { width: 0.0, ..*self }
+    }
+
     /// Records that `fraction` of this job is done, and fails if it is cancelled or its norm failed.
     pub fn report(&self, fraction: f64) -> Result<()> {
         if let Some(reporter) = self.reporter

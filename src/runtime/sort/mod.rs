@@ -90,7 +90,7 @@ pub(crate) fn order_by(
 }
 
 fn order_of(words: Buffer<u64>, job: &Job) -> Result<Buffer<u32>> {
-    let mut places = job.part(0.0, 0.0).identity(words.len())?;
+    let mut places = job.quiet().identity(words.len())?;
     radix::sort(&mut places, &Words(&words), &mut Scratch::default(), job)?;
     Ok(places)
 }
@@ -115,7 +115,7 @@ pub(crate) fn sort_by<T: Copy + Send>(
 pub(crate) fn inverse(order: &[u32], job: &Job) -> Result<Buffer<u32>> {
     let mut ranks = job.filled(order.len(), 0)?;
     for (rank, &at) in order.iter().enumerate() {
-        job.part(0.0, 0.0).tick(rank + 1, order.len())?;
+        job.quiet().tick(rank + 1, order.len())?;
         ranks[at as usize] = rank as u32;
     }
     Ok(ranks)

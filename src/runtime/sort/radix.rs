@@ -123,8 +123,7 @@ fn sort_from<K: Key>(
     let pieces = positions.len().div_ceil(PIECE);
     if !guess || span.0 == span.1 {
         let piece = |nth: usize| positions[nth * PIECE..].iter().take(PIECE);
-        let spans =
-            job.part(0.0, 0.0).map(pieces, |nth, _| Ok(span_of(piece(nth).map(digit_at))))?;
+        let spans = job.quiet().map(pieces, |nth, _| Ok(span_of(piece(nth).map(digit_at))))?;
         span = span_of(spans.iter().flat_map(|&(lo, hi)| [lo, hi]));
         if span.0 == span.1 {
             return sort_from(positions, key, level + 1, true, scratch, job);
@@ -134,7 +133,7 @@ fn sort_from<K: Key>(
     let buckets = Buckets::new(span, (2 * pieces).min(MAX_BUCKETS));
     if scratch.0.len() < positions.len() {
         *scratch = Scratch::default();
-        scratch.0 = job.part(0.0, 0.0).tabulate(positions.len(), |_| 0)?;
+        scratch.0 = job.quiet().tabulate(positions.len(), |_| 0)?;
     }
     let dealt = &mut scratch.0[..positions.len()];
     let mut ends = job.filled(pieces * (buckets.count + 1), 0)?;

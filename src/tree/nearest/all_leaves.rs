@@ -9,10 +9,9 @@ use arrayvec::ArrayVec;
 use super::Nearest;
 use super::budget::Budget;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{ALL_LANES, Column, LANES};
+use crate::runtime::{Buffer, Result};
 use crate::tree::labels::Labels;
 use crate::tree::lanes::{first_lanes, lanes_where};
 use crate::tree::nodes::{LEAF_SIZE, Nodes};
@@ -94,7 +93,7 @@ impl AllLeaves<'_> {
     pub fn search(&self, job: &Job, search: LeafSearchFn) -> Result<Buffer<Nearest>> {
         const RUN: usize = 64;
         let hardest = self.hardest_color(search);
-        let mut all = job.part(0.0, 0.0).tabulate(self.nodes.len(), |_| Nearest::NONE)?;
+        let mut all = job.quiet().tabulate(self.nodes.len(), |_| Nearest::NONE)?;
         job.for_each(all.chunks_mut(RUN * LEAF_SIZE).enumerate(), |(nth, run), job| {
             let mut hint = NO_POINT;
             let table = &mut { BLANK_TABLE };

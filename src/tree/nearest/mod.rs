@@ -26,10 +26,9 @@ use super::labels::Labels;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, Lanes};
+use crate::runtime::{Buffer, Result};
 
 /// A point's nearest neighbour, and the key of their pair.
 #[derive(Clone, Copy)]
@@ -95,7 +94,7 @@ pub(crate) fn all_nearest_as<D: Dim>(
 ) -> Result<Buffer<Nearest>> {
     let all = AllLeaves { nodes: tree, labels, budget: wanted.budget.with_ratio(wanted.ratio) };
     let cpu = Cpu::detect();
-    let Some(layout) = &Layout::new(tree, metric, &job.part(0.0, 0.0))? else {
+    let Some(layout) = &Layout::new(tree, metric, &job.quiet())? else {
         return all.search(job, &|LeafTask { leaf, lanes, budget, .. }, found, _| {
             let search = |lane: usize| {
                 let position = tree.start_of(leaf) + lane;
@@ -137,11 +136,8 @@ fn search_layout(all: AllLeaves, context: Context, cpu: Cpu, job: &Job) -> Resul
             .sample(Budget::limited(0), &|task, found, table| search(&context, task, found, table));
         sample.iter().map(|&(_, steps)| steps).sum::<usize>() > MIN_STEPS_TO_ORIENT * sample.len()
     };
-    let oriented = &if is_oriented {
-        OrientedBox::of_all(layout, &job.part(0.0, 0.0))?
-    } else {
-        Buffer::default()
-    };
+    let oriented =
+        &if is_oriented { OrientedBox::of_all(layout, &job.quiet())? } else { Buffer::default() };
     let context = &Context { oriented, ..context };
     all.search(job, &|task, found, table| search(context, task, found, table))
 }

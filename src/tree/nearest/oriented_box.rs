@@ -8,10 +8,9 @@
 use super::layout::Layout;
 use crate::geometry::axes::{axes_along, dot};
 use crate::geometry::bounds::{extent, greater, lesser};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Column, Isa, LANES};
+use crate::runtime::{Buffer, Result};
 
 pub(super) const MAX_AXES: usize = 3;
 

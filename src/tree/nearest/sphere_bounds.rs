@@ -15,10 +15,8 @@ use crate::geometry::axes::{axes_along, dot};
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::kd_tree::{KdTree, ROOT};
 
 /// The points that a node's axes and sphere are fitted to.

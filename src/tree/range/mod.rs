@@ -17,12 +17,10 @@ use crate::geometry::ranges::on_globe::MapBox;
 use crate::geometry::ranges::parts::{check_depth, for_each_part, two_parts};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::error::{Result, refuse};
 use crate::runtime::fallible::try_box;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::simd::Cpu;
-use crate::runtime::steps;
+use crate::runtime::{Job, Result, refuse, steps};
 
 /// A union of more parts than this gets a tree.
 const MANY_PARTS: usize = 32;

@@ -6,7 +6,7 @@ use crate::geometry::ranges::polygon::Polygon;
 use crate::geometry::ranges::range::{Range, Shape};
 use crate::geometry::ranges::region::{Ball, Disk, Halfspace, Polytope, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::error::{Result, refuse};
+use crate::runtime::{Result, refuse};
 
 use super::Domain;
 

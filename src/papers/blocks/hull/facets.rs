@@ -6,10 +6,9 @@
 //! strictly is replaced, so points in one plane or on one circle need no special case.
 
 use super::space::{HullPoints, Point};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
+use crate::runtime::{Buffer, Result};
 
 const NEVER: u32 = u32::MAX;
 

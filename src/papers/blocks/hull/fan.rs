@@ -4,10 +4,9 @@
 //! a plane, so the steepest way down is a corner of a planar hull.
 
 use super::space::{HullPoints, Point, Slope};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// Convex chains of positions: the two halves of a hull for each [`leading_axis`] and sign.
 pub(super) struct Fan(Lists<u32>);

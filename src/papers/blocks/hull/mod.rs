@@ -25,10 +25,9 @@ use self::space::{HullPoints, Slope};
 use super::block_hierarchy::BlockHierarchy;
 use super::random::seed_of;
 use crate::geometry::dim::Dim;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
+use crate::runtime::{Buffer, Result};
 
 /// The fewest entries of a list that get a fan.
 const FAN: usize = 64;

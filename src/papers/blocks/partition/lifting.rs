@@ -8,7 +8,7 @@ use fastrand::Rng;
 use crate::geometry::bounds::{Bounds, apart, greater};
 use crate::geometry::ranges::region::SUM_ERROR;
 use crate::papers::blocks::random::{self, seed_of};
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::jobs::job::Job;
 
 /// The most dimensions of the points that are lifted.

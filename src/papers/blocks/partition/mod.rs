@@ -28,10 +28,9 @@ use super::random::{first_that_passes, seed_of};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most cells that the check lets a plane cross, in units of r^(1 - 1/d). Even points give about 3.
@@ -226,7 +225,7 @@ impl Partition {
         for level in 0..=depth {
             let fraction = |level: u32| f64::from(level) / f64::from(depth + 1);
             let job = &job.part(fraction(level), fraction(level + 1));
-            let crossings = planes.count_crossings(&cells, level, &job.part(0.0, 0.0))?;
+            let crossings = planes.count_crossings(&cells, level, &job.quiet())?;
             if crossings.most > limit {
                 return Ok(None);
             } else if level == depth {

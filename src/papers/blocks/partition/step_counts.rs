@@ -5,8 +5,8 @@ use fastrand::Rng;
 use super::cut::{ChooseCut, Cut};
 use super::lifting::Lifting;
 use super::{Partition, Sizes};
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::jobs::job::Job;
 
 fn build(choose: ChooseCut, dim: usize, coords: &[f64]) -> Result<Partition> {
     let numbers = Vec::from_iter(0..(coords.len() / dim) as u32);

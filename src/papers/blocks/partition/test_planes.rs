@@ -17,10 +17,9 @@ use super::parallelotope::{Axes, Heights, frame_from};
 use super::{Cell, Item};
 use crate::geometry::bounds::greater;
 use crate::papers::blocks::random;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::order_by;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most test planes by which one cell's cut is judged.
@@ -106,7 +105,7 @@ impl TestPlanes {
         let waits =
             self.planes.iter().map(|(_, weight)| -random::fraction(&mut self.rng).ln() / weight);
         let waits = job.collect(waits)?;
-        let draws = order_by(waits.len(), |nth| waits[nth], &job.part(0.0, 0.0))?;
+        let draws = order_by(waits.len(), |nth| waits[nth], &job.quiet())?;
         let mut drawn = job.filled(1 << level, ArrayVec::new())?;
         let unit = (f64::from(level) * (1.0 - 1.0 / self.width as f64)).exp2();
         let (mut most, mut sum) = (0.0, 0.0);

@@ -1,9 +1,8 @@
 //! The least pair so far as a falling step function of a rank: the state of a staircase sweep.
 
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// Six levels of 64 cover every `u32`.
 const LEVELS: usize = 6;

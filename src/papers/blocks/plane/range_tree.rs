@@ -12,11 +12,9 @@ use std::ops::Range;
 
 use super::site::{Heading, Site, order_along};
 use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::inverse;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 
 /// The lowest level that has lists.
 pub(crate) const LEAF_LEVEL: u32 = 4;

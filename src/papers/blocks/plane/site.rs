@@ -5,10 +5,9 @@ use std::cmp::Ordering;
 use crate::geometry::bounds::extent;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::sort_by_number;
+use crate::runtime::{Buffer, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Site {

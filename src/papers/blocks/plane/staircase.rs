@@ -16,11 +16,9 @@
 use super::frontier::Frontier;
 use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::{Fill, Lists, in_batches};
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::sort_by_number;
+use crate::runtime::{Buffer, Job, Result, refuse};
 
 /// This many least steps are tried first, in order. They settle most queries, and are the whole
 /// of most staircases.

@@ -14,12 +14,9 @@ use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 use super::frontier::Frontier;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::error::Result;
 use crate::runtime::fallible::try_push;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::Lanes;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::kd_tree::ROOT;
 
 /// The earlier arrivals that may be scanned for each point, on average.
@@ -218,8 +215,7 @@ impl<P: Neighbors> Sweep<'_, P> {
 
     fn admit_before(&mut self, end: usize, job: &Job) -> Result<()> {
         if self.node_ranks.is_empty() {
-            self.node_ranks =
-                job.filled(2 * self.neighbors.build_tree(&job.part(0.0, 0.0))?, u32::MAX)?;
+            self.node_ranks = job.filled(2 * self.neighbors.build_tree(&job.quiet())?, u32::MAX)?;
         }
         for point in self.admitted..end {
             job.tick(point, usize::MAX)?;

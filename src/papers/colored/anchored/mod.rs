@@ -25,9 +25,8 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::AxisBox;
 use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::points::traits::AnchoredSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 pub(super) struct Anchored {
     indexed: TreePoints,

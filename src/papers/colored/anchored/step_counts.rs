@@ -11,7 +11,7 @@ use crate::geometry::ranges::region::AxisBox;
 use crate::papers::colored::points::ColoredPoints;
 use crate::papers::colored::step_counts;
 use crate::points::input::Input;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::Job;
 use crate::runtime::steps::taken_by;
 
 fn build(case: &Case, metric: Metric, epsilon: f64) -> Anchored {

@@ -25,12 +25,11 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, difference};
 use crate::papers::blocks::random::{self, first_that_passes, seed_of};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{Cpu, LANES, Lanes};
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 
 /// A cut is judged from at most this many points of the list.
 const SAMPLE: usize = 40;
@@ -79,7 +78,7 @@ impl Cutting {
         job: &Job,
     ) -> Result<Self> {
         let lift = |number: usize| lifting.lift(points.point(points.get(number as u32).at));
-        let lifted = &job.part(0.0, 0.0).tabulate(points.len(), lift)?;
+        let lifted = &job.quiet().tabulate(points.len(), lift)?;
         let positions = &points.positions(job)?;
         let seed = seed_of(points.len(), &|at| points.point(at as u32), job)?;
         first_that_passes("the cutting", seed, job, &mut |nth, seed, job| {

@@ -8,11 +8,10 @@ use std::ops::Range;
 use super::super::MAX_DIM;
 use crate::geometry::ranges::region::AxisBox;
 use crate::papers::higher::ranked_points::RankedPoints;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::{sort_by_number, sort_indices};
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// Each point's rank along the axis of each level.
@@ -136,7 +135,7 @@ impl HeavyTree {
             let row = &trees[level_start(level)..level_start(level + 1)];
             let filled = members.len();
             let by_number = job
-                .part(0.0, 0.0)
+                .quiet()
                 .tabulate(points.len(), |number| ranks.of(points.get(number as u32).at)[level])?;
             for tree in row {
                 job.check()?;

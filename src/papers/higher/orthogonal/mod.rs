@@ -26,12 +26,11 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Region};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::{inverse, sort_by};
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// Only every third level from the leaves is kept in Z-order. Another node is two or four of those.
@@ -98,7 +97,7 @@ impl OrthogonalIndex {
 }
 
 fn list_places(points: &RankedPoints, heavy: &HeavyTree, job: &Job) -> Result<Lists<u32>> {
-    let by_number = inverse(&points.numbers_in_z_order(&job.part(0.0, 0.0))?, job)?;
+    let by_number = inverse(&points.numbers_in_z_order(&job.quiet())?, job)?;
     let trees = heavy.trees();
     let nodes = trees.iter().map(|tree| tree.nodes().len()).sum();
     Lists::build(nodes, job, |number, places, job| {

@@ -6,10 +6,9 @@ use crate::geometry::pair::{KeyedPair, Sink};
 use crate::papers::blocks::plane::range_tree::{LEAF_LEVEL, Node, RangeTree, Window};
 use crate::papers::blocks::plane::site::Heading;
 use crate::papers::planar::range_min::RangeMin;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::sort_by_number;
+use crate::runtime::{Buffer, Result};
 
 pub(super) struct Cone {
     /// In pair order. A point with no edge has [`KeyedPair::NONE`].

@@ -40,9 +40,8 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 pub(super) use self::tiny_pairs::may_have_tiny_pairs;
 

@@ -15,9 +15,8 @@ use crate::papers::blocks::plane::range_tree::{RangeTree, Window};
 use crate::papers::blocks::plane::site::Site;
 use crate::papers::planar::range_min::RangeMin;
 use crate::papers::planar::report::closest_of;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The longest pair that is served here.
 const SHORT: f64 = 4.0 * TINY;

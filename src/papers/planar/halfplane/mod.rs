@@ -23,9 +23,8 @@ use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::geometry::ranges::range::Range;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The overlay for normals that point up, then that of the negated points for the others.
 pub(super) struct Halfplanes(Buffer<Overlay>);

@@ -2,11 +2,9 @@
 
 use super::breakpoint::{Breakpoint, Point};
 use crate::geometry::dim::Fixed;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::kd_tree::{KdTree, ROOT};
 
 /// The directions strictly between two breakpoints.

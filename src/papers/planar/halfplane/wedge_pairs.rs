@@ -23,10 +23,8 @@ use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::{KeyedPair, NO_POINT, sort_pairs};
 use crate::papers::blocks::plane::site::Site;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::steps;
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::kd_tree::KdTree;
 
 /// The neighbours that a point meets in one round.
@@ -60,7 +58,7 @@ pub(super) fn candidates(sites: &[Site], points: &[Point], job: &Job) -> Result<
     let mut left = 1.0;
     while walkers.len() > 1 {
         let job = &job.part(1.0 - left, 1.0 - left / 4.0);
-        let round = Round::new(&walkers, points, &job.part(0.0, 0.0))?;
+        let round = Round::new(&walkers, points, &job.quiet())?;
         let leaves = round.tree.leaves();
         let parts = job.map(leaves.len().div_ceil(LEAVES_PER_JOB), |fraction, job| {
             let first = leaves.start + fraction * LEAVES_PER_JOB;

@@ -19,10 +19,9 @@ use crate::papers::blocks::plane::range_tree::RangeTree;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::papers::planar::report::closest_in;
 use crate::papers::planar::three_sided::{Opening, SegmentSets};
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 const NEAREST: usize = 5;
 

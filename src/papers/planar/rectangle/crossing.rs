@@ -12,11 +12,9 @@ use crate::papers::blocks::plane::range_tree::Cross;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::papers::planar::three_sided::{Opening, Segment};
 use crate::points::kind::Structure;
-use crate::runtime::error::{Result, refuse};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::sort_by;
+use crate::runtime::{Buffer, Job, Result, refuse};
 
 /// The steps that all halves together may take. Their sum does not depend on the threads, so
 /// neither does a refusal. It bounds the space too, since keeping m segments takes m² / 2 steps.
@@ -126,7 +124,7 @@ pub(super) fn crossing_segments(
     kept: &mut Buffer<Segment>,
     job: &Job,
 ) -> Result<()> {
-    let (axis, job) = (opening.axis(), &job.part(0.0, 0.0));
+    let (axis, job) = (opening.axis(), &job.quiet());
     let side = |upper: usize| {
         let heading = Heading(upper << axis | usize::from(opening.rises()) << (1 - axis));
         Side::new(quarters, cross, heading, axis, job)

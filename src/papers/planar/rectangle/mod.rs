@@ -26,8 +26,8 @@ use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::kind::Structure;
 use crate::points::traits::ClosestPairSearch;
+use crate::runtime::Job;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 
 /// How the pairs that cross a cut are found.

@@ -19,9 +19,8 @@ use crate::papers::blocks::plane::staircase::Staircases;
 use crate::papers::planar::range_min::RangeMin;
 use crate::papers::planar::report::closest_of;
 use crate::papers::planar::staircase_pairs::strip_steps;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 pub(super) struct Bands {
     /// The tree that cuts the second axis. The tree of the quarters cuts the first.
@@ -74,7 +73,7 @@ impl Nodes {
 
 impl Bands {
     pub fn build(first_tree: &RangeTree, lower_bounds: &LowerBounds, job: &Job) -> Result<Self> {
-        let second_tree = RangeTree::build(first_tree.sites(), 1, &job.part(0.0, 0.0))?;
+        let second_tree = RangeTree::build(first_tree.sites(), 1, &job.quiet())?;
         let nodes = [
             Nodes::build(first_tree, lower_bounds, &job.part(0.0, 0.5))?,
             Nodes::build(&second_tree, lower_bounds, &job.part(0.5, 1.0))?,

@@ -37,8 +37,8 @@ use crate::points::general::storage::point_tree::PointTree;
 use crate::points::general::storage::slabs::Slab;
 use crate::points::sinks::BufferedSink;
 use crate::points::traits::Deliver;
+use crate::runtime::Job;
 use crate::runtime::error::{Result, unless_out_of_room};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::{Buffer, MemoryTracker};
 use crate::runtime::os::threads::lock;
 use crate::runtime::simd::LANES;
@@ -172,9 +172,9 @@ impl<'a, D: Dim> PairQuery<'a, D> {
     ) -> Result<Option<T>> {
         let outcome = match (self.job, output) {
             (Some(job), Output::Parallel { threads, .. }) => {
-                step(&job.part(0.0, 0.0).on_threads(*threads))
+                step(&job.quiet().on_threads(*threads))
             }
-            (Some(job), _) => step(&job.part(0.0, 0.0)),
+            (Some(job), _) => step(&job.quiet()),
             (None, _) => Job::run(&MemoryTracker::new(usize::MAX), 1, None, step),
         };
         unless_out_of_room(outcome)

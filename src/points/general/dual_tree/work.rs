@@ -5,9 +5,8 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use crate::points::general::search::gather::Place;
-use crate::runtime::error::Result;
 use crate::runtime::fallible::try_resize;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// A set of pairs, given by two nodes of an index's levels.
 #[derive(Clone, Copy)]

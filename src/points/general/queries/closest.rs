@@ -13,7 +13,7 @@ use crate::points::general::search::collectors::{Closest, Collector};
 use crate::points::general::search::gather::MAX_LEVELS;
 use crate::points::general::search::traversal::{Traversal, TraversalState};
 use crate::points::general::storage::index::General;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::tree::filter::{BallFilter, PlaneFilter};
 use crate::tree::nodes::ROOT;
 use crate::tree::ranks::NO_RANK;

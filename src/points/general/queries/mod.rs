@@ -21,9 +21,8 @@ use crate::points::sinks::TopK;
 use crate::points::traits::{
     ClosestPairSearch, Deliver, NearestTable, PairSearch, Probes, TakePoint,
 };
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// An index that consists of general indexes. It answers every query of [`PairSearch`].
 pub(crate) trait Levels {

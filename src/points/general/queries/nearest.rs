@@ -24,8 +24,8 @@ use crate::points::general::storage::index::General;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::points::input::{check_extents, extent_with_boxes};
 use crate::points::traits::{Found, NearestTable, Probes};
+use crate::runtime::Job;
 use crate::runtime::error::{Result, refuse, unless_out_of_room};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::LANES;
 use crate::runtime::sort::{inverse, sort_by};
@@ -184,7 +184,7 @@ impl<D: Dim> Groups<D> {
             false => MIN_SPARE,
         };
         while !self.search(stored, spare, job)? {
-            let building = &job.part(0.0, 0.0).on_threads(self.threads);
+            let building = &job.quiet().on_threads(self.threads);
             let build = |places: Buffer<_>| {
                 ScratchTree::build(levels, &places, &building.for_points(places.len()))
             };
@@ -203,7 +203,7 @@ impl<D: Dim> Groups<D> {
     /// finished more groups for its steps gets eight times as many, and all double in each round. So this
     /// costs O(1) times the better method.
     fn search_scratch(&mut self, mut points: PointTree<D>, job: &Job) -> Result<()> {
-        let (tree, building) = (&points.tree, &job.part(0.0, 0.0));
+        let (tree, building) = (&points.tree, &job.quiet());
         if self.colors.is_none() && points.labels.colors().is_some() {
             let plain = Labels::by_position(tree, tree.ids(), None, building);
             points.labels = unless_out_of_room(plain.map(Some))?.unwrap_or(points.labels);
@@ -303,7 +303,7 @@ impl<D: Dim> Groups<D> {
             let leaves = probes.leaves().start + task * GROUPS_PER_TASK..;
             for ((found, state), leaf) in found.chunks_mut(LANES * k).zip(states).zip(leaves) {
                 if *state == State::Open {
-                    *state = search_group(leaf, found, &job.part(0.0, 0.0).on_threads(1))?;
+                    *state = search_group(leaf, found, &job.quiet().on_threads(1))?;
                 }
             }
             Ok(())

@@ -14,8 +14,8 @@ use crate::points::general::search::gather::{Operand, Place, coords_at};
 use crate::points::general::storage::index::General;
 use crate::points::general::storage::point_tree::PointTree;
 use crate::points::traits::Probes;
+use crate::runtime::Job;
 use crate::runtime::error::{Result, unless_out_of_room};
-use crate::runtime::jobs::job::Job;
 use crate::tree::nearest::budget::Budget;
 use crate::tree::nearest::by_point::PointSearch;
 use crate::tree::ranks::NO_RANK;
@@ -64,7 +64,7 @@ impl<D: Dim> General<D> {
             // By now the single searches have cost as much as it takes to list a colour.
             if 4 * steps > tree.len() && !finished.is_full() {
                 steps = 0;
-                let outcome = self.search_as_probes(at, &job.part(0.0, 0.0), take);
+                let outcome = self.search_as_probes(at, &job.quiet(), take);
                 finished.extend(unless_out_of_room(outcome.map(|()| Some(self.color_at(at))))?);
             }
         }

@@ -6,7 +6,7 @@ use crate::geometry::ranges::range::Range;
 use crate::points::general::search::gather::{Listing, Operand};
 use crate::points::general::storage::index::General;
 use crate::points::traits::TakePoint;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::simd::Lanes;
 
 pub(super) fn list_points<D: Dim>(

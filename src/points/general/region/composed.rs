@@ -6,7 +6,7 @@ use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::Overlap;
 use crate::points::general::storage::point_tree::PointTree;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{ALL_LANES, Cpu, Line};
 use crate::tree::boxes::BoxTree;

@@ -8,7 +8,7 @@ use crate::geometry::ranges::on_globe::{MapBox, WrappedBox};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Ball};
 use crate::points::general::storage::index::General;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::fallible::try_box;
 use crate::tree::filter::{
     BallFilter, BoundingBoxFilter, BoxFilter, OnTwoAxes, PlaneFilter, PolytopeFilter,

@@ -6,7 +6,7 @@ use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::points::general::storage::point_tree::PointTree;
 use crate::points::traits::Found;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::Job;
 use crate::tree::labels::Label;
 use crate::tree::nearest::Nearest;
 use crate::tree::nearest::budget::Budget;

@@ -15,11 +15,10 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::{Metric, Norm};
 use crate::geometry::pair::NO_POINT;
 use crate::points::input::Input;
-use crate::runtime::error::Result;
 use crate::runtime::jobs::job::Job;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::inverse;
 use crate::runtime::sort::radix::IN_CACHE;
+use crate::runtime::{Buffer, Result};
 use crate::tree::kd_tree::{KdTree, ROOT};
 use crate::tree::labels::Labels;
 use crate::tree::nearest::budget::Budget;
@@ -128,7 +127,7 @@ pub(crate) fn tree_for_pairs<D: Dim>(
         (x, k) if x < 0.0 => metric.rule(k).period - metric.rule(k).remainder(-x),
         (x, k) => metric.rule(k).remainder(x),
     };
-    let images = job.part(0.0, 0.0).tabulate(coords.len(), image)?;
+    let images = job.quiet().tabulate(coords.len(), image)?;
     let mut tree = scales.tree(dim, images, job)?;
     tree.replace_points(&coords, &errors);
     Ok((tree, true))

@@ -6,11 +6,10 @@
 use bytemuck::cast_slice;
 
 use crate::geometry::dim::Dim;
-use crate::runtime::error::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::{LANES, Line};
+use crate::runtime::{Job, Result};
 use crate::tree::filter::Frame;
 use crate::tree::kd_tree::KdTree;
 

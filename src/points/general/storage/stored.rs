@@ -13,7 +13,7 @@ use super::wide_tree::WideTree;
 use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::error::Result;
+use crate::runtime::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::LANES;

@@ -12,11 +12,10 @@ use bytemuck::cast_slice;
 
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::error::Result;
 use crate::runtime::io::sections::{Reader, WriteSection};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::{LANES, Line, prefetch};
+use crate::runtime::{Job, Result};
 use crate::tree::filter::Frame;
 use crate::tree::kd_tree::{KdTree, ROOT};
 use crate::tree::nodes::Nodes;
