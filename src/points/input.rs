@@ -5,8 +5,7 @@ use crate::geometry::bounds::{Bounds, extent_along, greater, lesser};
 use crate::geometry::great_circle::{check_latitude, wrap_longitude};
 use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::{are_coordinates, is_coordinate, refuse_coordinate};
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::{Job, Result, refuse};
+use crate::runtime::{Buffer, Job, Result, refuse};
 
 /// What a structure is built from. The structure serves its dimension, metric and colouring. It
 /// may hold any number of points, 0 included.

@@ -5,10 +5,9 @@ use std::ops::ControlFlow;
 use smallvec::SmallVec;
 
 use crate::geometry::pair::{KeyedPair, Sink};
-use crate::runtime::Job;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::select_least;
+use crate::runtime::{Buffer, Job};
 
 /// A sink's bound, and the error or cancellation that ends its search early.
 pub(crate) struct SinkState<'a> {

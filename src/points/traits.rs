@@ -4,8 +4,7 @@ use super::sinks::TopK;
 use crate::geometry::pair::{KeyedPair, NO_POINT, Sink};
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::AxisBox;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// A built structure that answers closest-pair queries.
 pub(crate) trait ClosestPairSearch: Send + Sync {

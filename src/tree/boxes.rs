@@ -5,9 +5,8 @@ use super::nodes::{Nodes, ROOT};
 use super::select::Rows;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::{Dim, with_dim};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 
 /// A row of `width` values for each of `count` items, written in parallel.
 pub(crate) fn table(

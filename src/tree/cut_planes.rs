@@ -8,9 +8,8 @@ use arrayvec::ArrayVec;
 use super::kd_tree::{KdTree, ROOT};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 
 /// The left child's box lies at or below `at` on the axis, and the right child's at or above it.
 #[derive(Clone, Copy)]

@@ -10,9 +10,8 @@ use super::select::{Rows, Select};
 use super::threshold::Values;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::Cpu;
+use crate::runtime::{Job, Result};
 
 /// How wide a box counts along an axis, when axes compete. It must not shrink as the box grows.
 pub(crate) type Width<'a> = &'a (dyn Fn(Bounds, usize) -> f64 + Sync);

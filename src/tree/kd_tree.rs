@@ -9,9 +9,8 @@ pub(crate) use super::nodes::{LEAF_SIZE, ROOT};
 use super::select::Rows;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(crate) struct KdTree<D> {
     dim: D,

@@ -11,10 +11,9 @@ use super::kd_tree::KdTree;
 use super::nodes::{Nodes, ROOT};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::memory::array::Array;
 use crate::runtime::simd::{LANES, Lanes, prefetch};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// A summary of a set of points.
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]

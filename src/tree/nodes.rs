@@ -10,8 +10,7 @@
 
 use std::ops::Range;
 
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(crate) const ROOT: usize = 1;
 

@@ -9,10 +9,9 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use super::nearest::Nearest;
 use super::nodes::Nodes;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Cpu, LANES};
 use crate::runtime::sort::radix::{self, Key, Scratch};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The rank of a point that is in no pair. No limit is above it.
 pub(crate) const NO_RANK: u32 = u32::MAX;

@@ -5,10 +5,9 @@ use std::ops::Range;
 use super::threshold::{MAX_VALUES, Values, WORD};
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::Dim;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Isa, Kernel, LANES, prefetch};
 use crate::runtime::sort::ordered;
-use crate::runtime::{Result, steps};
+use crate::runtime::{Job, Result, steps};
 use crate::tree::lanes::lanes_at_most;
 
 /// The points that a pivot is chosen from.

@@ -3,9 +3,8 @@
 //! A threshold is guessed by interpolation until the right number of values are at most that. Ties and skewed
 //! values can defeat this. The values between the best two guesses then go to a general selection.
 
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Column, Isa, LANES, Lanes};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::lanes::lanes_at_most;
 
 /// The most values.

@@ -16,10 +16,9 @@ use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::hull::Hull;
 use crate::papers::blocks::hull::space::{HullPoints, away_from};
 use crate::papers::blocks::z_order::ZOrder;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::inverse;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 use crate::tree::ranks::NO_RANK;
 

@@ -12,10 +12,9 @@ use std::ops::Range;
 
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::{Overlap, Region};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Cpu, Isa, Kernel, LANES, Lanes, Line};
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::filter::{Filter, Frame};
 use crate::tree::kd_tree::{KdTree, LEAF_SIZE, ROOT};
 use crate::tree::ranks::NO_RANK;

@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Each level adds this many bits to the length of a block.
 const LEVEL_BITS: usize = 4;

@@ -9,10 +9,9 @@ use std::ops::Range;
 
 use crate::geometry::dim::Dim;
 use crate::geometry::exact::bounded::UNDERFLOW;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::sort_by;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 const MAX_AXES: usize = 4;
 

@@ -11,8 +11,7 @@ use crate::geometry::ranges::region::{AxisBox, Region};
 use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::papers::blocks::plane::staircase::{Staircases, Step};
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The coordinates between one slice and the next. There are at most two per level.
 pub(super) type Separators = ArrayVec<f64, 64>;

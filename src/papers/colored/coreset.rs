@@ -14,9 +14,8 @@ use crate::papers::blocks::plane::frontier::Frontier;
 use crate::papers::blocks::plane::site::{Site, order_along, strip_point};
 use crate::papers::blocks::plane::staircase::Step;
 use crate::papers::blocks::plane::sweep::sweep;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::inverse;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The parts of the factor 1 + ε, as its exponents: for the sweep's test of a gain, for the nodes
 /// that it skips, and for the paper's procedure.

@@ -16,8 +16,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::papers::blocks::plane::site::Heading;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 /// The corner of such a box points down both axes.
 const DOWN: Heading = Heading(0);

@@ -22,8 +22,7 @@ use crate::geometry::ranges::region::AxisBox;
 use crate::points::input::Input;
 use crate::points::kind::Structure;
 use crate::points::traits::{AnchoredSearch, ClosestPairSearch};
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(crate) fn build(
     structure: Structure,

@@ -9,9 +9,8 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::Site;
 use crate::papers::blocks::plane::staircase::Step;
 use crate::points::input::Input;
-use crate::runtime::Job;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Job};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 

@@ -21,8 +21,7 @@ use crate::papers::blocks::plane::range_tree::RangeTree;
 use crate::papers::blocks::plane::site::{Heading, strip_point};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(super) struct Rectangles {
     points: ColoredPoints,

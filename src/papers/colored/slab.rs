@@ -13,8 +13,7 @@ use crate::geometry::ranges::region::AxisBox;
 use crate::papers::blocks::plane::site::strip_point;
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(super) struct Slabs(Staircases);
 

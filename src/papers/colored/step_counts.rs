@@ -6,9 +6,8 @@ use crate::geometry::metric::Metric;
 use crate::geometry::ranges::range::Range;
 use crate::points::input::Input;
 use crate::points::kind::Structure::*;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::taken_by;
+use crate::runtime::{Job, Result};
 
 pub(super) fn input(case: &Case, job: &Job) -> Result<Input> {
     let (coords, colors) = (job.collect(case.coords.clone())?, job.collect(case.colors.clone())?);

@@ -14,8 +14,7 @@ use crate::geometry::ranges::region::AxisBox;
 use crate::papers::blocks::plane::site::{Heading, order_along};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(super) struct TwoBoxes(Staircases);
 

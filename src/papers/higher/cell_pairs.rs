@@ -9,11 +9,10 @@ use super::loose::Loose;
 use super::ranked_points::RankedPoints;
 use crate::geometry::pair::KeyedPair;
 use crate::papers::blocks::partition::Partition;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::sort::sort_by;
 use crate::runtime::steps::count;
+use crate::runtime::{Job, Result};
 
 /// More than the points of a cell that can be nearer to any one point than to each other.
 const KISSING_NUMBER: usize = 32;

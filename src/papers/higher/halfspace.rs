@@ -24,8 +24,7 @@ use crate::papers::blocks::hull::Hull;
 use crate::papers::blocks::hull::space::{HullPoints, Slope, away_from};
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, padded};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most dimensions of the lifted space.

@@ -16,9 +16,8 @@ use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::closest_pair::closest_pair;
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::steps::count;
+use crate::runtime::{Buffer, Result};
 
 /// Visits at least the positions of the bulk's points in a span of the Z-order.
 pub(super) type ReportSpan<'a> = &'a dyn Fn(Range<usize>, &mut dyn FnMut(u32));

@@ -23,8 +23,7 @@ use crate::papers::blocks::partition::lifting::Lifting;
 use crate::points::input::Input;
 use crate::points::kind::{MAX_HIGHER_DIM as MAX_DIM, Structure};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(crate) fn build(
     structure: Structure,

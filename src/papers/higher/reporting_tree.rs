@@ -7,9 +7,8 @@ use super::ranked_points::RankedPoints;
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::partition::lifting::Lifting;
 use crate::papers::blocks::partition::{Partition, Sizes};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::nodes::ROOT;
 
 /// The partition of the points with these numbers.

@@ -31,8 +31,7 @@ use crate::papers::blocks::block_hierarchy::BlockHierarchy;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, padded};
 use crate::papers::blocks::partition::{Cell, Partition};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The fewest points of the Z-order that have a partition of their own.

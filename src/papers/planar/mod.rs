@@ -22,8 +22,7 @@ use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::input::Input;
 use crate::points::kind::Structure::{self, *};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 

@@ -19,8 +19,7 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::papers::blocks::plane::staircase::{Staircases, Step};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 /// The cells of a grid along each axis.
 const CELLS: usize = 32;

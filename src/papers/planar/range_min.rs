@@ -6,9 +6,8 @@
 use std::ops::Range;
 
 use crate::papers::blocks::plane::range_tree::{Node, Part, RangeTree, Window};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 const BLOCK_LEVEL: u32 = 5;
 const BLOCK: usize = 1 << BLOCK_LEVEL;

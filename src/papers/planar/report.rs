@@ -4,8 +4,7 @@ use crate::geometry::dim::Fixed;
 use crate::geometry::pair::KeyedPair;
 use crate::papers::blocks::closest_pair::closest_pair;
 use crate::papers::blocks::plane::range_tree::{RangeTree, Window};
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The least of `best` and the pairs of some distinct entries.
 pub(super) fn closest_of(tree: &RangeTree, entries: &mut [u32], best: KeyedPair) -> KeyedPair {

@@ -10,9 +10,8 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::{Site, order_along, strip_point};
 use crate::papers::blocks::plane::staircase::Step;
 use crate::papers::blocks::plane::sweep::{Neighbors, sweep};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::inverse;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Lists the steps for the quadrants that are open downwards on both axes. A query's point is its
 /// quadrant's corner. The sites are reordered.

@@ -14,8 +14,7 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::site::{Site, strip_point};
 use crate::papers::blocks::plane::staircase::Staircases;
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 /// A staircase for each axis on which a strip can be finite.
 pub(super) struct Strips(Staircases);

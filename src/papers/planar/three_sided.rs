@@ -18,10 +18,9 @@ use crate::papers::blocks::plane::range_tree::FEW;
 use crate::papers::blocks::plane::site::Site;
 use crate::papers::blocks::plane::staircase::{Staircases, Step};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::{Lists, in_batches};
 use crate::runtime::sort::sort_by_number;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Prefixes are counted in runs of this many segments.
 const RUN: usize = 32;

@@ -12,9 +12,8 @@ use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
 use crate::points::general::search::point_query::PointQuery;
 use crate::points::general::storage::build::{NeighborTree, budget};
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
+use crate::runtime::{Job, Result};
 use crate::tree::nearest::Nearest;
 
 /// What a merged level knew of a point's pairs with the older levels.

@@ -16,10 +16,9 @@ use crate::geometry::dim::Dim;
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::NO_POINT;
 use crate::points::input::{Input, check_extents, extent_with_boxes};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::os::host::check_norm;
 use crate::runtime::simd::prefetch;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::{LEAF_SIZE, ROOT};
 use crate::tree::nearest::Nearest;
 

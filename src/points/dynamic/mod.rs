@@ -27,8 +27,7 @@ use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The queries and changes of a dynamic index. The ends of its pairs are serial numbers (see
 /// [`Ids`]). A change that fails changes nothing.

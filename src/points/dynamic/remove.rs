@@ -14,10 +14,9 @@
 use super::{Dynamic, DynamicSearch};
 use crate::geometry::dim::Dim;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::Job;
 use crate::runtime::error::{Error, Result, refuse};
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::prefetch;
+use crate::runtime::{Buffer, Job};
 
 /// The most orphans that are moved for one removed point.
 const MOVES: usize = 8;

@@ -26,9 +26,8 @@ use super::labels::Labels;
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
 use crate::geometry::pair::{KeyedPair, NO_POINT};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Cpu, Lanes};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// A point's nearest neighbour, and the key of their pair.
 #[derive(Clone, Copy)]

@@ -8,9 +8,8 @@
 use super::layout::Layout;
 use crate::geometry::axes::{axes_along, dot};
 use crate::geometry::bounds::{extent, greater, lesser};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::{Column, Isa, LANES};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(super) const MAX_AXES: usize = 3;
 

@@ -15,8 +15,7 @@ use crate::geometry::axes::{axes_along, dot};
 use crate::geometry::bounds::{extent, greater, lesser};
 use crate::geometry::dim::{Dim, with_dim};
 use crate::geometry::metric::Metric;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::kd_tree::{KdTree, ROOT};
 
 /// The points that a node's axes and sphere are fitted to.

@@ -6,9 +6,8 @@
 //! strictly is replaced, so points in one plane or on one circle need no special case.
 
 use super::space::{HullPoints, Point};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 const NEVER: u32 = u32::MAX;
 

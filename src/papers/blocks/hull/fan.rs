@@ -4,9 +4,8 @@
 //! a plane, so the steepest way down is a corner of a planar hull.
 
 use super::space::{HullPoints, Point, Slope};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Convex chains of positions: the two halves of a hull for each [`leading_axis`] and sign.
 pub(super) struct Fan(Lists<u32>);

@@ -25,9 +25,8 @@ use self::space::{HullPoints, Slope};
 use super::block_hierarchy::BlockHierarchy;
 use super::random::seed_of;
 use crate::geometry::dim::Dim;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::prefetch;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The fewest entries of a list that get a fan.
 const FAN: usize = 64;

@@ -8,8 +8,7 @@ use fastrand::Rng;
 use crate::geometry::bounds::{Bounds, apart, greater};
 use crate::geometry::ranges::region::SUM_ERROR;
 use crate::papers::blocks::random::{self, seed_of};
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 /// The most dimensions of the points that are lifted.
 pub(crate) const MAX_DIM: usize = 4;

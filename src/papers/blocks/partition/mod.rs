@@ -28,9 +28,8 @@ use super::random::{first_that_passes, seed_of};
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::region::{Halfspace, Overlap, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most cells that the check lets a plane cross, in units of r^(1 - 1/d). Even points give about 3.

@@ -17,9 +17,8 @@ use super::parallelotope::{Axes, Heights, frame_from};
 use super::{Cell, Item};
 use crate::geometry::bounds::greater;
 use crate::papers::blocks::random;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::order_by;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The most test planes by which one cell's cut is judged.

@@ -1,8 +1,7 @@
 //! The least pair so far as a falling step function of a rank: the state of a staircase sweep.
 
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Six levels of 64 cover every `u32`.
 const LEVELS: usize = 6;

@@ -12,9 +12,8 @@ use std::ops::Range;
 
 use super::site::{Heading, Site, order_along};
 use super::wavelet::{RankBlock, height, lower_count, row_len, split_level};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::inverse;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 
 /// The lowest level that has lists.
 pub(crate) const LEAF_LEVEL: u32 = 4;

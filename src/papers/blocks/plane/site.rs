@@ -5,9 +5,8 @@ use std::cmp::Ordering;
 use crate::geometry::bounds::extent;
 use crate::geometry::metric::squared_distance;
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::sort_by_number;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Site {

@@ -4,8 +4,7 @@
 //! Its row says which of them go to the upper child. So the length of a prefix of the node's list
 //! gives the lengths of the matching prefixes in both children, in constant time.
 
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// The bits of 32 entries, and the number of ones before them in the row.
 #[derive(Clone, Copy)]

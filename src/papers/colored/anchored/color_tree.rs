@@ -10,9 +10,8 @@
 use std::ops::Range;
 
 use super::tree_points::{Box3, TreePoints};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::{inverse, order_by};
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 
 /// The size of the least blocks. Fewer points, or a shorter run of one colour, are read one by one.
 const BLOCK: usize = 32;

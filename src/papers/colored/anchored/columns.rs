@@ -14,8 +14,7 @@ use super::color_tree::{ColorTree, Firsts};
 use super::tree_points::{Box3, TreePoints};
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::{Result, steps};
+use crate::runtime::{Buffer, Result, steps};
 use crate::tree::kd_tree::ROOT;
 
 /// Lowers `best` to within 1 + ε of the pairs in `range` that span a separator on every axis.

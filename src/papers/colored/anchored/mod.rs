@@ -25,8 +25,7 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::AxisBox;
 use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::points::traits::AnchoredSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(super) struct Anchored {
     indexed: TreePoints,

@@ -6,8 +6,7 @@ use crate::geometry::bounds::{Bounds, apart, greater, lesser};
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::KeyedPair;
 use crate::papers::colored::points::{ColoredPoints, Slack};
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 

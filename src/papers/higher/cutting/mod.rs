@@ -25,11 +25,10 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::Region;
 use crate::papers::blocks::partition::lifting::{Lifting, Plane, Vector, difference};
 use crate::papers::blocks::random::{self, first_that_passes, seed_of};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::simd::{Cpu, LANES, Lanes};
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// A cut is judged from at most this many points of the list.
 const SAMPLE: usize = 40;

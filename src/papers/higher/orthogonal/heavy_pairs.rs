@@ -13,10 +13,9 @@ use super::heavy_tree::{AxisRanks, HeavyTree, Tree};
 use crate::geometry::pair::{KeyedPair, Sink};
 use crate::papers::blocks::closest_pair::partition;
 use crate::papers::higher::ranked_points::{OutgoingPair, RankedPoints};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::sort_by;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// The table's budget for each point.

@@ -8,10 +8,9 @@ use std::ops::Range;
 use super::super::MAX_DIM;
 use crate::geometry::ranges::region::AxisBox;
 use crate::papers::higher::ranked_points::RankedPoints;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::{sort_by_number, sort_indices};
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// Each point's rank along the axis of each level.

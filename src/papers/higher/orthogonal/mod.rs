@@ -26,11 +26,10 @@ use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::range::Range;
 use crate::geometry::ranges::region::{AxisBox, Region};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
 use crate::runtime::sort::{inverse, sort_by};
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::ROOT;
 
 /// Only every third level from the leaves is kept in Z-order. Another node is two or four of those.

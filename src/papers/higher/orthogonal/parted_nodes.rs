@@ -12,9 +12,8 @@ use super::super::ranked_points::RankedPoints;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{AxisBox, Overlap, Region};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::steps::count;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::nodes::ROOT;
 
 /// A summary of the points below a node.

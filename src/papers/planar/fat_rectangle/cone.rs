@@ -6,9 +6,8 @@ use crate::geometry::pair::{KeyedPair, Sink};
 use crate::papers::blocks::plane::range_tree::{LEAF_LEVEL, Node, RangeTree, Window};
 use crate::papers::blocks::plane::site::Heading;
 use crate::papers::planar::range_min::RangeMin;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::sort_by_number;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(super) struct Cone {
     /// In pair order. A point with no edge has [`KeyedPair::NONE`].

@@ -40,8 +40,7 @@ use crate::papers::blocks::lower_bounds::LowerBounds;
 use crate::papers::blocks::plane::range_tree::{FEW, RangeTree, Window};
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(super) use self::tiny_pairs::may_have_tiny_pairs;
 

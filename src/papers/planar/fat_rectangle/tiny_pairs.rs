@@ -15,8 +15,7 @@ use crate::papers::blocks::plane::range_tree::{RangeTree, Window};
 use crate::papers::blocks::plane::site::Site;
 use crate::papers::planar::range_min::RangeMin;
 use crate::papers::planar::report::closest_of;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The longest pair that is served here.
 const SHORT: f64 = 4.0 * TINY;

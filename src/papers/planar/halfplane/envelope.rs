@@ -8,8 +8,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::breakpoint::{Breakpoint, Point};
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 
 /// The label of a stretch on which a chain is not defined.
 pub(super) const GAP: u32 = u32::MAX;

@@ -23,8 +23,7 @@ use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::geometry::ranges::range::Range;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::points::traits::ClosestPairSearch;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// The overlay for normals that point up, then that of the negated points for the others.
 pub(super) struct Halfplanes(Buffer<Overlay>);

@@ -16,8 +16,7 @@ use super::envelope::{Chain, Envelopes, GAP, NO_WEDGES, Piece, follow};
 use super::front::Front;
 use crate::geometry::pair::KeyedPair;
 use crate::geometry::ranges::region::{Halfspace, Region};
-use crate::runtime::memory::buffer::Buffer;
-use crate::runtime::{Job, Result, refuse};
+use crate::runtime::{Buffer, Job, Result, refuse};
 
 /// A node's list takes in one of this many entries of each child.
 const STRIDE: usize = 4;

@@ -2,9 +2,8 @@
 
 use super::breakpoint::{Breakpoint, Point};
 use crate::geometry::dim::Fixed;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::kd_tree::{KdTree, ROOT};
 
 /// The directions strictly between two breakpoints.

@@ -23,8 +23,7 @@ use crate::geometry::dim::Fixed;
 use crate::geometry::metric::{Metric, squared_distance};
 use crate::geometry::pair::{KeyedPair, NO_POINT, sort_pairs};
 use crate::papers::blocks::plane::site::Site;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::kd_tree::KdTree;
 
 /// The neighbours that a point meets in one round.

@@ -19,9 +19,8 @@ use crate::papers::blocks::plane::range_tree::RangeTree;
 use crate::papers::blocks::plane::site::{Heading, Site};
 use crate::papers::planar::report::closest_in;
 use crate::papers::planar::three_sided::{Opening, SegmentSets};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::jobs::lists::Lists;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 const NEAREST: usize = 5;
 

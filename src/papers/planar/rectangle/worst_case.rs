@@ -19,8 +19,7 @@ use crate::papers::blocks::plane::staircase::Staircases;
 use crate::papers::planar::range_min::RangeMin;
 use crate::papers::planar::report::closest_of;
 use crate::papers::planar::staircase_pairs::strip_steps;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 pub(super) struct Bands {
     /// The tree that cuts the second axis. The tree of the quarters cuts the first.

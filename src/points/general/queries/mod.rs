@@ -21,8 +21,7 @@ use crate::points::sinks::TopK;
 use crate::points::traits::{
     ClosestPairSearch, Deliver, NearestTable, PairSearch, Probes, TakePoint,
 };
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// An index that consists of general indexes. It answers every query of [`PairSearch`].
 pub(crate) trait Levels {

@@ -6,8 +6,7 @@ use crate::geometry::ranges::range::Range;
 use crate::points::general::dual_tree::budgeted::{NO_LIMITS, Output, PairQuery};
 use crate::points::general::storage::index::General;
 use crate::points::traits::Deliver;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 pub(super) fn stream_pairs<D: Dim>(
     levels: &[&General<D>],

@@ -6,9 +6,8 @@ use crate::geometry::bounds::Bounds;
 use crate::geometry::dim::Dim;
 use crate::geometry::ranges::region::Overlap;
 use crate::points::general::storage::point_tree::PointTree;
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::simd::{ALL_LANES, Cpu, Line};
+use crate::runtime::{Buffer, Result};
 use crate::tree::boxes::BoxTree;
 use crate::tree::range::any_part;
 

@@ -4,9 +4,8 @@ use bytemuck::{Pod, Zeroable};
 
 use super::wide_tree::WideTree;
 use crate::geometry::dim::Dim;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::LANES;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::kd_tree::KdTree;
 use crate::tree::labels::Labels;
 use crate::tree::ranks::NO_RANK;
