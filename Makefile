@@ -79,7 +79,7 @@ bench:
 # Inputs are long from the start, since a few bytes do not get past the build.
 fuzz:
 	$(IN_TOOLS) cargo fuzz --version || cargo install --locked --root $(TOOLS) cargo-fuzz
-	for target in differential c_entry_points saved_files tracks; do \
+	for target in differential c_entry_points saved_files tracks geometries; do \
 	  $(IN_TOOLS) cargo fuzz run --sanitizer none --no-trace-compares --codegen-units 16 $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=20 -len_control=0 -max_len=2048 || exit; \
 	done
 

@@ -11,8 +11,17 @@ fn main() {
 #[cfg(feature = "header")]
 fn generate_headers() {
     /// In the order of the header.
-    const SOURCES: [&str; 8] =
-        ["constants", "guard", "options", "index", "query", "bulk", "saving", "tracks"];
+    const SOURCES: [&str; 9] = [
+        "constants",
+        "guard",
+        "options",
+        "index",
+        "query",
+        "bulk",
+        "saving",
+        "tracks",
+        "geometries",
+    ];
 
     println!("cargo::rerun-if-changed=src/ffi");
     println!("cargo::rerun-if-changed=cbindgen.toml");

@@ -164,4 +164,29 @@ PIN_FUNCTION(size_t, rcp_encounters_count, (const rcp_encounters *));
 PIN_FUNCTION(const rcp_encounter *, rcp_encounters_items, (const rcp_encounters *));
 PIN_FUNCTION(void, rcp_encounters_free, (rcp_encounters *));
 
+PIN_VALUE(RCP_PART_POINTS, 0);
+PIN_VALUE(RCP_PART_LINE, 1);
+PIN_VALUE(RCP_PART_POLYGON, 2);
+PIN_VALUE(RCP_PART_MESH, 3);
+PIN_VALUE(RCP_PART_SURFACE, 4);
+PIN(part_layout, offsetof(rcp_part, vertex_count) == sizeof(size_t) && offsetof(rcp_part, triangles) == 2 * sizeof(size_t) &&
+                     offsetof(rcp_part, kind) == 4 * sizeof(size_t) && offsetof(rcp_part, object) == 4 * sizeof(size_t) + 4);
+PIN(clearance_layout, offsetof(rcp_clearance, second) == 8 && offsetof(rcp_clearance, distance) == 16 && offsetof(rcp_clearance, first_element) == 24 &&
+                          offsetof(rcp_clearance, first_point) == 40 && offsetof(rcp_clearance, second_point) == 64 && sizeof(rcp_clearance) == 88);
+PIN_FUNCTION(rcp_status, rcp_options_set_radii, (rcp_options *, const uint32_t *, const double *, size_t));
+PIN_FUNCTION(rcp_status, rcp_options_set_contact, (rcp_options *, double));
+PIN_FUNCTION(rcp_status, rcp_geometries_build, (const rcp_part *, size_t, size_t, const rcp_options *, rcp_geometries **));
+PIN_FUNCTION(void, rcp_geometries_free, (rcp_geometries *));
+PIN_FUNCTION(size_t, rcp_geometries_bytes, (const rcp_geometries *));
+PIN_FUNCTION(rcp_status, rcp_geometries_prepare, (const rcp_geometries *, const rcp_options *));
+PIN_FUNCTION(rcp_status, rcp_least_clearance, (const rcp_geometries *, rcp_shape, const double *, size_t, rcp_clearance *));
+PIN_FUNCTION(rcp_status, rcp_least_clearance_each, (const rcp_geometries *, const rcp_ranges *, size_t, const rcp_options *, rcp_clearance *));
+PIN_FUNCTION(rcp_status, rcp_find_clearances, (const rcp_geometries *, rcp_shape, const double *, size_t, double, const rcp_options *, rcp_clearances **));
+PIN_FUNCTION(size_t, rcp_clearances_count, (const rcp_clearances *));
+PIN_FUNCTION(const rcp_clearance *, rcp_clearances_items, (const rcp_clearances *));
+PIN_FUNCTION(void, rcp_clearances_free, (rcp_clearances *));
+PIN_FUNCTION(rcp_status, rcp_nearest_clearances, (const rcp_geometries *, const rcp_options *, rcp_clearance *, size_t));
+PIN_FUNCTION(rcp_status, rcp_nearest_parts, (const rcp_geometries *, rcp_shape, const double *, size_t, const double *, size_t, double, const rcp_options *, rcp_clearance *));
+PIN_FUNCTION(rcp_status, rcp_parts_in_range, (const rcp_geometries *, rcp_shape, const double *, size_t, uint64_t *, size_t, size_t *));
+
 int main(void) { return RCP_MAX_COORD != 1e150; }

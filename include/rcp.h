@@ -83,9 +83,32 @@ static const size_t RCP_MAX_POINTS = 4000000000ull;
 #define RCP_MAX_COORD 1e150
 
 /**
+ * Clearances, which the library holds until `rcp_clearances_free`.
+ */
+typedef struct rcp_clearances rcp_clearances;
+
+/**
  * Encounters, which the library holds until `rcp_encounters_free`.
  */
 typedef struct rcp_encounters rcp_encounters;
+
+/**
+ * Points, lines, polygons and meshes, in 2D or 3D. Any number of threads may query them at once.
+ *
+ * An object is all the parts with its number, and a part's elements are its points, edges or triangles.
+ * A pair is a point on an element of one object and a point on an element of another. A point on an
+ * element of one object that lies inside a part of another is also a pair, with itself.
+ *
+ * Ranges see both ends as they see points, so a range clips: only what is in it counts. Their colours are
+ * objects. If there are triangles, a ball, a disk or a polygon in a range is `RCP_ERR_UNSUPPORTED`.
+ *
+ * Parts that touch or cross within the range are exactly 0 apart. Any other distance, and an answer's
+ * points, may be off by 1e-7 of the longer element, or 1e-4 on the globe, beyond the rounding of the
+ * coordinates. Between equal distances the choice is the same for every thread count and CPU.
+ *
+ * Where a query takes `options`, they may be NULL, and give its threads, memory limit and progress.
+ */
+typedef struct rcp_geometries rcp_geometries;
 
 /**
  * An index of points. Any number of threads may query it at once. Only a dynamic one can change.
@@ -234,6 +257,76 @@ typedef struct rcp_encounter {
 } rcp_encounter;
 
 /**
+ * What the vertices of an `rcp_part` stand for: one of `RCP_PART_*`.
+ */
+typedef uint32_t rcp_part_kind;
+
+/**
+ * One shape. It may be empty, repeat vertices, have flat triangles or cross itself.
+ */
+typedef struct rcp_part {
+  /**
+   * Packed, `dim` values each.
+   */
+  const double *vertices;
+  /**
+   * The number of vertices.
+   */
+  size_t vertex_count;
+  /**
+   * Three vertex numbers each. Only a mesh or a surface has any.
+   */
+  const uint32_t *triangles;
+  /**
+   * The number of triangles.
+   */
+  size_t triangle_count;
+  /**
+   * One of `RCP_PART_*`.
+   */
+  rcp_part_kind kind;
+  /**
+   * The parts with one number are one object, and are never a pair.
+   */
+  uint32_t object;
+} rcp_part;
+
+/**
+ * The least distance between two parts, and where it is reached. With no pair, the numbers are
+ * `RCP_NONE`, the distance is INFINITY and the points are NAN.
+ */
+typedef struct rcp_clearance {
+  /**
+   * A part, by its position in the build. It is the lesser of the two, unless the query says otherwise.
+   */
+  uint64_t first;
+  /**
+   * The other part.
+   */
+  uint64_t second;
+  /**
+   * The distance of the two points, less the radii of both objects.
+   */
+  double distance;
+  /**
+   * A triangle, or the vertex that is the point or starts the edge. It is `RCP_NONE` for an inside.
+   */
+  uint64_t first_element;
+  /**
+   * The same for the other part.
+   */
+  uint64_t second_element;
+  /**
+   * In 2D the third value is 0.
+   */
+  double first_point[3];
+  /**
+   * The same for the other part.
+   */
+  double second_point[3];
+} rcp_clearance;
+
+/**
  * Success. A range with no pair is a success.
  */
 #define RCP_OK 0
@@ -345,6 +438,33 @@ typedef struct rcp_encounter {
  * another range it is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
  */
 #define RCP_SHAPE_BETWEEN 10
+
+/**
+ * Each vertex is a point. Since 0.4.
+ */
+#define RCP_PART_POINTS 0
+
+/**
+ * An edge runs from each vertex to the next. A lone vertex is a point. Since 0.4.
+ */
+#define RCP_PART_LINE 1
+
+/**
+ * In 2D, rings as in `RCP_SHAPE_POLYGON`, with an inside by the even-odd rule. A ring that passes its first
+ * vertex is given as two. Since 0.4.
+ */
+#define RCP_PART_POLYGON 2
+
+/**
+ * In 3D, triangles. They have an inside if they are closed: each edge with two different ends, known by
+ * their coordinates, belongs to an even number of them. Since 0.4.
+ */
+#define RCP_PART_MESH 3
+
+/**
+ * In 3D, triangles with no inside. Since 0.4.
+ */
+#define RCP_PART_SURFACE 4
 
 /**
  * Exact, in linear space. Every shape, dimension and metric, with or without colours.
@@ -571,6 +691,26 @@ rcp_status rcp_options_set_epsilon(struct rcp_options *options, double epsilon);
  */
 rcp_status rcp_options_set_max_speed(struct rcp_options *options,
                                      double speed);
+
+/**
+ * For geometries: gives `objects[i]` the radius `radii[i]`, which is at least 0, and any other object 0. Both
+ * are copied, and an object that is given twice is `RCP_ERR_INVALID_ARGUMENT`. The distance of two objects is
+ * then less by both radii, and negative where they overlap. That holds for a contact too, and a probe has a
+ * radius of 0. Ranges, and the points of an answer, know nothing of radii. Any other build refuses them with
+ * `RCP_ERR_UNSUPPORTED`. Since 0.4.
+ */
+rcp_status rcp_options_set_radii(struct rcp_options *options,
+                                 const uint32_t *objects,
+                                 const double *radii,
+                                 size_t count);
+
+/**
+ * For geometries: two objects that come within `distance` of each other anywhere, as a wall and its floor do,
+ * are never a pair. It is finite and at least 0, and by default all pairs count. Any other build refuses it
+ * with `RCP_ERR_UNSUPPORTED`. Since 0.4.
+ */
+rcp_status rcp_options_set_contact(struct rcp_options *options,
+                                   double distance);
 
 /**
  * Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
@@ -1134,6 +1274,122 @@ rcp_status rcp_tracks_positions(const struct rcp_tracks *tracks,
                                 const double *times,
                                 size_t count,
                                 double *out);
+
+/**
+ * Builds geometries from `count` parts, in 2 or 3 dimensions. All is copied. Free `*out` with
+ * `rcp_geometries_free`.
+ *
+ * Distances are Euclidean, or geographic in 2D with edges that are straight in longitude and latitude, as
+ * in GeoJSON. It fails as `rcp_index_build` does, and a message about a bad part gives its number.
+ * Weights, another metric, a norm, a gap or a period are `RCP_ERR_UNSUPPORTED`. Since 0.4.
+ */
+rcp_status rcp_geometries_build(const struct rcp_part *parts,
+                                size_t count,
+                                size_t dim,
+                                const struct rcp_options *options,
+                                struct rcp_geometries **out);
+
+/**
+ * Frees geometries that no thread is still querying. NULL does nothing. Since 0.4.
+ */
+void rcp_geometries_free(struct rcp_geometries *geometries);
+
+/**
+ * The heap memory that the geometries hold, in bytes, or 0 for NULL. It grows once, when they are
+ * prepared. Since 0.4.
+ */
+size_t rcp_geometries_bytes(const struct rcp_geometries *geometries);
+
+/**
+ * Finds how close any other object comes to each part, which only `rcp_least_clearance` and its batch
+ * need. The first of those does this itself, and the single query on the threads of the build. The result
+ * counts against the memory limit of the build. Since 0.4.
+ */
+rcp_status rcp_geometries_prepare(const struct rcp_geometries *geometries,
+                                  const struct rcp_options *options);
+
+/**
+ * Writes the least pair in the range to `*out`. It is no pair if there is none, and after a failure. It
+ * fails as `rcp_closest_pair` does. Since 0.4.
+ */
+rcp_status rcp_least_clearance(const struct rcp_geometries *geometries,
+                               rcp_shape shape,
+                               const double *range,
+                               size_t range_len,
+                               struct rcp_clearance *out);
+
+/**
+ * As `rcp_least_clearance` for many ranges, which are given as for `rcp_closest_pair_each`. Since 0.4.
+ */
+rcp_status rcp_least_clearance_each(const struct rcp_geometries *geometries,
+                                    const struct rcp_ranges *runs,
+                                    size_t run_count,
+                                    const struct rcp_options *options,
+                                    struct rcp_clearance *out);
+
+/**
+ * For each two objects with a pair in the range at most `distance` apart, which may be INFINITY, finds their
+ * least such pair. They come in the order of their distances. Free `*out` with `rcp_clearances_free`; on
+ * failure it is NULL. More clearances than the memory limit holds are `RCP_ERR_LIMIT`. Since 0.4.
+ */
+rcp_status rcp_find_clearances(const struct rcp_geometries *geometries,
+                               rcp_shape shape,
+                               const double *range,
+                               size_t range_len,
+                               double distance,
+                               const struct rcp_options *options,
+                               struct rcp_clearances **out);
+
+/**
+ * The number of clearances, or 0 for NULL. Since 0.4.
+ */
+size_t rcp_clearances_count(const struct rcp_clearances *clearances);
+
+/**
+ * The clearances as an array, or NULL for NULL. Since 0.4.
+ */
+const struct rcp_clearance *rcp_clearances_items(const struct rcp_clearances *clearances);
+
+/**
+ * Frees the clearances and their array. NULL does nothing. Since 0.4.
+ */
+void rcp_clearances_free(struct rcp_clearances *clearances);
+
+/**
+ * Writes to `out[i]` the least pair with an end on or inside part i, which is `first`, or no pair. `count`
+ * must be that of the build. Since 0.4.
+ */
+rcp_status rcp_nearest_clearances(const struct rcp_geometries *geometries,
+                                  const struct rcp_options *options,
+                                  struct rcp_clearance *out,
+                                  size_t count);
+
+/**
+ * For each of `count` packed probes, writes the nearest point of the range on any element, if it is at most
+ * `distance` away, or else no pair. A probe that is in the range and inside a part is its own nearest point.
+ * `first` is the probe's number, and its element 0. `RCP_SHAPE_BETWEEN` is `RCP_ERR_INVALID_ARGUMENT`.
+ * Since 0.4.
+ */
+rcp_status rcp_nearest_parts(const struct rcp_geometries *geometries,
+                             rcp_shape shape,
+                             const double *range,
+                             size_t range_len,
+                             const double *probes,
+                             size_t count,
+                             double distance,
+                             const struct rcp_options *options,
+                             struct rcp_clearance *out);
+
+/**
+ * As `rcp_points_in_range`, for the parts that have a point of an element in the range. Since 0.4.
+ */
+rcp_status rcp_parts_in_range(const struct rcp_geometries *geometries,
+                              rcp_shape shape,
+                              const double *range,
+                              size_t range_len,
+                              uint64_t *out,
+                              size_t capacity,
+                              size_t *count);
 
 #ifdef __cplusplus
 }  // extern "C"

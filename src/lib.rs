@@ -32,9 +32,11 @@ mod points;
 mod runtime;
 mod tree;
 
+pub use api::geometries::Geometries;
 pub use api::index::{Index, Pairs};
 pub use api::options::Options;
 pub use api::tracks::Tracks;
+pub use elements::geometries::{Clearance, Part, PartKind};
 pub use elements::tracks::Encounter;
 pub use geometry::pair::Pair;
 pub use geometry::ranges::range::{MAX_NESTING, Range, Shape};

@@ -1,4 +1,4 @@
-//! Checks of the arguments that indexes and tracks have in common.
+//! Checks of the arguments that indexes, tracks and geometries have in common.
 
 use super::options::{Options, check_dim};
 use crate::geometry::MAX_POINTS;

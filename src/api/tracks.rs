@@ -136,7 +136,11 @@ impl Tracks {
     fn in_use(&self) -> InUse<'_> {
         let Self { ref metric, max_speed, memory_limit, .. } = *self;
         let Space { dim, time_axis, .. } = self.index.legs.space;
-        InUse { metric, dim, time_axis: Some(time_axis), max_speed, memory_limit }
+        InUse {
+            time_axis: Some(time_axis),
+            max_speed,
+            ..InUse::by_index(metric, dim, memory_limit)
+        }
     }
 
     /// The number of reports, those that are ignored included.

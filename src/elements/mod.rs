@@ -3,5 +3,6 @@
 
 mod bound_tree;
 mod clip;
+pub(crate) mod geometries;
 mod sample;
 pub(crate) mod tracks;

@@ -46,7 +46,7 @@ impl rcp_ranges {
 }
 
 /// A run that has ranges, with the number of its first and that after its last.
-type NumberedRun<'a> = (Packed<'a>, usize, usize);
+pub(super) type NumberedRun<'a> = (Packed<'a>, usize, usize);
 
 /// The runs of a batch, and the number of all their ranges.
 ///
@@ -337,7 +337,7 @@ pub unsafe extern "C" fn rcp_colors_in_range(
 ///
 /// # Safety
 /// `out` is NULL or has room for `capacity` items.
-unsafe fn copy_out<T: Copy>(
+pub(super) unsafe fn copy_out<T: Copy>(
     noun: &str,
     items: &[T],
     out: *mut T,

@@ -100,6 +100,29 @@ pub const RCP_SHAPE_COLORS: rcp_shape = 9;
 /// another range it is `RCP_ERR_INVALID_ARGUMENT`. Since 0.3.
 pub const RCP_SHAPE_BETWEEN: rcp_shape = 10;
 
+/// What the vertices of an `rcp_part` stand for: one of `RCP_PART_*`.
+pub type rcp_part_kind = u32;
+/// Each vertex is a point. Since 0.4.
+pub const RCP_PART_POINTS: rcp_part_kind = 0;
+/// An edge runs from each vertex to the next. A lone vertex is a point. Since 0.4.
+pub const RCP_PART_LINE: rcp_part_kind = 1;
+/// In 2D, rings as in `RCP_SHAPE_POLYGON`, with an inside by the even-odd rule. A ring that passes its first
+/// vertex is given as two. Since 0.4.
+pub const RCP_PART_POLYGON: rcp_part_kind = 2;
+/// In 3D, triangles. They have an inside if they are closed: each edge with two different ends, known by
+/// their coordinates, belongs to an even number of them. Since 0.4.
+pub const RCP_PART_MESH: rcp_part_kind = 3;
+/// In 3D, triangles with no inside. Since 0.4.
+pub const RCP_PART_SURFACE: rcp_part_kind = 4;
+
+pub(super) fn to_part_kind(kind: rcp_part_kind) -> Result<crate::PartKind> {
+    use crate::PartKind::*;
+    match [Points, Line, Polygon, Mesh, Surface].get(kind as usize) {
+        Some(&known) => Ok(known),
+        None => refuse!(InvalidArgument, "its kind is {kind}, which is no RCP_PART constant"),
+    }
+}
+
 /// Which structure an index is: one of `RCP_STRUCTURE_*`.
 ///
 /// Structures 1 to 14 are Euclidean and take no colours. Structures 15 to 20 need colours and a

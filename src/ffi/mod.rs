@@ -9,6 +9,8 @@
 #[cfg(not(test))]
 mod bulk;
 mod constants;
+#[cfg(not(test))]
+mod geometries;
 mod guard;
 #[cfg(not(test))]
 mod index;

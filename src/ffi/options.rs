@@ -209,6 +209,37 @@ pub extern "C" fn rcp_options_set_max_speed(
     set(options, |all| all.options.set_max_speed(speed).map(drop))
 }
 
+/// For geometries: gives `objects[i]` the radius `radii[i]`, which is at least 0, and any other object 0. Both
+/// are copied, and an object that is given twice is `RCP_ERR_INVALID_ARGUMENT`. The distance of two objects is
+/// then less by both radii, and negative where they overlap. That holds for a contact too, and a probe has a
+/// radius of 0. Ranges, and the points of an answer, know nothing of radii. Any other build refuses them with
+/// `RCP_ERR_UNSUPPORTED`. Since 0.4.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rcp_options_set_radii(
+    options: Option<&mut rcp_options>,
+    objects: *const u32,
+    radii: *const f64,
+    count: usize,
+) -> rcp_status {
+    // SAFETY: the caller passes `count` objects and radii.
+    set(options, |all| unsafe {
+        all.options
+            .set_radii(slice("objects", objects, count)?, slice("radii", radii, count)?)
+            .map(drop)
+    })
+}
+
+/// For geometries: two objects that come within `distance` of each other anywhere, as a wall and its floor do,
+/// are never a pair. It is finite and at least 0, and by default all pairs count. Any other build refuses it
+/// with `RCP_ERR_UNSUPPORTED`. Since 0.4.
+#[unsafe(no_mangle)]
+pub extern "C" fn rcp_options_set_contact(
+    options: Option<&mut rcp_options>,
+    distance: f64,
+) -> rcp_status {
+    set(options, |all| all.options.set_contact(distance).map(drop))
+}
+
 /// Sets the bytes from one point to the next, for coordinates inside the caller's structs. They
 /// need no alignment. The default, 0, is packed. A build whose points would overlap
 /// is `RCP_ERR_INVALID_ARGUMENT`. Since 0.1.

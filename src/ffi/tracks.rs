@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use super::bulk::{number_runs, rcp_ranges};
+use super::bulk::{NumberedRun, number_runs, rcp_ranges};
 use super::constants::{RCP_NONE, rcp_shape, rcp_status, to_shape};
 use super::guard::{guard, outputs, slice};
 use super::index::{create, strided_reader};
@@ -73,14 +73,25 @@ fn require(tracks: Option<&rcp_tracks>) -> Result<&Tracks> {
 
 /// # Safety
 /// `values` is NULL or holds `len` doubles.
-unsafe fn range_of<'a>(
-    tracks: &Tracks,
+pub(super) unsafe fn range_of<'a>(
+    dim: usize,
     shape: rcp_shape,
     values: *const f64,
     len: usize,
 ) -> Result<Range<'a>> {
     // SAFETY: the caller vouches for the array.
-    Range::from_values(to_shape(shape)?, unsafe { slice("range", values, len) }?, tracks.dim())
+    Range::from_values(to_shape(shape)?, unsafe { slice("range", values, len) }?, dim)
+}
+
+/// The range that has a number, when they are counted through the runs.
+pub(super) fn numbered_range<'a>(
+    runs: &[NumberedRun<'a>],
+    number: usize,
+    dim: usize,
+) -> Result<Range<'a>> {
+    let (Packed { shape, values, len }, first, _) =
+        runs[runs.partition_point(|&(_, _, after)| after <= number)];
+    Range::from_values(shape, &values[(number - first) * len..][..len], dim)
 }
 
 /// Builds tracks from `count` reports. `coords` and `objects` are as the points and colours of
@@ -143,7 +154,7 @@ pub unsafe extern "C" fn rcp_closest_approach(
     // SAFETY: the caller passes `range_len` doubles and room for an encounter.
     guard(|| unsafe {
         let found = require(tracks).and_then(|tracks| {
-            tracks.closest_approach(&range_of(tracks, shape, range, range_len)?)
+            tracks.closest_approach(&range_of(tracks.dim(), shape, range, range_len)?)
         });
         outputs("out", out, 1)?[0].write(found.as_ref().map_or(None, |&found| found).into());
         found.map(drop)
@@ -167,11 +178,7 @@ pub unsafe extern "C" fn rcp_closest_approach_each(
             let tracks = require(tracks)?;
             let (runs, count) = number_runs(runs, run_count)?;
             let out = outputs("out", out, count)?;
-            let range = |number: usize| {
-                let (Packed { shape, values, len }, first, _) =
-                    runs[runs.partition_point(|&(_, _, after)| after <= number)];
-                Range::from_values(shape, &values[(number - first) * len..][..len], tracks.dim())
-            };
+            let range = |number: usize| numbered_range(&runs, number, tracks.dim());
             tracks.write_approaches(&range, &settings.options, out, |found| {
                 MaybeUninit::new(found.into())
             })
@@ -200,7 +207,7 @@ pub unsafe extern "C" fn rcp_find_encounters(
     unsafe {
         create(options, out, |settings| {
             let tracks = require(tracks)?;
-            let range = range_of(tracks, shape, range, range_len)?;
+            let range = range_of(tracks.dim(), shape, range, range_len)?;
             let found = tracks
                 .collect_encounters(&range, distance, &settings.options, |one| Some(one).into());
             found.map(rcp_encounters)

@@ -7,6 +7,7 @@ pub(crate) mod exact;
 pub(crate) mod great_circle;
 pub(crate) mod metric;
 pub(crate) mod pair;
+pub(crate) mod radii;
 pub(crate) mod ranges;
 pub(crate) mod rule;
 

@@ -4,9 +4,8 @@ use std::cmp::Ordering;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::sort::sort_by_number;
+use crate::runtime::{Job, Result};
 
 /// Two indexed points and the distance between them.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,6 +8,10 @@ mod fleets;
 mod inputs;
 #[path = "../suite/oracle.rs"]
 mod oracle;
+#[path = "../suite/scenes.rs"]
+mod scenes;
+#[path = "../suite/shape_oracle.rs"]
+mod shape_oracle;
 #[path = "../suite/workload.rs"]
 mod workload;
 
@@ -17,7 +21,7 @@ use std::process::Command;
 use allocator::{fail, watch};
 use fleets::Fleet;
 use inputs::{Points, Rng};
-use rcp::{Error, Index, Options, Range, Result, Structure};
+use rcp::{Error, Geometries, Index, Options, Part, Range, Result, Structure};
 use workload::Workload;
 
 /// In a query, an allocation of at least this many bytes grows with the input, and so may be failed.
@@ -233,6 +237,44 @@ fn tracks() {
     }
 }
 
+fn geometries() {
+    let (mut bytes, mut options) = (vec![0; 100_000], Options::new());
+    Rng::with_seed(7).fill(&mut bytes);
+    options.set_threads(2).set_contact(0.0).unwrap();
+    for kind in [1, 5] {
+        let source = &mut scenes::Source::new(&bytes, kind, 20);
+        let (dim, shapes) =
+            (source.dim, Vec::from_iter((0..150).map(|number| source.shape(number, 30))));
+        let vertices = Vec::from_iter(shapes.iter().map(|shape| {
+            Vec::from_iter(shape.vertices.iter().flat_map(|one| &one[..dim]).copied())
+        }));
+        let parts = Vec::from_iter(shapes.iter().zip(&vertices).map(|(shape, vertices)| Part {
+            kind: shape.kind,
+            object: shape.object,
+            vertices,
+            triangles: &shape.triangles,
+        }));
+        let range = Range::Box { lo: &[-15.0; 3][..dim], hi: &[15.0; 3][..dim] };
+        fail_each("building and preparing geometries", LARGE / 2, || {
+            Geometries::new(&parts, dim, &options)?.least_clearance(&range)
+        });
+        let (built, usage) = watch(|| {
+            Geometries::new(&parts, dim, &options)
+                .inspect(|built| built.prepare(&options).unwrap())
+                .unwrap()
+        });
+        assert!(built.bytes().abs_diff(usage.held as usize) <= 256 + built.bytes() / 20);
+        fail_each("clearances", LARGE / 2, || built.clearances(&range, 1.0, &options));
+        fail_each("parts in a range", GROWING / 2, || built.parts_in_range(&range));
+        fail_each("nearest parts", GROWING, || {
+            let mut out = [None; 100];
+            built
+                .nearest_parts(&range, &[1.0; 300][..100 * dim], 9.0, &options, &mut out)
+                .map(|()| out)
+        });
+    }
+}
+
 /// A slow search asks for a scratch tree, and must answer without one too.
 fn refused_scratch_memory_is_no_error() {
     let rng = &mut Rng::with_seed(5);
@@ -318,6 +360,7 @@ tests! {
     rules_and_bulk_queries,
     questions_about_objects,
     tracks,
+    geometries,
     refused_scratch_memory_is_no_error,
     failed_changes_change_nothing,
 }

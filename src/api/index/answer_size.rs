@@ -4,8 +4,7 @@ use super::Index;
 use crate::geometry::pair::Pair;
 use crate::geometry::ranges::parts::two_parts;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 
 /// Colours are counted in this many groups, by a hash. Taking two colours for one only leaves some pairs out.
 const GROUPS: usize = 256;

@@ -102,6 +102,7 @@ impl Index {
                 "an index takes no max_speed, since its points do not move; tracks do"
             );
         }
+        options.check_no_extent("an index of points")?;
         let metric = options.metric(dim)?;
         structure.check_input(count, dim, colors.is_some(), &metric)?;
         let tracker = options.tracker();

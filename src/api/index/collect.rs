@@ -10,9 +10,8 @@ use crate::geometry::pair::{KeyedPair, sort_pairs};
 use crate::geometry::ranges::range::Range;
 use crate::points::sinks::TopK;
 use crate::points::traits::PairSearch;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::os::threads::{lock, thread_count};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 
 /// Pairs as three columns of one length.
 #[derive(Clone, Debug, Default, PartialEq)]

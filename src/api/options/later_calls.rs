@@ -7,11 +7,12 @@ use std::sync::Arc;
 use super::Options;
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::radii::Radii;
 use crate::runtime::memory::buffer::MemoryTracker;
 use crate::runtime::os::system::available_memory;
 use crate::runtime::{Result, refuse};
 
-/// The settings of an index or of tracks. A new one needs a field here, and a line in [`Options::check_against`].
+/// The settings of an index, tracks or geometries. A new one needs a field here, and a line in [`Options::check_against`].
 #[derive(Clone, Copy)]
 pub(crate) struct InUse<'a> {
     pub metric: &'a Metric,
@@ -19,12 +20,22 @@ pub(crate) struct InUse<'a> {
     /// Tracks have one, and its weight does not matter.
     pub time_axis: Option<usize>,
     pub max_speed: f64,
+    pub radii: Option<&'a Radii>,
+    pub contact: Option<f64>,
     pub memory_limit: Option<usize>,
 }
 
 impl<'a> InUse<'a> {
     pub fn by_index(metric: &'a Metric, dim: usize, memory_limit: Option<usize>) -> Self {
-        Self { metric, dim, time_axis: None, max_speed: f64::INFINITY, memory_limit }
+        Self {
+            metric,
+            dim,
+            time_axis: None,
+            max_speed: f64::INFINITY,
+            radii: None,
+            contact: None,
+            memory_limit,
+        }
     }
 }
 
@@ -72,7 +83,7 @@ fn check_same<T: PartialEq + fmt::Debug>(name: fmt::Arguments, given: T, used: T
 impl Options {
     /// Refuses any setting that was given and differs from the one in use.
     pub(crate) fn check_against(&self, used: InUse) -> Result<()> {
-        let InUse { metric, dim, time_axis, max_speed, .. } = used;
+        let InUse { metric, dim, time_axis, max_speed, radii, contact, .. } = used;
         if self.given.norm {
             let [given, used] = [&self.metric.norm, &metric.norm].map(NormName::of);
             check_same(format_args!("the metric"), given, used)?;
@@ -100,6 +111,19 @@ impl Options {
                 let [given, used] = rules.map(|rule| if rule.wraps() { rule.period } else { 0.0 });
                 check_same(format_args!("the period of axis {axis}"), given, used)?;
             }
+        }
+        if self
+            .radii
+            .as_ref()
+            .is_some_and(|given| given.listed() != radii.map_or(&[][..], Radii::listed))
+        {
+            refuse!(
+                InvalidArgument,
+                "the options set other radii than the build had; leave them unset, or build again"
+            );
+        }
+        if self.contact.is_some() {
+            check_same(format_args!("the contact"), self.contact, contact)?;
         }
         self.max_speed
             .map_or(Ok(()), |given| check_same(format_args!("max_speed"), given, max_speed))

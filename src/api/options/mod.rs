@@ -1,6 +1,7 @@
 //! Settings for a build, or for a later call.
 
 pub(crate) mod later_calls;
+mod objects;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 use crate::geometry::MAX_DIM;
 use crate::geometry::metric::{Metric, Norm};
+use crate::geometry::radii::Radii;
 use crate::geometry::ranges::range::check_values;
 use crate::geometry::rule::Rule;
 use crate::runtime::jobs::job::{Job, ProgressFn};
@@ -19,7 +21,7 @@ use crate::runtime::{Result, refuse};
 /// Settings for a build. An index does not refer to them afterwards. A later call, or the opening of a
 /// saved index, takes the threads, the memory limit and the progress callback from them. It fails with
 /// [`Error::InvalidArgument`](crate::Error::InvalidArgument) if they set a metric, a norm, a sphere, weights, a gap,
-/// a period or a top speed other than the one in use.
+/// a period, a top speed, radii or a contact other than the one in use.
 ///
 /// A setter that fails leaves the options as they were. Of [`set_metric`](Self::set_metric),
 /// [`set_norm`](Self::set_norm) and [`set_geographic`](Self::set_geographic), the last call wins.
@@ -31,6 +33,8 @@ pub struct Options {
     ruled_axes: Option<(usize, usize)>,
     pub(crate) epsilon: f64,
     max_speed: Option<f64>,
+    pub(crate) radii: Option<Arc<Radii>>,
+    pub(crate) contact: Option<f64>,
     /// As it was set, or 0. Where there may be a caller's norm, use [`Options::threads_with`].
     pub(crate) threads: usize,
     are_threads_set: bool,
@@ -54,6 +58,8 @@ impl Default for Options {
             ruled_axes: None,
             epsilon: 0.25,
             max_speed: None,
+            radii: None,
+            contact: None,
             threads: 0,
             are_threads_set: false,
             memory_limit: None,
@@ -302,6 +308,7 @@ impl Options {
 
     /// The metric for reports of `dim` dimensions. It gives time no weight.
     pub(crate) fn metric_of_tracks(&self, dim: usize, time_axis: usize) -> Result<Metric> {
+        self.check_no_extent("tracks")?;
         if dim < 2 {
             refuse!(InvalidArgument, "dim is {dim}, but a report needs a time and another axis");
         }

@@ -11,8 +11,7 @@ use self::seams::Seams;
 use self::shapes::Point;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::ranges::region::Overlap;
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 use crate::tree::range::{Compiled, Primitive, Window, any_part};
 
 /// A piece of one object, and what its axes mean.

@@ -9,8 +9,7 @@ use std::ops::Range;
 
 use super::piece::Span;
 use crate::geometry::bounds::greater;
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 
 /// Where a hole between two spans is tested, as fractions of it. They are not round, so that a regular pattern
 /// of parts does not meet both.

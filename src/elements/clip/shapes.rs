@@ -14,8 +14,7 @@ use crate::geometry::ranges::on_globe::Repeating;
 use crate::geometry::ranges::polygon::Polygon;
 use crate::geometry::ranges::region::{Halfspace, Region};
 use crate::geometry::ranges::simplex::Simplex;
-use crate::runtime::Result;
-use crate::runtime::memory::buffer::Buffer;
+use crate::runtime::{Buffer, Result};
 use crate::tree::range::Primitive;
 
 pub(super) type Point = ArrayVec<f64, MAX_DIM>;

@@ -17,8 +17,7 @@ use crate::elements::clip::piece::Span;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::pair::NO_POINT;
 use crate::geometry::ranges::range::Range;
-use crate::runtime::Result;
-use crate::runtime::jobs::job::Job;
+use crate::runtime::{Job, Result};
 use crate::tree::range::Sides;
 
 /// So few pieces are paired without a tree.

@@ -16,11 +16,10 @@ use crate::elements::bound_tree::Elements;
 use crate::elements::clip::piece::Span;
 use crate::geometry::bounds::{Bounds, greater, lesser};
 use crate::geometry::ranges::range::Range;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::os::threads::thread_count;
 use crate::runtime::simd::prefetch;
 use crate::runtime::sort::{inverse, sort_by};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::nodes::ROOT;
 use crate::tree::range::Sides;
 

@@ -5,9 +5,8 @@ use super::pair_tree::{BOTH_SIDES, Member, PairTree, Wanted};
 use crate::elements::bound_tree::{BoundTree, Entry};
 use crate::elements::clip::approach::Approach;
 use crate::geometry::pair::NO_POINT;
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::Cpu;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Job, Result};
 use crate::tree::range::Domain;
 
 /// The steps that the search for one piece's lower bound may take. One that runs out gives a weaker bound.

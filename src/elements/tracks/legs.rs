@@ -18,9 +18,8 @@ use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::greater;
 use crate::geometry::dim::Dim;
 use crate::geometry::great_circle::wrap_longitude;
-use crate::runtime::memory::buffer::Buffer;
 use crate::runtime::sort::{ordered, sort_by};
-use crate::runtime::{Job, Result, refuse};
+use crate::runtime::{Buffer, Job, Result, refuse};
 
 /// The most pieces that a straight leg is cut into.
 const MAX_PIECES: f64 = 256.0;

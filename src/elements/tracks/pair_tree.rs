@@ -16,9 +16,8 @@ use crate::elements::sample::sample;
 use crate::geometry::MAX_DIM;
 use crate::geometry::bounds::{Bounds, greater};
 use crate::geometry::dim::{Dim, Fixed};
-use crate::runtime::jobs::job::Job;
 use crate::runtime::simd::Lanes;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::boxes::{NodeBoxes, kd_order, side_length, table, widen};
 use crate::tree::nodes::{Nodes, ROOT};
 

@@ -7,8 +7,7 @@ use crate::elements::clip::piece::{Piece, Span};
 use crate::elements::clip::seams::Seams;
 use crate::geometry::bounds::{greater, lesser};
 use crate::geometry::rule::Rule;
-use crate::runtime::jobs::job::Job;
-use crate::runtime::{Buffer, Result, steps};
+use crate::runtime::{Buffer, Job, Result, steps};
 use crate::tree::range::Sides;
 
 #[derive(Clone, Copy)]

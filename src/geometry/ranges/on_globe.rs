@@ -211,7 +211,7 @@ pub(crate) struct Repeating<R> {
 }
 
 /// The greatest magnitude of a longitude that a stored one reaches in one turn.
-const REACH: f64 = 540.0;
+pub(crate) const MAX_LONGITUDE: f64 = 540.0;
 
 /// Applies `test` to a point that is moved east by some degrees.
 #[inline(always)]
@@ -229,13 +229,13 @@ impl<R> Repeating<R> {
     pub fn new(region: R, vertices: &[f64], dim: usize) -> Result<Self> {
         let along = |k: usize| extent(vertices.chunks_exact(dim).map(|vertex| vertex[k]));
         let ((west, east), (south, north)) = (along(0), along(1));
-        let is_on_map = east.max(-west) <= REACH && north.max(-south) <= 90.0;
+        let is_on_map = east.max(-west) <= MAX_LONGITUDE && north.max(-south) <= 90.0;
         for (number, vertex) in vertices.chunks_exact(dim).enumerate().take_while(|_| !is_on_map) {
             great_circle::check_latitude(format_args!("vertex {number} of the range"), vertex[1])?;
-            if vertex[0].abs() > REACH {
+            if vertex[0].abs() > MAX_LONGITUDE {
                 refuse!(
                     InvalidArgument,
-                    "vertex {number} of the range has longitude {:?}, beyond {REACH} degrees",
+                    "vertex {number} of the range has longitude {:?}, beyond {MAX_LONGITUDE} degrees",
                     vertex[0]
                 );
             }

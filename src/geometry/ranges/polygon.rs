@@ -66,6 +66,22 @@ impl<'a> Polygon<'a> {
     /// Takes checked values, and refuses a ring that is open or has fewer than three edges.
     #[inline]
     pub fn new(values: &'a [f64], cpu: Cpu) -> Result<Self> {
+        Self::read(values, cpu, false)
+    }
+
+    /// As [`Polygon::new`], but a ring may also be a spike, or one vertex that is repeated.
+    pub fn with_flat_rings(values: &'a [f64], cpu: Cpu) -> Result<Self> {
+        Self::read(values, cpu, true)
+    }
+
+    /// The vertices of each ring.
+    pub fn rings(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let ends = self.ring_starts[1..].iter().copied().chain([self.vertices.len()]);
+        self.ring_starts.iter().zip(ends).map(|(&start, end)| start..end)
+    }
+
+    #[inline]
+    fn read(values: &'a [f64], cpu: Cpu, may_be_flat: bool) -> Result<Self> {
         let vertices = values.as_chunks().0;
         let mut polygon = Self {
             vertices,
@@ -88,12 +104,12 @@ impl<'a> Polygon<'a> {
         while start < vertices.len() {
             let ring = polygon.ring_starts.len();
             try_resize(&mut polygon.ring_starts, ring + 1, start)?;
-            start = polygon.ring_end(ring, start)?;
+            start = polygon.ring_end(ring, start, may_be_flat)?;
         }
         Ok(polygon)
     }
 
-    fn ring_end(&self, ring: usize, start: usize) -> Result<usize> {
+    fn ring_end(&self, ring: usize, start: usize, may_be_flat: bool) -> Result<usize> {
         // A vertex repeated at once is a null edge, not the end of the ring.
         let first = self.vertices[start];
         let repeats = |from: usize| {
@@ -101,12 +117,15 @@ impl<'a> Polygon<'a> {
         };
         let away = start + repeats(start);
         let Some(back) = self.find(1, away, first) else {
+            if may_be_flat && away > start + 1 {
+                return Ok(away);
+            }
             refuse!(
                 InvalidArgument,
                 "ring {ring} of the polygon, from vertex {start}, does not end on its first vertex"
             );
         };
-        if back < away + 2 {
+        if back < away + 2 && !may_be_flat {
             refuse!(
                 InvalidArgument,
                 "ring {ring} of the polygon, from vertex {start}, has fewer than 3 corners"

@@ -75,7 +75,7 @@ fn check_byte_order() -> Result<()> {
     Ok(())
 }
 
-/// The bytes that [`write`] would write.
+/// The bytes that [`write()`] would write.
 pub(crate) fn size(sections: Sections) -> Result<usize> {
     let (mut count, mut bytes) = (0, 0);
     sections(&mut |section| {

@@ -312,6 +312,11 @@ impl Job<'_> {
         self.on_threads(if count < 1 << 13 { 1 } else { thread_count(self.threads) })
     }
 
+    /// This job, with its buffers charged to another tracker.
+    pub fn charging<'b>(&'b self, tracker: &'b Arc<MemoryTracker>) -> Job<'b> {
+        Job { tracker, ..*self }
+    }
+
     pub fn on_threads(&self, threads: usize) -> Self {
         Self { threads, ..*self }
     }
