@@ -1,4 +1,5 @@
 // A flag where a number belongs does not compile. The compiler makes the checks; the program only reads fields back.
+#include <rcp_geometries.hpp>
 #include <rcp_tracks.hpp>
 
 using rcp::Index;
@@ -8,6 +9,7 @@ using rcp::Tracks;
 extern rcp::Options options;
 extern Index built;
 extern Tracks tracks;
+extern rcp::Geometries geometries;
 extern Range range;
 extern const std::vector<double> coords;
 extern void (*visit)(const rcp::Pair &);
@@ -65,6 +67,8 @@ static void flags() {
   TAKES_NO_FLAG(Tracks(coords.data(), X, 3, {7, 8}, rcp::Legs{2, 60}))
   TAKES_NO_FLAG(Tracks(coords.data(), 2, X, {7, 8}, rcp::Legs{2, 60}))
   TAKES_NO_FLAG(tracks.encounters(range, X))
+  TAKES_NO_FLAG(geometries.pairs_within(range, X))
+  TAKES_NO_FLAG(rcp::Options{}.contact = X)
   TAKES_NO_FLAG(tracks.encounters(range, 1)[X])
 }
 

@@ -1,11 +1,8 @@
 // The C++ header of tracks: ownership, every query, and exceptions in both directions.
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <rcp_tracks.hpp>
 
-#define CHECK(...) \
-  ((__VA_ARGS__) ? (void)0 : (std::fprintf(stderr, "line %d: failed: %s\n", __LINE__, #__VA_ARGS__), std::exit(1)))
+#include "support.hpp"
 
 using rcp::Range;
 using rcp::Tracks;
@@ -16,16 +13,6 @@ static_assert(!std::is_copy_constructible_v<Tracks> && std::is_nothrow_move_cons
 static const std::vector<double> REPORTS = {-4, 3, 0, 4, 3, 8, 0, 0, 0, 0, 0, 8};
 static const std::vector<std::uint32_t> OBJECTS = {7, 7, 8, 8};
 static const Range ALL = Range::all_of({});
-
-template <class Work>
-static bool throws(const char *words, Work work) {
-  try {
-    work();
-  } catch (const std::exception &error) {
-    return std::strstr(error.what(), words);
-  }
-  return false;
-}
 
 static void queries() {
   Tracks first(REPORTS, 3, OBJECTS, {2, 10}), tracks = std::move(first);

@@ -122,6 +122,9 @@ class Points : public View<double> {
   Points(const Container &points)
       : View(reinterpret_cast<const double *>(std::data(points)), std::size(points) * Point::dim), dim_(Point::dim) {}
 
+  /// The length of their arrays, or 0 if they are packed values.
+  std::size_t dim() const noexcept { return dim_; }
+
   /// Throws if they are arrays of another length.
   void check_dim(Size dim) const {
     if (dim_ != 0 && dim_ != dim)
@@ -246,6 +249,9 @@ struct Options {
   PerAxis periods{};
   /// With `stride`, for a column-major matrix.
   Size axis_stride = 0;
+  /// For geometries: the radius of each object that has one, and the distance within which two are never a pair.
+  std::map<std::uint32_t, Double> radii{};
+  std::optional<Double> contact{};
 };
 
 /// Pairs as three columns, which this object owns.
@@ -373,6 +379,11 @@ class CallOptions {
   /// The norm must outlive an index that is made with these options.
   std::unique_ptr<Norm> take_norm() noexcept { return std::move(norm_); }
   void rethrow() { progress_.rethrow(); }
+  /// Throws what the progress callback threw, or else the call's error.
+  void finish(rcp_status status) {
+    rethrow();
+    check(status);
+  }
 
  private:
   /// Sets what decides the answers.
@@ -393,6 +404,11 @@ class CallOptions {
       check(rcp_options_set_norm(get(), call, norm_.get()));
     }
     if (options.geographic) check(rcp_options_set_geographic(get(), *options.geographic));
+    if (options.contact) check(rcp_options_set_contact(get(), *options.contact));
+    std::vector<std::uint32_t> objects;
+    std::vector<double> radii;
+    for (const auto &[object, radius] : options.radii) objects.push_back(object), radii.push_back(radius);
+    if (!radii.empty()) check(rcp_options_set_radii(get(), objects.data(), radii.data(), radii.size()));
   }
 
   using Progress = Callback<const decltype(Options::progress) &>;
@@ -401,14 +417,23 @@ class CallOptions {
   std::unique_ptr<Norm> norm_;
 };
 
-inline std::optional<Pair> some(const Pair &pair) {
-  return pair.first == RCP_NONE ? std::nullopt : std::optional<Pair>(pair);
+/// A pair, an encounter or a clearance, unless it stands for none.
+template <class Answer>
+std::optional<Answer> some(const Answer &answer) {
+  return answer.first == RCP_NONE ? std::nullopt : std::optional<Answer>(answer);
 }
 
-inline std::vector<std::optional<Pair>> some(const std::vector<Pair> &pairs) {
-  std::vector<std::optional<Pair>> answers(pairs.size());
-  std::transform(pairs.begin(), pairs.end(), answers.begin(), [](const Pair &pair) { return some(pair); });
+template <class Answer>
+std::vector<std::optional<Answer>> some(const std::vector<Answer> &all) {
+  std::vector<std::optional<Answer>> answers(all.size());
+  std::transform(all.begin(), all.end(), answers.begin(), [](const Answer &answer) { return some(answer); });
   return answers;
+}
+
+inline std::vector<rcp_ranges> runs_of(View<Range> ranges) {
+  std::vector<rcp_ranges> runs;
+  for (const Range &range : ranges) runs.push_back({range.data(), range.size(), 1, range.shape()});
+  return runs;
 }
 
 }  // namespace detail

@@ -57,7 +57,7 @@ class Tracks {
     rcp_tracks *out;
     rcp_status status = rcp_tracks_build(reports, count, dim, objects.begin(), legs.time_axis, legs.longest, raw.get(), &out);
     tracks_.reset(out);
-    finish(raw, status);
+    raw.finish(status);
   }
 
   std::size_t dim() const noexcept { return dim_; }
@@ -68,19 +68,16 @@ class Tracks {
   std::optional<Encounter> closest_approach(const Range &range) const {
     Encounter found;
     detail::check(rcp_closest_approach(get(), range.shape(), range.data(), range.size(), &found));
-    return some(found);
+    return detail::some(found);
   }
 
   /// The ranges may have any shapes.
   std::vector<std::optional<Encounter>> closest_approach_batch(View<Range> ranges, const Options &options = {}) const {
-    std::vector<rcp_ranges> runs;
-    for (const Range &range : ranges) runs.push_back({range.data(), range.size(), 1, range.shape()});
+    std::vector<rcp_ranges> runs = detail::runs_of(ranges);
     std::vector<Encounter> found(runs.size());
     detail::CallOptions raw(options);
-    finish(raw, rcp_closest_approach_each(get(), runs.data(), runs.size(), raw.get(), found.data()));
-    std::vector<std::optional<Encounter>> answers(found.size());
-    std::transform(found.begin(), found.end(), answers.begin(), some);
-    return answers;
+    raw.finish(rcp_closest_approach_each(get(), runs.data(), runs.size(), raw.get(), found.data()));
+    return detail::some(found);
   }
 
   /// Every span of time in which two objects are a pair in the range and at most `distance` apart.
@@ -90,7 +87,7 @@ class Tracks {
     rcp_encounters *out;
     rcp_status status = rcp_find_encounters(get(), range.shape(), range.data(), range.size(), distance, raw.get(), &out);
     all.encounters_.reset(out);
-    finish(raw, status);
+    raw.finish(status);
     return all;
   }
 
@@ -109,15 +106,6 @@ class Tracks {
     if (dim != 0 && (reports.size() % dim != 0 || reports.size() / dim != objects.size()))
       throw Error(RCP_ERR_INVALID_ARGUMENT, "the reports do not have dim values for each of the objects");
     return reports.begin();
-  }
-
-  static std::optional<Encounter> some(const Encounter &found) {
-    return found.first == RCP_NONE ? std::nullopt : std::optional<Encounter>(found);
-  }
-
-  static void finish(detail::CallOptions &raw, rcp_status status) {
-    raw.rethrow();
-    detail::check(status);
   }
 
   std::unique_ptr<rcp_tracks, decltype(&rcp_tracks_free)> tracks_{nullptr, rcp_tracks_free};
