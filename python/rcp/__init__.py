@@ -6,6 +6,7 @@ Pair(first=0, second=1, distance=5.0)
 """
 
 from . import _migration
+from ._clearances import Clearance, Clearances
 from ._encounters import Encounter, Encounters
 from ._errors import (
     ArgumentTypeError,
@@ -20,10 +21,12 @@ from ._errors import (
     UnsupportedError,
 )
 from ._ffi import calls as _calls
+from ._geometries import Geometries
 from ._index import Index
 from ._options import EARTH_RADIUS_KM, Structure
 from ._pairs import Pair, Pairs
 from ._ranges import Ball, Between, Box, Colors, Disk, Halfspace, Polygon, Polytope, Range, Simplex
+from ._reader.meshes import Mesh
 from ._tracks import Tracks
 
 __version__: str = _calls.ffi.string(_calls.lib.rcp_version()).decode()
@@ -35,6 +38,8 @@ __all__ = [
     "Between",
     "Box",
     "CancelledError",
+    "Clearance",
+    "Clearances",
     "Colors",
     "Disk",
     "Encounter",
@@ -42,11 +47,13 @@ __all__ = [
     "Error",
     "FileError",
     "FormatError",
+    "Geometries",
     "Halfspace",
     "Index",
     "InternalError",
     "InvalidArgumentError",
     "LimitError",
+    "Mesh",
     "OutOfMemoryError",
     "Pair",
     "Pairs",

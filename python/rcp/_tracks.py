@@ -1,6 +1,5 @@
 """Tracks: objects that move between their reports."""
 
-import functools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -12,16 +11,16 @@ from . import _migration
 from ._encounters import RECORD, Encounter, Encounters
 from ._errors import ArgumentTypeError, InvalidArgumentError, LimitError
 from ._ffi.callbacks import call
-from ._ffi.calls import check, ffi, lib, pointer, size
-from ._ffi.options import new_options, reporting_to, shared_options
+from ._ffi.calls import check, ffi, lib, pointer
+from ._ffi.options import new_options, reporting_to
 from ._fitting import Fitter
 from ._note import axes_from_fields, fields_of
+from ._objects import Objects, copied, query_options
 from ._options import Progress
-from ._palette import Coding, Palette
 from ._ranges import Range
 from ._reader.arrays import Doubles
 from ._reader.columns import read_column
-from ._reader.labels import all_as_given, factorize
+from ._reader.labels import factorize
 from ._reader.names import Names
 from ._reader.tables import read_points
 from ._reader.times import UNITS
@@ -35,10 +34,8 @@ _OWN_ATTRIBUTES = {
     "_settings",
     "_fitter",
     "_reports",
-    "_labels",
-    "_codes",
+    "_objects",
     "_memory_limit",
-    "_palette",
 }
 
 
@@ -99,35 +96,30 @@ class Tracks:
         )
         # The reports are copied, since a pickle holds them.
         reports = np.array(settings.axes.rows(table), np.float64, order="C")
-        self._take(settings, reports, *factorize(labels), memory_limit)
+        self._take(settings, reports, Objects(*factorize(labels)), memory_limit)
         self._build(options, progress)
 
     @classmethod
     def _from_numbers(
-        cls, settings: TrackSettings, reports: Doubles, labels: NDArray[Any], memory_limit: int = 0
+        cls, settings: TrackSettings, reports: Doubles, objects: Objects, memory_limit: int = 0
     ) -> "Tracks":
         """Builds on one thread, from coordinates and labels that have been read."""
         tracks = cls.__new__(cls)
-        tracks._take(settings, reports, *factorize(labels), memory_limit)
+        tracks._take(settings, reports, objects, memory_limit)
         tracks._build(new_options(1, memory_limit), None)
         return tracks
 
     def _take(
-        self,
-        settings: TrackSettings,
-        reports: Doubles,
-        labels: NDArray[Any],
-        codes: NDArray[np.uint32],
-        memory_limit: int,
+        self, settings: TrackSettings, reports: Doubles, objects: Objects, memory_limit: int
     ) -> None:
         self._settings, self._fitter = settings, Fitter(settings.axes)
         self._reports, self._memory_limit = np.ascontiguousarray(reports), memory_limit
-        self._labels, self._codes = all_as_given(labels), codes
+        self._objects = objects
 
     def _build(self, options: Any, progress: bool | Progress | None) -> None:
         settings, reports, out = self._settings, self._reports, ffi.new("rcp_tracks **")
         settings.apply_to(options)
-        given = pointer("double", reports), *reports.shape, pointer("uint32_t", self._codes)
+        given = pointer("double", reports), *reports.shape, pointer("uint32_t", self._objects.codes)
         legs = settings.time_axis, settings.longest_leg
         try:
             with reporting_to(progress, options):
@@ -142,7 +134,8 @@ class Tracks:
         return len(self._reports)
 
     def __repr__(self) -> str:
-        return f"<rcp.Tracks, {len(self)} reports of {len(self._labels)} objects in {self.dim}D>"
+        objects = len(self._objects.labels)
+        return f"<rcp.Tracks, {len(self)} reports of {objects} objects in {self.dim}D>"
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values, which name no private class."""
@@ -154,8 +147,8 @@ class Tracks:
             "max_speed": settings.max_speed,
             "zone": settings.zone,
             "reports": self._reports,
-            "labels": self._labels,
-            "codes": self._codes,
+            "labels": self._objects.labels,
+            "codes": self._objects.codes,
             "memory_limit": self._memory_limit,
             "others": {k: value for k, value in vars(self).items() if k not in _OWN_ATTRIBUTES},
         }
@@ -165,7 +158,12 @@ class Tracks:
         axes = axes_from_fields(state["axes"], state["reports"].shape[1])
         legs = state["longest_leg"], state["max_speed"]
         settings = TrackSettings(axes, Rules(*state["rules"]), *legs, state["zone"])
-        self._take(settings, *(state[k] for k in ("reports", "labels", "codes", "memory_limit")))
+        self._take(
+            settings,
+            state["reports"],
+            Objects(state["labels"], state["codes"]),
+            state["memory_limit"],
+        )
         self._build(new_options(0, self._memory_limit), None)
         vars(self).update(state["others"])
 
@@ -182,11 +180,15 @@ class Tracks:
     @property
     def nbytes(self) -> int:
         """The memory that the tracks hold, with their copy of the reports."""
-        return int(lib.rcp_tracks_bytes(self._handle)) + self._reports.nbytes + self._codes.nbytes
+        return (
+            int(lib.rcp_tracks_bytes(self._handle))
+            + self._reports.nbytes
+            + self._objects.codes.nbytes
+        )
 
     def closest_approach(self, range: Range | None = None) -> Encounter | None:
         """The least distance of two objects at one time in the range. None if there is no pair."""
-        one = self._fitter.one(range, self._codes_of)
+        one = self._fitter.one(range, self._objects.codes_of)
         first, second, distance, time, *_ = self._approaches((one,), 1, 1)[0].item()
         if first < 0:
             return None
@@ -202,7 +204,7 @@ class Tracks:
         progress: bool | Progress | None = False,
     ) -> Encounters:
         """The closest approach in each range: of a list of any ranges, or of one made of arrays."""
-        each, count = self._fitter.many(ranges, self._codes_of)
+        each, count = self._fitter.many(ranges, self._objects.codes_of)
         return self._as_columns(self._approaches(each, count, threads, progress))
 
     def encounters(
@@ -255,7 +257,7 @@ class Tracks:
         progress: bool | Progress | None = False,
     ) -> NDArray[Any]:
         runs = ffi.from_buffer("rcp_ranges[]", b"".join([one._record for one in each]))
-        records, options = np.empty(count, RECORD), self._query_options(threads, progress)
+        records, options = np.empty(count, RECORD), query_options(threads, progress)
         with reporting_to(progress, options):
             out = pointer("rcp_encounter", records)
             call(lib.rcp_closest_approach_each, self._handle, runs, len(each), options, out)
@@ -266,42 +268,24 @@ class Tracks:
     ) -> NDArray[Any]:
         axes, out = self._settings.axes, ffi.new("rcp_encounters **")
         one, options = (
-            self._fitter.one(range, self._codes_of),
-            self._query_options(threads, progress),
+            self._fitter.one(range, self._objects.codes_of),
+            query_options(threads, progress),
         )
         values = pointer("double", one._values)
         asked = one._shape, values, len(values), axes.distance(distance)
         try:
             with reporting_to(progress, options):
                 call(lib.rcp_find_encounters, self._handle, *asked, options, out)
-            length = lib.rcp_encounters_count(out[0]) * RECORD.itemsize
-            items = ffi.buffer(lib.rcp_encounters_items(out[0]), length)
-            return np.frombuffer(items, RECORD).copy()
+            items, count = lib.rcp_encounters_items(out[0]), lib.rcp_encounters_count(out[0])
+            return copied(items, count, RECORD)
         finally:
             lib.rcp_encounters_free(out[0])
-
-    def _query_options(self, threads: int, progress: bool | Progress | None) -> Any:
-        if self._memory_limit or progress is not False:
-            return new_options(threads, self._memory_limit)
-        return shared_options(size("threads", threads))
-
-    def _labels_at(self, rows: NDArray[np.int64]) -> NDArray[Any]:
-        if (rows >= 0).all():
-            return self._labels[self._codes[rows]]
-        labels = np.full(len(rows), None)
-        labels[rows >= 0] = self._labels[self._codes[rows[rows >= 0]]]
-        return labels
 
     def _as_columns(self, records: NDArray[Any]) -> Encounters:
         first, second, distance, *times = (records[name].copy() for name in Encounter._fields)
         found = Encounters(first, second, distance, *map(self._settings.write_times, times))
-        found.first_object, found.second_object = self._labels_at(first), self._labels_at(second)
+        found.first_object, found.second_object = (
+            self._objects.labels_at(first),
+            self._objects.labels_at(second),
+        )
         return found
-
-    @functools.cached_property
-    def _palette(self) -> Palette:
-        labels = self._labels
-        return Palette(Coding.TABLE, lambda: zip(labels, range(len(labels)), strict=True))
-
-    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
-        return self._palette.choose(labels)

@@ -43,22 +43,29 @@ class TimeLabel:
 
 
 def read_labels(
-    source: Any, count: int | None, first: int = 0, name: str = "colors", title: str | None = None
+    source: Any,
+    count: int | None,
+    first: int = 0,
+    name: str = "colors",
+    title: str | None = None,
+    row: str = "report",
 ) -> NDArray[Any]:
     """One canonical label per point, with none missing.
 
-    Messages number the points from `first`, and call the column `title`.
+    Messages number the points from `first`, call the column `title`, and a row of objects `row`.
     """
     labels, missing = _read(name, source)
     if missing.any():
-        what = "the object of report" if name == "objects" else "the color of point"
+        what = f"the object of {row}" if name == "objects" else "the color of point"
         title = title or as_name(getattr(source, "name", None))
         where = f" in the column {title!r}" if title else ""
         raise InvalidArgumentError(
             f"{what} {first + np.argmax(missing)} is missing{where}: drop such rows, or label them"
         )
     if count is not None and len(labels) != count:
-        raise InvalidArgumentError(f"there are {len(labels)} {name} for {count} points")
+        raise InvalidArgumentError(
+            f"there are {len(labels)} {name} for {count} {row if name == 'objects' else 'point'}s"
+        )
     return labels
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import ArgumentTypeError, InvalidArgumentError
 from .arrays import Doubles, is_pandas, is_sized, library_of, types_of
@@ -54,7 +55,7 @@ class Outline:
                 f"a range needs an area, which a {self._skipped[0]} does not have: buffer it, or "
                 "give rcp.Polygon its vertices"
             )
-        closed = ([loop for ring in rings for loop in _closed_loops(ring)] for rings in polygons)
+        closed = ([loop for ring in rings for loop in closed_loops(ring)] for rings in polygons)
         self.polygons = [loops for loops in closed if loops]
         self.metadata = _common_metadata(self._stated)._replace(crs=self._crs)
 
@@ -178,16 +179,31 @@ def _is_vertex(item: Any) -> bool:
     return not (is_sized(values[0]) or is_geometry(values[0]))
 
 
-def _closed_loops(ring: Doubles) -> Iterator[Doubles]:
+def closed_loops(ring: Doubles) -> Iterator[Doubles]:
     """The C ABI ends a ring where it first returns to its start, so it is cut at each return."""
     if not len(ring):
         return
-    starts = [0, *np.flatnonzero((ring[1:] == ring[0]).all(axis=1)) + 1]
+    starts = [0, *np.flatnonzero((ring[1:, :2] == ring[0, :2]).all(axis=1)) + 1]
     for start, end in zip(starts, [*starts[1:], len(ring)], strict=True):
         if end - start > 1:
             # A spike's tip is doubled, since a ring needs three corners.
             tip = ring[end - 1 : end] if end - start == 2 else ring[:0]
             yield np.concatenate([ring[start:end], tip, ring[:1]])
+
+
+def _is_on_pole(path: Doubles) -> NDArray[np.bool_]:
+    return np.abs(path[:, 1]) >= 90 - 1e-6
+
+
+def long_edges(path: Doubles) -> NDArray[np.bool_]:
+    """Which edges of a path could run either way round the globe."""
+    steps, on_pole = np.diff(path[:, 0]), _is_on_pole(path)
+    is_long: NDArray[np.bool_] = (np.abs(steps) > 180) & ~(on_pole[:-1] & on_pole[1:])
+    # An edge across the whole map is a band's side, unless the path continues beyond it.
+    is_whole = np.abs(np.abs(steps) - 360) < 1e-6
+    continues = (np.roll(steps, 1) * steps < 0) & (np.roll(steps, -1) * steps < 0)
+    is_long &= ~is_whole | continues
+    return is_long
 
 
 def long_edge_fault(polygon: Doubles) -> str | None:
@@ -196,14 +212,10 @@ def long_edge_fault(polygon: Doubles) -> str | None:
     while len(vertices) and vertices[:, 0].max() - vertices[:, 0].min() > 180:
         length = 2 + np.argmax((vertices[1:] == vertices[0]).all(axis=1))
         ring, vertices = vertices[:length], vertices[length:]
-        steps, on_pole = np.diff(ring[:, 0]), np.abs(ring[:, 1]) >= 90 - 1e-6
-        is_long = (np.abs(steps) > 180) & ~(on_pole[:-1] & on_pole[1:])
-        # An edge across the whole map is a band's side, unless the ring continues beyond it.
-        is_whole = np.abs(np.abs(steps) - 360) < 1e-6
-        continues = (np.roll(steps, 1) * steps < 0) & (np.roll(steps, -1) * steps < 0)
-        if not (is_long & (~is_whole | continues)).any():
+        if not long_edges(ring).any():
             continue
-        if round(float(np.sign(steps[is_long]).sum())) and not on_pole.any():
+        steps = np.diff(ring[:, 0])
+        if round(float(np.sign(steps[np.abs(steps) > 180]).sum())) and not _is_on_pole(ring).any():
             return (
                 "the outline seems to circle a pole, but its edges are straight in longitude and "
                 "latitude: close it along latitude 90 or -90, or use a Disk"

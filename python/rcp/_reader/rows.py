@@ -141,8 +141,8 @@ def _point_coordinates(name: str, number: int, point: Any) -> Any:
         return _point_coordinates(name, number, geometry) if is_geometry(geometry) else None
     if geojson.get("type") != "Point":
         raise ArgumentTypeError(
-            f"row {number} of {name} is a {geojson.get('type')}, not a point: pass its vertices "
-            "or its centroid"
+            f"row {number} of {name} is a {geojson.get('type')}, not a point: rcp.Geometries "
+            "measures lines and polygons"
         )
     coordinates = geojson.get("coordinates")
     # Shapely appends a point's measure (M) to its coordinates, where it would pass for a height.

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from .._errors import ArgumentTypeError, InvalidArgumentError
 from .._ffi.calls import size
 from .._fitting import Fitter
+from .._objects import Objects
 from .._ranges import Box, Range
 from .._reader.arrays import EXACT_INTEGERS, Doubles, types_of
 from .._reader.labels import all_as_given, factorize
@@ -179,9 +180,9 @@ def _split(
     return parts
 
 
-class _PartialTracks(Tracks):
-    def _codes_of(self, labels: NDArray[Any]) -> Doubles:
-        return super()._codes_of(of_known_kinds(labels, self._palette))
+class _SomeObjects(Objects):
+    def codes_of(self, labels: NDArray[Any]) -> Doubles:
+        return super().codes_of(of_known_kinds(labels, self._palette))
 
 
 class _Search:
@@ -201,9 +202,8 @@ class _Search:
     def find(self, reports: PointSet, window: Range, start: float, end: float) -> list[Records]:
         """The encounters that lie within a slice, and those that reach one of its cuts."""
         assert reports.labels is not None
-        tracks = _PartialTracks._from_numbers(
-            self._settings, reports.points, reports.labels, self._memory_limit
-        )
+        objects = _SomeObjects(*factorize(reports.labels))
+        tracks = Tracks._from_numbers(self._settings, reports.points, objects, self._memory_limit)
         found = tracks._find_encounters(window, self._distance, 1, False)
         records = np.empty(len(found), self._record)
         for name, rows in zip(_OBJECTS, ("first", "second"), strict=True):
