@@ -13,7 +13,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from distributed import Client
 
 import rcp
 import rcp.dask
@@ -161,13 +160,6 @@ def test_the_example_lists_the_encounters_of_a_file(tmp_path):
         [sys.executable, example, tmp_path / "reports.csv"], text=True
     )
     assert printed.split()[:5] == ["Alba", "Brise", "33", "m", "apart"] and "for 90 s" in printed
-
-
-@pytest.fixture(scope="module")
-def client():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with Client(host="127.0.0.1", **settings) as started:
-        yield started
 
 
 def assert_same_encounters(found, right):
