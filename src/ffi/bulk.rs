@@ -3,7 +3,7 @@
 use std::mem::MaybeUninit;
 
 use super::constants::{rcp_pair, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, outputs, release, slice};
 use super::index::{create, rcp_index};
 use super::options::{guard_with, rcp_options};
 use super::query::{read_range, require};
@@ -217,10 +217,8 @@ pub extern "C" fn rcp_pairs_distance(pairs: Option<&mut rcp_pairs>) -> *mut f64 
 /// Frees the pairs and their columns. NULL does nothing. Since 0.2.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_pairs_free(pairs: *mut rcp_pairs) {
-    if !pairs.is_null() {
-        // SAFETY: the pointer came from `rcp_collect_pairs`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(pairs) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_collect_pairs`, and the caller gives it up.
+    unsafe { release(pairs) }
 }
 
 /// For each two colours that have a pair in the range at most `distance` apart, which may be INFINITY,

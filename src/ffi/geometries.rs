@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 
 use super::bulk::{copy_out, number_runs, rcp_ranges};
 use super::constants::{RCP_NONE, rcp_part_kind, rcp_shape, rcp_status, to_part_kind};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, outputs, release, slice};
 use super::index::create;
 use super::options::{guard_with, rcp_options};
 use super::tracks::{numbered_range, range_of};
@@ -150,10 +150,8 @@ pub unsafe extern "C" fn rcp_geometries_build(
 /// Frees geometries that no thread is still querying. NULL does nothing. Since 0.4.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_geometries_free(geometries: *mut rcp_geometries) {
-    if !geometries.is_null() {
-        // SAFETY: the pointer came from `rcp_geometries_build`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(geometries) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_geometries_build`, and the caller gives it up.
+    unsafe { release(geometries) }
 }
 
 /// The heap memory that the geometries hold, in bytes, or 0 for NULL. It grows once, when they are
@@ -255,10 +253,8 @@ pub extern "C" fn rcp_clearances_items(
 /// Frees the clearances and their array. NULL does nothing. Since 0.4.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_clearances_free(clearances: *mut rcp_clearances) {
-    if !clearances.is_null() {
-        // SAFETY: the pointer came from `rcp_find_clearances`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(clearances) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_find_clearances`, and the caller gives it up.
+    unsafe { release(clearances) }
 }
 
 /// Writes to `out[i]` the least pair with an end on or inside part i, which is `first`, or no pair. `count`

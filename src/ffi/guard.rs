@@ -165,6 +165,14 @@ pub extern "C" fn rcp_last_error_is_from_norm() -> c_int {
     WAS_BROKEN_NORM.get().into()
 }
 
+/// Frees a handle. It must be NULL, which does nothing, or come from a `Box` and not be used again.
+pub(super) unsafe fn release<T>(handle: *mut T) {
+    if !handle.is_null() {
+        // SAFETY: the caller vouches for `handle`.
+        drop(unsafe { Box::from_raw(handle) });
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,7 +1,7 @@
 //! Building, describing and freeing an `rcp_index`.
 
 use super::constants::{rcp_status, rcp_structure, to_structure};
-use super::guard::{outputs, slice};
+use super::guard::{outputs, release, slice};
 use super::options::{guard_with, rcp_options};
 use crate::Index;
 use crate::api::arguments::check_size;
@@ -157,10 +157,8 @@ pub unsafe extern "C" fn rcp_index_build_f32(
 /// Frees an index that no thread is still querying. NULL does nothing. Since 0.1.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_index_free(index: *mut rcp_index) {
-    if !index.is_null() {
-        // SAFETY: the pointer came from a build, and the caller gives it up.
-        drop(unsafe { Box::from_raw(index) });
-    }
+    // SAFETY: the pointer is NULL or came from a build, and the caller gives it up.
+    unsafe { release(index) }
 }
 
 /// The number of points, or 0 for NULL. Since 0.1.

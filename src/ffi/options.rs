@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int, c_void};
 use std::sync::Arc;
 
 use super::constants::rcp_status;
-use super::guard::{ErrorBuffer, slice};
+use super::guard::{ErrorBuffer, release, slice};
 use crate::Options;
 use crate::api::options::check_dim;
 use crate::runtime::error::{Error, Result, catch_panic};
@@ -92,10 +92,8 @@ pub extern "C" fn rcp_options_new() -> *mut rcp_options {
 /// Frees options. NULL does nothing. Since 0.1.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_options_free(options: *mut rcp_options) {
-    if !options.is_null() {
-        // SAFETY: the pointer came from `rcp_options_new`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(options) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_options_new`, and the caller gives it up.
+    unsafe { release(options) }
 }
 
 /// Measures distances in Lp, for any p > 0 or INFINITY. The default is 2. A large p does not

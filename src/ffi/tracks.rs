@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 
 use super::bulk::{NumberedRun, number_runs, rcp_ranges};
 use super::constants::{RCP_NONE, rcp_shape, rcp_status, to_shape};
-use super::guard::{guard, outputs, slice};
+use super::guard::{guard, outputs, release, slice};
 use super::index::{create, strided_reader};
 use super::options::{guard_with, rcp_options};
 use crate::api::index::Packed;
@@ -128,10 +128,8 @@ pub unsafe extern "C" fn rcp_tracks_build(
 /// Frees tracks that no thread is still querying. NULL does nothing. Since 0.3.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_tracks_free(tracks: *mut rcp_tracks) {
-    if !tracks.is_null() {
-        // SAFETY: the pointer came from `rcp_tracks_build`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(tracks) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_tracks_build`, and the caller gives it up.
+    unsafe { release(tracks) }
 }
 
 /// The heap memory that the tracks hold, in bytes, or 0 for NULL. Since 0.3.
@@ -232,10 +230,8 @@ pub extern "C" fn rcp_encounters_items(
 /// Frees the encounters and their array. NULL does nothing. Since 0.3.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rcp_encounters_free(encounters: *mut rcp_encounters) {
-    if !encounters.is_null() {
-        // SAFETY: the pointer came from `rcp_find_encounters`, and the caller gives it up.
-        drop(unsafe { Box::from_raw(encounters) });
-    }
+    // SAFETY: the pointer is NULL or came from `rcp_find_encounters`, and the caller gives it up.
+    unsafe { release(encounters) }
 }
 
 /// Writes `dim` doubles to `out` for each i below `count`: where the object of `rows[i]` is at
