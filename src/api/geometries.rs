@@ -204,7 +204,7 @@ impl Geometries {
     /// pair. They come in the order of their distances.
     ///
     /// # Errors
-    /// Also [`Error::InvalidArgument`] for a distance that is negative or NaN, and [`Error::Limit`] if the memory limit
+    /// Also [`Error::InvalidArgument`] for a distance that is negative or NaN, and [`Error::MemoryLimit`] if the limit
     /// does not hold the clearances.
     pub fn clearances(
         &self,
